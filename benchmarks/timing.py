@@ -1,0 +1,67 @@
+"""The timing method that every benchmark shares: contenders take turns, and each keeps its best round."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+ROUND_SECONDS = 0.01
+
+
+def race(calls: Mapping[str, Callable[[], object]], rounds: int = 7, budget: float = 6.0) -> dict[str, float]:
+    """Seconds per call of each contender. Slow cases stop after three rounds once `budget` seconds are spent."""
+
+    def seconds(call: Callable[[], object], repeats: int) -> float:
+        start = time.perf_counter()
+        for _ in range(repeats):
+            call()
+        return (time.perf_counter() - start) / repeats
+
+    repeats = {}
+    for name, call in calls.items():
+        call()
+        repeats[name] = math.ceil(ROUND_SECONDS / seconds(call, 1))
+    best, deadline = dict.fromkeys(calls, math.inf), time.perf_counter() + budget
+    for done in range(rounds):
+        if done >= 3 and time.perf_counter() > deadline:
+            break
+        for name, call in calls.items():
+            best[name] = min(best[name], seconds(call, repeats[name]))
+    return best
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    logs = [math.log(value) for value in values]
+    return math.exp(sum(logs) / len(logs))
+
+
+def duration(seconds: float) -> str:
+    return (
+        f"{seconds * 1e6:.3g} µs"
+        if seconds < 0.9995e-3
+        else f"{seconds * 1e3:.3g} ms"
+        if seconds < 0.9995
+        else f"{seconds:.3g} s"
+    )
+
+
+def check(name: str, error: float, tolerance: float) -> None:
+    """Stop the run if a contender's result is wrong."""
+    if not error <= tolerance:
+        raise SystemExit(f"{name}: relative error {error:.2e} exceeds {tolerance:.0e}")
+
+
+@dataclass
+class Table:
+    """A Markdown table that prints each row as it is measured."""
+
+    title: str
+    columns: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        print(f"\n### {self.title}\n")
+        self.row(*self.columns)
+        self.row(*["---"] * len(self.columns))
+
+    def row(self, *cells: object) -> None:
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -1,0 +1,1 @@
+"""Schedules become the source of Numba modules. Internal."""

@@ -1,0 +1,1 @@
+"""The FFT solvers: a `Dft` stage becomes nests of loops around butterflies."""

@@ -1,0 +1,137 @@
+"""What every transform lowers to: frozen stages, wired together by regions of memory.
+
+A stage reads its source regions, never changes them, and fills its target regions. Each region is written once and
+read once, so a schedule runs backwards by reversing its nodes and exchanging sources with targets.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+DIRECTIONS = ("forward", "inverse", "adjoint", "inverse_adjoint")
+INPUT, OUTPUT = "input", "output"
+
+
+@dataclass(frozen=True)
+class Machine:
+    """What the planner knows of the CPU. Sizes are in bytes."""
+
+    vector_bytes: int = 32
+    registers: int = 16
+    l1: int = 32 << 10
+    l2: int = 512 << 10
+    l3: int = 16 << 20
+    threads: int = 1
+
+
+@dataclass(frozen=True)
+class Space:
+    """The shape and NumPy dtype name of one batch item."""
+
+    shape: tuple[int, ...]
+    dtype: str
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * np.dtype(self.dtype).itemsize
+
+    def region(self, buffer: str) -> "Region":
+        """A whole buffer that holds one item."""
+        return Region(buffer, self.size, self.dtype)
+
+
+@dataclass(frozen=True)
+class Region:
+    """`size` consecutive elements, `offset` elements into INPUT, OUTPUT, or a temporary of any other name."""
+
+    buffer: str
+    size: int
+    dtype: str
+    offset: int = 0
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """Its first byte and the byte after its last."""
+        itemsize = np.dtype(self.dtype).itemsize
+        return self.offset * itemsize, (self.offset + self.size) * itemsize
+
+
+class Stage(ABC):
+    """One map between regions. Subclasses are frozen dataclasses; equal stages share their kernels and tables."""
+
+    kind: ClassVar[str]
+    """Names the module of `latticewave.codegen` that emits it."""
+
+    @abstractmethod
+    def inverse(self) -> "Stage":
+        """The stage that takes this one's targets back to its sources."""
+
+    @abstractmethod
+    def adjoint(self) -> "Stage":
+        """The conjugate transpose, which also runs from targets to sources."""
+
+    @abstractmethod
+    def operations(self) -> int:
+        """Real arithmetic operations for one batch item."""
+
+    @abstractmethod
+    def cost(self) -> float:
+        """Estimated CPU cycles for one batch item on one thread."""
+
+    @abstractmethod
+    def describe(self) -> list[str]:
+        """A heading, then indented details. It goes into generated source, so it never quotes a user's text."""
+
+
+@dataclass(frozen=True)
+class Node:
+    """A stage in its place. Sources and targets are at most three regions together."""
+
+    stage: Stage
+    sources: tuple[Region, ...]
+    targets: tuple[Region, ...]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Nodes that take one item of `domain` in INPUT to one of `codomain` in OUTPUT."""
+
+    domain: Space
+    codomain: Space
+    nodes: tuple[Node, ...]
+
+    @classmethod
+    def chain(cls, spaces: list[Space], stages: list[Stage]) -> Self:
+        """Stages in a row: stage i takes spaces[i] to spaces[i + 1]."""
+        names = [INPUT, *(f"link{i}" for i in range(1, len(stages))), OUTPUT]
+        regions = [space.region(name) for space, name in zip(spaces, names, strict=True)]
+        nodes = (Node(stage, (regions[i],), (regions[i + 1],)) for i, stage in enumerate(stages))
+        return cls(spaces[0], spaces[-1], tuple(nodes))
+
+    def _backwards(self, stages: list[Stage]) -> "Schedule":
+        def exchanged(regions: tuple[Region, ...]) -> tuple[Region, ...]:
+            return tuple(replace(r, buffer={INPUT: OUTPUT, OUTPUT: INPUT}.get(r.buffer, r.buffer)) for r in regions)
+
+        nodes = [Node(s, exchanged(n.targets), exchanged(n.sources)) for s, n in zip(stages, self.nodes, strict=True)]
+        return Schedule(self.codomain, self.domain, tuple(reversed(nodes)))
+
+    def towards(self, direction: str) -> "Schedule":
+        """This forward schedule in one of the four DIRECTIONS."""
+        if direction == "inverse":
+            return self._backwards([node.stage.inverse() for node in self.nodes])
+        if direction == "adjoint":
+            return self._backwards([node.stage.adjoint() for node in self.nodes])
+        return self.towards("inverse").towards("adjoint") if direction == "inverse_adjoint" else self
+
+    def cost(self) -> float:
+        return sum(node.stage.cost() for node in self.nodes)
+
+    def operations(self) -> int:
+        return sum(node.stage.operations() for node in self.nodes)

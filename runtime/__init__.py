@@ -1,0 +1,1 @@
+"""Compiles, caches, tunes and runs schedules. Internal."""

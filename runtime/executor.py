@@ -1,0 +1,124 @@
+"""One direction of a plan, ready to run: its kernels, its tables, and scratch for each call in flight."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.codegen import driver
+from latticewave.codegen.module import aligned, generate
+from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule
+from latticewave.runtime import arena, arrays, cache, pool
+
+CYCLES_PER_THREAD = 30_000
+"""A thread joins only if it gets about this much work, which repays the hand-off."""
+_WHOLE_ITEM_BYTES = 4 << 20  # larger temporaries are never duplicated per thread
+
+
+@dataclass(frozen=True)
+class _Workspace:
+    """A job record and the scratch that it points to."""
+
+    job: int
+    memory: tuple[object, ...]
+
+
+class Executor:
+    """Runs one schedule. It compiles at the first run, and any number of threads may call it at once."""
+
+    def __init__(self, schedule: Schedule, threads: int) -> None:
+        self.schedule, self.threads = schedule, threads
+        module = generate(schedule)
+        self.source, self._functions = module.source, module.functions
+        self._cost = schedule.cost()
+        self._private_bytes = aligned(max(kernels.private_bytes for kernels in module.kernels.values()))
+        offsets, self._arena_bytes = arena.place(schedule, {s: k.shared_bytes for s, k in module.kernels.items()})
+        self._arenas = threads if self._arena_bytes <= _WHOLE_ITEM_BYTES else 1
+        self._tables = arrays.empty_aligned((sum(k.tables.nbytes for k in module.kernels.values()) + 1,), np.uint8)
+        starts, used = {}, 0
+        for stage, kernels in module.kernels.items():
+            starts[stage] = used
+            for at, table in kernels.tables.arrays.items():
+                self._tables[used + at : used + at + table.nbytes] = table.reshape(-1).view(np.uint8)
+            used += kernels.tables.nbytes
+
+        def operand(region: Region) -> int:
+            base = {INPUT: 1, OUTPUT: 2}.get(region.buffer, 3)
+            return 4 * (offsets.get(region.buffer, 0) + region.span[0]) + base
+
+        self._sections: list[tuple[str, list[int]]] = []
+        for step, node in enumerate(schedule.nodes):
+            a, b, c = [*map(operand, node.sources + node.targets), 3][:3]
+            for s in module.kernels[node.stage].sections:
+                pieces = min(s.items, s.pieces * threads)
+                self._sections.append((s.function, [s.items, pieces, starts[node.stage], a, b, c, 4 * offsets[step]]))
+        self._idle: list[_Workspace] = []
+
+    @property
+    def table_bytes(self) -> int:
+        return self._tables.nbytes - 1
+
+    @property
+    def scratch_bytes(self) -> int:
+        """The most scratch that one call uses."""
+        return self._arena_bytes * self._arenas + self._private_bytes * self.threads
+
+    def threads_for(self, batch: int) -> int:
+        return max(1, min(self.threads, int(self._cost * batch / CYCLES_PER_THREAD)))
+
+    def compile(self) -> None:
+        """Load or build the kernels now, rather than at the first run."""
+        self._idle.append(self._new_workspace())
+
+    def _new_workspace(self) -> _Workspace:
+        library = cache.library(self.source, self._functions)
+        sections = np.array([[library.addresses[name], *words] for name, words in self._sections], np.int64)
+        scratch = arrays.empty_aligned((self.scratch_bytes + 1,), np.uint8)
+        fields = {
+            "sections": arrays.address(sections),
+            "count": len(sections),
+            "tickets": int(sections[:, driver.SECTION.index("pieces")].sum()),
+            "tables": arrays.address(self._tables),
+            "input_bytes": self.schedule.domain.nbytes,
+            "output_bytes": self.schedule.codomain.nbytes,
+            "threads": self.threads,
+            "arena": arrays.address(scratch),
+            "arena_bytes": self._arena_bytes,
+            "private": arrays.address(scratch) + self._arena_bytes * self._arenas,
+            "private_bytes": self._private_bytes,
+        }
+        job = np.array([fields.get(name, 0) for name in driver.JOB], np.int64)
+        return _Workspace(arrays.address(job), (job, sections, scratch, library))
+
+    def run(self, source: NDArray[Any], target: NDArray[Any], batch: int) -> None:
+        """Transform `batch` items. Both arrays must be contiguous, aligned, and of the schedule's dtypes and sizes."""
+        try:
+            workspace = self._idle.pop()
+        except IndexError:
+            workspace = self._new_workspace()
+        if self.threads == 1 or self._cost * batch < 2 * CYCLES_PER_THREAD:
+            status = pool.serial_driver()(workspace.job, source, target, batch)
+        else:
+            threads = self.threads_for(batch)
+            whole = self._arenas > 1 and (batch >= 4 * threads or batch % threads == 0)
+            items = -(-batch // (8 * threads)) if whole else 0
+            status = pool.team().run(workspace.job, source, target, batch, items, threads)
+        self._idle.append(workspace)
+        if status == driver.OVERLAP:
+            self._run_on_copy(source, target, batch)
+        elif status:
+            raise InvalidValueError(
+                f"a result does not fit in {self.schedule.codomain.dtype}; plan with a wider integer dtype"
+            )
+
+    def _run_on_copy(self, source: NDArray[Any], target: NDArray[Any], batch: int) -> None:
+        """Serve an output that overlaps the input. If the run fails, the input is put back."""
+        saved = source.copy()
+        try:
+            self.run(saved, target, batch)
+        except InvalidValueError:
+            if source.flags.writeable:
+                source[...] = saved
+            raise

@@ -1,0 +1,53 @@
+"""What this computer is: its CPU, vector width, caches and usable threads."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+from llvmlite import binding
+
+from latticewave.planner import checks
+from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.limits import MAX_THREADS
+from latticewave.planner.schedule import Machine
+
+
+@cache
+def cpu() -> tuple[str, frozenset[str]]:
+    """LLVM's name for the CPU, and the features that it has."""
+    return binding.get_host_cpu_name(), frozenset(name for name, on in binding.get_host_cpu_features().items() if on)
+
+
+@cache
+def _cache_sizes() -> dict[str, int]:
+    """The sizes that the system reports. Where it is silent, `Machine`'s defaults stand."""
+    sizes = {}
+    for folder in Path("/sys/devices/system/cpu/cpu0/cache").glob("index*"):
+        try:
+            level, kind, size = ((folder / name).read_text().strip() for name in ("level", "type", "size"))
+            if kind != "Instruction" and level in ("1", "2", "3"):
+                sizes[f"l{level}"] = max(int(size.removesuffix("K")), 16) << 10
+        except (OSError, ValueError):
+            continue
+    return sizes
+
+
+def default_threads() -> int:
+    """LATTICEWAVE_NUM_THREADS, or else the CPUs that this process may use."""
+    text = os.environ.get("LATTICEWAVE_NUM_THREADS", "").strip()
+    if not text:
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return min(usable, MAX_THREADS)
+    if not (text.isascii() and text.isdigit() and len(text) < 9 and 1 <= int(text) <= MAX_THREADS):
+        raise InvalidValueError(f"LATTICEWAVE_NUM_THREADS must be from 1 to {MAX_THREADS}, got {checks.shown(text)}")
+    return int(text)
+
+
+def machine(threads: int = 1) -> Machine:
+    """This CPU as the planner sees it. LATTICEWAVE_VECTOR_BITS forces a vector width."""
+    features = cpu()[1]
+    native = "512" if "avx512f" in features else "256" if "avx" in features else "128"
+    forced = os.environ.get("LATTICEWAVE_VECTOR_BITS", "").strip()
+    bits = int(checks.one_of(forced or native, "LATTICEWAVE_VECTOR_BITS", ("128", "256", "512")))
+    registers = 32 if features & {"avx512f", "neon"} else 16
+    return Machine(vector_bytes=bits // 8, registers=registers, threads=threads, **_cache_sizes())

@@ -1,0 +1,30 @@
+import os
+import tempfile
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Keep tests away from the user's cache. LATTICEWAVE_TEST_CACHE names a folder to reuse between runs."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="latticewave-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["LATTICEWAVE_CACHE_DIR"] = os.environ.get("LATTICEWAVE_TEST_CACHE", folder.name)
+
+
+@pytest.fixture
+def rng(request):
+    return np.random.default_rng(zlib.crc32(request.node.name.encode()))

@@ -1,0 +1,2 @@
+def apply(stage, x):
+    return [x.reshape(stage.count, -1)[:, stage.positions()]]
