@@ -1,0 +1,182 @@
+"""The stages of one wavelet level: `TensorLevel` on a box, and `LatticeLevel` for any dilation of any lattice.
+
+Forwards a level has one source, the fine samples, and two targets: the approximation, and all detail bands end to end
+in sorted coset order. Every array is C-contiguous and in grid order. Levels trust their fields: the caller has checked
+them. The dtype is a real or complex float or an integer. An integer level is reversible bit for bit, has no adjoint,
+and fails if a step gives a value that the dtype cannot hold.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import ClassVar, Self
+
+import numpy as np
+
+from latticewave.planner import integers, lifting_steps
+from latticewave.planner.integers import Matrix
+from latticewave.planner.lifting_steps import Bank, Offset, Step
+from latticewave.planner.orders import GridOrder
+from latticewave.planner.problem import Choices
+from latticewave.planner.schedule import Machine, Schedule, Stage
+
+KNOBS: dict[str, tuple[int, ...]] = {"stream": (0, 1)}
+"""What tuning may vary. `stream`: whether large results bypass the cache."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How a level runs. It never changes what is computed."""
+
+    machine: Machine = Machine()  # noqa: RUF009 - frozen
+    stream: int = 1
+
+    @classmethod
+    def of(cls, choices: Choices, machine: Machine) -> Self:
+        return cls(machine, **{name: choices[name] for name in KNOBS if name in choices})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Level(Stage):
+    """What both kinds of level share. The two flags say in which of the four directions the stage runs."""
+
+    dtype: str
+    tuning: Tuning = Tuning()
+    inverted: bool = False
+    transposed: bool = False
+
+    @property
+    def splits(self) -> bool:
+        """Whether it runs from the fine samples to the bands."""
+        return self.inverted == self.transposed
+
+    @property
+    def is_integer(self) -> bool:
+        return np.dtype(self.dtype).kind in "iu"
+
+    @property
+    def parts(self) -> int:
+        """Real numbers in a sample."""
+        return 2 if np.dtype(self.dtype).kind == "c" else 1
+
+    def inverse(self) -> Self:
+        return replace(self, inverted=not self.inverted)
+
+    def adjoint(self) -> Self:
+        assert not self.is_integer
+        return replace(self, transposed=not self.transposed)
+
+    def _cost(self, samples: int) -> float:
+        lanes = self.tuning.machine.vector_bytes * self.parts / np.dtype(self.dtype).itemsize
+        return 100 + (self.operations() / 2 + 3 * samples * self.parts) / lanes
+
+    def _heading(self) -> str:
+        return "adjoint of " * self.transposed + "inverse " * self.inverted + "wavelet level"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """How one axis is halved: by steps on the even (0) and odd (1) samples with offsets (o,), or by a bank.
+
+    "periodic" first repeats the last sample of an odd length, so both bands have ⌈n/2⌉; the inverse drops it again.
+    "mirror" reflects about the first and last sample, gives ⌈n/2⌉ and ⌊n/2⌋, and needs `lifting_steps.is_symmetric`.
+    It takes a lone sample to `lifting_steps.constant_gain` times itself, or to itself if it is an integer.
+    """
+
+    steps: tuple[Step, ...] | Bank
+    boundary: str = "periodic"
+
+    def lengths(self, n: int) -> tuple[int, int]:
+        """The lengths of the low and the high band."""
+        return (n + 1) // 2, n // 2 if self.boundary == "mirror" else (n + 1) // 2
+
+
+@dataclass(frozen=True)
+class TensorLevel(Level):
+    """A tensor product on a box, axis 0 first. An axis of None is left alone; at least one is not None."""
+
+    kind: ClassVar[str] = "lifting_tensor"
+    shape: tuple[int, ...]
+    axes: tuple[Axis | None, ...]
+
+    @cached_property
+    def bands(self) -> dict[Offset, tuple[int, ...]]:
+        """The shape of each band by coset, in stored order, the approximation first. Some may be empty."""
+        sides = [axis.lengths(n) if axis else (n,) for axis, n in zip(self.axes, self.shape, strict=True)]
+        cosets = itertools.product(*(range(len(side)) for side in sides))
+        return dict(zip(cosets, itertools.product(*sides), strict=True))
+
+    def operations(self) -> int:
+        per_pair = sum(lifting_steps.operations(axis.steps) for axis in self.axes if axis)
+        return per_pair * self.parts * math.prod(self.shape) // 2
+
+    def cost(self) -> float:
+        return self._cost(math.prod(self.shape))
+
+    def describe(self) -> list[str]:
+        lines = [f"{self._heading()} on the box {self.shape}"]
+        for axis in dict.fromkeys(filter(None, self.axes)):
+            numbers = [str(k) for k, other in enumerate(self.axes) if other == axis]
+            lines.append(f"  {'axes' if numbers[1:] else 'axis'} {', '.join(numbers)}, {axis.boundary}:")
+            lines += [f"    {line}" for line in lifting_steps.describe(axis.steps)]
+        return lines
+
+
+@lru_cache(maxsize=64)
+def cosets(dilation: Matrix) -> tuple[Offset, ...]:
+    """The integer vectors in J·(−½, ½]^d in the order of the channels: zero, and then the others sorted."""
+    inverse, q = integers.scaled_inverse(dilation)
+    sides = GridOrder(integers.hermite(integers.transpose(dilation), q)).shape
+    found = []
+    for vector in itertools.product(*map(range, sides)):
+        centred = [q // 2 - (q // 2 - u) % q for u in integers.apply(inverse, vector)]
+        found.append(tuple(a // q for a in integers.apply(dilation, centred)))
+    return (found[0], *sorted(found[1:]))
+
+
+@dataclass(frozen=True)
+class LatticeLevel(Level):
+    """Steps on the channels `cosets(dilation)` of the periodic lattice P(matrix). J⁻¹·M must be an integer matrix."""
+
+    kind: ClassVar[str] = "lifting_lattice"
+    matrix: Matrix
+    dilation: Matrix
+    steps: tuple[Step, ...]
+
+    @cached_property
+    def coarse_matrix(self) -> Matrix:
+        """N = J⁻¹·M. Each band is an array on P(N)."""
+        inverse, q = integers.scaled_inverse(self.dilation)
+        return integers.freeze((a // q for a in row) for row in integers.multiply(inverse, self.matrix))
+
+    @cached_property
+    def fine(self) -> GridOrder:
+        return GridOrder(integers.hermite(self.matrix, integers.scaled_inverse(self.matrix)[1]))
+
+    @cached_property
+    def coarse(self) -> GridOrder:
+        return GridOrder(integers.hermite(self.coarse_matrix, integers.scaled_inverse(self.coarse_matrix)[1]))
+
+    @cached_property
+    def bands(self) -> dict[Offset, tuple[int, ...]]:
+        """The shape of each band by coset, in stored order, the approximation first."""
+        return dict.fromkeys(cosets(self.dilation), self.coarse.shape)
+
+    def operations(self) -> int:
+        return lifting_steps.operations(self.steps) * self.parts * self.coarse.size
+
+    def cost(self) -> float:
+        return self._cost(self.fine.size)
+
+    def describe(self) -> list[str]:
+        dilation = [list(row) for row in self.dilation]
+        heading = (
+            f"{self._heading()}, dilation {dilation}: {self.fine.shape} to {len(self.bands)} × {self.coarse.shape}"
+        )
+        return [heading, *(f"  {line}" for line in lifting_steps.describe(self.steps))]
+
+
+def grouped(schedule: Schedule, machine: Machine) -> tuple[int, Schedule] | None:
+    """The answer to `Problem.grouped` for a forward schedule of levels."""
+    return None
