@@ -54,7 +54,7 @@ def _subtract(row: Sequence[int], times: int, other: Sequence[int]) -> list[int]
 def hermite(generators: Matrix, modulus: int) -> Matrix:
     """The lower-triangular basis H, 0 <= H[k][j] < H[j][j], of what the rows and modulus·I generate.
 
-    For a regular matrix with |det| as the modulus this is its Hermite form. Reducing by the modulus keeps entries small.
+    For a regular matrix with |det| as the modulus this is its Hermite form. The modulus keeps entries small.
     """
     d = len(generators[0])
     rest = [[a % modulus for a in row] for row in generators]

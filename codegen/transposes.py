@@ -1,0 +1,104 @@
+"""Move columns between memory and vectors: column c of line l is the real at c + l·stride, and lines fill the lanes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from latticewave.codegen.ports import lane_order
+from latticewave.codegen.vectors import Unit, Vector
+
+
+def _join(pieces: list[Vector]) -> Vector:
+    while len(pieces) > 1:
+        pieces = [a.shuffle(range(2 * len(a)), b) for a, b in zip(pieces[::2], pieces[1::2], strict=True)]
+    return pieces[0]
+
+
+class Columns:
+    """The given columns of `lanes` lines. Neighbouring columns move together, up to 128 bits of a line at a time."""
+
+    def __init__(self, unit: Unit, address: Any, columns: Iterable[int], stride: int, lanes: int) -> None:
+        self._unit, self._address, self._stride, self._lanes = unit, address, stride, lanes
+        self._order = lane_order(lanes, unit.itemsize)
+        self._chunk = min(16 // unit.itemsize, unit.lanes)
+        self._held: dict[int, Vector] = {}
+        self._runs: dict[int, range] = {}
+        wanted = set(columns)
+        for first in sorted(wanted):
+            if first not in self._runs:
+                length = 1
+                while length < max(self._chunk, 2) and wanted.issuperset(range(first, first + 2 * length)):
+                    length *= 2
+                self._runs |= dict.fromkeys(run := range(first, first + length), run)
+
+    def _is_dense(self, run: range) -> bool:
+        """Whether the run of all lines is one stretch of memory."""
+        return self._lanes == self._unit.lanes and len(run) <= 2 and (abs(self._stride) == len(run) or self._lanes == 1)
+
+    def _dense_places(self, run: range) -> tuple[int, list[list[int]]]:
+        """The start of that stretch, and where in it each lane of each column lies."""
+        start = run.start + min(0, self._stride * (self._lanes - 1))
+        return start, [[column + line * self._stride - start for line in self._order] for column in run]
+
+    def _pieces(self, run: range) -> list[list[int]]:
+        """The lanes whose runs, side by side, make up each vector before it is unzipped."""
+        per_chunk, chunks = self._chunk // len(run), range(0, self._unit.lanes, self._chunk)
+        return [[c + i * per_chunk + j for c in chunks for j in range(per_chunk)] for i in range(len(run))]
+
+    def _within_chunks(self, picks: list[int]) -> list[int]:
+        """A shuffle that picks the same positions from each pair of 128-bit chunks of two vectors."""
+        chunk, width = self._chunk, self._unit.lanes
+        return [c + p % chunk + width * (p // chunk) for c in range(0, width, chunk) for p in picks]
+
+    def load(self, column: int) -> Vector:
+        if column not in self._held:
+            run = self._runs[column]
+            self._held |= zip(run, self._load_run(run), strict=True)
+        return self._held[column]
+
+    def _load_run(self, run: range) -> list[Vector]:
+        unit, address = self._unit, self._address
+        if self._is_dense(run):
+            start, places = self._dense_places(run)
+            if unit.lanes == 1:
+                return [unit.load(address, start, len(run)).shuffle(lanes) for lanes in places]
+            vectors = [unit.load(address, start + i * unit.lanes) for i in range(len(run))]
+            return [vectors[0].shuffle(lanes, vectors[-1]) for lanes in places]
+        vectors = [
+            _join([unit.load(address, run.start + self._order[lane] * self._stride, len(run)) for lane in lanes])
+            for lanes in self._pieces(run)
+        ]
+        halves = [self._within_chunks(list(range(parity, 2 * self._chunk, 2))) for parity in (0, 1)]
+        for _ in range(len(run).bit_length() - 1):
+            vectors = [a.shuffle(half, b) for half in halves for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
+        return vectors
+
+    def store(self, column: int, vector: Vector) -> None:
+        """The store is made once its whole run is there."""
+        self._held[column], run = vector, self._runs[column]
+        if all(c in self._held for c in run):
+            self._store_run(run, [self._held[c] for c in run])
+
+    def _store_run(self, run: range, vectors: list[Vector]) -> None:
+        unit, address, chunk = self._unit, self._address, self._chunk
+        if self._is_dense(run):
+            start, places = self._dense_places(run)
+            flat = [place for lanes in places for place in lanes]
+            size = len(run) if unit.lanes == 1 else unit.lanes
+            for first in range(0, len(flat), size):
+                picks = [flat.index(first + i) for i in range(size)]
+                unit.store(vectors[0].shuffle(picks, vectors[-1]), address, start + first)
+            return
+        middle = len(run) // 2
+        for _ in range(len(run).bit_length() - 1):
+            halves = [
+                self._within_chunks([h + i // 2 + chunk * (i % 2) for i in range(chunk)]) for h in (0, chunk // 2)
+            ]
+            pairs = zip(vectors[:middle], vectors[middle:], strict=True)
+            vectors = [a.shuffle(half, b) for a, b in pairs for half in halves]
+        done = set()
+        for vector, lanes in zip(vectors, self._pieces(run), strict=True):
+            for i, lane in enumerate(lanes):
+                if (line := self._order[lane]) not in done:
+                    done.add(line)
+                    piece = vector.shuffle(range(i * len(run), (i + 1) * len(run)))
+                    unit.store(piece, address, run.start + line * self._stride)

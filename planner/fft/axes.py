@@ -1,0 +1,144 @@
+"""A complex DFT along several axes, as passes: the first reads the source and the others work in place.
+
+A long axis is split into digits n = n₁·n₂·…, one pass each. Digit t has the weight n/(n₁…n_t) in the input index and
+n₁…n_{t−1} in the output index. The first pass moves the digits of all axes at once, so no other pass reorders.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from latticewave.planner.fft import radices
+from latticewave.planner.fft.context import Context
+from latticewave.planner.fft.convolution import Convolver
+from latticewave.planner.fft.factors import Factor
+from latticewave.planner.fft.indices import Index, Power, weighted
+from latticewave.planner.fft.lanes import Block, elementwise
+from latticewave.planner.fft.nests import PRIVATE, SHARED, Body, Step, Task, View, fuse
+from latticewave.planner.fft.passes import Line, one_pass
+from latticewave.planner.integers import prime_factors
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An axis, its digits in the order of their passes, and factors to apply before the first and after the last."""
+
+    name: str
+    digits: Mapping[str, int]
+    solo: bool = False
+    """Whether each line is a convolution on its own, vectorised along the line."""
+    before: tuple[Factor, ...] = ()
+    after: tuple[Factor, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return math.prod(self.digits.values())
+
+    def _products(self) -> list[int]:
+        sizes = list(self.digits.values())
+        return [math.prod(sizes[:t]) for t in range(len(sizes) + 1)]
+
+    @property
+    def input(self) -> Index:
+        return weighted({name: self.n // done for name, done in zip(self.digits, self._products()[1:], strict=True)})
+
+    @property
+    def output(self) -> Index:
+        return weighted(dict(zip(self.digits, self._products(), strict=False)))
+
+    def lines(self, sign: int) -> list[Line]:
+        lines = [
+            Line(name, n, sign, done, Index(self.output.terms[:t]))
+            for t, ((name, n), done) in enumerate(zip(self.digits.items(), self._products(), strict=False))
+        ]
+        if lines:
+            lines[0] = replace(lines[0], before=self.before)
+            lines[-1] = replace(lines[-1], after=self.after)
+        return lines
+
+
+def split(context: Context, name: str, n: int, contiguous: bool, lines: int) -> Axis:
+    """Cut an axis into digits. `lines` counts its lines, which can fill the lanes if it does not do so itself."""
+    settings, lanes = context.settings, context.lanes
+    largest = prime_factors(n)[-1] if n > 1 else 1
+    if largest > radices.LARGEST_PRIME and (settings.prime >= 2 or lines * n == largest):
+        return Axis(name, {name: n}, solo=True)
+    if not contiguous:
+        sizes = radices.column_digits(n, settings.line, settings.radix)[1]
+    elif n > 1 and (settings.lead or n > 4096):
+        sizes = radices.row_digits(n, settings.lead or 64, settings.line, settings.radix, lanes)
+    else:
+        sizes = (n,) * (n > 1)
+    return Axis(name, {name if len(sizes) == 1 else f"{name}_{t}": size for t, size in enumerate(sizes)})
+
+
+def digit_loops(axes: Sequence[Axis]) -> dict[str, int]:
+    return {name: n for axis in axes for name, n in axis.digits.items()}
+
+
+def as_input(view: View, axes: Sequence[Axis]) -> View:
+    return view.at({axis.name: axis.input for axis in axes})
+
+
+def as_output(view: View, axes: Sequence[Axis]) -> View:
+    return view.at({axis.name: axis.output for axis in axes})
+
+
+class _AlongLine(Convolver):
+    def __init__(self, context: Context, around: Mapping[str, int]) -> None:
+        self.context, self.around, self.granule = context, around, context.lanes**2
+
+    def buffer(self, name: str, length: int) -> View:
+        return self.context.array(PRIVATE if self.around else SHARED, {name: length})
+
+    def each(self, name: str, count: int, step: Step) -> Body:
+        views = step.sources + step.targets
+        if count == 1 or any(isinstance(atom, Power) for view in views for atom, _ in view.index.terms):
+            return fuse([Block(self.context, 1, 1, self.around).task({name: count}, replace(step, lanes=1))])
+        return fuse(elementwise(self.context, {name: count}, step, self.around))
+
+    def transform(self, name: str, length: int, source: View, target: View, sign: int) -> Body:
+        context, settings = self.context, self.context.settings
+        sizes = radices.row_digits(length, settings.lead or 64, settings.line, settings.radix, context.lanes)
+        axis = Axis(name, {context.name("c"): size for size in sizes})
+        views = as_input(source, [axis]), as_output(target, [axis])
+        tasks = passes(context, [axis], axis.digits, *views, sign, around=self.around)
+        return fuse(tasks, 1 if self.around else context.machine.threads)
+
+
+def passes(
+    context: Context,
+    axes: Sequence[Axis],
+    loops: Mapping[str, int],
+    source: View,
+    target: View,
+    sign: int,
+    middle: View | None = None,
+    around: Mapping[str, int] | None = None,
+) -> list[Task]:
+    """The DFT along the axes, in their order. The views are indexed by `loops`, which include the axes' digits.
+
+    Between passes the data lie in `middle`, which is the target unless it is given.
+    """
+    around, middle = around or {}, middle or target.plain()
+    groups = [([line], axis.solo) for axis in axes for line in axis.lines(sign)]
+    if len(groups) > 1 and not (groups[0][1] or groups[1][1]):
+        # A short contiguous axis cannot fill the lanes of the next pass, so that pass takes it along.
+        first, second = groups[0][0][0], groups[1][0][0]
+        short = first.n == axes[0].n and first.n < 2 * context.lanes and middle.index.stride(first.name) == 2
+        if short and math.prod(loops.values()) >= first.n * second.n * context.lanes:
+            groups[:2] = [([first, second], False)]
+    if not groups:
+        return elementwise(context, loops, Step("copy", (source,), (target,), 0), around)
+    tasks = []
+    for i, (lines, solo) in enumerate(groups):
+        read, write = middle if i else source, target if i == len(groups) - 1 else middle
+        others = {name: n for name, n in loops.items() if all(name != line.name for line in lines)}
+        if solo:
+            line = lines[0]
+            views = read.times(*line.before), write.times(*line.after)
+            body = _AlongLine(context, {**around, **others}).solve(line.name, line.n, *views, sign)
+            tasks.append(Task(others, body))
+        else:
+            tasks.append(one_pass(context, lines, others, read, write, around))
+    return tasks

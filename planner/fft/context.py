@@ -1,0 +1,74 @@
+"""The state that solvers share while they build one program: names, scratch and the outline."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from latticewave.planner.fft.indices import Index
+from latticewave.planner.fft.nests import PRIVATE, SHARED, View
+from latticewave.planner.fft.settings import Settings
+from latticewave.planner.schedule import Machine
+
+
+@dataclass
+class Context:
+    machine: Machine
+    settings: Settings
+    itemsize: int
+    """Bytes of one real."""
+    outline: list[str] = field(default_factory=list)
+    peak: dict[str, int] = field(default_factory=lambda: {PRIVATE: 0, SHARED: 0})
+    _used: dict[str, int] = field(default_factory=lambda: {PRIVATE: 0, SHARED: 0})
+    _names: dict[str, int] = field(default_factory=dict)
+    _depth: int = 0
+
+    @property
+    def lanes(self) -> int:
+        return self.machine.vector_bytes // self.itemsize
+
+    @property
+    def cache_line(self) -> int:
+        return 64 // self.itemsize
+
+    def name(self, stem: str) -> str:
+        """A loop variable that no other task has."""
+        self._names[stem] = self._names.get(stem, -1) + 1
+        return f"{stem}{self._names[stem]}"
+
+    def reserve(self, buffer: str, reals: int) -> int:
+        """The start of fresh scratch. Successive stretches are staggered so that they fall in different cache sets."""
+        start = self._used[buffer]
+        self._used[buffer] += (reals // self.cache_line + 5) * self.cache_line
+        self.peak[buffer] = max(self.peak[buffer], self._used[buffer])
+        return start
+
+    def array(self, buffer: str, extents: Mapping[str, int]) -> View:
+        """Scratch for an ordinary complex array whose last axis is contiguous."""
+        index, reals = dense(extents, 2)
+        return View(buffer, index + self.reserve(buffer, reals))
+
+    @contextmanager
+    def scope(self, heading: str | None = None) -> Iterator[None]:
+        """Private scratch that is reserved inside is free again after. Inner headings are indented in the outline."""
+        used = self._used[PRIVATE]
+        if heading:
+            self.outline.append("  " * self._depth + heading)
+        self._depth += bool(heading)
+        yield
+        self._used[PRIVATE], self._depth = used, self._depth - bool(heading)
+
+    @contextmanager
+    def silence(self) -> Iterator[None]:
+        """Leave what is built inside out of the outline."""
+        length = len(self.outline)
+        yield
+        del self.outline[length:]
+
+
+def dense(extents: Mapping[str, int], unit: int) -> tuple[Index, int]:
+    """The index of a C-ordered array whose elements take `unit` reals, and its size in reals."""
+    terms = []
+    for name, extent in reversed(list(extents.items())):
+        terms.append((name, unit))
+        unit *= extent
+    return Index(tuple(reversed(terms))), unit

@@ -1,0 +1,151 @@
+"""The complex constants by which a step multiplies its data. Each becomes a table over the loops it depends on."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.planner.fft.indices import LEG, Index, Power
+from latticewave.planner.orders import GridOrder, exact
+
+Complexes = NDArray[np.complex128]
+
+
+def roots(exponents: Any, modulus: int, sign: int) -> Complexes:
+    """exp(sign·2πi·exponents/modulus). Angles are reduced to the nearest quarter turn in integers, so they stay exact."""
+    quarters = 4 * (np.asarray(exponents) % modulus).astype(np.int64)
+    turns = (quarters + modulus // 2) // modulus
+    angle = (quarters - turns * modulus) * (np.pi / 2 / modulus)
+    values = (np.cos(angle) + 1j * np.sin(angle)) * np.array([1, 1j, -1, -1j, 1])[turns]
+    return np.asarray(values if sign > 0 else values.conj())
+
+
+@dataclass(frozen=True)
+class Factor(ABC):
+    """A function of one or more indices. The sign is that of the exponent of the transform."""
+
+    indices: tuple[Index, ...]
+    sign: int
+
+    @abstractmethod
+    def values(self, variables: Mapping[str, Any]) -> Complexes: ...
+
+    def map(self, change: Callable[[Index], Index]) -> Self:
+        return replace(self, indices=tuple(map(change, self.indices)))
+
+    def extents(self, loops: Mapping[str, int]) -> dict[str, int]:
+        """The axes of its table. Where one is shorter than its loop, the values repeat."""
+        used = set().union(*(index.variables() for index in self.indices))
+        return {name: extent for name, extent in loops.items() if name in used}
+
+    def spares_first_leg(self) -> bool:
+        """Whether it is 1 on leg 0."""
+        return False
+
+    def halves(self) -> Iterator[tuple[Self, Self]]:
+        """Pairs of factors whose product it is."""
+        return iter(())
+
+    def _halves_of(self, position: int) -> Iterator[tuple[Self, Self]]:
+        before, index, after = self.indices[:position], self.indices[position], self.indices[position + 1 :]
+        terms = sorted(index.terms, key=lambda term: abs(term[1]))
+        for cut in range(1, len(terms)):
+            low, high = Index(tuple(terms[:cut])), Index(tuple(terms[cut:]), index.constant)
+            yield replace(self, indices=(*before, low, *after)), replace(self, indices=(*before, high, *after))
+
+
+@dataclass(frozen=True)
+class Twiddle(Factor):
+    """exp(sign·2πi·j·k/modulus) for the indices (j, k)."""
+
+    modulus: int
+
+    def values(self, variables: Mapping[str, Any]) -> Complexes:
+        j, k = (index.evaluate(variables) for index in self.indices)
+        return roots(j * k, self.modulus, self.sign)
+
+    def spares_first_leg(self) -> bool:
+        return self.indices[0].variables() == {LEG} and not self.indices[0].constant
+
+    def halves(self) -> Iterator[tuple[Self, Self]]:
+        return self._halves_of(1)
+
+
+@dataclass(frozen=True)
+class Shift(Factor):
+    """exp(sign·2πi·h·o) for the indices (h, earlier axes…), where o is the first coordinate on that line of the grid."""
+
+    grid: GridOrder
+
+    def values(self, variables: Mapping[str, Any]) -> Complexes:
+        h, *rows = (np.asarray(index.evaluate(variables)) for index in self.indices)
+        start = self.grid.line_start(self.grid.points([row % n for row, n in zip(rows, self.grid.shape, strict=False)]))
+        return roots(h * start, self.grid.size, self.sign)
+
+    def extents(self, loops: Mapping[str, int]) -> dict[str, int]:
+        frequency, *rows = self.indices
+        repeats = [self.grid.line_period(len(rows), axis) for axis in range(len(rows))]
+        extents, used = {}, frequency.variables()
+        for name, extent in super().extents(loops).items():
+            period = math.lcm(*(row.period(name, p) for row, p in zip(rows, repeats, strict=True)))
+            if name in used or period > 1:
+                extents[name] = extent if name in used else min(extent, period)
+        return extents
+
+    def spares_first_leg(self) -> bool:
+        return self.indices[0].variables() == {LEG} and not self.indices[0].constant
+
+    def halves(self) -> Iterator[tuple[Self, Self]]:
+        return self._halves_of(0)
+
+
+def _chirp(j: Any, n: int, sign: int) -> Complexes:
+    return roots(exact(j, 4 * n * n) ** 2, 2 * n, sign)
+
+
+@dataclass(frozen=True)
+class Chirp(Factor):
+    """exp(sign·πi·j²/n), which turns a DFT of length n into a convolution (Bluestein)."""
+
+    n: int
+
+    def values(self, variables: Mapping[str, Any]) -> Complexes:
+        return _chirp(self.indices[0].evaluate(variables), self.n, self.sign)
+
+
+@dataclass(frozen=True)
+class Response(Factor):
+    """The spectrum, over its length, of the convolution behind a DFT of length n: Rader's if the length is n − 1."""
+
+    n: int
+    length: int
+
+    def values(self, variables: Mapping[str, Any]) -> Complexes:
+        if self.length == self.n - 1:
+            spectrum = np.fft.fft(roots(Power(Index(), self.n, -1).table(), self.n, self.sign))
+            # These are Gauss sums, of known magnitude. Imposing it removes half of the rounding error.
+            spectrum *= math.sqrt(self.n) / np.abs(spectrum)
+            spectrum[0] = -1
+        else:
+            taps = np.zeros(self.length, np.complex128)
+            taps[: self.n] = _chirp(np.arange(self.n), self.n, -self.sign)
+            taps[: -self.n : -1] = taps[1 : self.n]
+            spectrum = np.fft.fft(taps)
+        return np.asarray(np.take(spectrum / self.length, self.indices[0].evaluate(variables), mode="wrap"))
+
+
+def entries(factor: Factor, loops: Mapping[str, int]) -> int:
+    return math.prod(factor.extents(loops).values())
+
+
+def within(factor: Factor, loops: Mapping[str, int], most: int) -> tuple[Factor, ...]:
+    """The factor, or two whose tables are much smaller if its own has more than `most` entries."""
+    size = entries(factor, loops)
+    if size <= most:
+        return (factor,)
+    pair = min(factor.halves(), key=lambda pair: sum(entries(half, loops) for half in pair), default=(factor,))
+    return pair if 2 * sum(entries(half, loops) for half in pair) <= size else (factor,)

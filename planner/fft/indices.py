@@ -1,0 +1,129 @@
+"""Index expressions: sums of loop variables, of their digits, and of table look-ups, with integer weights."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.planner import integers
+
+LEG, LANE = "leg", "lane"
+"""The two variables that no loop counts: the input or output of a butterfly, and the lane of a vector."""
+
+
+class Digit(NamedTuple):
+    """of // divisor % modulus. A modulus of 0 stands for none."""
+
+    of: "Index"
+    divisor: int
+    modulus: int
+
+
+class Power(NamedTuple):
+    """g^(sign·of) mod prime, for the least primitive root g. Rader's algorithm visits samples in this order."""
+
+    of: "Index"
+    prime: int
+    sign: int
+
+    def table(self) -> NDArray[np.int64]:
+        p, divisors = self.prime, set(integers.prime_factors(self.prime - 1))
+        root = next(g for g in range(2, p) if all(pow(g, (p - 1) // q, p) != 1 for q in divisors))
+        powers = np.ones(1, np.int64)
+        while len(powers) < p - 1:
+            powers = np.concatenate([powers, powers * pow(root, self.sign * len(powers), p) % p])
+        return powers[: p - 1]
+
+
+Atom = str | Digit | Power
+
+
+@dataclass(frozen=True, slots=True)
+class Index:
+    """constant + Σ weight·atom."""
+
+    terms: tuple[tuple[Atom, int], ...] = ()
+    constant: int = 0
+
+    def __add__(self, other: "Index | int") -> "Index":
+        if isinstance(other, int):
+            return Index(self.terms, self.constant + other)
+        weights = dict(self.terms)
+        for atom, weight in other.terms:
+            weights[atom] = weights.get(atom, 0) + weight
+        return Index(tuple(term for term in weights.items() if term[1]), self.constant + other.constant)
+
+    def __mul__(self, factor: int) -> "Index":
+        return Index(tuple((atom, weight * factor) for atom, weight in self.terms if factor), self.constant * factor)
+
+    def stride(self, name: str) -> int:
+        return next((weight for atom, weight in self.terms if atom == name), 0)
+
+    def variables(self) -> set[str]:
+        return set().union(*({atom} if isinstance(atom, str) else atom.of.variables() for atom, _ in self.terms))
+
+    def substitute(self, values: Mapping[str, "Index"]) -> "Index":
+        kept, total = [], Index((), self.constant)
+        for atom, weight in self.terms:
+            if isinstance(atom, Digit):
+                total += digit(atom.of.substitute(values), atom.divisor, atom.modulus) * weight
+            elif isinstance(atom, Power):
+                total += Index(((atom._replace(of=atom.of.substitute(values)), weight),))
+            elif atom in values:
+                total += values[atom] * weight
+            else:
+                kept.append((atom, weight))
+        return total + Index(tuple(kept))
+
+    def merge(self, low: str, high: str, extent: int) -> "Index":
+        """The same value when `low` counts both loops, as low + extent·high."""
+        if all(isinstance(atom, str) for atom, _ in self.terms) and self.stride(high) == extent * self.stride(low):
+            return self.substitute({high: Index()})
+        return self.substitute({low: digit(variable(low), 1, extent), high: digit(variable(low), extent, 0)})
+
+    def evaluate(self, values: Mapping[str, Any]) -> Any:
+        """Its value, where the variables are integers or arrays that broadcast."""
+        total: Any = self.constant
+        for atom, weight in self.terms:
+            if isinstance(atom, str):
+                value = values[atom]
+            elif isinstance(atom, Power):
+                value = atom.table()[atom.of.evaluate(values)]
+            else:
+                value = atom.of.evaluate(values) // atom.divisor
+                value = value % atom.modulus if atom.modulus else value
+            total = total + weight * value
+        return total
+
+    def period(self, name: str, modulus: int) -> int:
+        """A step of the variable that leaves the value unchanged modulo `modulus`."""
+        period = 1
+        for atom, weight in self.terms:
+            cycle = modulus // math.gcd(modulus, weight)
+            if atom == name:
+                period = math.lcm(period, cycle)
+            elif isinstance(atom, Digit) and cycle > 1:
+                cycle = atom.modulus if atom.modulus % cycle else cycle
+                period = math.lcm(period, atom.of.period(name, atom.divisor * cycle))
+        return period
+
+
+def variable(name: str) -> Index:
+    return Index(((name, 1),))
+
+
+def weighted(weights: Mapping[str, int]) -> Index:
+    return Index(tuple(weights.items()))
+
+
+def digit(of: Index, divisor: int, modulus: int) -> Index:
+    """of // divisor % modulus, with whole multiples of the divisor taken outside or dropped."""
+    whole = divisor * (modulus or 1)
+    rest = Index(tuple(term for term in of.terms if term[1] % whole), of.constant)
+    outside = Index(tuple((atom, weight // divisor) for atom, weight in of.terms if not (modulus or weight % whole)))
+    if rest.terms:
+        return outside + Index(((Digit(rest, divisor, modulus), 1),))
+    return outside + (rest.constant // divisor % modulus if modulus else rest.constant // divisor)

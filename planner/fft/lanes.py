@@ -1,0 +1,151 @@
+"""Choose the loop whose iterations fill the vector lanes, and cut it into blocks of vectors and a remainder."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from latticewave.planner.fft import factors
+from latticewave.planner.fft.context import Context
+from latticewave.planner.fft.factors import Factor
+from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
+from latticewave.planner.fft.nests import PRIVATE, Body, Loop, Step, Task, View, nest
+from latticewave.planner.fft.radices import idle_lanes
+
+VECTOR = "v"
+
+
+@dataclass(frozen=True)
+class Block:
+    """`vectors` vectors of `lanes` lines, which go through all the steps of a pass together."""
+
+    context: Context
+    lanes: int
+    vectors: int
+    around: Mapping[str, int]
+    """The loops outside the block."""
+    limit: Index | None = None
+    share: float = 1.0
+
+    @property
+    def width(self) -> int:
+        return 1 << (self.lanes - 1).bit_length()
+
+    def inside(self, loops: Mapping[str, int]) -> "Block":
+        return replace(self, around={**self.around, **loops})
+
+    def scratch(self, extents: Mapping[str, int], padded: bool = False) -> View:
+        """A private array of blocks. Padding keeps the legs of a butterfly out of each other's cache sets."""
+        stride, context = 2 * self.width * self.vectors, self.context
+        weights = {LANE: 1} | ({VECTOR: 2 * self.width} if self.vectors > 1 else {})
+        for name, extent in reversed(list(extents.items())):
+            if padded and stride % (16 * context.cache_line) == 0:
+                stride += max(context.cache_line, 2 * self.width)
+            weights[name], stride = stride, stride * extent
+        return View(PRIVATE, weighted(weights) + context.reserve(PRIVATE, stride), self.width, planar=True)
+
+    def task(self, loops: Mapping[str, int], step: Step) -> Task:
+        """The step on every vector of the block, with each oversized table split in two."""
+        extents = {**self.around, **loops, VECTOR: self.vectors, LEG: step.legs, LANE: self.lanes}
+        most = self.context.machine.l2 // (4 * self.context.itemsize)
+
+        def small(given: tuple[Factor, ...]) -> tuple[Factor, ...]:
+            return tuple(part for factor in given for part in factors.within(factor, extents, most))
+
+        def views(given: tuple[View, ...]) -> tuple[View, ...]:
+            return tuple(replace(view, factors=small(view.factors)) if view.factors else view for view in given)
+
+        body: Body = (
+            replace(step, sources=views(step.sources), targets=views(step.targets), twiddle=small(step.twiddle)),
+        )
+        return Task(loops, (Loop(VECTOR, self.vectors, body, self.limit, self.share),) if self.vectors > 1 else body)
+
+
+def is_contiguous(view: View, name: str) -> bool:
+    return abs(view.index.stride(name)) == (2 if view.imag == 1 else 1)
+
+
+def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], wanted: int) -> list[str]:
+    """Loops, least significant first, that every view sees as one, and that fill the lanes at the least cost."""
+    tabled = {name for view in views for factor in view.factors for name in factor.extents(loops)}
+    options: list[tuple[float, int, list[str]]] = []
+    for first in loops:
+        strided = sum(not is_contiguous(view, first) for view in views) / max(len(views), 1)
+        chain, lines = [first], loops[first]
+        while True:
+            cost = (1 + 0.5 * strided) * idle_lanes(lines, context.lanes) * (1 + 0.1 * max(0, 1 - lines / wanted))
+            cost += 0.02 * bool(tabled.intersection(chain)) + (1e-3 if strided else -1e-3) * len(chain)
+            options.append((cost, abs(views[-1].index.stride(first)), list(chain)))
+            strides = [lines * view.index.stride(first) for view in views]
+            follower = next(
+                (n for n in loops if n not in chain and [v.index.stride(n) for v in views] == strides), None
+            )
+            if follower is None:
+                break
+            chain.append(follower)
+            lines *= loops[follower]
+    return min(options)[2] if options else []
+
+
+def vectorise(
+    context: Context,
+    loops: Mapping[str, int],
+    views: Sequence[View],
+    build: Callable[[Block, Callable[[Index], Index]], Body],
+    vectors: int,
+    around: Mapping[str, int],
+) -> Task:
+    """A task over all of `loops`, in blocks of about `vectors` vectors.
+
+    `build` makes the body of one block; it rewrites each index with the function that it is given.
+    """
+    lanes = context.lanes
+    chain = _choose(context, loops, views, vectors * lanes)
+    outer = {name: loops[name] for name in sorted(loops, key=lambda name: -abs(views[-1].index.stride(name)))}
+    outer = {name: extent for name, extent in outer.items() if name not in chain}
+    around = {**around, **outer}
+    if not chain:
+        return Task(outer, build(Block(context, 1, 1, around), lambda index: index))
+
+    def rewriter(line: Index) -> Callable[[Index], Index]:
+        def rewrite(index: Index) -> Index:
+            for low, high in reversed(list(zip(chain, chain[1:], strict=False))):
+                index = index.merge(low, high, loops[low])
+            return index.substitute({chain[0]: line})
+
+        return rewrite
+
+    full, rest = divmod(math.prod(loops[name] for name in chain), lanes)
+    body: Body = ()
+    if full:
+        if not outer and not around:
+            vectors = (
+                min(vectors, -(-full // (4 * context.machine.threads))) if context.machine.threads > 1 else vectors
+            )
+        vectors = -(-full // -(-full // vectors))
+        if len(chain) > 1 and loops[chain[0]] <= 2 * lanes:  # whole rows in a block let tables factor over the blocks
+            whole = loops[chain[0]] // math.gcd(loops[chain[0]], lanes)
+            vectors = min(-(-vectors // whole) * whole, full)
+        count, name = -(-full // vectors), context.name("b")
+        blocks = {name: count} if count > 1 else {}
+        line = weighted({LANE: 1} | ({VECTOR: lanes} if vectors > 1 else {}) | dict.fromkeys(blocks, vectors * lanes))
+        limit = variable(name) * -vectors + full if full % vectors else None
+        block = Block(context, lanes, vectors, around | blocks, limit, full / (count * vectors))
+        with context.scope():
+            body = nest(blocks, build(block, rewriter(line)))
+    if rest:
+        with context.scope(), context.silence() if full else context.scope():
+            body += build(Block(context, rest, 1, around), rewriter(variable(LANE) + full * lanes))
+    return Task(outer, body)
+
+
+def elementwise(context: Context, loops: Mapping[str, int], step: Step, around: Mapping[str, int]) -> list[Task]:
+    """One step for every value of the loops, vectorised along the best of them. Its `lanes` are filled in here."""
+    if min(loops.values(), default=1) < 1:
+        return []
+
+    def build(block: Block, rewrite: Callable[[Index], Index]) -> Body:
+        sources, targets = (tuple(view.map(rewrite) for view in views) for views in (step.sources, step.targets))
+        twiddle = tuple(factor.map(rewrite) for factor in step.twiddle)
+        return block.task({}, replace(step, sources=sources, targets=targets, twiddle=twiddle, lanes=block.lanes)).body
+
+    return [vectorise(context, loops, step.sources + step.targets, build, 128, around)]

@@ -1,0 +1,146 @@
+"""An FFT as data: nests of loops around steps, each of which loads vectors, combines them and stores them.
+
+The iterations of every loop are independent. The nodes of a body run in order.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from latticewave.planner.fft.factors import Factor
+from latticewave.planner.fft.indices import Index
+from latticewave.planner.fft.radices import arithmetic
+
+SOURCE, TARGET, SHARED, PRIVATE = "source", "target", "shared", "private"
+
+
+@dataclass(frozen=True)
+class View:
+    """Complex numbers in a buffer, and what they are multiplied by on their way in or out. Indices count reals."""
+
+    buffer: str
+    index: Index
+    imag: int | None = 1
+    """How far the imaginary part lies from the real one. With None, it reads as 0 and is not stored."""
+    planar: bool = False
+    """Whether it holds whole vectors of real and of imaginary parts, whose lanes need no rearranging."""
+    factors: tuple[Factor, ...] = ()
+    scale: float = 1.0
+
+    def map(self, change: Callable[[Index], Index]) -> "View":
+        factors = tuple(factor.map(change) for factor in self.factors)
+        return View(self.buffer, change(self.index), self.imag, self.planar, factors, self.scale)
+
+    def at(self, values: Mapping[str, Index]) -> "View":
+        return self.map(lambda index: index.substitute(values))
+
+    def times(self, *factors: Factor, scale: float = 1.0) -> "View":
+        return replace(self, factors=self.factors + factors, scale=self.scale * scale)
+
+    def plain(self) -> "View":
+        return replace(self, factors=(), scale=1.0)
+
+
+@dataclass(frozen=True)
+class Step:
+    """One codelet call on `lanes` independent lines. Each view gives or takes `legs` numbers per line.
+
+    By kind: "dft" is a DFT of the legs; "copy" moves them; "mix" applies a real matrix to (re, im, re, im, …);
+    "untangle" takes (a, b) to (s + d, conj(s − d)) with s = a + conj(b) and d = twiddle·(a − conj(b)).
+    """
+
+    kind: str
+    sources: tuple[View, ...]
+    targets: tuple[View, ...]
+    lanes: int
+    legs: int = 1
+    sign: int = -1
+    twiddle: tuple[Factor, ...] = ()
+    matrix: tuple[tuple[float, ...], ...] = ()
+
+    def operations(self) -> int:
+        """Real additions and multiplications for one line."""
+        own = {
+            "dft": arithmetic(self.legs)[1] if self.kind == "dft" else 0,
+            "untangle": 8 + 6 * len(self.twiddle),
+            "mix": sum(max(sum(map(bool, row)) - 1, 0) for row in self.matrix),
+        }.get(self.kind, 0)
+        views = self.sources + self.targets
+        products = sum(self.legs - factor.spares_first_leg() for view in views for factor in view.factors)
+        return own + 6 * products + sum(2 * self.legs for view in views if view.scale != 1)
+
+
+@dataclass(frozen=True)
+class Loop:
+    """`variable` counts up to `extent`, or to `limit` where that is less."""
+
+    variable: str
+    extent: int
+    body: tuple["Step | Loop", ...]
+    limit: Index | None = None
+    share: float = 1.0
+    """The mean of the trip count over the extent."""
+
+
+Body = tuple[Step | Loop, ...]
+
+
+@dataclass(frozen=True)
+class Program:
+    body: Body
+    private: int
+    shared: int
+    """Reals of scratch, per thread and for all of them."""
+    outline: tuple[str, ...]
+
+
+def nest(loops: Mapping[str, int], body: Body) -> Body:
+    """The body inside loops, the first of them outermost."""
+    for name, extent in reversed(list(loops.items())):
+        body = (Loop(name, extent, body),)
+    return body
+
+
+def steps(body: Body, runs: float = 1) -> Iterator[tuple[Step, float]]:
+    """Each step and how often it runs."""
+    for node in body:
+        if isinstance(node, Step):
+            yield node, runs
+        else:
+            yield from steps(node.body, runs * node.extent * node.share)
+
+
+def operations(body: Body) -> int:
+    return round(sum(step.operations() * step.lanes * runs for step, runs in steps(body)))
+
+
+@dataclass(frozen=True)
+class Task:
+    """A body, and loops around it that are not placed yet. Tasks with a loop in common touch the same data in it."""
+
+    loops: Mapping[str, int]
+    body: Body
+
+
+def fuse(tasks: Sequence[Task], threads: int = 1) -> Body:
+    """Run consecutive tasks inside the loops that they share, so that each finds the last one's data in cache.
+
+    Outermost loops are shared only if they can keep all threads equally busy.
+    """
+
+    def common(run: Sequence[Task]) -> dict[str, int]:
+        loops = {name: n for name, n in run[0].loops.items() if all(task.loops.get(name) == n for task in run)}
+        count = math.prod(loops.values())
+        return loops if count % threads == 0 or count >= 6 * threads else {}
+
+    if len(tasks) <= 1:
+        return tuple(node for task in tasks for node in nest(task.loops, task.body))
+    if loops := common(tasks):
+        inner = [Task({name: n for name, n in task.loops.items() if name not in loops}, task.body) for task in tasks]
+        return nest(loops, fuse(inner))
+    for length in range(len(tasks) - 1, 1, -1):
+        for first in range(len(tasks) - length + 1):
+            if common(tasks[first : first + length]):
+                runs = tasks[:first], tasks[first : first + length], tasks[first + length :]
+                return tuple(node for run in runs for node in fuse(run, threads))
+    return tuple(node for task in tasks for node in fuse([task]))

@@ -1,0 +1,79 @@
+"""Runs the loop nests of a DFT stage. Every access is bounds-checked, and scratch starts as NaN."""
+
+import numpy as np
+
+from latticewave.planner.fft.indices import LANE, LEG
+from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Step
+
+
+def apply(stage, x):
+    program, (_, result) = stage.program, stage.spaces
+    precision = stage.transform.precision
+    reals = result.nbytes // np.dtype(precision).itemsize
+    sizes = {TARGET: reals, SHARED: program.shared, PRIVATE: program.private}
+    memory = {name: np.full(size, np.nan) for name, size in sizes.items()}
+    memory[SOURCE] = x.view(precision).astype(np.float64)
+    memory[SOURCE].flags.writeable = False
+    _run(program.body, memory, {})
+    return [memory[TARGET].astype(precision).view(result.dtype)]
+
+
+def _run(body, memory, variables):
+    for node in body:
+        if isinstance(node, Step):
+            _step(node, memory, variables)
+            continue
+        count = node.extent if node.limit is None else np.minimum(node.extent, node.limit.evaluate(variables))
+        if _is_one_step(node.body) and np.ndim(count) == 0:
+            # Iterations are independent, so the loops around a lone step are axes of one NumPy expression.
+            wider = {
+                name: np.asarray(value)[..., None] if np.ndim(value) else value for name, value in variables.items()
+            }
+            _run(node.body, memory, wider | {node.variable: np.arange(count)})
+        else:
+            for value in range(count):
+                _run(node.body, memory, variables | {node.variable: value})
+
+
+def _is_one_step(body):
+    return len(body) == 1 and (isinstance(body[0], Step) or (body[0].limit is None and _is_one_step(body[0].body)))
+
+
+def _product(factors, variables):
+    return np.prod(np.broadcast_arrays(1.0, *(factor.values(variables) for factor in factors)), axis=0)
+
+
+def _step(step, memory, variables):
+    variables = {name: np.asarray(value)[..., None, None] for name, value in variables.items()}
+    variables |= {LANE: np.arange(step.lanes)[:, None], LEG: np.arange(step.legs)}
+    shape = np.broadcast_shapes(*map(np.shape, variables.values()))
+
+    def addresses(view):
+        at = np.broadcast_to(view.index.evaluate(variables), shape)
+        assert at.min() >= 0
+        return at
+
+    values = []
+    for view in step.sources:
+        at, buffer = addresses(view), memory[view.buffer]
+        value = buffer[at] + (0j if view.imag is None else 1j * buffer[at + view.imag])
+        values.append(value * view.scale * _product(view.factors, variables))
+    if step.kind == "dft":
+        k = np.arange(step.legs)
+        values = [
+            values[0]
+            @ np.exp(step.sign * 2j * np.pi * ((np.outer(k, k) + k[-1] // 2) % step.legs - k[-1] // 2) / step.legs)
+        ]
+    elif step.kind == "untangle":
+        a, b = values[0], values[1].conj()
+        turned = _product(step.twiddle, variables) * (a - b)
+        values = [a + b + turned, (a + b - turned).conj()]
+    elif step.kind == "mix":
+        parts = [part for value in values for part in (value.real, value.imag)]
+        sums = [sum((w * p for w, p in zip(row, parts, strict=True) if w), np.zeros(shape)) for row in step.matrix]
+        values = [re + 1j * im for re, im in zip(sums[::2], sums[1::2], strict=True)]
+    for view, value in zip(step.targets, values, strict=True):
+        at, value = addresses(view), value * view.scale * _product(view.factors, variables)
+        memory[view.buffer][at] = value.real
+        if view.imag is not None:
+            memory[view.buffer][at + view.imag] = value.imag
