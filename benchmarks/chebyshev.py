@@ -1,0 +1,114 @@
+"""Chebyshev transforms on one thread, against our own FFT of n^d points and against the dense matrix."""
+
+import time
+import tracemalloc
+from functools import partial
+
+import numpy as np
+from timing import Table, check, duration, race
+
+import latticewave as lw
+
+CASES = [("A2", 1024), ("A3", 128), ("C2", 2048)]
+OTHERS = [("A1", 2**20, "complex128"), ("A2", 1000, "complex64"), ("C2", 1500, "float32")]
+DENSE_N = 64
+DENSE_ROWS = 64
+"""The matrix of A3 at n = 64 would fill a terabyte, so only this many of its rows are timed."""
+
+
+def noise(shape, dtype):
+    array = lw.empty_aligned(shape, dtype)
+    reals = array.view(np.finfo(dtype).dtype)
+    reals[...] = np.random.default_rng(0).standard_normal(reals.shape)
+    return array
+
+
+def error(actual, expected):
+    return np.linalg.norm((actual - expected).ravel()) / np.linalg.norm(expected.ravel())
+
+
+def check_values(plan, x, y):
+    """Compare a few values with direct sums, whose angles lose about n roundings."""
+    some = np.random.default_rng(1).choice(y.size, 4)
+    sums = plan.evaluate(x, plan.nodes().reshape(y.size, -1)[some])
+    check(f"{plan.group} forward", error(y.ravel()[some], sums), 2e-14 * plan.n + 100 * np.finfo(y.dtype).eps)
+
+
+def against_fft(table, group, n, dtype=None):
+    plan = lw.plan_chebyshev(group, n, dtype, threads=1)
+    x, y, back = (noise(plan.input_shape, plan.input_dtype) for _ in range(3))
+    check_values(plan, x, plan.forward(x, y))
+    round_trip = error(plan.inverse(y, back), x)
+    check(f"{group} round trip", round_trip, 1e-13 if np.finfo(x.dtype).bits == 64 else 1e-5)
+    shape = (n,) * int(group[1])
+    ffts = {"complex": lw.plan_fft(shape, np.result_type(x.dtype, np.complex64), threads=1)}
+    if group == "C2":
+        ffts["real"] = lw.plan_rfft(shape, x.dtype, threads=1)
+    for kind, fft in ffts.items():
+        samples, spectrum = noise(shape, fft.input_dtype), noise(fft.output_shape, fft.output_dtype)
+        times = race(
+            {
+                "forward": partial(plan.forward, x, y),
+                "inverse": partial(plan.inverse, y, back),
+                "fft": partial(fft.forward, samples, spectrum),
+            }
+        )
+        ratios = (f"{times[way] / times['fft']:.2f}" for way in ("forward", "inverse"))
+        table.row(group, n, x.dtype, *map(duration, times.values()), kind, *ratios, f"{round_trip:.1e}")
+
+
+def planning_and_memory(table, group, n):
+    """Everything before a first result but compiling: the kernels are in the cache by now."""
+    x = lw.plan_chebyshev(group, n, threads=1).cubature()
+    lw.plan_chebyshev("A1", 2).explain(), lw.plan_chebyshev("A1", 3).explain()  # push the orbits out of their cache
+    start = time.perf_counter()
+    plan = lw.plan_chebyshev(group, n, threads=1)
+    plan.inverse(plan.forward(x))
+    seconds = time.perf_counter() - start
+    x, y = (noise(plan.input_shape, plan.input_dtype) for _ in range(2))
+    tracemalloc.start()
+    plan = lw.plan_chebyshev(group, n, threads=1)
+    plan.forward(x, y)
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    table.row(group, n, duration(seconds), f"{kept / x.nbytes:.2f}", f"{peak / x.nbytes:.2f}")
+
+
+def against_dense(table, group):
+    plan = lw.plan_chebyshev(group, DENSE_N, threads=1)
+    x, y = (noise(plan.input_shape, plan.input_dtype) for _ in range(2))
+    rows = DENSE_ROWS if group == "A3" else x.size
+    # Row i of the matrix is the conjugate of the adjoint's image of unit vector i.
+    units = np.eye(rows, x.size, dtype=x.dtype).reshape(rows, *x.shape)
+    matrix = plan.adjoint(units).reshape(rows, -1).conj()
+    check_values(plan, x, plan.forward(x, y))
+    check(f"{group} dense", error(matrix @ x.ravel(), y.ravel()[:rows]), 1e-13)
+    times = race({"dense": partial(np.matmul, matrix, x.ravel()), "fast": partial(plan.forward, x, y)})
+    dense = times["dense"] * x.size / rows
+    note = f" (scaled from {rows} rows)" * (rows < x.size)
+    table.row(group, f"{x.size:,}", duration(dense) + note, duration(times["fast"]), f"{dense / times['fast']:,.0f}")
+
+
+def main():
+    table = Table(
+        "Chebyshev transforms against our FFT of n^d points (target: a ratio of at most 3, round trip within 1e-13)",
+        ("type", "n", "dtype", "forward", "inverse", "FFT", "its kind", "forward / FFT", "inverse / FFT", "round trip"),
+    )
+    for case in CASES + OTHERS:
+        against_fft(table, *case)
+    table = Table(
+        "Planning beyond compiling (target: at most 3 s), and one direction's memory in units of the data",
+        ("type", "n", "plan, and first call both ways", "tables and scratch", "peak while planning"),
+    )
+    for case in CASES:
+        planning_and_memory(table, *case)
+    table = Table(
+        f"Gain over the dense matrix at n = {DENSE_N} (NumPy's matrix-vector product, with the threads its BLAS takes)",
+        ("type", "points", "dense", "plan", "gain"),
+    )
+    for group, _ in CASES:
+        against_dense(table, group)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,110 @@
+"""Weyl groups, and the orbits of the group of type A on the weights modulo n.
+
+Weights are in fundamental weights, so the simple roots are the rows of the Cartan matrix and the reflection in root i
+is λ ↦ λ − λ_i·α_i. Angles are in simple coroots, which makes λ·θ the plain dot product.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Integers = NDArray[np.int64]
+
+
+def cartan(group: str) -> Integers:
+    """The Cartan matrix of "C2" or of "A1", "A2", …"""
+    if group == "C2":
+        return np.array([[2, -1], [-2, 2]], np.int64)
+    neighbours = np.eye(int(group[1:]), k=1, dtype=np.int64)
+    return 2 * np.eye(len(neighbours), dtype=np.int64) - neighbours - neighbours.T
+
+
+@cache
+def weyl_group(group: str) -> Integers:
+    """Every element as a matrix that acts on weights, shortest first."""
+    roots = cartan(group)
+    identity = np.eye(len(roots), dtype=np.int64)
+    reflections = [identity - np.outer(root, unit) for root, unit in zip(roots, identity, strict=True)]
+    layers = [identity[None]]
+    while len(layer := layers[-1]):
+        # An element w is known by wρ, ρ = (1,…,1), and reflection i lengthens it exactly when (wρ)_i > 0.
+        longer = np.concatenate([s @ layer[layer[:, i].sum(-1) > 0] for i, s in enumerate(reflections)])
+        layers.append(longer[np.unique(longer.sum(-1), axis=0, return_index=True)[1]])
+    elements = np.concatenate(layers)
+    elements.flags.writeable = False
+    return elements
+
+
+def orbit_bound(rank: int, n: int) -> int:
+    """No orbit of type A modulo n is larger: the group permutes rank + 1 numbers that take at most n values."""
+    each, more = divmod(rank + 1, n)
+    return int(math.factorial(rank + 1) // (math.factorial(each) ** min(n, rank + 1) * (each + 1) ** more))
+
+
+def flat(weights: Integers, n: int) -> Integers:
+    """The position of each weight modulo n in an array of shape (n,…,n)."""
+    positions: Integers = weights % n @ n ** np.arange(weights.shape[-1], dtype=np.int64)[::-1]
+    return positions
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """All orbits of one kind. Member j of orbit i is elements[j] @ leaders[i] modulo n."""
+
+    n: int
+    leaders: Integers
+    elements: Integers
+
+    @property
+    def size(self) -> int:
+        return len(self.elements)
+
+    def cells(self, leaders: Integers) -> Integers:
+        """The flat positions of the members of some of these orbits, with shape (size, len(leaders))."""
+        # Within a kind, reducing modulo n subtracts the same multiple of n from every orbit's member j.
+        steps = self.n ** np.arange(leaders.shape[1], dtype=np.int64)[::-1] @ self.elements
+        first = self.leaders[0]
+        cells: Integers = flat(self.elements @ first, self.n)[:, None] + steps @ (leaders - first).T
+        return cells
+
+    def block(self, offset: tuple[float, ...]) -> NDArray[np.complex128]:
+        """K[i, j] = mean over the group of exp(2πi·k·offset), counting those w with w·λ_j = λ_i + n·k.
+
+        The vectors k are the same for every orbit of the kind, and so is K.
+        """
+        group = weyl_group(f"A{len(offset)}")
+        members = self.elements @ self.leaders[0] % self.n
+        cells = flat(members, self.n)
+        by_cell = np.argsort(cells)
+        images = (group @ members.T).transpose(0, 2, 1)
+        rows = by_cell[np.searchsorted(cells[by_cell], flat(images, self.n))]
+        block = np.zeros((self.size, self.size), np.complex128)
+        np.add.at(block, (rows, np.arange(self.size)), np.exp(2j * np.pi * (images // self.n @ offset % 1)))
+        return block / len(group)
+
+
+@lru_cache(maxsize=2)
+def orbits(rank: int, n: int) -> tuple[Orbits, ...]:
+    """The orbits of the group of type A on the weights modulo n, by kind, largest first.
+
+    Each orbit meets the alcove, the weights whose labels (n − Σλ, λ_1,…,λ_d) are all nonnegative, in the cyclic
+    rotations of one list of labels. Its leader is the greatest rotation. Its kind is which labels are zero, together
+    with how many rotations are equal: those two fix the stabiliser.
+    """
+    weights = np.indices((n // 2 + 1,) * rank, np.int64).reshape(rank, -1)
+    labels = np.vstack([n - weights.sum(0), weights])
+    labels = labels[:, labels[0] >= weights.max(0)]
+    digits = np.append((n + 1) ** np.arange(rank, dtype=np.int64)[::-1], 0)
+    rotations = np.array([np.roll(digits, turn) @ labels for turn in range(rank + 1)])
+    leading = rotations[0] == rotations.max(0)
+    weights, equal = labels[1:, leading].T, (rotations == rotations[0]).sum(0)[leading]
+    kinds = equal << rank | (weights == 0) @ (1 << np.arange(rank))
+    group, found = weyl_group(f"A{rank}"), []
+    for kind in np.unique(kinds):
+        leaders = weights[kinds == kind]
+        distinct = np.unique(flat(group @ leaders[0], n), return_index=True)[1]
+        found.append(Orbits(n, leaders, group[np.sort(distinct)]))
+    return tuple(sorted(found, key=lambda kind: -kind.size))
