@@ -26,7 +26,7 @@ _MODULES = {
     "_resample": ["from_image", "to_image"],
     "_arrays": ["empty_aligned"],
 }
-_SUBMODULES = ["wisdom", "cache", "plot", "dask"]
+_SUBMODULES = ["wisdom", "cache", "plans", "plot", "dask"]
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = [*_HOMES]
 

@@ -1,6 +1,6 @@
 """The driver: the one generated module that runs the sections of any schedule, alone or with a team of threads.
 
-It reads three records of int64 words, whose fields are listed here. `runtime.executor` fills them in.
+It reads records of int64 words, whose fields are listed here. The runtime fills them in.
 """
 
 from latticewave.codegen.module import render
@@ -26,18 +26,24 @@ SECTION = ("function", "items", "pieces", "tables", "a", "b", "c", "shared")
 """An operand is stored as 4·offset + base, where the bases are none, the input, the output and the arena."""
 BOARD = {"epoch": 0, "job": 1, "yield": 2, "inside": 16, "next": 32, "done": 48, "status": 64}
 """Where a team meets. Counters that different threads write lie in different cache lines."""
+SHORTCUT = ("busy", "job", "run", "ndarray", "release", "acquire", "boolean", "operands")
+"""The addresses of the job, of `run`, of NumPy's array type and of three functions of Python's C interface. Then, for
+the input and the output: the flags that it needs, its dtype, its rank and its shape."""
 OVERLAP = -1
 """Returned, with nothing written, if the input and output share memory."""
+_ARRAY_FIELDS = {"type": -8, "data": 0, "rank": 8, "shape": 16, "dtype": 40, "flags": 48}
 
 
-def source(threaded: bool) -> str:
-    """The module with `run`, or the one with `lead` and `serve`, which plans that stay serial never compile."""
+def source(threaded: bool, shortcut: bool = False) -> str:
+    """The module with `run`, with `lead` and `serve`, or with `shortcut`. Each is compiled only if it is needed."""
     return render(
         "driver",
-        threaded=threaded,
+        part="shortcut" if shortcut else "team" if threaded else "serial",
         job={name: i for i, name in enumerate(JOB)},
         section={name: i for i, name in enumerate(SECTION)},
         board=BOARD,
         overlap=OVERLAP,
-        data=object.__basicsize__,  # NumPy's C interface puts the data pointer right after the object's header
+        shortcut={name: i for i, name in enumerate(SHORTCUT)},
+        # Byte offsets in an array object. NumPy's C interface fixes them.
+        array={name: object.__basicsize__ + at for name, at in _ARRAY_FIELDS.items()},
     )

@@ -1,5 +1,6 @@
 """One direction of a plan, ready to run: its kernels, its tables, and scratch for each call in flight."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,12 @@ from latticewave.codegen import driver
 from latticewave.codegen.module import aligned, generate
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule
-from latticewave.runtime import arena, arrays, cache, pool
+from latticewave.runtime import arena, arrays, cache, pool, shortcut
 
 CYCLES_PER_THREAD = 30_000
 """A thread joins only if it gets about this much work, which repays the hand-off."""
+_SHORTCUT_CYCLES = 1_000_000
+_GIL_CYCLES = 10_000  # a shorter call keeps the GIL
 _WHOLE_ITEM_BYTES = 4 << 20  # larger temporaries are never duplicated per thread
 
 
@@ -28,11 +31,15 @@ class _Workspace:
 class Executor:
     """Runs one schedule. It compiles at the first run, and any number of threads may call it at once."""
 
-    def __init__(self, schedule: Schedule, threads: int) -> None:
+    def __init__(self, schedule: Schedule, threads: int, item_threads: int = 0) -> None:
+        """`item_threads`, if tuning measured it, overrules the cost model for one item. A batch still gets more."""
         self.schedule, self.threads = schedule, threads
         module = generate(schedule)
         self.source, self._functions = module.source, module.functions
         self._cost = schedule.cost()
+        if item_threads:
+            least = item_threads * CYCLES_PER_THREAD if item_threads > 1 else 0
+            self._cost = min(max(self._cost, least), (item_threads + 1) * CYCLES_PER_THREAD - 1)
         self._private_bytes = aligned(max(kernels.private_bytes for kernels in module.kernels.values()))
         offsets, self._arena_bytes = arena.place(schedule, {s: k.shared_bytes for s, k in module.kernels.items()})
         self._arenas = threads if self._arena_bytes <= _WHOLE_ITEM_BYTES else 1
@@ -72,6 +79,13 @@ class Executor:
         """Load or build the kernels now, rather than at the first run."""
         self._idle.append(self._new_workspace())
 
+    def shortcut(self) -> Callable[[object, object], bool] | None:
+        """For a transform so small that Python's overhead shows, a built-in that runs one item if it can."""
+        if self.threads_for(1) > 1 or self._cost > _SHORTCUT_CYCLES:
+            return None
+        workspace = self._new_workspace()
+        return shortcut.build(self.schedule, workspace.job, workspace, release_gil=self._cost > _GIL_CYCLES)
+
     def _new_workspace(self) -> _Workspace:
         library = cache.library(self.source, self._functions)
         sections = np.array([[library.addresses[name], *words] for name, words in self._sections], np.int64)
@@ -90,7 +104,7 @@ class Executor:
             "private_bytes": self._private_bytes,
         }
         job = np.array([fields.get(name, 0) for name in driver.JOB], np.int64)
-        return _Workspace(arrays.address(job), (job, sections, scratch, library))
+        return _Workspace(arrays.address(job), (job, sections, scratch, library, self._tables))
 
     def run(self, source: NDArray[Any], target: NDArray[Any], batch: int) -> None:
         """Transform `batch` items. Both arrays must be contiguous, aligned, and of the schedule's dtypes and sizes."""

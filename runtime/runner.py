@@ -1,6 +1,7 @@
 """Apply one direction of a problem to whatever a user passes."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,66 +9,71 @@ from numpy.typing import NDArray
 
 from latticewave.planner.problem import Problem
 from latticewave.planner.schedule import Machine, Schedule
-from latticewave.runtime import arrays
+from latticewave.runtime import arrays, native
 from latticewave.runtime.executor import Executor
+
+_CALLS_BEFORE_SHORTCUT = 2  # a plan that runs once need not compile it
+
+
+def _decline(x: object, out: object) -> bool:
+    return False
 
 
 class Runner:
     """Checks and converts arrays, splits off the batch, and hands the work to an executor."""
 
-    def __init__(self, problem: Problem, forward: Schedule, direction: str, machine: Machine) -> None:
-        self._problem, self._direction, self._machine = problem, direction, machine
+    def __init__(
+        self, problem: Problem, forward: Schedule, direction: str, machine: Machine, item_threads: int = 0
+    ) -> None:
+        self._problem, self._direction, self._machine, self._item_threads = problem, direction, machine, item_threads
         self._schedule = forward.towards(direction)
         self._domain, self._codomain = self._schedule.domain, self._schedule.codomain
-        self._usual = (
-            self._domain.shape,
-            np.dtype(self._domain.dtype),
-            self._codomain.shape,
-            np.dtype(self._codomain.dtype),
-        )
         self._single: Executor | None = None
-        self._grouped: tuple[int, Schedule] | None = None
+        self._shortcut: Callable[[object, object], bool] = _decline
+        self._single_calls = 0
+        self._grouped: list[tuple[int, Schedule] | None] = []
         self._group: Executor | None = None
-        self._asked = False
 
     @property
     def executor(self) -> Executor:
         if self._single is None:
-            self._single = Executor(self._schedule, self._machine.threads)
+            with native.lock:
+                self._single = self._single or Executor(self._schedule, self._machine.threads, self._item_threads)
         return self._single
 
     def __call__(self, x: Any, out: Any) -> NDArray[Any]:
-        # The usual call, one ready item into a ready array, is worth a path of its own: it is most of a small FFT.
-        if (
-            type(x) is type(out) is np.ndarray
-            and (x.shape, x.dtype, out.shape, out.dtype) == self._usual
-            and x.flags.carray
-            and out.flags.carray
-        ):
-            (self._single or self.executor).run(x, out, 1)
-            return out
+        if self._shortcut(x, out):
+            return out  # type: ignore[no-any-return]
         source, batch = arrays.as_input(x, self._domain)
-        result = (
-            arrays.new_output(batch, self._codomain) if out is None else arrays.as_output(out, batch, self._codomain)
-        )
-        target = result if arrays.is_ready(result, self._codomain) else arrays.new_output(batch, self._codomain)
-        self._run(source, target, math.prod(batch))
+        space = self._codomain
+        result = arrays.new_output(batch, space) if out is None else arrays.as_output(out, batch, space)
+        target = result if out is None or arrays.is_ready(result, space) else arrays.new_output(batch, space)
+        if batch:
+            self._run_batch(source, target, math.prod(batch))
+        elif not self._shortcut(source, target):
+            self.executor.run(source, target, 1)
+            self._single_calls += 1
+            if self._single_calls == _CALLS_BEFORE_SHORTCUT:
+                with native.lock:
+                    self._shortcut = self.executor.shortcut() or _decline
         if target is not result:
             result[...] = target
         return result
 
-    def _run(self, source: NDArray[Any], target: NDArray[Any], batch: int) -> None:
-        if batch > 1 and not self._asked:
-            self._grouped, self._asked = self._problem.grouped(self._machine), True
-        if self._grouped and batch >= self._grouped[0]:
-            count, schedule = self._grouped
+    def _run_batch(self, source: NDArray[Any], target: NDArray[Any], batch: int) -> None:
+        if batch > 1 and not self._grouped:
+            with native.lock:
+                self._grouped = [self._problem.grouped(self._machine)]
+        if self._grouped and self._grouped[0] and batch >= self._grouped[0][0]:
+            count, schedule = self._grouped[0]
             if self._group is None:
-                self._group = Executor(schedule.towards(self._direction), self._machine.threads)
-            if np.may_share_memory(source, target):
-                source = source.copy()
-            self._group.run(source, target, batch // count)
+                with native.lock:
+                    self._group = Executor(schedule.towards(self._direction), self._machine.threads)
             done = batch - batch % count
-            source, target = (np.asarray(a).reshape(batch, -1)[done:] for a in (source, target))
-            batch -= done
+            if done < batch and np.may_share_memory(source, target):
+                source = source.copy()
+            source, target = (np.asarray(array).reshape(batch, -1) for array in (source, target))
+            self._group.run(source[:done], target[:done], batch // count)
+            source, target, batch = source[done:], target[done:], batch - done
         if batch:
             self.executor.run(source, target, batch)

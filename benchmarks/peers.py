@@ -1,0 +1,72 @@
+"""The FFT libraries that latticewave is compared with. Each prepares a call on arrays that already exist."""
+
+import ctypes
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import ducc0
+import numpy as np
+import pyfftw
+import scipy.fft
+
+FFTW_FOLDER = os.environ.get("FFTW_LIB")
+"""The folder of a natively built libfftw3.so and libfftw3f.so, with their _threads libraries, if there is one."""
+PLANNING_SECONDS = 60.0
+_WISDOM = Path(__file__).parent.parent / "output" / "fftw-wisdom"
+
+Call = Callable[[], np.ndarray]
+
+
+@cache
+def _native(prefix: str) -> Callable[..., Callable[..., object]]:
+    library = ctypes.CDLL(str(Path(FFTW_FOLDER or "") / f"lib{prefix.replace('fftw', 'fftw3')}_threads.so"))
+
+    def function(name: str, result: object, *arguments: object) -> Callable[..., object]:
+        return ctypes.CFUNCTYPE(result, *arguments)((f"{prefix}_{name}", library))
+
+    function("init_threads", ctypes.c_int)()
+    function("set_timelimit", None, ctypes.c_double)(PLANNING_SECONDS)
+    function("import_wisdom_from_filename", ctypes.c_int, ctypes.c_char_p)(bytes(_WISDOM / prefix))
+    return function
+
+
+def native_fftw(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
+    prefix = "fftwf" if y.dtype == np.complex64 else "fftw"
+    function, integer, pointer = _native(prefix), ctypes.c_int, ctypes.c_void_p
+    shape, count = x.shape[-rank:], int(np.prod(x.shape[:-rank]))
+    layouts = [value for a in (x, y) for value in (a.ctypes.data, None, 1, a.size // count)]
+    flags = [0] if x.dtype.kind == "f" else [-1, 0]  # the sign, if any, and FFTW_MEASURE
+    types = [integer, pointer, integer, *[pointer, pointer, integer, integer] * 2, *[integer] * len(flags)]
+    function("plan_with_nthreads", None, integer)(threads)
+    make = function("plan_many_dft_r2c" if x.dtype.kind == "f" else "plan_many_dft", pointer, *types)
+    plan, execute = make(rank, (integer * rank)(*shape), count, *layouts, *flags), function("execute", None, pointer)
+    function("export_wisdom_to_filename", integer, ctypes.c_char_p)(bytes(_WISDOM / prefix))
+    return lambda: execute(plan) or y
+
+
+def wheel_fftw(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
+    paths = [_WISDOM / f"pyfftw{precision}" for precision in range(3)]
+    pyfftw.import_wisdom([path.read_bytes() if path.exists() else b"" for path in paths])
+    options = {"flags": ["FFTW_MEASURE"], "threads": threads, "planning_timelimit": PLANNING_SECONDS}
+    execute = pyfftw.FFTW(x, y, axes=range(-rank, 0), **options).execute
+    for path, wisdom in zip(paths, pyfftw.export_wisdom(), strict=True):
+        path.write_bytes(wisdom)
+    return lambda: execute() or y
+
+
+def ducc(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
+    transform, axes = ducc0.fft.r2c if x.dtype.kind == "f" else ducc0.fft.c2c, tuple(range(x.ndim - rank, x.ndim))
+    return lambda: transform(x, axes=axes, out=y, nthreads=threads)
+
+
+def scipy_fft(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
+    transform, axes = scipy.fft.rfftn if x.dtype.kind == "f" else scipy.fft.fftn, tuple(range(-rank, 0))
+    return lambda: transform(x, axes=axes, workers=threads)
+
+
+def available() -> dict[str, Callable[[np.ndarray, np.ndarray, int, int], Call]]:
+    """Planning overwrites the arrays, so fill them afterwards. FFTW's plans are kept between runs."""
+    _WISDOM.mkdir(parents=True, exist_ok=True)
+    return {"pyFFTW": wheel_fftw, "ducc0": ducc, "SciPy": scipy_fft} | ({"FFTW": native_fftw} if FFTW_FOLDER else {})
