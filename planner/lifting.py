@@ -21,8 +21,13 @@ from latticewave.planner.orders import GridOrder
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Schedule, Stage
 
-KNOBS: dict[str, tuple[int, ...]] = {"stream": (0, 1)}
-"""What tuning may vary. `stream`: whether large results bypass the cache."""
+KNOBS: dict[str, tuple[int, ...]] = {
+    "pairs": (1, 2, 4),
+    "tile": (0, 2, 4, 8),
+    "vectors": (1, 2),
+    "ahead": (0, 512, 2048),
+}
+"""What tuning may vary: the fields of `Tuning`."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,14 @@ class Tuning:
     """How a level runs. It never changes what is computed."""
 
     machine: Machine = Machine()  # noqa: RUF009 - frozen
-    stream: int = 1
+    pairs: int = 2
+    """Pairs of rows that are computed from one window of rows."""
+    tile: int = 4
+    """Eighths of the second-level cache that a window of rows may fill, or 0 for no limit."""
+    vectors: int = 2
+    """Vectors in one step along the rows of a lattice."""
+    ahead: int = 512
+    """How many bytes ahead memory is prefetched, or 0 to leave that to the CPU."""
 
     @classmethod
     def of(cls, choices: Choices, machine: Machine) -> Self:
@@ -59,6 +71,10 @@ class Level(Stage):
     def parts(self) -> int:
         """Real numbers in a sample."""
         return 2 if np.dtype(self.dtype).kind == "c" else 1
+
+    @property
+    def real_dtype(self) -> str:
+        return np.empty(0, self.dtype).real.dtype.name
 
     def inverse(self) -> Self:
         return replace(self, inverted=not self.inverted)

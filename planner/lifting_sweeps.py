@@ -1,0 +1,221 @@
+"""A level on any lattice as sweeps over the rows of the coarse lattice.
+
+In grid order an offset takes a whole row to another row with one cyclic shift. So a sweep is a stencil on streams:
+rows of its arrays, each with a start that a table gives for every coarse row. One sweep does the whole level if
+recomputing the neighbours' values is cheap. Otherwise earlier sweeps store those values, in a ring of rows if possible.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.planner import integers, orders
+from latticewave.planner.lifting import LatticeLevel
+from latticewave.planner.lifting_stencils import Flow, Place, Stencil
+from latticewave.planner.lifting_steps import Offset
+
+FINE, APPROXIMATION, DETAILS, STORED = "fine", "approximation", "details", "stored"
+_RECOMPUTING = 2.2  # a lone sweep may take this many times the operations of the steps
+_LONGEST_SPAN = 16  # samples of one row that share a stream
+_WIDEST_STRIDE = 8  # beyond it, shuffling a fine row costs more than vectors gain
+_CHUNK = 2048  # coarse points in a work item, where rows are too few to share out
+_SMALL_BYTES = 1 << 16
+
+Spot = tuple[str, int, Offset]
+"""An array, the number of a band or stored value in it, and a move in that array's own integer coordinates."""
+
+
+class Stream(NamedTuple):
+    """At point i it holds the samples start + stride·i + (0..span−1) of a row, cyclically."""
+
+    array: str
+    band: int
+    column: int
+    """Which entry of the table gives the row and the start."""
+    stride: int
+    span: int
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The stencil loads (stream, sample). Its results fill the spans of the last `targets` streams."""
+
+    stencil: Stencil
+    streams: tuple[Stream, ...]
+    targets: int
+    columns: tuple[tuple[str, Offset], ...]
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """The sweeps of a level, and their tables."""
+
+    level: LatticeLevel
+
+    @cached_property
+    def axis(self) -> int:
+        """The axis along which rows run: the last that is longer than 1."""
+        return max(k for k, n in enumerate(self.level.fine.shape) if n > 1)
+
+    @property
+    def length(self) -> int:
+        """Points in a coarse row."""
+        return self.level.coarse.shape[self.axis]
+
+    @property
+    def rows(self) -> int:
+        return self.level.coarse.size // self.length
+
+    @property
+    def stride(self) -> int:
+        """Fine samples in a row for each coarse one."""
+        return self.level.fine.shape[self.axis] // self.length
+
+    @property
+    def chunks(self) -> int:
+        """Work items in a row."""
+        return 1 if self.rows >= 32 else -(-self.length // _CHUNK)
+
+    @property
+    def points(self) -> int:
+        """What one vector step covers."""
+        native = max(1, self.level.tuning.machine.vector_bytes // np.dtype(self.level.dtype).itemsize)
+        return 1 if self.stride > _WIDEST_STRIDE else native * self.level.tuning.vectors
+
+    def _move(self, array: str, offset: Offset) -> Offset:
+        """The numerators of the step between points that an offset in the array's coordinates makes."""
+        matrix = self.level.matrix if array == FINE else self.level.coarse_matrix
+        return integers.apply(integers.scaled_inverse(matrix)[0], offset)
+
+    def _fine_rows(self) -> list[list[tuple[int, Offset]]]:
+        """The channels that take turns in each kind of fine row, each with the offset at which it is met."""
+        level, m = self.level, self.level.fine.size
+        neighbour = level.fine.points([np.array(int(k == self.axis)) for k in range(len(level.matrix))])
+        step = [a // m for a in integers.apply(level.matrix, [m // 2 - (m // 2 - int(y)) % m for y in neighbour])]
+        inverse, q = integers.scaled_inverse(level.dilation)
+        scaled = [integers.apply(inverse, coset) for coset in level.bands]
+        channels = {tuple(u % q for u in vector): c for c, vector in enumerate(scaled)}
+        along, kinds, seen = integers.apply(inverse, step), [], set[int]()
+        for channel, start in enumerate(scaled):
+            if channel not in seen:
+                met = []
+                for t in range(1 - self.stride, self.stride):
+                    vector = [u + t * a for u, a in zip(start, along, strict=True)]
+                    c = channels[tuple(u % q for u in vector)]
+                    met.append((c, tuple((u - v) // q for u, v in zip(vector, scaled[c], strict=True))))
+                moved = np.cumsum([0, *(any(offset) for _, offset in met)])
+                first = int(np.argmin(moved[self.stride :] - moved[: self.stride]))
+                kinds.append(met[first : first + self.stride])
+                seen |= {c for c, _ in kinds[-1]}
+        return kinds
+
+    def _spot(self, channel: int, offset: Offset, is_fine: bool) -> Spot:
+        if not is_fine:
+            return (DETAILS, channel - 1, offset) if channel else (APPROXIMATION, 0, offset)
+        moved = zip(integers.apply(self.level.dilation, offset), self._cosets[channel], strict=True)
+        return FINE, 0, tuple(a + b for a, b in moved)
+
+    @cached_property
+    def _cosets(self) -> list[Offset]:
+        return list(self.level.bands)
+
+    def _sweep(self, stencil: Stencil, stored: Sequence[int], targets: Sequence[Spot]) -> Sweep:
+        """Gather the stencil's loads into streams: those in one row and close together share one."""
+        rows: dict[tuple[str, int, Offset], list[tuple[int, Place, Offset]]] = {}
+        for value, at in stencil.loads():
+            spot = (STORED, stored.index(value), at) if value >= 0 else self._spot(-1 - value, at, self.level.splits)
+            move = self._move(spot[0], spot[2])
+            rows.setdefault((*spot[:2], move[: self.axis]), []).append((move[self.axis], (value, at), spot[2]))
+        streams: list[Stream] = []
+        columns: dict[tuple[str, Offset], int] = {}
+
+        def add(array: str, band: int, offset: Offset) -> None:
+            column = columns.setdefault((APPROXIMATION if array == DETAILS else array, offset), len(columns))
+            stride = self.stride if array == FINE else 1
+            streams.append(Stream(array, band, column, stride, stride))
+
+        names = {}
+        for (array, band, _), members in sorted(rows.items()):
+            order = self.level.fine if array == FINE else self.level.coarse
+            length, start = order.shape[self.axis], None
+            for along, place, offset in sorted(members):
+                if start is None or (along - start) * length >= order.size * min(length, _LONGEST_SPAN):
+                    start = along
+                    add(array, band, offset)
+                sample, stride = (along - start) * length // order.size, streams[-1].stride
+                streams[-1] = streams[-1]._replace(span=(sample // stride + 1) * stride)
+                names[place] = len(streams) - 1, sample
+        for target in targets:
+            add(*target)
+        return Sweep(stencil.loading(names.__getitem__), tuple(streams), len(targets), tuple(columns))
+
+    @cached_property
+    def all(self) -> list[Sweep]:
+        """The sweeps that store values, and then the one that writes the results."""
+        level, here = self.level, (0,) * len(self.level.matrix)
+        flow = Flow(level, level.steps, len(self._cosets))
+        kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if level.splits else self._fine_rows()
+        targets = [self._spot(*kind[0], not level.splits) for kind in kinds]
+        results = [(flow.final[channel], offset) for kind in kinds for channel, offset in kind]
+        operations = sum(len(taps) or 1 for _, _, taps in flow.steps)
+        if flow.computed(results, (), 8 * operations) is not None:
+            stencil = flow.stencil(results)
+            if stencil.operations() <= _RECOMPUTING * operations:
+                return [self._sweep(stencil, (), targets)]
+        sweeps, stored = [], list[int]()
+        for phase in flow.phases():
+            spots = [(STORED, len(stored) + i, here) for i in range(len(phase))]
+            sweeps.append(self._sweep(flow.stencil([(value, here) for value in phase], stored), stored, spots))
+            stored += phase
+        return [*sweeps, self._sweep(flow.stencil(results, stored), stored, targets)]
+
+    @property
+    def stored(self) -> int:
+        """How many values are stored for each point."""
+        return sum(sweep.targets for sweep in self.all[:-1])
+
+    @cached_property
+    def _starts(self) -> list[NDArray[Any]]:
+        """The first point of each coarse row."""
+        shape = self.level.coarse.shape
+        return self.level.coarse.points(orders.mesh(shape[: self.axis] + (1,) * (len(shape) - self.axis)))
+
+    def _positions(self, array: str, offset: Offset) -> NDArray[np.int64]:
+        """Where the first point of each coarse row lands in the array."""
+        order, shape = self.level.fine if array == FINE else self.level.coarse, self.level.coarse.shape
+        scale = order.size // self.level.coarse.size
+        points = [y * scale + a % order.size for y, a in zip(self._starts, self._move(array, offset), strict=True)]
+        positions = orders.flat(order.point_index(points), order.shape)
+        return np.broadcast_to(positions, shape[: self.axis] + (1,) * (len(shape) - self.axis)).ravel()
+
+    @cached_property
+    def needs(self) -> NDArray[np.int64]:
+        """For each coarse row, the rows of stored values that the last sweep reads."""
+        moves = {self._move(STORED, o)[: self.axis]: o for array, o in self.all[-1].columns if array == STORED}
+        return np.stack([self._positions(STORED, offset) // self.length for offset in moves.values()], axis=-1)
+
+    @cached_property
+    def slots(self) -> int:
+        """Rows in the ring, where row r lies at r mod slots; or 0 if stored values are whole arrays."""
+        if len(self.all) != 2 or self.chunks > 1:
+            return 0
+        away = (self.needs - np.arange(self.rows)[:, None] + self.rows // 2) % self.rows
+        span = int(np.ptp(away, axis=1).max())
+        # No two rows that are needed together may share a slot, not even across the end of the period.
+        fitting = (n for n in range(span + 1, self.rows // 2 + 1) if not 0 < self.rows % n <= span)
+        is_small = math.prod([self.level.coarse.size, self.stored, np.dtype(self.level.dtype).itemsize]) <= _SMALL_BYTES
+        return next(fitting, self.rows if is_small else 0)
+
+    def table(self, sweep: Sweep) -> NDArray[Any]:
+        """For each coarse row and column of the sweep: the position where a row begins, and the start within it."""
+        table = np.empty((self.rows, len(sweep.columns), 2), np.int32 if self.level.fine.size < 2**31 else np.int64)
+        for column, (array, offset) in enumerate(sweep.columns):
+            length = self.length * (self.stride if array == FINE else 1)
+            row, table[:, column, 1] = np.divmod(self._positions(array, offset), length)
+            table[:, column, 0] = (row % self.slots if array == STORED and self.slots else row) * length
+        return table
