@@ -1,0 +1,149 @@
+"""Fourier-domain wavelets against our own real FFT and against careful NumPy: 4 levels, float64, one thread.
+
+Usage: python benchmarks/fourier_wavelets.py [word ...]    Only the cases whose names have one of the words are run.
+"""
+
+import re
+import sys
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import fourier_peers as peers
+import numpy as np
+from timing import Table, check, duration, geometric_mean, race
+
+import latticewave as lw
+
+LEVELS = 4
+X, Y, D = [[2, 0], [0, 1]], [[1, 0], [0, 2]], [[1, -1], [1, 1]]
+STAR = [(1, 0), (0, 1), (1, 1), (-1, 0), (0, -1), (-1, -1)]
+
+
+class Case(NamedTuple):
+    name: str
+    lattice: lw.Lattice
+    dilation: object
+    filters: object
+    peer: Callable[[list[lw.Lattice]], Callable]
+
+
+def poussin(side):
+    def masks(n):
+        k = np.fft.fftfreq(n, 1 / n)
+        rho = np.clip((n / 4 - abs(k)) / (n / 16), -1, 1)
+        return 1 + rho, (1 - rho) * np.exp(-2j * np.pi * k / n)
+
+    box = lw.Lattice.box((side, side))
+    filters = lw.vallee_poussin(c=4)
+    return Case("de la Vallée Poussin", box, 2, filters, lambda _: peers.separable(box.shape, LEVELS, masks))
+
+
+def cubic_spline(*shape):
+    def masks(n):
+        angle = 2 * np.pi * np.fft.fftfreq(n)
+        gram = sum(w * np.cos(k * angle) for k, w in enumerate((2416, -2382, 240, -2))) / 5040
+        return 2 * np.cos(angle / 2) ** 4, 2 * np.sin(angle / 2) ** 4 * gram * np.exp(-1j * angle)
+
+    box = lw.Lattice.box(shape)
+    return Case("cubic spline", box, 2, lw.periodic_spline(4), lambda _: peers.separable(shape, LEVELS, masks))
+
+
+def dirichlet(name, lattice, dilations):
+    def peer(lattices):
+        def share(u):  # the sides are powers of two, so these floats are exact
+            return np.prod((1 + np.sign(1 - 2 * abs(u))) / 2, axis=-1)
+
+        def masks(level, h):
+            dilation, inverse = np.array(dilations[level]), np.linalg.inv(lattices[level].matrix)
+            u = (h @ inverse + 0.5) % 1 - 0.5
+            low = 2 * share(u @ dilation) / share(u)
+            coset = (1, 0) if dilations[level] == X else (0, 1)
+            return np.sqrt(low), np.sqrt(2 - low) * np.exp(-2j * np.pi * (u @ coset))
+
+        return peers.gathering(lattices, masks)
+
+    return Case(f"Dirichlet, {name}", lattice, dilations, lw.dirichlet(), peer)
+
+
+def linear_elements(side):
+    """Hats on the three-direction mesh with lifted wavelets: masks that are no tensor product."""
+    hat = {(0, 0): 1} | dict.fromkeys(STAR, 0.5)
+    taps = [hat]
+    for coset in [(0, 1), (1, 0), (1, 1)]:
+        wavelet = {coset: 1}
+        for (i, j), weight in hat.items():
+            for offset in [(i, j), (i + 2 * coset[0], j + 2 * coset[1])]:
+                wavelet[offset] = wavelet.get(offset, 0) - weight / 8
+        taps.append(wavelet)
+
+    def peer(lattices):
+        def spectrum(mask, n):
+            array = np.zeros((n, n))
+            array[tuple(np.transpose(list(mask)))] = list(mask.values())
+            return np.fft.fft2(array)
+
+        spectra = [[spectrum(mask, side >> level) for mask in taps] for level in range(LEVELS)]
+        return peers.gathering(lattices, lambda level, h: [s[tuple(h.T % len(s))] for s in spectra[level]])
+
+    return Case("two_scale, linear elements", lw.Lattice.box((side, side)), 2, lw.two_scale(taps), peer)
+
+
+def cases():
+    sheared = lw.Lattice([[1024, 256], [0, 1024]], "cycles")
+    return [
+        poussin(1024),
+        poussin(2048),
+        cubic_spline(2**20),
+        cubic_spline(2048, 2048),
+        dirichlet("axes in turn", lw.Lattice.box((2048, 2048)), [X, Y, X, Y]),
+        dirichlet("sheared, cycle order", sheared, [X, Y, D, D]),
+        linear_elements(1024),
+    ]
+
+
+def error(actual, expected):
+    return np.linalg.norm(actual - expected) / np.linalg.norm(expected)
+
+
+def measure(case):
+    """Seconds of each contender, seconds of planning, bytes of tables per byte of data, and the round trip's error."""
+    start = time.perf_counter()
+    plan = lw.plan_wavelet(case.lattice, case.dilation, case.filters, LEVELS, threads=1)
+    assert plan.source  # all tables are built, and nothing is compiled
+    planning = time.perf_counter() - start
+    tables = int(re.search(r"([\d,]+) bytes of tables", plan.explain())[1].replace(",", ""))
+    x, back = (lw.empty_aligned(plan.input_shape, "float64") for _ in range(2))
+    x[...] = np.random.default_rng(0).standard_normal(x.shape)
+    c, fft = plan.forward(x), lw.plan_rfft(case.lattice, threads=1)
+    spectrum, peer = fft.forward(x), case.peer([case.lattice, *c.lattices])
+    check(case.name, error(c.data, np.concatenate([band.ravel() for band in peer(x)])), 1e-13)
+    round_trip = error(plan.inverse(c), x)
+    check(f"{case.name}, round trip", round_trip, 1e-14)
+    calls = {
+        "fft": lambda: fft.forward(x, out=spectrum),
+        "forward": lambda: plan.forward(x, out=c),
+        "inverse": lambda: plan.inverse(c, out=back),
+        "numpy": lambda: peer(x),
+    }
+    return race(calls, budget=1.5), planning, tables / x.nbytes, round_trip
+
+
+def main(words=()):
+    columns = ("family", "shape", "forward", "forward / our rFFT", "inverse / our rFFT", "NumPy / forward")
+    table = Table("Fourier-domain wavelets", (*columns, "round trip", "planning", "tables / data"))
+    table.row("target", "", "", "≤ 3", "≤ 3", "≥ 3", "≤ 1e-14", "≤ 3 s", "≤ 2")
+    ratios = []
+    for case in cases():
+        if not words or any(word in case.name for word in words):
+            t, planning, tables, round_trip = measure(case)
+            ratios.append((t["forward"] / t["fft"], t["inverse"] / t["fft"], t["numpy"] / t["forward"]))
+            cells = [duration(t["forward"]), *(f"{ratio:.2f}" for ratio in ratios[-1]), f"{round_trip:.1e}"]
+            table.row(case.name, "×".join(map(str, case.lattice.shape)), *cells, duration(planning), f"{tables:.2f}")
+    table.row(
+        "geometric mean", "", "", *(f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True)), "", "", ""
+    )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
