@@ -151,7 +151,7 @@ class Coefficients:
     def _weights(self, norms: Norms | None) -> list[tuple[Band, float]]:
         if norms is None:
             return [(band, 1.0) for band in self._problem.bands[1:]]
-        weights = []
+        weights: list[tuple[Band, float]] = []
         for band in self._problem.bands[1:]:
             norm = norms.get((band.level, band.coset)) if isinstance(norms, Mapping) else None
             if not isinstance(norm, numbers.Real) or (band.size and not 0 < float(norm) < math.inf):

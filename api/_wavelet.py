@@ -104,8 +104,8 @@ class WaveletPlan(Plan[WaveletProblem]):
             elif isinstance(given, list | tuple) and len(given) == 3:
                 given = dict(zip(("da", "ad", "dd"), given, strict=True))
             if not isinstance(given, Mapping) or set(given) != set(names):
-                got = list(given) if isinstance(given, Mapping) else given
-                raise InvalidValueError(f"level {index} must have the bands {list(names)}, got {checks.shown(got)}")
+                found = list(given) if isinstance(given, Mapping) else given
+                raise InvalidValueError(f"level {index} must have the bands {list(names)}, got {checks.shown(found)}")
             parts += [(f"band {name!r} of level {index}", bands[names[name]], given[name]) for name in names]
         for what, view, values in parts:
             if np.shape(values) != view.shape:
