@@ -8,6 +8,7 @@ import numpy as np
 from timing import Table, check, duration, race
 
 import latticewave as lw
+from latticewave.planner.chebyshev_weyl import orbits
 
 CASES = [("A2", 1024), ("A3", 128), ("C2", 2048)]
 OTHERS = [("A1", 2**20, "complex128"), ("A2", 1000, "complex64"), ("C2", 1500, "float32")]
@@ -59,13 +60,13 @@ def against_fft(table, group, n, dtype=None):
 
 def planning_and_memory(table, group, n):
     """Everything before a first result but compiling: the kernels are in the cache by now."""
-    x = lw.plan_chebyshev(group, n, threads=1).cubature()
-    lw.plan_chebyshev("A1", 2).explain(), lw.plan_chebyshev("A1", 3).explain()  # push the orbits out of their cache
+    plan = lw.plan_chebyshev(group, n, threads=1)
+    x, y = (noise(plan.input_shape, plan.input_dtype) for _ in range(2))
+    orbits.cache_clear()
     start = time.perf_counter()
     plan = lw.plan_chebyshev(group, n, threads=1)
     plan.inverse(plan.forward(x))
     seconds = time.perf_counter() - start
-    x, y = (noise(plan.input_shape, plan.input_dtype) for _ in range(2))
     tracemalloc.start()
     plan = lw.plan_chebyshev(group, n, threads=1)
     plan.forward(x, y)

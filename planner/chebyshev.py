@@ -27,7 +27,7 @@ MAX_BLOCK_TERMS = 2**22
 """Bound on the terms that are summed into one block: the size of an orbit times the order of the group."""
 MAX_OFFSET = 2**20
 _WALL = 1e-9  # wider than the rounding of any allowed offset
-_TILES = (32, 64, 128, 256, 512)  # KiB; a position in a tile fits in 16 bits
+_TILES = (32, 64, 128, 256, 512)  # KiB
 _BANDS = (16, 32, 64, 128)
 
 

@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 from latticewave.planner.chebyshev_weyl import Integers, Orbits, orbit_bound, orbits
 from latticewave.planner.schedule import Stage
 
+MAX_TILE_CELLS = 1 << 15
+"""With its padding, a tile of this many cells can still be indexed in 16 bits."""
+
 
 @dataclass(frozen=True)
 class Fold(Stage):
@@ -70,7 +73,8 @@ class Fold(Stage):
 
         The last orbit is repeated to fill its strip, which only computes the same values again.
         """
-        room = max(1, self.tile_bytes // (kind.size * np.dtype(self.dtype).itemsize * self.strip)) * self.strip
+        capacity = min(self.tile_bytes // np.dtype(self.dtype).itemsize, MAX_TILE_CELLS)
+        room = max(1, capacity // (kind.size * self.strip)) * self.strip
         # Tiles are consecutive pieces of square pencils that run along the last axis.
         side = math.ceil(room ** (1 / self.rank) - 1e-9)
         leaders = kind.leaders[np.lexsort((kind.leaders[:, -1], *(kind.leaders[:, :-1] // side).T[::-1]))]

@@ -24,7 +24,7 @@ def nodes(problem: ChebyshevProblem) -> NDArray[np.float64]:
     """The angle θ of each value."""
     if problem.group == "C2":
         i, j = np.tril_indices(problem.n)
-        return np.stack([2 * i + 1, 2 * (i + j + 1)], -1) / (4 * problem.n)
+        return np.asarray(np.stack([2 * i + 1, 2 * (i + j + 1)], -1) / (4 * problem.n))
     return np.asarray(np.add(weights(problem), problem.offset) / problem.n)
 
 

@@ -75,14 +75,18 @@ class Orbits:
 
         The vectors k are the same for every orbit of the kind, and so is K.
         """
-        group = weyl_group(f"A{len(offset)}")
-        members = self.elements @ self.leaders[0] % self.n
+        rank = len(offset)
+        group, members = weyl_group(f"A{rank}"), self.elements @ self.leaders[0] % self.n
         cells = flat(members, self.n)
-        by_cell = np.argsort(cells)
-        images = (group @ members.T).transpose(0, 2, 1)
-        rows = by_cell[np.searchsorted(cells[by_cell], flat(images, self.n))]
+        by_cell, strides = np.argsort(cells), float(self.n) ** np.arange(rank)[::-1]
+        # These integers are exact as floats, whose products and quotients are much the quicker.
+        matrices = group.reshape(-1, rank).astype(np.float64)
         block = np.zeros((self.size, self.size), np.complex128)
-        np.add.at(block, (rows, np.arange(self.size)), np.exp(2j * np.pi * (images // self.n @ offset % 1)))
+        for column, member in zip(block.T, members, strict=True):
+            images = (matrices @ member).reshape(-1, rank)
+            k = np.floor(images / self.n)
+            rows = by_cell[np.searchsorted(cells[by_cell], (images - self.n * k) @ strides)]
+            np.add.at(column, rows, np.exp(2j * np.pi * (k @ offset % 1)))
         return block / len(group)
 
 

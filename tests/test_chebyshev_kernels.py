@@ -71,6 +71,16 @@ def test_each_stage_matches_the_interpreter_and_stays_within_its_target(rng, gro
             assert np.isnan(guarded).sum() == 128
 
 
+@pytest.mark.parametrize(("group", "n"), [("A2", 400), ("A5", 13)])
+def test_the_largest_tiles_at_the_widest_vectors(rng, group, n):
+    problem = ChebyshevProblem.checked(group, n, "complex64", None, None)
+    whole = problem.schedule({"tile": max(problem.knobs()["tile"])}, Machine(vector_bytes=64))
+    schedule = Schedule.chain([whole.domain] * 2, [whole.nodes[0].stage])
+    x, y = (noise(rng, problem.shape, problem.dtype) for _ in range(2))
+    Executor(schedule, 1).run(x, y, 1)
+    assert error(y, run(schedule, x)) < tolerance(problem.dtype)
+
+
 @pytest.mark.parametrize(("group", "n"), [("A2", 256), ("C2", 512)])
 def test_large_transforms_on_threads(rng, group, n):
     plan = lw.plan_chebyshev(group, n, threads=3)
@@ -84,10 +94,18 @@ def test_a_plan_survives_pickling_and_a_file(rng, tmp_path):
     plan = lw.plan_chebyshev("A2", 12, offset=(0.3, 0.4))
     x = noise(rng, (12, 12), "complex128")
     plan.save(tmp_path / "plan.json")
-    for copy in (pickle.loads(pickle.dumps(plan)), lw.load_plan(tmp_path / "plan.json")):
+    paths = tmp_path / "plan.json", Path(__file__).parent / "samples" / "chebyshev-plan-v1.json"
+    for copy in (pickle.loads(pickle.dumps(plan)), *map(lw.load_plan, paths)):
         assert isinstance(copy, lw.ChebyshevPlan)
         assert copy.offset == (0.3, 0.4)
         assert np.array_equal(copy.forward(x), plan.forward(x))
+
+
+def test_a_measured_plan_computes_the_same_transform(rng):
+    plan = lw.plan_chebyshev("C2", 40, threads=1, effort="measure", time_limit=2)
+    x = noise(rng, plan.input_shape)
+    assert plan.origin in ("measured", "wisdom")
+    assert error(plan.forward(x), dense("C2", 40) @ x) < 1e-14
 
 
 @pytest.mark.parametrize(("group", "small"), [("A2", 128), ("A3", 24), ("C2", 128)])

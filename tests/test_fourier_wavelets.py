@@ -371,6 +371,12 @@ def test_problems_survive_json_and_pickle(filters, rng):
         assert np.array_equal(run(copy.schedule({}, Machine()), x), expected)
 
 
+def test_masks_can_be_typed_into_a_file_as_taps():
+    filters = {"family": "two_scale", "masks": [[[0, 1], [1, "2/2"]], [[[0], -1], [[1], 1.0]]]}
+    typed = WaveletProblem.from_json({"lattice": [8], "dilation": 2, "filters": filters, "levels": 2})
+    assert typed == problem((8,), 2, lw.two_scale(HAAR), 2)
+
+
 def test_every_knob_keeps_the_result(rng):
     case, x = problem((48, 96), 2, lw.vallee_poussin(), 2), noise(rng, (48, 96))
     expected = run(case.schedule({}, Machine()), x)
@@ -410,10 +416,11 @@ REFUSED = [
     (lambda: problem(lw.Lattice.quincunx(4), 2, lw.periodic_spline(2)), "needs a box"),
     (lambda: problem((2,) * 11, 2, lw.periodic_spline(2)), "at most 1024 bands"),
     (lambda: lw.two_scale("haar"), "one mask for each band"),
+    (lambda: lw.two_scale([[[1, 2], [3]], [1, 2]]), "ragged"),
     (lambda: lw.two_scale([1, 2]), "an array or a mapping"),
     (lambda: lw.two_scale([[1, np.nan], [1, 2]]), "finite"),
-    (lambda: lw.two_scale([[1, None], [1, 2]]), "must hold numbers"),
-    (lambda: lw.two_scale([{0: "1e999999999"}, {1: 1}]), "must hold numbers"),
+    (lambda: lw.two_scale([[1, None], [1, 2]]), "must be a real number"),
+    (lambda: lw.two_scale([{0: "1e999999999"}, {1: 1}]), "must be a number"),
     (lambda: lw.two_scale([{0: 1, (0, 1): 1}, {1: 1}]), "offsets of one length"),
     (lambda: lw.two_scale([{0.5: 1}, {1: 1}]), "must be an integer"),
     (lambda: problem((9,), 3, lw.two_scale(HAAR)), "needs 3 masks"),

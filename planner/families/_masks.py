@@ -1,10 +1,8 @@
 """A user's mask as plain data: its nonzero values, and their places in an array on one lattice."""
 
 import hashlib
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -15,29 +13,22 @@ from latticewave.planner import checks, integers, orders
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattice import Lattice, layout, rows
 from latticewave.planner.orders import Coordinates
+from latticewave.planner.weights import weight
 
 
 def _numbers(value: Any, what: str) -> NDArray[Any]:
     """A finite array of float64, or of complex128 if some imaginary part is not zero."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind in "OU":
-            exact = [
-                v if isinstance(v, numbers.Number) else Fraction(v) for v in array.ravel().tolist() if _is_short(v)
-            ]
-            array = np.array(exact, np.complex128).reshape(array.shape)
-        if array.dtype.kind not in "biufc":
-            raise TypeError
-    except (TypeError, ValueError, ZeroDivisionError, OverflowError):
-        raise InvalidTypeError(f"{what} must hold numbers, got {checks.shown(value)}") from None
+    except ValueError:
+        raise InvalidValueError(f"{what} is ragged: {checks.shown(value)}") from None
+    if array.dtype.kind not in "biufc":
+        items = array.ravel().tolist()
+        exact = [v if isinstance(v, float | complex | np.inexact) else weight(v, f"a weight of {what}") for v in items]
+        array = np.array(exact, np.complex128).reshape(array.shape)
     if not np.isfinite(array).all():
         raise InvalidValueError(f"{what} must be finite")
     return array.astype(np.complex128) if np.iscomplexobj(array) and array.imag.any() else array.real.astype(np.float64)
-
-
-def _is_short(value: object) -> bool:
-    """Text such as "1e999999999" would take minutes to become a fraction."""
-    return not isinstance(value, str) or len(value.lower().partition("e")[2]) <= 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +103,8 @@ def read(value: Any, what: str) -> NDArray[Any] | tuple[NDArray[np.int64], NDArr
             )
         return _numbers(value, what)
     keys = [checks.integer_vector(k if checks.is_sequence(k) else [k], f"an offset of {what}") for k in value]
-    weights = _numbers(np.array(list(value.values()), dtype=object), what)
-    if len(set(map(len, keys))) != 1 or weights.ndim != 1:
+    weights = _numbers(np.fromiter(value.values(), object), what)
+    if len(set(map(len, keys))) != 1:
         raise InvalidValueError(f"{what} must map offsets of one length to numbers, got {checks.shown(value)}")
     return np.array(keys, np.int64).T, weights
 

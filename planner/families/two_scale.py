@@ -23,6 +23,7 @@ from latticewave.planner.lattice import Lattice, grid, layout, rows
 from latticewave.planner.levels import Level, box_sides, diagonal_of, shown_dilation
 from latticewave.planner.orders import Coordinates
 from latticewave.planner.wavelet import WaveletProblem
+from latticewave.planner.weights import stencil
 
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)  # structure that holds to within this is taken as exact
 _MOST_SYMMETRIC = 9  # with more bands, kernels loop over whole complex tables anyway
@@ -185,8 +186,10 @@ class TwoScale(FourierFamily):
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "TwoScale":
+        """From the masks of each level, or from "masks" as people type them: lists of [offset, weight] pairs."""
         if "masks" in data:
-            return unresolved(checks.fields(data, "two_scale", ["masks"], {})["masks"])
+            masks = checks.fields(data, "two_scale", ["masks"], {})["masks"]
+            return unresolved([dict(stencil(mask, "a mask")) for mask in masks] if isinstance(masks, list) else masks)
         levels = checks.fields(data, "two_scale", ["levels"], {})["levels"]
         if not isinstance(levels, list) or not all(isinstance(masks, list) for masks in levels):
             raise InvalidTypeError(f"levels must be a list with a list of masks for each, got {checks.shown(levels)}")
