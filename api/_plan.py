@@ -5,12 +5,12 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from latticewave.planner import checks
-from latticewave.planner.limits import MAX_THREADS
-from latticewave.planner.problem import Choices, Problem
-from latticewave.planner.schedule import DIRECTIONS
-from latticewave.runtime import host
+from latticewave.planner.problem import Problem
+from latticewave.runtime import host, native
+from latticewave.runtime.files import PathLike
+from latticewave.runtime.request import Request, estimated
 from latticewave.runtime.runner import Runner
+from latticewave.runtime.tuning import Tuning
 
 P = TypeVar("P", bound=Problem)
 
@@ -22,16 +22,21 @@ class Plan(Generic[P]):
     at once, and can be pickled. Each direction is compiled when it is first used.
     """
 
-    def __init__(self, problem: P, choices: Choices, threads: int, origin: str) -> None:
-        self._problem, self._choices, self._origin = problem, dict(choices), origin
-        self._machine = host.machine(threads)
-        self._schedule = problem.schedule(choices, self._machine)
-        self._runners: dict[str, Runner] = {}
+    def __init__(self, problem: P, tuning: Tuning, origin: str, runners: dict[str, Runner] | None = None) -> None:
+        self._problem, self._tuning, self._origin = problem, tuning, origin
+        self._machine = host.machine(tuning.threads)
+        with native.lock:
+            self._schedule = problem.schedule(tuning.choices, self._machine)
+        self._runners = runners or {}
 
     def _runner(self, direction: str) -> Runner:
-        assert direction in DIRECTIONS
         if direction not in self._runners:
-            self._runners[direction] = Runner(self._problem, self._schedule, direction, self._machine)
+            with native.lock:
+                tuning, schedule = self._tuning, self._schedule
+                if direction in ("inverse", "adjoint") and tuning.inverse_choices != tuning.choices:
+                    schedule = self._problem.schedule(tuning.inverse_choices, self._machine)
+                runner = Runner(self._problem, schedule, direction, self._machine, tuning.item_threads)
+                self._runners.setdefault(direction, runner)
         return self._runners[direction]
 
     def forward(self, x: ArrayLike, out: NDArray[Any] | None = None) -> Any:
@@ -62,10 +67,12 @@ class Plan(Generic[P]):
 
     @property
     def input_dtype(self) -> np.dtype[Any]:
+        """The dtype that `forward` computes from. Other input is converted to it."""
         return np.dtype(self._schedule.domain.dtype)
 
     @property
     def output_dtype(self) -> np.dtype[Any]:
+        """The dtype that `forward` gives."""
         return np.dtype(self._schedule.codomain.dtype)
 
     @property
@@ -84,7 +91,14 @@ class Plan(Generic[P]):
         return self._runner("forward").executor.source
 
     def explain(self) -> str:
-        """The problem, the tree of stages, and what a forward call costs."""
+        """The problem, the tree of stages, what a forward call costs, and the candidates that were timed.
+
+        Examples
+        --------
+        >>> import latticewave as lw
+        >>> lw.plan_fft((8, 8)).explain().splitlines()[0]
+        'FFT, complex128, norm backward'
+        """
         executor = self._runner("forward").executor
         lines = [*self._problem.describe(), "stages:"]
         lines += [f"  {line}" for node in self._schedule.nodes for line in node.stage.describe()]
@@ -95,10 +109,40 @@ class Plan(Generic[P]):
             f"memory: {executor.table_bytes:,} bytes of tables, {executor.scratch_bytes:,} bytes of scratch per call",
             f"origin: {self._origin}",
         ]
-        return "\n".join(lines)
+        return "\n".join(lines + self._tuning.describe())
+
+    def save(self, path: PathLike) -> None:
+        """Write a plan file for `load_plan`: the problem and the choices of its schedule, as JSON.
+
+        Examples
+        --------
+        >>> import latticewave as lw, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     lw.plan_fft((8, 8)).save(f"{folder}/plan.json")
+        ...     lw.load_plan(f"{folder}/plan.json").origin
+        'file'
+        """
+        from latticewave._plan_files import save_plan
+
+        save_plan(self._problem, self._tuning, path)
+
+    def as_linear_operator(self) -> Any:
+        """`forward` and `adjoint` as a `scipy.sparse.linalg.LinearOperator` on flat vectors.
+
+        The operator of a real FFT is real: each frequency takes two rows, its real and its imaginary part.
+
+        Examples
+        --------
+        >>> import latticewave as lw
+        >>> lw.plan_fft((4, 6)).as_linear_operator().shape
+        (24, 24)
+        """
+        from latticewave._operator import linear_operator
+
+        return linear_operator(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._problem, self._choices, self.threads, self._origin)
+        return _unpickled, (type(self), self._problem, self._tuning, self._origin)
 
     def __repr__(self) -> str:
         return (
@@ -107,6 +151,13 @@ class Plan(Generic[P]):
 
 
 T = TypeVar("T", bound=Plan[Any])
+
+
+def _unpickled(cls: type[T], problem: Problem, tuning: Tuning, origin: str) -> T:
+    """Nothing is timed here. Choices hold on any CPU, but another version may have other knobs."""
+    if tuning.misfit(problem):
+        return cls(problem, estimated(problem, tuning.threads), "estimate")
+    return cls(problem, tuning, origin)
 
 
 def make_plan(
@@ -119,6 +170,4 @@ def make_plan(
     progress: bool,
 ) -> T:
     """The common end of every ``plan_*`` function."""
-    threads = host.default_threads() if threads is None else checks.integer(threads, "threads", 1, MAX_THREADS)
-    checks.one_of(effort, "effort", ("estimate",))
-    return cls(problem, problem.estimate(host.machine(threads)), threads, "estimate")
+    return cls(problem, *Request.checked(threads, effort, time_limit, wisdom_only, progress).serve(problem))

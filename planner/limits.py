@@ -9,3 +9,5 @@ MAX_LEVELS = 64
 MAX_TAPS = 4096
 MAX_THREADS = 1024
 MAX_FILE_BYTES = 16 * 2**20
+MAX_NESTING = 48
+"""Bound on the depth of lists and objects in a file. An array with one axis per dimension fits."""

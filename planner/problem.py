@@ -1,12 +1,21 @@
 """A problem says what to compute. Its choices, a few named integers, say how."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
 from latticewave.planner.schedule import Machine, Schedule
 
 Choices = Mapping[str, int]
+
+
+class Variation(NamedTuple):
+    """One knob set to another value. The smaller step sorts first where the cost model sees no difference."""
+
+    cost: float
+    step: float
+    name: str
+    value: int
 
 
 class Problem(ABC):
@@ -23,21 +32,22 @@ class Problem(ABC):
         """The forward schedule. A knob that is not among the choices takes the planner's own best value."""
 
     def knobs(self) -> Mapping[str, tuple[int, ...]]:
-        """Each choice's name and allowed values."""
+        """Each choice's name and allowed values, in rising order. Those that matter most come first."""
         return {}
 
     def estimate(self, machine: Machine) -> Choices:
         """The choices that the cost model expects to be fastest."""
         return {}
 
-    def candidates(self, machine: Machine) -> list[Choices]:
-        """Choices worth timing, the estimate first and the rest by rising cost, all with different schedules."""
-        first = dict(self.estimate(machine))
-        schedules = {self.schedule(first, machine): first}
+    def variations(self, choices: Choices, machine: Machine) -> Iterator[Variation]:
+        """Each change of one knob that gives another schedule. Tuning sorts them, and times the first few."""
+        present = self.schedule(choices, machine)
         for name, values in self.knobs().items():
-            for value in values:
-                schedules.setdefault(self.schedule(first | {name: value}, machine), first | {name: value})
-        return [first, *(schedules[s] for s in sorted(list(schedules)[1:], key=Schedule.cost))]
+            centre = values.index(choices[name]) if choices.get(name) in values else (len(values) - 1) / 2
+            for place, value in enumerate(values):
+                schedule = self.schedule({**choices, name: value}, machine)
+                if schedule != present:
+                    yield Variation(schedule.cost(), abs(place - centre), name, value)
 
     def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
         """A count, and a schedule for that many consecutive batch items, if one item cannot fill the vector lanes."""
@@ -57,5 +67,5 @@ class Problem(ABC):
         """The problem that untrusted data describes, checked as a user's arguments are."""
 
     def canonical(self) -> dict[str, Any]:
-        """Plain data that is equal for problems which can share their tuning."""
+        """Plain data that is equal for problems which can share their tuning. `from_json` must accept it."""
         return self.to_json()

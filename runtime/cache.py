@@ -1,12 +1,14 @@
-"""The disk cache of compiled kernels, keyed by a hash of all that the machine code depends on."""
+"""The cache of compiled kernels, keyed by a hash of all that the machine code depends on.
 
-import contextlib
+`<key>.bin` holds a line with a checksum, a line of JSON with each function's symbol and size, and then the objects.
+`<key>.py` is the source, for people and for tracebacks: it is never read back, so editing it changes nothing.
+"""
+
 import hashlib
 import importlib.util
 import json
 import os
 import sys
-import tempfile
 import weakref
 from collections.abc import Sequence
 from functools import cache
@@ -15,18 +17,12 @@ from pathlib import Path
 import llvmlite
 
 from latticewave import codegen
-from latticewave.runtime import host, native
+from latticewave.runtime import host, native, store
 from latticewave.runtime.native import Library, ObjectCode
 
+OBJECTS = ".bin"
+_LAYOUT = b"latticewave kernels 1"
 _loaded: "weakref.WeakValueDictionary[str, Library]" = weakref.WeakValueDictionary()
-
-
-def folder() -> Path:
-    """LATTICEWAVE_CACHE_DIR, or else the user's cache folder."""
-    if chosen := os.environ.get("LATTICEWAVE_CACHE_DIR"):
-        return Path(chosen).expanduser()
-    usual = {"darwin": "~/Library/Caches", "win32": os.environ.get("LOCALAPPDATA")}.get(sys.platform)
-    return Path(usual or os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "latticewave"
 
 
 @cache
@@ -35,7 +31,7 @@ def _toolchain() -> bytes:
     numba = importlib.util.find_spec("numba")
     assert numba is not None
     assert numba.origin is not None
-    digest = hashlib.sha256(Path(numba.origin).with_name("_version.py").read_bytes())
+    digest = hashlib.sha256(_LAYOUT + Path(numba.origin).with_name("_version.py").read_bytes())
     for path in sorted(Path(codegen.__file__).parent.glob("*.py")):
         digest.update(path.read_bytes())
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
@@ -43,35 +39,44 @@ def _toolchain() -> bytes:
     return digest.digest()
 
 
-def _read(path: Path) -> dict[str, ObjectCode] | None:
-    try:
-        checksum, _, body = path.read_bytes().partition(b"\n")
-    except OSError:
-        return None
-    if checksum.decode("latin-1") != hashlib.sha256(path.stem.encode() + body).hexdigest():
-        return None
-    return {name: ObjectCode(symbol, bytes.fromhex(data)) for name, (symbol, data) in json.loads(body).items()}
+def _checksum(key: str, body: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + body).hexdigest().encode()
 
 
-def _write(path: Path, objects: dict[str, ObjectCode]) -> None:
-    body = json.dumps({name: (code.symbol, code.data.hex()) for name, code in objects.items()}).encode()
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(path.stem.encode() + body).hexdigest().encode() + b"\n" + body)
-        os.replace(file.name, path)
+def _read(key: str) -> dict[str, ObjectCode] | None:
+    checksum, _, body = (store.read(store.KERNELS, key + OBJECTS) or b"").partition(b"\n")
+    if checksum != _checksum(key, body):
+        return None
+    store.touch(store.KERNELS, key + OBJECTS)
+    index, _, data = body.partition(b"\n")
+    objects = {}
+    for name, (symbol, size) in json.loads(index).items():
+        objects[name], data = ObjectCode(symbol, data[:size]), data[size:]
+    return objects
+
+
+def _compile(key: str, source: str, functions: Sequence[str]) -> dict[str, ObjectCode]:
+    limit = store.size_limit()
+    store.write(store.KERNELS, f"{key}.py", source.encode())
+    objects = native.compile_source(source, functions, str(store.folder() / store.KERNELS / f"{key}.py"))
+    index = json.dumps({name: (code.symbol, len(code.data)) for name, code in objects.items()})
+    body = b"".join([index.encode(), b"\n", *(code.data for code in objects.values())])
+    store.write(store.KERNELS, key + OBJECTS, _checksum(key, body) + b"\n" + body)
+    store.trim(store.KERNELS, limit)
+    return objects
 
 
 def library(source: str, functions: Sequence[str]) -> Library:
-    """The compiled functions of a generated module: from memory, from disk, or compiled now."""
-    key = hashlib.sha256(_toolchain() + source.encode()).hexdigest()[:40]
+    """The compiled functions of a generated module: from memory, from disk, or compiled now by one process."""
+    key = hashlib.sha256(_toolchain() + repr((source, list(functions))).encode()).hexdigest()[: store.KEY_LENGTH]
+    if found := _loaded.get(key):  # without waiting for another thread's compile
+        return found
     with native.lock:
-        found = _loaded.get(key)
-        if found is None:
-            path = folder() / f"{key}.kernels"
-            objects = _read(path)
-            if objects is None:
-                objects = native.compile_source(source, functions, f"<latticewave {key}>")
-                _write(path, objects)
-            found = _loaded[key] = Library(objects)
+        if found := _loaded.get(key):
+            return found
+        objects = _read(key)
+        if objects is None:
+            with store.turn(store.KERNELS, key):
+                objects = _read(key) or _compile(key, source, functions)
+        found = _loaded[key] = Library(objects)
         return found

@@ -1,5 +1,6 @@
 """One direction of a plan, ready to run: its kernels, its tables, and scratch for each call in flight."""
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -32,18 +33,16 @@ class Executor:
     """Runs one schedule. It compiles at the first run, and any number of threads may call it at once."""
 
     def __init__(self, schedule: Schedule, threads: int, item_threads: int = 0) -> None:
-        """`item_threads`, if tuning measured it, overrules the cost model for one item. A batch still gets more."""
+        """`item_threads`, if tuning measured it, overrules the cost model for a call with one item."""
         self.schedule, self.threads = schedule, threads
         module = generate(schedule)
         self.source, self._functions = module.source, module.functions
-        self._cost = schedule.cost()
-        if item_threads:
-            least = item_threads * CYCLES_PER_THREAD if item_threads > 1 else 0
-            self._cost = min(max(self._cost, least), (item_threads + 1) * CYCLES_PER_THREAD - 1)
+        self._cost, self._item_threads = schedule.cost(), item_threads
         self._private_bytes = aligned(max(kernels.private_bytes for kernels in module.kernels.values()))
         offsets, self._arena_bytes = arena.place(schedule, {s: k.shared_bytes for s, k in module.kernels.items()})
         self._arenas = threads if self._arena_bytes <= _WHOLE_ITEM_BYTES else 1
         self._tables = arrays.empty_aligned((sum(k.tables.nbytes for k in module.kernels.values()) + 1,), np.uint8)
+        self._tables.fill(0)
         starts, used = {}, 0
         for stage, kernels in module.kernels.items():
             starts[stage] = used
@@ -62,6 +61,7 @@ class Executor:
                 pieces = min(s.items, s.pieces * threads)
                 self._sections.append((s.function, [s.items, pieces, starts[node.stage], a, b, c, 4 * offsets[step]]))
         self._idle: list[_Workspace] = []
+        self._threads_for_one = self.threads_for(1)
 
     @property
     def table_bytes(self) -> int:
@@ -73,7 +73,15 @@ class Executor:
         return self._arena_bytes * self._arenas + self._private_bytes * self.threads
 
     def threads_for(self, batch: int) -> int:
-        return max(1, min(self.threads, int(self._cost * batch / CYCLES_PER_THREAD)))
+        if batch == 1 and self._item_threads:
+            return self._item_threads
+        return max(1, self._item_threads, min(self.threads, int(self._cost * batch / CYCLES_PER_THREAD)))
+
+    def fingerprint(self) -> bytes:
+        """Equal for executors that would do exactly the same. Different choices often come to that."""
+        digest = hashlib.sha256(repr((self.source, self._sections, self._threads_for_one)).encode())
+        digest.update(self._tables.data)
+        return digest.digest()
 
     def compile(self) -> None:
         """Load or build the kernels now, rather than at the first run."""
@@ -81,7 +89,7 @@ class Executor:
 
     def shortcut(self) -> Callable[[object, object], bool] | None:
         """For a transform so small that Python's overhead shows, a built-in that runs one item if it can."""
-        if self.threads_for(1) > 1 or self._cost > _SHORTCUT_CYCLES:
+        if self._threads_for_one > 1 or self._cost > _SHORTCUT_CYCLES:
             return None
         workspace = self._new_workspace()
         return shortcut.build(self.schedule, workspace.job, workspace, release_gil=self._cost > _GIL_CYCLES)
@@ -112,10 +120,10 @@ class Executor:
             workspace = self._idle.pop()
         except IndexError:
             workspace = self._new_workspace()
-        if self.threads == 1 or self._cost * batch < 2 * CYCLES_PER_THREAD:
+        threads = self._threads_for_one if batch == 1 else self.threads_for(batch)
+        if threads == 1:
             status = pool.serial_driver()(workspace.job, source, target, batch)
         else:
-            threads = self.threads_for(batch)
             whole = self._arenas > 1 and (batch >= 4 * threads or batch % threads == 0)
             items = -(-batch // (8 * threads)) if whole else 0
             status = pool.team().run(workspace.job, source, target, batch, items, threads)

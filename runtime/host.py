@@ -11,6 +11,8 @@ from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.limits import MAX_THREADS
 from latticewave.planner.schedule import Machine
 
+_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
+
 
 @cache
 def cpu() -> tuple[str, frozenset[str]]:
@@ -32,15 +34,38 @@ def _cache_sizes() -> dict[str, int]:
     return sizes
 
 
+def setting(name: str, least: int, most: int, default: int) -> int:
+    """The whole number in an environment variable."""
+    text = os.environ.get(name, "").strip()
+    if not text:
+        return default
+    if not (text.isascii() and text.isdigit() and len(text) < 20 and least <= int(text) <= most):
+        raise InvalidValueError(f"{name} must be a whole number from {least} to {most}, got {checks.shown(text)}")
+    return int(text)
+
+
+@cache
+def _quota() -> int:
+    """The CPUs' worth of time that a container grants. Threads beyond it would only be throttled."""
+    try:
+        granted, period = map(int, _QUOTA_FILE.read_text().split())
+    except (OSError, ValueError):  # no container, or "max"
+        return MAX_THREADS
+    return -(-granted // period)
+
+
 def default_threads() -> int:
     """LATTICEWAVE_NUM_THREADS, or else the CPUs that this process may use."""
-    text = os.environ.get("LATTICEWAVE_NUM_THREADS", "").strip()
-    if not text:
-        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return min(usable, MAX_THREADS)
-    if not (text.isascii() and text.isdigit() and len(text) < 9 and 1 <= int(text) <= MAX_THREADS):
-        raise InvalidValueError(f"LATTICEWAVE_NUM_THREADS must be from 1 to {MAX_THREADS}, got {checks.shown(text)}")
-    return int(text)
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return setting("LATTICEWAVE_NUM_THREADS", 1, MAX_THREADS, min(usable, _quota(), MAX_THREADS))
+
+
+def memory_bytes() -> int | None:
+    """The size of the main memory, where the system tells it."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):
+        return None
 
 
 def machine(threads: int = 1) -> Machine:
@@ -51,3 +76,8 @@ def machine(threads: int = 1) -> Machine:
     bits = int(checks.one_of(forced or native, "LATTICEWAVE_VECTOR_BITS", ("128", "256", "512")))
     registers = 32 if features & {"avx512f", "neon"} else 16
     return Machine(vector_bytes=bits // 8, registers=registers, threads=threads, **_cache_sizes())
+
+
+def cpu_label() -> str:
+    """What wisdom and plan files call this CPU, such as "znver3/256": timings carry over between equal labels."""
+    return f"{cpu()[0]}/{8 * machine().vector_bytes}"

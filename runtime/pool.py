@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.codegen import driver
-from latticewave.runtime import arrays, native
+from latticewave.runtime import arrays
 from latticewave.runtime import cache as kernel_cache
 
 _WORD, _OBJECT = ctypes.c_ssize_t, ctypes.py_object
@@ -49,7 +49,6 @@ class _Worker:
     """A daemon thread that polls the board in compiled code for a moment after each job, and otherwise sleeps."""
 
     def __init__(self, board: NDArray[np.int64], seat: int) -> None:
-        self.awake = False
         self.bell: queue.SimpleQueue[None] = queue.SimpleQueue()
         arguments = (_team_driver()[1], board, seat)
         threading.Thread(target=self._serve, args=arguments, name=f"latticewave-{seat}", daemon=True).start()
@@ -57,11 +56,7 @@ class _Worker:
     def _serve(self, serve: Callable[..., int], board: NDArray[np.int64], seat: int) -> None:
         while True:
             self.bell.get()
-            while not self.bell.empty():
-                self.bell.get()
-            self.awake = True
             serve(arrays.address(board), seat, _PATIENCE)
-            self.awake = False
 
 
 class _Team:
@@ -85,7 +80,8 @@ class _Team:
             except RuntimeError:  # the system refuses more threads, and the job needs none
                 pass
             for worker in self.workers[: threads - 1]:
-                if not worker.awake:
+                # Ring even for one that polls: it may have just given up, and be waiting for the GIL to go to sleep.
+                if worker.bell.empty():
                     worker.bell.put(None)
             return lead(self.address, job, source, target, batch, whole)
         finally:
@@ -98,12 +94,5 @@ def team() -> _Team:
     return _Team()
 
 
-def _after_fork_in_child() -> None:
-    native.lock.release()
-    team.cache_clear()
-
-
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=native.lock.acquire, after_in_parent=native.lock.release, after_in_child=_after_fork_in_child
-    )
+    os.register_at_fork(after_in_child=team.cache_clear)  # a child has none of the parent's threads

@@ -27,7 +27,7 @@ class Runner:
     ) -> None:
         self._problem, self._direction, self._machine, self._item_threads = problem, direction, machine, item_threads
         self._schedule = forward.towards(direction)
-        self._domain, self._codomain = self._schedule.domain, self._schedule.codomain
+        self.domain, self.codomain = self._schedule.domain, self._schedule.codomain
         self._single: Executor | None = None
         self._shortcut: Callable[[object, object], bool] = _decline
         self._single_calls = 0
@@ -44,8 +44,8 @@ class Runner:
     def __call__(self, x: Any, out: Any) -> NDArray[Any]:
         if self._shortcut(x, out):
             return out  # type: ignore[no-any-return]
-        source, batch = arrays.as_input(x, self._domain)
-        space = self._codomain
+        source, batch = arrays.as_input(x, self.domain)
+        space = self.codomain
         result = arrays.new_output(batch, space) if out is None else arrays.as_output(out, batch, space)
         target = result if out is None or arrays.is_ready(result, space) else arrays.new_output(batch, space)
         if batch:

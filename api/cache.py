@@ -1,0 +1,76 @@
+"""Inspect and clear the disk cache of compiled kernels."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from latticewave.runtime import cache, store
+
+__all__ = ["Info", "clear", "info"]
+
+
+@dataclass(frozen=True)
+class Info:
+    """What the cache holds.
+
+    Attributes
+    ----------
+    folder : Path
+        LATTICEWAVE_CACHE_DIR, or else the user's cache folder. It is made when it is first needed.
+    kernels : int
+        The number of compiled modules. Each direction of a plan has one.
+    nbytes : int
+        Their size, with their source.
+    max_bytes : int
+        The size past which those that were used longest ago are removed. LATTICEWAVE_CACHE_MAX_MB sets it.
+    wisdom_entries : int
+        The number of tuned results.
+    """
+
+    folder: Path
+    kernels: int
+    nbytes: int
+    max_bytes: int
+    wisdom_entries: int
+
+    def __str__(self) -> str:
+        return (
+            f"folder: {self.folder}\n"
+            f"kernels: {self.kernels}, in {self.nbytes / 2**20:.1f} of at most {self.max_bytes >> 20} MiB\n"
+            f"wisdom entries: {self.wisdom_entries}"
+        )
+
+
+def info() -> Info:
+    """Say where the cache is and what it holds.
+
+    Examples
+    --------
+    >>> import latticewave as lw
+    >>> lw.cache.info().folder.name  # doctest: +SKIP
+    'latticewave'
+    """
+    found = store.listing(store.KERNELS)
+    return Info(
+        store.folder(),
+        sum(name.endswith(cache.OBJECTS) for name in found),
+        sum(status.st_size for status in found.values()),
+        store.size_limit(),
+        sum(name.endswith(".json") for name in store.listing(store.WISDOM)),
+    )
+
+
+def clear() -> int:
+    """Remove the compiled kernels from the disk, and return how many modules there were.
+
+    Existing plans go on working, in every process. Tuned results stay: `wisdom.forget` removes those.
+
+    Examples
+    --------
+    >>> import latticewave as lw
+    >>> lw.cache.clear()  # doctest: +SKIP
+    12
+    """
+    names = store.listing(store.KERNELS)
+    for name in names:
+        store.remove(store.KERNELS, name)
+    return sum(name.endswith(cache.OBJECTS) for name in names)

@@ -1,0 +1,145 @@
+"""Write files so that no reader sees half of one, and let processes take turns at them."""
+
+import contextlib
+import os
+import stat
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from latticewave.planner.checks import shown
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+
+PathLike = str | os.PathLike[str]
+_POLL_SECONDS = 0.005
+
+
+class FileError(InvalidValueError, OSError):
+    """The system refused to read or write a file."""
+
+
+class MissingFileError(FileError, FileNotFoundError):
+    """A file, or the folder for one, does not exist."""
+
+
+def as_path(value: object) -> Path:
+    """A user's file name as a path."""
+    if not isinstance(value, str | bytes | os.PathLike):
+        raise InvalidTypeError(f"a file name must be a string or a path, got {shown(value)}")
+    name = os.fsdecode(value)
+    if not name or "\0" in name:
+        raise InvalidValueError(f"{shown(name)} is not a file name")
+    return Path(os.path.expanduser(name))
+
+
+@contextlib.contextmanager
+def reporting(action: str, path: Path) -> Iterator[None]:
+    """Turn the system's errors into a `FileError` such as "cannot read x.json: Permission denied"."""
+    try:
+        yield
+    except FileError:
+        raise
+    except OSError as error:
+        kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
+        raise kind(f"cannot {action} {path}: {error.strerror or error}") from error
+
+
+def is_special(path: Path) -> bool:
+    """Whether something other than a regular file, such as a pipe or a folder, has this name."""
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+@contextlib.contextmanager
+def replacing(name: PathLike, *, private: bool = False) -> Iterator[BinaryIO]:
+    """A binary file that takes the place of `name` once the block ends without an error.
+
+    A user's file keeps its permissions and any link to it, and reaches the disk before it replaces the old one.
+    A `private` file belongs to the cache: only its owner can read it, and it can be made again after a power cut.
+    """
+    path = as_path(name)
+    with reporting("write", path):
+        if not private and is_special(path):
+            with path.open("wb") as file:
+                yield file
+            return
+        target = path if private else Path(os.path.realpath(path))
+        exists = not private and target.exists()
+        if exists and not os.access(target, os.W_OK):
+            raise PermissionError("the file is read-only")
+        draft = target.with_name(f"{target.name[:48]}.{os.urandom(6).hex()}.tmp")
+        try:
+            with open(draft, "xb", opener=lambda at, flags: os.open(at, flags, 0o600 if private else 0o666)) as file:
+                if exists:
+                    draft.chmod(stat.S_IMODE(target.stat().st_mode))
+                yield file
+                if not private and not file.closed:
+                    file.flush()
+                    os.fsync(file.fileno())
+            os.replace(draft, target)
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _try_lock(handle: int) -> bool:
+        try:
+            msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            return False
+        return True
+
+    def _release(handle: int, path: Path) -> None:
+        msvcrt.locking(handle, msvcrt.LK_UNLCK, 1)  # an open file cannot be removed here, so it stays
+
+else:
+    import fcntl
+
+    def _try_lock(handle: int) -> bool:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    def _release(handle: int, path: Path) -> None:
+        try:
+            path.unlink()
+        finally:
+            fcntl.flock(handle, fcntl.LOCK_UN)  # closing is not enough if a forked child has a copy of the handle
+
+
+def _still_named(handle: int, path: Path) -> bool:
+    """Whether the last holder, or someone clearing the folder, has not removed the file that we locked."""
+    try:
+        return os.path.samestat(os.fstat(handle), path.stat())
+    except FileNotFoundError:
+        return False
+
+
+@contextlib.contextmanager
+def locked(target: Path, patience: float) -> Iterator[None]:
+    """Hold the lock that belongs to `target`, or raise `TimeoutError` after `patience` seconds.
+
+    The system releases it when its holder dies, so a killed process blocks nobody.
+    """
+    path, deadline = target.with_name(f"{target.name}.lock"), time.monotonic() + patience
+    while True:
+        handle = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
+        try:
+            if _try_lock(handle) and _still_named(handle, path):
+                try:
+                    yield
+                finally:
+                    with contextlib.suppress(OSError):
+                        _release(handle, path)
+                return
+        finally:
+            os.close(handle)
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"another process has held {path} for {patience:g} s")
+        time.sleep(_POLL_SECONDS)
