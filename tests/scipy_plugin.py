@@ -1,0 +1,45 @@
+"""A pytest plugin that runs the FFT tests of the installed SciPy on our backend.
+
+    PYTHONPATH=tests pytest -p scipy_plugin --pyargs scipy.fft.tests.test_basic scipy.fft._pocketfft.tests.test_basic
+
+Each size would cost a compile, so plans run on the stage interpreter, except in the tests that are about threads and
+processes or that expect exact zeros.
+"""
+
+import collections
+import re
+
+import pytest
+import scipy.fft
+from uncompiled import uncompiled  # noqa: F401
+
+import latticewave as lw
+
+NAMES = [kind + suffix for kind in ("fft", "ifft", "rfft", "irfft") for suffix in ("", "2", "n")]
+COMPILED = re.compile(r"ThreadSafe|multiprocess|regression_244|(Ifftn|Rfftn)::test_definition\b")
+served = collections.Counter()
+
+
+class Counting:
+    __ua_domain__ = lw.scipy_backend.__ua_domain__
+
+    @staticmethod
+    def __ua_function__(method, args, kwargs):
+        result = lw.scipy_backend.__ua_function__(method, args, kwargs)
+        served[result is not NotImplemented] += 1
+        return result
+
+
+@pytest.fixture(autouse=True)
+def _on_our_backend(request, monkeypatch):
+    if not COMPILED.search(request.node.nodeid):
+        request.getfixturevalue("uncompiled")
+    for name in NAMES:  # some of SciPy's tests call its own implementation directly
+        if callable(getattr(request.module, name, None)):
+            monkeypatch.setattr(request.module, name, getattr(scipy.fft, name))
+    scipy.fft.register_backend("scipy")
+    scipy.fft.set_global_backend(Counting)
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.write_line(f"latticewave served {served[True]} calls and declined {served[False]}")
