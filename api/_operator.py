@@ -30,7 +30,7 @@ def linear_operator(plan: Plan[Any]) -> Any:
             vectors = np.ascontiguousarray(np.transpose(columns), dtype).view(stored)
             result = applied(plan, direction, vectors.reshape(vectors.shape[:-1] + shape))
             flat = result.reshape(*vectors.shape[:-1], math.prod(result.shape[vectors.ndim - 1 :]))
-            return np.transpose(flat.view(dtype))
+            return np.asarray(flat.view(dtype).T)
 
         return times
 

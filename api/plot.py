@@ -58,7 +58,7 @@ def _colours(channels: NDArray[Any], black: float, white: float | None) -> NDArr
     if white is None:
         depths = [255, 65535] if channels.dtype.kind in "iu" else [1, 255, 65535]
         white = next((top for top in depths if values.max() <= 1.5 * top), values.max())
-    return np.clip(np.c_[(values - black) / (white - black), np.ones(len(values))][:, :4], 0, 1)
+    return np.asarray(np.c_[(values - black) / (white - black), np.ones(len(values))][:, :4].clip(0, 1))
 
 
 def _symmetric(values: NDArray[Any], share: float = 1.0) -> dict[str, Any]:

@@ -1,1 +1,52 @@
-"""The `latticewave` command."""
+"""The `latticewave` command. Nothing heavy is imported until the arguments are parsed, so `--help` is quick."""
+
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from latticewave._cli.parser import UsageError, parse
+
+_FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
+
+
+def _say(label: str, message: object) -> None:
+    text = "".join(c if c.isprintable() else " " for c in str(message))
+    print(f"latticewave: {label}: {text}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. LATTICEWAVE_DEBUG=1 lets errors through with their tracebacks."""
+    if argv is None:  # a batch system's time limit then leaves no half-written file
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        options = parse(sys.argv[1:] if argv is None else argv)
+        module, function = options.action.split(".")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            getattr(importlib.import_module(f"latticewave._cli.{module}"), function)(options)
+        sys.stdout.flush()
+    except UsageError as error:
+        _say("error", error)
+        return _MISUSED
+    except KeyboardInterrupt as stop:
+        _say("interrupted", str(stop) or "nothing was written")
+        return _INTERRUPTED
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _FAILED
+    except Exception as error:
+        from latticewave.planner.errors import LatticewaveError
+
+        if os.environ.get("LATTICEWAVE_DEBUG"):
+            raise
+        if isinstance(error, LatticewaveError | OSError):
+            _say("error", error)
+        elif isinstance(error, MemoryError):
+            _say("error", f"out of memory. {error}")
+        else:
+            _say("internal error", f"{type(error).__name__}: {error}; LATTICEWAVE_DEBUG=1 shows where")
+        return _FAILED
+    return 0

@@ -1,0 +1,164 @@
+"""The commands, their options and their help. Each `action` names a function in this package."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from latticewave import __version__
+
+_LATTICES = """\
+a lattice is:
+  a shape        512x512
+  a matrix       '8,4;4,8' or '[[8,4],[4,8]]', in quotes
+  a name         hex_grid:480,640  hexagon:64  quincunx:64  bcc:16  fcc:16  rank1:1021,1,76
+"""
+_PROBLEMS = f"""\
+a plan is:
+  a problem      fft:LATTICE  rfft:LATTICE  wavelet:LATTICE  chebyshev:A2:16
+  a plan file    such as `latticewave plan` writes
+  a name         of a shipped plan; `latticewave plan --list` shows them
+
+{_LATTICES}"""
+EXAMPLES = {
+    "info": ["hexagon:64", "'8,4;4,8'"],
+    "plan": ["fft:hexagon:64 -o fft.json", "wavelet:512x512 --filters cdf97 --levels 3 -o cdf97.json"],
+    "explain": ["fft.json", "rfft:480x640 --source"],
+    "run": ["cdf97.json photo.png -o bands.npz", "bands.npz --inverse -o again.png", "rfft:1000 signal.csv -o y.csv"],
+    "tune": ["fft:512x512 rfft:hexagon:64 cdf97.json -o wisdom.json", "@problems.txt --effort patient -o wisdom.json"],
+    "bench": ["fft:hexagon:128 cdf97.json --threads 1"],
+    "wisdom": ["show wisdom.json", "merge node1.json node2.json -o wisdom.json"],
+    "cache": ["show", "clear"],
+}
+
+
+class UsageError(Exception):
+    """The words of the command line do not parse."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}; see `{self.prog} --help`")
+
+
+def _levels(text: str) -> int | str:
+    if text != "max" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a number or max, got {text!r}")
+    return text if text == "max" else int(text)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a number from 0 up, got {text!r}")
+    return int(text)
+
+
+def _add_planning(parser: argparse.ArgumentParser, effort: str = "estimate") -> None:
+    add = parser.add_argument_group("options of a problem").add_argument
+    add("--dtype", help="such as float32 or complex64; by default double precision")
+    add("--order", choices=["grid", "cycles"], help="the order of the samples (default: grid)")
+    add("--norm", choices=["backward", "ortho", "forward"], help="the scaling, as in NumPy")
+    add("--filters", help="a wavelet such as cdf97 or db4, or a family such as coset_sum:4, neville:2 or dirichlet")
+    add("--dilation", action="append", help="2 (the default), 2x1 or '1,-1;1,1'; repeat it for one matrix per level")
+    add("--levels", type=_levels, metavar="N", help="the number of wavelet levels, or max (default: 1)")
+    add("--boundary", choices=["periodic", "mirror"], help="how a wavelet treats the edges (default: periodic)")
+    add = parser.add_argument_group("options of planning").add_argument
+    add("--threads", type=int, metavar="N", help="the most threads to use (default: all cores)")
+    efforts = ["measure", "patient"] if effort == "measure" else ["estimate", "measure", "patient"]
+    add("--effort", choices=efforts, default=effort, help="how hard to search (default: %(default)s)")
+    add("--time-limit", type=float, metavar="SECONDS", help="the time for the search of each problem")
+    add("--wisdom", metavar="FILE", help="a wisdom file to load first")
+
+
+def _add_files(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("options of files").add_argument
+    add("--key", help="the array to read from a .npz file that holds several")
+    add("--separator", help="between a table's columns: one character, tab or space (default: detected)")
+    add("--decimal", choices=["point", "comma"], help="a table's decimal mark (default: detected)")
+    add("--skip-rows", type=_count, metavar="N", help="the lines before a table's numbers (default: detected)")
+    add("--columns", metavar="LIST", help="the columns of a table to read, counted from 1: 2 or 2,4-6")
+    add("--transpose", action="store_true", help="read columns as rows, as for one signal per column")
+    add("--bits", type=int, choices=[8, 16], help="round and clip an output image to this depth")
+
+
+def _examples(lines: list[str]) -> str:
+    return "examples:\n" + "".join(f"  latticewave {line}\n" for line in lines)
+
+
+def _build() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="latticewave",
+        description="Fourier and wavelet transforms on any integer lattice.",
+        epilog=_examples([f"{name} {EXAMPLES[name][0]}" for name in ("info", "plan", "explain", "run", "tune")]),
+    )
+    parser.add_argument("--version", action="version", version=f"latticewave {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, module: str, summary: str, notes: str = "") -> argparse.ArgumentParser:
+        epilog = f"{notes}\n{_examples([f'{name} {line}' for line in EXAMPLES[name]])}".lstrip()
+        description = f"{summary[0].upper()}{summary[1:]}."
+        added = commands.add_parser(name, help=summary, description=description, epilog=epilog)
+        added.set_defaults(action=f"{module}.{name}")
+        return added
+
+    info = command("info", "info", "show a lattice's forms, its cycles and the dilations that fit", _LATTICES)
+    info.add_argument("lattice", metavar="LATTICE")
+
+    plan = command("plan", "planning", "plan a transform and save it as a plan file", _PROBLEMS)
+    plan.add_argument("plan", metavar="PLAN", nargs="*")
+    either = plan.add_mutually_exclusive_group(required=True)
+    either.add_argument("-o", "--output", metavar="FILE", help="the plan file to write")
+    either.add_argument("--list", action="store_true", help="list the shipped plans")
+    _add_planning(plan)
+
+    explain = command("explain", "planning", "show a plan's stages and costs, or its generated code", _PROBLEMS)
+    explain.add_argument("plan", metavar="PLAN", nargs="+")
+    explain.add_argument("--source", action="store_true", help="print the generated module instead")
+    _add_planning(explain)
+
+    formats = "files are .npy, .npz, .png, .tif, or text tables (.csv, .tsv, .txt); leading axes are a batch\n\n"
+    run = command("run", "run", "transform a file", formats + _PROBLEMS)
+    run.usage = "%(prog)s PLAN INPUT -o OUTPUT [--inverse] [options]"
+    run.add_argument("plan", metavar="PLAN INPUT", nargs="+", help="a file of wavelet coefficients needs no PLAN")
+    run.add_argument("-o", "--output", required=True, help="the file to write; its suffix picks the format")
+    run.add_argument("--inverse", action="store_true", help="run the inverse transform")
+    _add_files(run)
+    _add_planning(run)
+
+    tune = command("tune", "planning", "time candidates for many plans, and keep the best as wisdom", _PROBLEMS)
+    tune.add_argument("plan", metavar="PLAN", nargs="+", help="@FILE stands for the plans in FILE, one on each line")
+    tune.add_argument("-o", "--output", metavar="FILE", required=True, help="the wisdom file to add to")
+    _add_planning(tune, "measure")
+
+    bench = command("bench", "bench", "time plans on this machine, with NumPy beside the FFTs", _PROBLEMS)
+    bench.add_argument("plan", metavar="PLAN", nargs="*", help="by default a small set of FFTs and wavelets")
+    _add_planning(bench)
+
+    wisdom = command("wisdom", "stores", "show or merge tuned results")
+    actions = wisdom.add_subparsers(title="actions", dest="verb", required=True)
+    show = actions.add_parser("show", help="list the entries of a file, or of this machine")
+    show.add_argument("file", metavar="FILE", nargs="?")
+    merge = actions.add_parser("merge", help="add the entries of some files to another")
+    merge.add_argument("files", metavar="FILE", nargs="+")
+    merge.add_argument("-o", "--output", metavar="FILE", required=True, help="the wisdom file to add to")
+
+    cache = command("cache", "stores", "show or clear the cache of compiled kernels")
+    cache.add_argument("verb", choices=["show", "clear"], help="clearing keeps tuned results")
+    return parser
+
+
+def parse(given: Sequence[str]) -> argparse.Namespace:
+    """The options of a command line. Its plans and files may stand before, between and after them."""
+    parser = _build()
+    # A space keeps a matrix that starts with a minus sign from being read as an option.
+    options, rest = parser.parse_known_args([f" {word}" if re.match(r"-\d+[,;x]", word) else word for word in given])
+    listed = getattr(options, "plan", getattr(options, "files", None))
+    if rest and (listed is None or any(word.startswith("-") for word in rest)):
+        command = options.action.partition(".")[2]
+        raise UsageError(f"unrecognized arguments: {' '.join(rest)}; see `latticewave {command} --help`")
+    if listed is not None:
+        listed += rest
+    return options

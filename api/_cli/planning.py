@@ -1,0 +1,98 @@
+"""`latticewave plan`, `explain` and `tune`."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Iterable, Sequence
+
+import latticewave as lw
+from latticewave import plans
+from latticewave._cli import tables, words
+from latticewave.planner.errors import InvalidValueError
+from latticewave.runtime import documents, files
+
+_BAR = 20
+
+
+def refuse_overwriting(output: str, inputs: Iterable[str | None]) -> None:
+    """Stop if the output is one of the inputs, under any name, or has no folder to go in."""
+    target = files.as_path(output)
+    for source in map(files.as_path, filter(None, inputs)):
+        if os.path.isfile(target) and os.path.isfile(source) and target.samefile(source):
+            raise InvalidValueError(f"the output {target} is the input {source}; choose another name")
+    if target.is_dir() or not target.parent.is_dir():
+        fault = "it is a folder" if target.is_dir() else f"there is no folder {target.parent}"
+        raise InvalidValueError(f"cannot write {target}: {fault}")
+
+
+def plan(options: argparse.Namespace) -> None:
+    if options.list:
+        print("\n".join(plans.names()))
+        return
+    refuse_overwriting(options.output, [*options.plan, options.wisdom])
+    made = words.one_plan(options.plan, options)
+    made.save(options.output)
+    print(f"{options.output}: {made!r}, origin {made.origin}")
+
+
+def explain(options: argparse.Namespace) -> None:
+    made = words.one_plan(options.plan, options)
+    print(made.source.rstrip("\n") if options.source else made.explain())
+
+
+def many_problems(given: Sequence[str], options: argparse.Namespace) -> list[str]:
+    """The problems, with each @FILE read, all checked before the first takes any time."""
+    texts: list[str] = []
+    for word in words.joined(given):
+        if not word.startswith("@"):
+            texts.append(word)
+            continue
+        path = files.as_path(word[1:])
+        with files.reporting("read", path):
+            data = path.read_bytes()
+        with documents.located(path):
+            lines = [line.partition("#")[0].strip().strip("'\"") for line in tables.decode(data).splitlines()]
+            if not any(lines):
+                raise InvalidValueError("it names no problems; write one on each line, such as fft:512x512")
+        texts += filter(None, lines)
+    words.check_options(texts, options)
+    if options.wisdom is not None:
+        lw.wisdom.load(options.wisdom)
+    for text in texts:
+        if words.kind_of(text) is None:
+            words.plan(text, options, effort="estimate")  # its errors name the file already
+        else:
+            with documents.located(text):
+                words.plan(text, options, effort="estimate")
+    return list(dict.fromkeys(texts))
+
+
+def _progress(done: int, total: int, note: str, end: str) -> None:
+    filled = _BAR * done // total
+    start = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(f"{start}[{'#' * filled:.<{_BAR}}] {done}/{total} {note}", end=end, file=sys.stderr, flush=True)
+
+
+def tune(options: argparse.Namespace) -> None:
+    refuse_overwriting(options.output, [word.removeprefix("@") for word in options.plan])
+    texts, output = many_problems(options.plan, options), files.as_path(options.output)
+    if output.is_file() and output.stat().st_size:
+        lw.wisdom.load(output)
+    count, done = lw.wisdom.save(output), 0
+    try:
+        for text in texts:
+            if sys.stderr.isatty():
+                _progress(done, len(texts), f"{text} ...", "")
+            start = time.perf_counter()
+            origin = words.plan(text, options).origin
+            count, done = lw.wisdom.save(output), done + 1
+            outcome = f"tuned in {time.perf_counter() - start:.1f} s" if origin == "measured" else "already tuned"
+            _progress(done, len(texts), f"{text}: {outcome}", "\n")
+    except KeyboardInterrupt:
+        if sys.stderr.isatty():
+            print(file=sys.stderr)
+        raise KeyboardInterrupt(
+            f"{done} of {len(texts)} are in {output}; the same command goes on from there"
+        ) from None
+    print(f"{output}: {count} entries")
