@@ -1,0 +1,50 @@
+site_name: latticewave
+site_description: Fourier and wavelet transforms on any integer lattice
+use_directory_urls: false
+strict: true
+
+theme:
+  name: readthedocs
+  highlightjs: false
+
+nav:
+  - Quick start: index.md
+  - Transforms:
+      - Lattices and orders: lattices.md
+      - FFT: fft.md
+      - Wavelets: wavelets.md
+      - Wavelets in the Fourier domain: fourier-wavelets.md
+      - Chebyshev transforms: chebyshev.md
+  - Using it:
+      - Tuning and wisdom: tuning.md
+      - Command line: command-line.md
+      - Plots and images: plots.md
+      - SciPy and Dask: scipy-dask.md
+      - From NumPy, pyFFTW or PyWavelets: migrating.md
+  - Reference:
+      - API: api.md
+      - File formats: formats.md
+      - Limits: limits.md
+      - Performance: performance.md
+      - Architecture: architecture.md
+
+validation:
+  omitted_files: warn
+  anchors: warn
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warnings: false
+            force_inspection: true
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
