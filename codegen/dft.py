@@ -11,7 +11,7 @@ from latticewave.codegen.module import Kernels, Section, Tables, render
 from latticewave.codegen.ports import Port, Table, lane_order
 from latticewave.planner.dft import Dft
 from latticewave.planner.fft.factors import Factor
-from latticewave.planner.fft.indices import LANE, LEG, Index, Power
+from latticewave.planner.fft.indices import LANE, LEG, Digit, Index, Power
 from latticewave.planner.fft.nests import Body, Loop, Step, View
 
 _ENOUGH_ITEMS = 32  # per thread
@@ -62,10 +62,12 @@ class _Emitter:
                 text = f"{self.name}_order(tables + {table})[{self._expression('', atom.of, 1, loops)}]"
                 terms.append((text, unit * weight))
                 self.has_lookups = True
-            elif isinstance(atom, str) and atom in loops:
+            elif isinstance(atom, Digit):
+                text = f"({self._expression('', atom.of, 1, loops)})"
+                text += f" // {atom.divisor}" * (atom.divisor > 1) + f" % {atom.modulus}" * (atom.modulus > 0)
+                terms.append((f"({text})", unit * weight))
+            elif atom in loops:
                 terms.append((atom, unit * weight))
-            else:
-                assert isinstance(atom, str)
         order = {name: i for i, name in enumerate(loops)}
         return _sum(base, sorted(terms, key=lambda term: order.get(term[0], len(order))), unit * index.constant)
 
@@ -102,7 +104,9 @@ class _Emitter:
         def port(view: View) -> str:
             arguments.append(self._expression(view.buffer, view.index, self.itemsize, loops))
             strides = view.index.stride(LEG), view.index.stride(LANE)
-            return _spelled(Port(*strides, view.imag, view.planar, tables(view.factors), float(view.scale)))
+            return _spelled(
+                Port(*strides, view.imag, view.planar, tables(view.factors), float(view.scale), view.grouped)
+            )
 
         sources, targets = (", ".join(map(port, views)) for views in (step.sources, step.targets))
         particular = {
@@ -112,7 +116,10 @@ class _Emitter:
             "untangle": f"twiddle=[{', '.join(map(_spelled, tables(step.twiddle)))}]",
         }[step.kind]
         general = f'"{self.precision}", lanes={step.lanes}, {particular}'
-        key = step.kind, general, f"sources=[{sources}]", f"targets=[{targets}]"
+        key: tuple[str, ...] = step.kind, general, f"sources=[{sources}]", f"targets=[{targets}]"
+        if step.ahead:
+            arguments[:0] = (self._expression(p.buffer, p.index, self.itemsize, loops) for p in step.ahead)
+            key += (f"prefetch={[p.offsets for p in step.ahead]}",)
         stem = f"radix{step.legs}" if step.kind == "dft" else step.kind
         codelet = self.codelets.setdefault(key, f"{self.name}_{stem}_{len(self.codelets)}")
         return _Statement(codelet=codelet, arguments=tuple(arguments))

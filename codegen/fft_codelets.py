@@ -1,4 +1,7 @@
-"""The codelets of the FFT. Each is one intrinsic, called with the address of every port followed by its tables'."""
+"""The codelets of the FFT. Each is one intrinsic.
+
+Its arguments are addresses: those to prefetch, then each port's followed by its tables', then its own twiddles'.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -32,12 +35,13 @@ class _Operand:
     def __init__(self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Any]) -> None:
         self._unit, self._port, self._address = unit, port, next(addresses)
         self._parts = [0] if port.imag is None else [0, port.imag]
-        columns = (leg * port.leg + part for leg in range(legs) for part in self._parts)
+        self._legs = [port.offset(leg, unit.itemsize) for leg in range(legs)]
+        columns = (start + part for start in self._legs for part in self._parts)
         self._columns = None if port.planar else Columns(unit, self._address, columns, port.lane, lanes)
         self._factors = _Factors(unit, port.tables, addresses)
 
     def load(self, leg: int) -> Complex:
-        offsets = [leg * self._port.leg + part for part in self._parts]
+        offsets = [self._legs[leg] + part for part in self._parts]
         parts = [self._columns.load(at) if self._columns else self._unit.load(self._address, at) for at in offsets]
         value = Complex(Real(parts[0]), Real(parts[1] if len(parts) > 1 else None))
         return self._factors.apply(value, leg) * self._port.scale
@@ -46,7 +50,7 @@ class _Operand:
         value = self._factors.apply(value, leg) * self._port.scale
         for part, real in zip(self._parts, (value.re, value.im), strict=False):
             vector = self._unit.constant([0] * self._unit.lanes) if real.vector is None else real.vector
-            vector, offset = -vector if real.negated and real.vector else vector, leg * self._port.leg + part
+            vector, offset = -vector if real.negated and real.vector else vector, self._legs[leg] + part
             if self._columns:
                 self._columns.store(offset, vector)
             else:
@@ -57,40 +61,50 @@ _Rule = Callable[[Callable[[int], Complex], _Factors], Iterable[tuple[int, Compl
 
 
 def _codelet(
-    dtype: str, lanes: int, legs: int, sources: list[Port], targets: list[Port], rule: _Rule, own: Sequence[Table] = ()
+    rule: _Rule,
+    dtype: str,
+    lanes: int,
+    sources: list[Port],
+    targets: list[Port],
+    legs: int = 1,
+    twiddle: Sequence[Table] = (),
+    prefetch: Sequence[Sequence[int]] = (),
 ) -> Any:
     """`rule` gives the numbered outputs from a function that loads the numbered inputs."""
 
     def body(builder: Any, *arguments: Any) -> None:
         unit, addresses = Unit(builder, dtype, 1 << (lanes - 1).bit_length()), iter(arguments)
+        for offsets, address in zip(prefetch, addresses, strict=False):
+            for offset in offsets:
+                unit.prefetch(address, offset)
         inputs, outputs = ([_Operand(unit, p, legs, lanes, addresses) for p in ports] for ports in (sources, targets))
-        for k, value in rule(lambda j: inputs[j // legs].load(j % legs), _Factors(unit, own, addresses)):
+        for k, value in rule(lambda j: inputs[j // legs].load(j % legs), _Factors(unit, twiddle, addresses)):
             outputs[k // legs].store(k % legs, value)
 
     return codelet(body)
 
 
-def dft(dtype: str, lanes: int, sources: list[Port], targets: list[Port], legs: int, sign: int) -> Any:
-    return _codelet(dtype, lanes, legs, sources, targets, lambda x, _: butterflies.dft(legs, x, sign))
+def dft(dtype: str, legs: int, sign: int, **layout: Any) -> Any:
+    return _codelet(lambda x, _: butterflies.dft(legs, x, sign), dtype, legs=legs, **layout)
 
 
-def copy(dtype: str, lanes: int, sources: list[Port], targets: list[Port], legs: int) -> Any:
-    return _codelet(dtype, lanes, legs, sources, targets, lambda x, _: ((j, x(j)) for j in range(legs)))
+def copy(dtype: str, legs: int, **layout: Any) -> Any:
+    return _codelet(lambda x, _: ((j, x(j)) for j in range(legs)), dtype, legs=legs, **layout)
 
 
-def mix(dtype: str, lanes: int, sources: list[Port], targets: list[Port], matrix: Sequence[Sequence[float]]) -> Any:
+def mix(dtype: str, matrix: Sequence[Sequence[float]], **layout: Any) -> Any:
     def rule(x: Callable[[int], Complex], _: _Factors) -> Iterable[tuple[int, Complex]]:
-        parts = [part for value in map(x, range(len(sources))) for part in (value.re, value.im)]
+        parts = [part for value in map(x, range(len(matrix[0]) // 2)) for part in (value.re, value.im)]
         sums = [sum((part * weight for part, weight in zip(parts, row, strict=True)), Real()) for row in matrix]
         return enumerate(map(Complex, sums[::2], sums[1::2]))
 
-    return _codelet(dtype, lanes, 1, sources, targets, rule)
+    return _codelet(rule, dtype, **layout)
 
 
-def untangle(dtype: str, lanes: int, sources: list[Port], targets: list[Port], twiddle: Sequence[Table]) -> Any:
+def untangle(dtype: str, **layout: Any) -> Any:
     def rule(x: Callable[[int], Complex], factors: _Factors) -> Iterable[tuple[int, Complex]]:
         a, b = x(0), x(1).conjugate()
         total, turned = a + b, factors.apply(a - b, 0)
         return enumerate([total + turned, (total - turned).conjugate()])
 
-    return _codelet(dtype, lanes, 1, sources, targets, rule, twiddle)
+    return _codelet(rule, dtype, **layout)

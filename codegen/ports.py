@@ -21,6 +21,13 @@ class Port(NamedTuple):
     planar: bool = False
     tables: tuple[Table, ...] = ()
     scale: float = 1.0
+    grouped: bool = False
+    """Whether each `imag` consecutive legs are the lanes of one planar vector."""
+
+    def offset(self, leg: int, itemsize: int) -> int:
+        if not (self.grouped and self.imag):
+            return leg * self.leg
+        return leg // self.imag * 2 * self.imag + lane_order(self.imag, itemsize).index(leg % self.imag)
 
 
 def lane_order(lanes: int, itemsize: int) -> list[int]:

@@ -29,6 +29,12 @@ class Columns:
                 while length < max(self._chunk, 2) and wanted.issuperset(range(first, first + 2 * length)):
                     length *= 2
                 self._runs |= dict.fromkeys(run := range(first, first + length), run)
+        self._pairs: dict[range, list[range]] = {}
+        for run in sorted(set(self._runs.values()), key=lambda run: run.start):
+            following = range(run.stop, run.stop + self._chunk)
+            wide = unit.lanes > self._chunk == len(run) and not self._is_dense(run)
+            if wide and run not in self._pairs and self._runs.get(run.stop) == following:
+                self._pairs[run] = self._pairs[following] = [run, following]
 
     def _is_dense(self, run: range) -> bool:
         """Whether the run of all lines is one stretch of memory."""
@@ -73,32 +79,35 @@ class Columns:
         return vectors
 
     def store(self, column: int, vector: Vector) -> None:
-        """The store is made once its whole run is there."""
-        self._held[column], run = vector, self._runs[column]
-        if all(c in self._held for c in run):
-            self._store_run(run, [self._held[c] for c in run])
-
-    def _store_run(self, run: range, vectors: list[Vector]) -> None:
-        unit, address, chunk = self._unit, self._address, self._chunk
-        if self._is_dense(run):
-            start, places = self._dense_places(run)
-            flat = [place for lanes in places for place in lanes]
-            size = len(run) if unit.lanes == 1 else unit.lanes
-            for first in range(0, len(flat), size):
-                picks = [flat.index(first + i) for i in range(size)]
-                unit.store(vectors[0].shuffle(picks, vectors[-1]), address, start + first)
+        """The store is made once its whole run is there. Two full runs that are neighbours go out as one."""
+        self._held[column] = vector
+        runs = self._pairs.get(self._runs[column], [self._runs[column]])
+        if any(c not in self._held for run in runs for c in run):
             return
-        middle = len(run) // 2
-        for _ in range(len(run).bit_length() - 1):
-            halves = [
-                self._within_chunks([h + i // 2 + chunk * (i % 2) for i in range(chunk)]) for h in (0, chunk // 2)
-            ]
-            pairs = zip(vectors[:middle], vectors[middle:], strict=True)
+        if self._is_dense(runs[0]):
+            self._store_dense(runs[0])
+            return
+        pieces = [self._zipped(run) for run in runs]
+        for line in pieces[0]:
+            self._unit.store(_join([p[line] for p in pieces]), self._address, runs[0].start + line * self._stride)
+
+    def _store_dense(self, run: range) -> None:
+        start, places = self._dense_places(run)
+        flat = [place for lanes in places for place in lanes]
+        size = len(run) if self._unit.lanes == 1 else self._unit.lanes
+        for first in range(0, len(flat), size):
+            picks = [flat.index(first + i) for i in range(size)]
+            self._unit.store(self._held[run[0]].shuffle(picks, self._held[run[-1]]), self._address, start + first)
+
+    def _zipped(self, run: range) -> dict[int, Vector]:
+        """The run of each line."""
+        vectors, chunk, size = [self._held[c] for c in run], self._chunk, len(run)
+        halves = [self._within_chunks([h + i // 2 + chunk * (i % 2) for i in range(chunk)]) for h in (0, chunk // 2)]
+        for _ in range(size.bit_length() - 1):
+            pairs = zip(vectors[: size // 2], vectors[size // 2 :], strict=True)
             vectors = [a.shuffle(half, b) for a, b in pairs for half in halves]
-        done = set()
-        for vector, lanes in zip(vectors, self._pieces(run), strict=True):
-            for i, lane in enumerate(lanes):
-                if (line := self._order[lane]) not in done:
-                    done.add(line)
-                    piece = vector.shuffle(range(i * len(run), (i + 1) * len(run)))
-                    unit.store(piece, address, run.start + line * self._stride)
+        return {
+            self._order[lane]: vector.shuffle(range(i * size, (i + 1) * size))
+            for vector, lanes in zip(vectors, self._pieces(run), strict=True)
+            for i, lane in enumerate(lanes)
+        }

@@ -16,6 +16,7 @@ from latticewave.planner.fft.indices import Index, Power, weighted
 from latticewave.planner.fft.lanes import Block, elementwise
 from latticewave.planner.fft.nests import PRIVATE, SHARED, Body, Step, Task, View, fuse
 from latticewave.planner.fft.passes import Line, one_pass
+from latticewave.planner.fft.planar import hand_over
 from latticewave.planner.integers import prime_factors
 
 
@@ -57,15 +58,23 @@ class Axis:
         return lines
 
 
-def split(context: Context, name: str, n: int, contiguous: bool, lines: int) -> Axis:
-    """Cut an axis into digits. `lines` counts its lines, which can fill the lanes if it does not do so itself."""
+def is_short(context: Context, n: int) -> bool:
+    """Whether an axis is too short to be worth a pass over memory, or to fill lanes and cache lines."""
+    return n <= max(2 * context.lanes, 8)
+
+
+def split(context: Context, name: str, n: int, row: int, lines: int) -> Axis:
+    """Cut an axis into digits. It has `lines` lines, and `row` contiguous elements lie between two of its own."""
     settings, lanes = context.settings, context.lanes
     largest = prime_factors(n)[-1] if n > 1 else 1
     if largest > radices.LARGEST_PRIME and (settings.prime >= 2 or lines * n == largest):
         return Axis(name, {name: n}, solo=True)
-    if not contiguous:
+    if row > 1 and is_short(context, row) and n > 8 * settings.line:
+        lead = max(8, (settings.lead or 64) // row)
+        sizes = radices.row_digits(n, lead, settings.line, settings.radix, lanes, row)
+    elif row > 1:
         sizes = radices.column_digits(n, settings.line, settings.radix)[1]
-    elif n > 1 and (settings.lead or n > 4096):
+    elif n > 4096 or (settings.lead and n > 1 and not (is_short(context, n) and lines >= lanes)):
         sizes = radices.row_digits(n, settings.lead or 64, settings.line, settings.radix, lanes)
     else:
         sizes = (n,) * (n > 1)
@@ -122,12 +131,16 @@ def passes(
     """
     around, middle = around or {}, middle or target.plain()
     groups = [([line], axis.solo) for axis in axes for line in axis.lines(sign)]
-    if len(groups) > 1 and not (groups[0][1] or groups[1][1]):
-        # A short contiguous axis cannot fill the lanes of the next pass, so that pass takes it along.
-        first, second = groups[0][0][0], groups[1][0][0]
-        short = first.n == axes[0].n and first.n < 2 * context.lanes and middle.index.stride(first.name) == 2
-        if short and math.prod(loops.values()) >= first.n * second.n * context.lanes:
-            groups[:2] = [([first, second], False)]
+    # A short axis at either end goes along with its neighbour's pass, if that leaves enough lines for the lanes.
+    for at, axis in ((0, axes[0]), (len(groups), axes[-1])) if len(axes) > 1 else ():
+        at = min(at, len(groups) - 2)
+        if at < 0 or len(axis.digits) != 1 or not is_short(context, axis.n) or groups[at][1] or groups[at + 1][1]:
+            continue
+        both, points = groups[at][0] + groups[at + 1][0], math.prod(loops.values())
+        cramped = middle.index.stride(axis.name) == 2 and axis.n % context.lanes
+        far = 2 * context.itemsize * points > context.machine.l2
+        if (cramped or far) and points >= math.prod(line.n for line in both) * context.lanes and len(both) == 2:
+            groups[at : at + 2] = [(both, False)]
     if not groups:
         return elementwise(context, loops, Step("copy", (source,), (target,), 0), around)
     tasks = []
@@ -141,4 +154,6 @@ def passes(
             tasks.append(Task(others, body))
         else:
             tasks.append(one_pass(context, lines, others, read, write, around))
+            if i:
+                tasks[-2:] = hand_over(tasks[-2], tasks[-1], middle.buffer, context.lanes)
     return tasks

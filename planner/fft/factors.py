@@ -16,7 +16,7 @@ Complexes = NDArray[np.complex128]
 
 
 def roots(exponents: Any, modulus: int, sign: int) -> Complexes:
-    """exp(sign·2πi·exponents/modulus). Angles are reduced to the nearest quarter turn in integers, so they stay exact."""
+    """exp(sign·2πi·exponents/modulus). Angles are first reduced to the nearest quarter turn, in integers."""
     quarters = 4 * (np.asarray(exponents) % modulus).astype(np.int64)
     turns = (quarters + modulus // 2) // modulus
     angle = (quarters - turns * modulus) * (np.pi / 2 / modulus)
@@ -77,7 +77,7 @@ class Twiddle(Factor):
 
 @dataclass(frozen=True)
 class Shift(Factor):
-    """exp(sign·2πi·h·o) for the indices (h, earlier axes…), where o is the first coordinate on that line of the grid."""
+    """exp(sign·2πi·h·o) for the indices (h, earlier axes…), with o the first coordinate on that line of the grid."""
 
     grid: GridOrder
 

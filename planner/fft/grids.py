@@ -4,6 +4,7 @@ Forward, each axis is transformed from the last to the first and then multiplied
 first coordinate of the line. Backward, the axes go from the first to the last and the factor comes before.
 """
 
+import math
 from dataclasses import replace
 
 from latticewave.planner.fft import real
@@ -12,6 +13,7 @@ from latticewave.planner.fft.context import Context, dense
 from latticewave.planner.fft.factors import Factor, Shift
 from latticewave.planner.fft.indices import Index, variable
 from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Program, Task, View, fuse
+from latticewave.planner.fft.prefetch import with_prefetch
 from latticewave.planner.fft.settings import Settings, Transform
 from latticewave.planner.schedule import Machine
 
@@ -26,7 +28,9 @@ class _Grid:
         self.last, self.n = f"i{self.last_number}", shape[self.last_number]
         self.batch = {"item": transform.count} if transform.count > 1 else {}
         self.points = transform.count * transform.grid.size
-        self._numbers = {k: split(context, f"i{k}", shape[k], False, self.points // shape[k]) for k in numbers}
+        self._numbers = {
+            k: split(context, f"i{k}", shape[k], math.prod(shape[k + 1 :]), self.points // shape[k]) for k in numbers
+        }
         self.outer = [self.with_shift(axis, k) for k, axis in self._numbers.items()]
         self.rows = self.batch | digit_loops(self.outer)
 
@@ -64,7 +68,7 @@ class _Grid:
 def _complex(grid: _Grid) -> list[Task]:
     context, transform, n = grid.context, grid.transform, grid.n
     source, target = grid.view(SOURCE, n), grid.view(TARGET, n)
-    last = grid.with_shift(split(context, grid.last, n, True, grid.points // n), grid.last_number)
+    last = grid.with_shift(split(context, grid.last, n, 1, grid.points // n), grid.last_number)
     final = as_output(target, [last]).times(scale=transform.scale)
     loops = grid.rows | digit_loops([last])
     shifted = any(axis.before or axis.after for axis in [*grid.outer, last])
@@ -103,4 +107,6 @@ def build(transform: Transform, machine: Machine, settings: Settings) -> Program
     context = Context(machine, settings, 4 if transform.precision == "float32" else 8)
     grid = _Grid(context, transform)
     body = fuse(_real(grid) if transform.real else _complex(grid), machine.threads)
+    if settings.prefetch:
+        body = with_prefetch(body, context.itemsize, settings.prefetch << 10)
     return Program(body, context.peak[PRIVATE], context.peak[SHARED], tuple(context.outline))

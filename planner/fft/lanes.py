@@ -1,5 +1,6 @@
 """Choose the loop whose iterations fill the vector lanes, and cut it into blocks of vectors and a remainder."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -103,18 +104,20 @@ def vectorise(
     outer = {name: loops[name] for name in sorted(loops, key=lambda name: -abs(views[-1].index.stride(name)))}
     outer = {name: extent for name, extent in outer.items() if name not in chain}
     around = {**around, **outer}
+    once = {"once": 1}  # the steps of a block share private scratch, so they must stay one node
     if not chain:
-        return Task(outer, build(Block(context, 1, 1, around), lambda index: index))
+        return Task(outer, nest(once, build(Block(context, 1, 1, around), lambda index: index)))
 
     def rewriter(line: Index) -> Callable[[Index], Index]:
         def rewrite(index: Index) -> Index:
-            for low, high in reversed(list(zip(chain, chain[1:], strict=False))):
+            for low, high in reversed(list(itertools.pairwise(chain))):
                 index = index.merge(low, high, loops[low])
             return index.substitute({chain[0]: line})
 
         return rewrite
 
-    full, rest = divmod(math.prod(loops[name] for name in chain), lanes)
+    lines = math.prod(loops[name] for name in chain)
+    full, rest = divmod(lines, lanes)
     body: Body = ()
     if full:
         if not outer and not around:
@@ -131,11 +134,12 @@ def vectorise(
         limit = variable(name) * -vectors + full if full % vectors else None
         block = Block(context, lanes, vectors, around | blocks, limit, full / (count * vectors))
         with context.scope():
-            body = nest(blocks, build(block, rewriter(line)))
+            body = nest({name: count}, build(block, rewriter(line)))
     if rest:
         with context.scope(), context.silence() if full else context.scope():
-            body += build(Block(context, rest, 1, around), rewriter(variable(LANE) + full * lanes))
-    return Task(outer, body)
+            body += nest(once, build(Block(context, rest, 1, around), rewriter(variable(LANE) + full * lanes)))
+    reads, writes = (lines * (view.index.stride(chain[0]) == 2) for view in (views[0], views[-1]))
+    return Task(outer, body, reads, writes)
 
 
 def elementwise(context: Context, loops: Mapping[str, int], step: Step, around: Mapping[str, int]) -> list[Task]:

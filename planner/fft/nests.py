@@ -1,6 +1,7 @@
 """An FFT as data: nests of loops around steps, each of which loads vectors, combines them and stores them.
 
-The iterations of every loop are independent. The nodes of a body run in order.
+The iterations of every loop are independent. The nodes of a body run in order. Those of the outermost body may run on
+different threads, so they pass nothing on in private scratch.
 """
 
 import math
@@ -26,10 +27,12 @@ class View:
     """Whether it holds whole vectors of real and of imaginary parts, whose lanes need no rearranging."""
     factors: tuple[Factor, ...] = ()
     scale: float = 1.0
+    grouped: bool = False
+    """Whether each `imag` consecutive legs are stored as the lanes of one planar vector."""
 
     def map(self, change: Callable[[Index], Index]) -> "View":
         factors = tuple(factor.map(change) for factor in self.factors)
-        return View(self.buffer, change(self.index), self.imag, self.planar, factors, self.scale)
+        return View(self.buffer, change(self.index), self.imag, self.planar, factors, self.scale, self.grouped)
 
     def at(self, values: Mapping[str, Index]) -> "View":
         return self.map(lambda index: index.substitute(values))
@@ -39,6 +42,15 @@ class View:
 
     def plain(self) -> "View":
         return replace(self, factors=(), scale=1.0)
+
+
+@dataclass(frozen=True)
+class Prefetch:
+    """Cache lines to ask for, at offsets from an index. It is only a hint, and may point anywhere."""
+
+    buffer: str
+    index: Index
+    offsets: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,7 @@ class Step:
     sign: int = -1
     twiddle: tuple[Factor, ...] = ()
     matrix: tuple[tuple[float, ...], ...] = ()
+    ahead: tuple[Prefetch, ...] = ()
 
     def operations(self) -> int:
         """Real additions and multiplications for one line."""
@@ -120,6 +133,9 @@ class Task:
 
     loops: Mapping[str, int]
     body: Body
+    reads: int = 0
+    writes: int = 0
+    """How many lines fill the lanes, if they are contiguous in the source and in the target."""
 
 
 def fuse(tasks: Sequence[Task], threads: int = 1) -> Body:

@@ -7,7 +7,7 @@ axis needs no twiddle pass of its own.
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.convolution import Convolver
@@ -27,7 +27,7 @@ class Line:
     sign: int
     done: int = 1
     """The product of the axis's earlier digits."""
-    output: Index = Index()
+    output: Index = field(default_factory=Index)
     """The frequency that those digits stand for."""
     before: tuple[Factor, ...] = ()
     after: tuple[Factor, ...] = ()
@@ -107,14 +107,15 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
     if outer and far.index.stride(outer[-1]) == count * far.index.stride(inner):
         near, far = (each.at({outer[-1]: Index()}) for each in (near, far))
         count *= extents.pop(outer[-1])
-    legs, body = context.cache_line // abs(far.index.stride(inner)), ()
+    legs = max(context.cache_line // abs(far.index.stride(inner)), context.lanes)
+    body: Body = ()
     with context.scope("transposed load" if inward else "transposed store"):
         for start, chunks, size in ((0, count // legs, legs), (count - count % legs, 1, count % legs)):
             if chunks and size:
                 where = {inner: weighted({inner: legs, LEG: 1}) + start}
                 views = (far.at(where),), (near.at(where),)
                 step = Step("copy", *(views if inward else views[::-1]), block.lanes, size)
-                body += fuse([block.task(extents | {inner: chunks}, step)])  # type: ignore[assignment]
+                body += fuse([block.task(extents | {inner: chunks}, step)])
     return stage.times(*view.factors, scale=view.scale), body
 
 

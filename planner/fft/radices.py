@@ -97,10 +97,11 @@ def idle_lanes(lines: int, lanes: int) -> float:
 
 
 @lru_cache(maxsize=1024)
-def row_digits(n: int, lead: int, longest: int, largest: int, lanes: int) -> tuple[int, ...]:
+def row_digits(n: int, lead: int, longest: int, largest: int, lanes: int, row: int = 1) -> tuple[int, ...]:
     """The digits of a contiguous axis that is its own source of lanes (the four-step split).
 
-    The last digit fills the lanes of the first pass, and the earlier ones those of each later pass.
+    The last digit fills the lanes of the first pass, and the earlier ones those of each later pass. Each element
+    may be a short row.
     """
     options = []
     for first in divisors(n)[1:-1]:
@@ -111,9 +112,9 @@ def row_digits(n: int, lead: int, longest: int, largest: int, lanes: int) -> tup
         for last in set(rest):
             middle = list(rest)
             middle.remove(last)
-            cost, done = (own + 20 * (not is_smooth(first))) * idle_lanes(last, lanes), first
+            cost, done = (own + 20 * (not is_smooth(first))) * idle_lanes(last, lanes), first * row
             for size in [*middle, last]:
                 cost += (_digit_cost(size, longest, largest) + 20 * (not is_smooth(size))) * idle_lanes(done, lanes)
                 done *= size
-            options.append((cost + 2.0 * lanes / first, (first, *middle, last)))
+            options.append((cost + 2.0 * lanes / (first * row) + 2.0 * lanes / last, (first, *middle, last)))
     return min(options)[1] if options else (n,)

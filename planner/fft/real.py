@@ -53,7 +53,7 @@ class Rows:
 
     def _dft(self, length: int, samples: View, packed: View) -> list[Task]:
         backward = self.transform.backward
-        axis = split(self.context, self.name, length, True, math.prod(self.loops.values()))
+        axis = split(self.context, self.name, length, 1, math.prod(self.loops.values()))
         source, target = (packed, samples) if backward else (samples, packed)
         views = as_input(source, [axis]), as_output(target, [axis])
         # Passes between the first and the last need room for imaginary parts, which lone real rows lack.

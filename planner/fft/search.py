@@ -14,8 +14,10 @@ def ranked(
     transform: Transform, machine: Machine, fixed: tuple[tuple[str, int], ...]
 ) -> list[tuple[Settings, Program, float]]:
     itemsize = 4 if transform.precision == "float32" else 8
-    best = Settings(radix=16, line=256, lead=16, block=16, ascending=0, outer_first=0, prime=1)._replace(**dict(fixed))
-    options = {"prime": () if is_smooth(transform.grid.size) else (0, 1, 2, 3), "lead": (0, 16, 256)}
+    nbytes = transform.count * transform.grid.size * itemsize * (1 if transform.real else 2)
+    far = nbytes > 2 * machine.l2
+    best = Settings(16, 64, 16, 32 if far else 8, 0, 0, 1, 128 if far else 0)._replace(**dict(fixed))
+    options = {"prime": () if is_smooth(transform.grid.size) else (0, 1, 2, 3), "lead": (0, 16, 64)}
     tried: dict[Settings, tuple[Settings, Program, float]] = {}
     for name, values in options.items():
         for settings in [best, *(best._replace(**{name: v}) for v in values if name not in dict(fixed))]:

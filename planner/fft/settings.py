@@ -35,6 +35,8 @@ class Settings(NamedTuple):
     """Whether the first axis is transformed first, where the grid leaves the order free."""
     prime: int
     """Large primes take Bluestein's algorithm (0) or Rader's (1) in the lanes, or the whole axis takes it (2, 3)."""
+    prefetch: int
+    """The most KiB that are prefetched ahead."""
 
 
 KNOBS = {
@@ -45,4 +47,5 @@ KNOBS = {
     "ascending": (0, 1),
     "outer_first": (0, 1),
     "prime": (0, 1, 2, 3),
+    "prefetch": (0, 16, 64, 128, 256),
 }

@@ -14,7 +14,9 @@ def apply(stage, x):
     memory = {name: np.full(size, np.nan) for name, size in sizes.items()}
     memory[SOURCE] = x.view(precision).astype(np.float64)
     memory[SOURCE].flags.writeable = False
-    _run(program.body, memory, {})
+    for node in program.body:
+        memory[PRIVATE][:] = np.nan  # another thread may take over
+        _run((node,), memory, {})
     return [memory[TARGET].astype(precision).view(result.dtype)]
 
 
@@ -51,7 +53,7 @@ def _step(step, memory, variables):
     def addresses(view):
         at = np.broadcast_to(view.index.evaluate(variables), shape)
         assert at.min() >= 0
-        return at
+        return at - variables[LEG] % view.imag if view.grouped else at
 
     values = []
     for view in step.sources:

@@ -1,0 +1,126 @@
+"""Overlap memory traffic with arithmetic: while one iteration of a loop computes, it prefetches the next one's data.
+
+The requests are spread evenly over all steps of the iteration, since a core can have only a few in flight.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from latticewave.planner.fft.context import dense
+from latticewave.planner.fft.indices import LANE, LEG, Index, digit, variable
+from latticewave.planner.fft.nests import PRIVATE, Body, Loop, Prefetch, Step, View
+from latticewave.planner.fft.radices import divisors
+
+_MOST_PER_CALL = 32
+
+
+@dataclass(frozen=True)
+class _Area:
+    """Cache lines of a buffer: (extent, stride) of each axis, the contiguous one first."""
+
+    buffer: str
+    start: Index
+    axes: tuple[tuple[int, int], ...]
+
+    @property
+    def lines(self) -> int:
+        return math.prod(extent for extent, _ in self.axes)
+
+    def at(self, number: Index) -> Index:
+        index, below = self.start, 1
+        for extent, stride in self.axes:
+            index += digit(number, below, extent if len(self.axes) > 1 else 0) * stride
+            below *= extent
+        return index
+
+    def portion(self, calls: int) -> int:
+        """Lines per call: enough to finish, and such that every portion has the same shape."""
+        least, below = -(-self.lines // calls), 1
+        if len(self.axes) == 1:
+            return least
+        for extent, _ in self.axes:
+            if below * extent >= least:
+                return next(below * d for d in divisors(extent) if below * d >= least)
+            below *= extent
+        return below
+
+
+def _placed(body: Body, loops: Mapping[str, int]) -> Iterator[tuple[Step, Mapping[str, int]]]:
+    for node in body:
+        if isinstance(node, Step):
+            yield node, loops
+        else:
+            yield from _placed(node.body, {**loops, node.variable: node.extent})
+
+
+def _area(view: View, loops: Mapping[str, int], line: int) -> _Area:
+    start = view.index.substitute(dict.fromkeys(loops, Index()))
+    strides = [(view.index.stride(name), extent) for name, extent in loops.items()] + [(view.imag or 0, 2)]
+    start += sum(stride * (extent - 1) for stride, extent in strides if stride < 0)
+    axes = [(1, 1)]
+    for stride, extent in sorted((abs(stride), extent) for stride, extent in strides if stride and extent > 1):
+        span = axes[-1][0] * axes[-1][1]
+        if len(axes) == 1 and stride <= max(span, line):
+            axes[0] = span + stride * (extent - 1), 1
+        elif stride == span:
+            axes[-1] = axes[-1][0] * extent, axes[-1][1]
+        else:
+            axes.append((extent, stride))
+    return _Area(view.buffer, start, ((-(-axes[0][0] // line), line), *axes[1:]))
+
+
+def _areas(body: Body, line: int) -> list[_Area]:
+    """The most that one step touches of each buffer that is not private."""
+    found: dict[str, list[_Area]] = {}
+    for step, loops in _placed(body, {}):
+        for views in (step.sources, step.targets):
+            plain = [v for v in views if v.buffer != PRIVATE and all(isinstance(a, str) for a, _ in v.index.terms)]
+            areas = [_area(view, {**loops, LEG: step.legs, LANE: step.lanes}, line) for view in plain]
+            if areas and sum(a.lines for a in areas) > sum(a.lines for a in found.get(areas[0].buffer, [])):
+                found[areas[0].buffer] = areas
+    return [area for areas in found.values() for area in areas]
+
+
+def _spread(body: Body, areas: list[_Area]) -> Body:
+    calls, issued = sum(math.prod(loops.values()) for _, loops in _placed(body, {})), 0
+    portions = {area: area.portion(calls) for area in areas}
+
+    def visit(node: Step | Loop, loops: Mapping[str, int]) -> Step | Loop:
+        nonlocal issued
+        if isinstance(node, Loop):
+            inner = {**loops, node.variable: node.extent}
+            return replace(node, body=tuple(visit(child, inner) for child in node.body))
+        call, count = dense(loops, 1)
+        requests = []
+        for area, portion in portions.items():
+            if issued * portion < area.lines and portion <= _MOST_PER_CALL:
+                offsets = (area.at(Index((), i)).constant - area.start.constant for i in range(portion))
+                requests.append(Prefetch(area.buffer, area.at((call + issued) * portion), tuple(offsets)))
+        issued += count
+        return replace(node, ahead=tuple(requests))
+
+    return tuple(visit(node, {}) for node in body)
+
+
+def with_prefetch(body: Body, itemsize: int, budget: int, outer: tuple[str, int] | None = None) -> Body:
+    """Prefetch across the outermost loops whose iterations touch at most `budget` bytes."""
+    result = []
+    for node in body:
+        if isinstance(node, Loop):
+            areas = _areas(node.body, 64 // itemsize)
+            here = node.variable, node.extent
+            if 64 * sum(area.lines for area in areas) > budget or node.extent == 1:
+                inner = here if node.extent > 1 else outer
+                node = replace(node, body=with_prefetch(node.body, itemsize, budget, inner))
+            elif node.limit is None:
+                following = variable(node.variable) + 1
+                step = {node.variable: following}
+                if outer and node.extent < 32:  # the last iteration looks ahead to the first of the next round
+                    carry = variable(outer[0]) + digit(following, node.extent, 0)
+                    step = {node.variable: digit(following, 1, node.extent), outer[0]: carry}
+                node = replace(
+                    node, body=_spread(node.body, [replace(a, start=a.start.substitute(step)) for a in areas])
+                )
+        result.append(node)
+    return tuple(result)
