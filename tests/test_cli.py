@@ -83,6 +83,7 @@ def test_each_dilation_that_info_offers_can_be_planned(output, lattice):
     [
         ("fft '8,4;4,8' --order cycles", lambda: lw.plan_fft(lw.Lattice.hexagon(4, "cycles"))),
         ("rfft:6x4 --dtype float32 --norm ortho", lambda: lw.plan_rfft((6, 4), "float32", "ortho")),
+        ("wavelet --levels max 16 --filters haar", lambda: lw.plan_wavelet(16, 2, "haar", 4)),
         ("chebyshev:C2:4 --norm ortho", lambda: lw.plan_chebyshev("C2", 4, norm="ortho")),
         ("wavelet:9x9 --filters coset_sum:4 --dilation 3", lambda: lw.plan_wavelet((9, 9), 3, lw.coset_sum(order=4))),
         (
@@ -113,6 +114,8 @@ def test_a_shipped_plan_is_explained(output):
     [
         ("", "required: COMMAND"),
         ("transform", "invalid choice"),
+        ("info 8 9", "unrecognized arguments: 9; see `latticewave info --help`"),
+        ("explain fft:8 --sauce", "unrecognized arguments: --sauce"),
         ("info 8,4", "in quotes"),
         ("info '1,2;2,4'", "singular"),
         ("info '1,2;3'", "ragged"),

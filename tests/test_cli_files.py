@@ -107,7 +107,7 @@ def test_tables_in_and_out(rng):
     assert error(np.loadtxt("y.csv", complex, delimiter=","), np.fft.rfft(x)) < 1e-15
     run("rfft:5 y.csv --inverse -o back.tsv")
     assert error(np.loadtxt("back.tsv"), x) < 1e-15
-    run("'fft:2,-1;1,2' x.csv --columns 3 -o one.txt")
+    run("'fft:2,-1;1,2' x.csv --columns right -o one.txt")
     assert error(np.loadtxt("one.txt", complex), np.fft.fft(x[1])) < 1e-15
 
 
@@ -143,6 +143,8 @@ def inputs(rng):
         ("fft:3 last.npy -o y.csv", "cannot hold a result of shape (4, 6, 3)"),
         ("fft:4x6 -o y.npy", "takes a plan and an input"),
         ("x.npy --inverse -o y.npy", "takes a plan and an input"),
+        ("x.npy fft:4x6 -o y.npy", "x.npy holds data"),
+        ("fft:4x6 x.npy z.npy -o y.npy", "one plan and then one input"),
         ("fft:4x6 absent.npy -o y.npy", "cannot read absent.npy"),
         ("fft:4x6 . -o y.npy", "cannot read ."),
         ("fft:6x4 x.npy -o y.npy", "x.npy: its shape is (4, 6)"),

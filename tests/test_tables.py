@@ -30,6 +30,9 @@ def read(text, **dialect):
         "Run 5, second try\n\nx1,x2,x3\n" + PLAIN,
         "Messung vom 1.2.2024;;\na;b;c\n" + GERMAN,
         "# 3 columns\n" + PLAIN + "# end\n",
+        "a,b,c\nm,-,s\n" + PLAIN,
+        "```\n| a | b | c |\n|---|--:|---|\n| 1.5 | -2.25 | 1234.5 |\n| 0.125 | 4 | 0.005 |\n```\n",
+        PLAIN.replace(",", ",,").replace("1.5", "１．５"),
         "sep=;\n" + GERMAN,
         '"1,5","-2,25","1.234,5"\n"0,125","4","0,005"',
         '1.5,\u22122.25,"1,234.5"\n.125,+4,5D-3',
@@ -52,6 +55,13 @@ def test_what_numpy_writes_reads_back(table, separator, header):
     assert np.array_equal(read(file.getvalue()), table, equal_nan=True)
 
 
+@pytest.mark.parametrize("header", ["Run 5\nt,left,right\n", "# t, left, right\n"])
+def test_columns_by_name(header):
+    assert read(header + PLAIN, columns=("right", 0)) == [[1234.5, 1.5], [5e-3, 0.125]]
+    with pytest.raises(lw.LatticewaveError, match=r"no header has.*'middle'"):
+        read(header + PLAIN, columns=("middle",))
+
+
 def test_the_dtype_is_the_narrowest_that_holds_the_numbers():
     assert read_table(b"1 2\n3 9007199254740993", Dialect()).tolist() == [[1, 2], [3, 2**53 + 1]]
     assert read(" (1+2j), 3 - 4i,5\n1j,-inf,1e2-1e-2j") == [[1 + 2j, 3 - 4j, 5], [1j, -np.inf, 100 - 0.01j]]
@@ -67,6 +77,7 @@ def test_the_dtype_is_the_narrowest_that_holds_the_numbers():
         ("0,1,2\n.5,.5,.5\n", "line 1 only counts the columns", {"skip_rows": 1}, [[0.5] * 3]),
         (",0,1\n0,7.5,8\n", "--skip-rows 1 --columns 2-3", {"skip_rows": 1, "columns": (1, 2)}, [[7.5, 8]]),
         ("t,x\nmon,1.5\ntue,2\n", "line 2, column 1 holds 'mon'", {"columns": (1,)}, [[1.5], [2]]),
+        (",1.5,ok,2\n,3,ok,4\n", "column 3 holds 'ok'.*--columns 2,4 ", {"columns": (1, 3)}, [[1.5, 2], [3, 4]]),
         ("1.5,2.x,3\n4,5,6\n", "line 1, column 2 holds '2.x'", {"skip_rows": 1}, [[4, 5, 6]]),
         ("2024\n1.5,2\n3,4\n", "line 2 has 2 values, but line 1 has 1", {"skip_rows": 1}, [[1.5, 2], [3, 4]]),
         ("1:2\n3:4\n", "line 1, column 1 holds '1:2'", {"separator": ":"}, [[1, 2], [3, 4]]),

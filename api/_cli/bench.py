@@ -39,14 +39,16 @@ def _error(actual: NDArray[Any], expected: NDArray[Any]) -> float:
 def _numpy(plan: Plan[Any], x: NDArray[Any], y: NDArray[Any]) -> tuple[float, float]:
     """NumPy's time for the same FFT, on samples that are already in an order it can use, and our distance from it."""
     lattice, norm, real = plan._problem.lattice, plan._problem.norm, x.dtype.kind == "f"
-    axes = [k for k, n in enumerate(x.shape) if n > 1] or [0]
-    if lattice.order == "cycles" or np.count_nonzero(lattice.hermite) == lattice.ndim:
-        call = functools.partial(np.fft.rfftn if real else np.fft.fftn, x, axes=axes, norm=norm)
-        return _seconds(call), _error(y, call())
-    cyclic = lattice.reorder(x, "cycles")
-    full = Lattice(lattice.matrix, "cycles").reorder(np.fft.fftn(cyclic, norm=norm), "grid", spectrum=True)
-    call = functools.partial(np.fft.rfftn if real else np.fft.fftn, cyclic, norm=norm)
-    return _seconds(call), _error(y, full[tuple(map(slice, y.shape))])
+    sheared = lattice.order == "grid" and np.count_nonzero(lattice.hermite) > lattice.ndim
+    samples = lattice.reorder(x, "cycles") if sheared else x
+    squeezed = samples.reshape([n for n in samples.shape if n > 1] or 1)
+    transform = getattr(np.fft, "r" * real + "fft" + "n" * (squeezed.ndim > 1))
+    expected = transform(squeezed, norm=norm)
+    seconds = _seconds(functools.partial(transform, squeezed, norm=norm, out=np.empty_like(expected)))
+    if not sheared:
+        return seconds, _error(y, expected.reshape(y.shape))
+    full = Lattice(lattice.matrix, "cycles").reorder(np.fft.fftn(samples, norm=norm), "grid", spectrum=True)
+    return seconds, _error(y, full[tuple(map(slice, y.shape))])
 
 
 def bench(options: argparse.Namespace) -> None:

@@ -79,7 +79,7 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
     add("--separator", help="between a table's columns: one character, tab or space (default: detected)")
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark (default: detected)")
     add("--skip-rows", type=_count, metavar="N", help="the lines before a table's numbers (default: detected)")
-    add("--columns", metavar="LIST", help="the columns of a table to read, counted from 1: 2 or 2,4-6")
+    add("--columns", metavar="LIST", help="the columns of a table to read, by name or from 1: left or 2,4-6")
     add("--transpose", action="store_true", help="read columns as rows, as for one signal per column")
     add("--bits", type=int, choices=[8, 16], help="round and clip an output image to this depth")
 

@@ -1,10 +1,12 @@
 """`latticewave plan`, `explain` and `tune`."""
 
 import argparse
+import json
 import os
 import sys
 import time
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import latticewave as lw
 from latticewave import plans
@@ -28,7 +30,10 @@ def refuse_overwriting(output: str, inputs: Iterable[str | None]) -> None:
 
 def plan(options: argparse.Namespace) -> None:
     if options.list:
-        print("\n".join(plans.names()))
+        names = plans.names()
+        for name in names:
+            fields = json.loads(Path(plans.__file__).with_name(f"{name}.json").read_bytes())
+            print(f"{name:<{max(map(len, names))}}  {fields.get('description', '')}".rstrip())
         return
     refuse_overwriting(options.output, [*options.plan, options.wisdom])
     made = words.one_plan(options.plan, options)

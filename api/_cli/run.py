@@ -63,6 +63,8 @@ def run(options: argparse.Namespace) -> None:
     given, name = options.plan[:-1], options.plan[-1]
     if not given and not os.path.exists(name) and not options.inverse:
         raise InvalidValueError(f"run takes a plan and an input, as in: run {name} samples.npy -o result.npy")
+    if given and os.path.isfile(given[-1]) and arrays.kind_of(Path(given[-1])) != "text":
+        raise InvalidValueError(f"{given[-1]} holds data; run takes one plan and then one input")
     planning.refuse_overwriting(options.output, [*given, name, options.wisdom])
     source, target = files.as_path(name), files.as_path(options.output)
     stored = _coefficients(source, options)

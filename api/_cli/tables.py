@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,8 @@ _MARKS = {
 }
 _PLAIN = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": "", "\x1a": ""}
-)
+) | {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # the full-width forms of ASCII
+_NO_DATA = re.compile(r"\s*(%|#(?![A-Z/0]{3,})|```|[-=+|:\s]*(---|===)[-=+|:\s]*$|$)")  # #REF! is a cell, no comment
 _REAL = r"(?:(?:\d[\d.,' ]*|[.,]\d+)(?:[eEdD][+-]?\d+)?|(?i:nan|inf|infinity))"
 _NUMBER = re.compile(rf"[+-]?{_REAL}[ij]?|\(?[+-]?{_REAL}(?: ?[+-] ?{_REAL})?[ij]\)?")
 _WHOLE = re.compile(r"[+-]?\d+")
@@ -41,8 +43,8 @@ class Dialect:
     separator: str | None = None
     decimal: str | None = None
     skip_rows: int | None = None
-    columns: tuple[int, ...] | None = None
-    """Counted from 0."""
+    columns: tuple[int | str, ...] | None = None
+    """Counted from 0, or named as in the header."""
 
 
 def decode(data: bytes) -> str:
@@ -102,12 +104,10 @@ def _without_header(rows: list[Row], dialect: Dialect) -> list[Row]:
         return rows
     width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
     for start, (_, cells) in enumerate(rows):
-        found = [
-            _is_number(cell) or bool(re.fullmatch(r"[-+]?\.?\d\S*\d|#\S+|(?i:n/?a|null|none|-)", cell))
-            for cell in cells
-            if cell
-        ]
-        if found and (all(found) or (any(found) and len(found) == width)):
+        filled = [cell for cell in cells if cell]
+        numbers = sum(_is_number(cell) or bool(re.fullmatch(r"[-+]?\.?\d\S*\d", cell)) for cell in filled)
+        gaps = sum(bool(re.fullmatch(r"#\S+|(?i:n/?a|null|none|-)", cell)) for cell in filled)
+        if numbers + gaps == len(filled) or (numbers and len(filled) == width):
             return rows[start:]
     return []
 
@@ -157,60 +157,99 @@ def _decimal_mark(rows: list[Row], separator: str) -> str:
     return "."
 
 
+def _whole(cell: str) -> float:
+    return int(cell) if len(cell) < 19 else float(cell)
+
+
 def _value(cell: str, decimal: str) -> complex:
     if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] != decimal:
         cell = cell.replace(grouped[1], "")
     if decimal == ",":
         cell = cell.replace(".", "?").replace(",", ".")
     if _WHOLE.fullmatch(cell):
-        return int(cell) if len(cell) < 19 else float(cell)
+        return _whole(cell)
     if cell.rstrip(")")[-1] in "ij":
         return complex(re.sub(r"i(\)?)$", r"j\1", re.sub(r" ?([+-]) ?", r"\1", cell)))
     return float(cell.lower().replace("d", "e"))
 
 
-def _rows(text: str, dialect: Dialect) -> tuple[list[Row], str]:
-    """The cells of each row that has any, and their separator."""
-    lines = list(enumerate(re.split(r"\r\n?|\n", text), 1))
+def _places(columns: Sequence[int | str], lines: list[Line], separator: str) -> list[int]:
+    """The columns as numbers. Names are looked up in the first line that has them all, which may be a comment."""
+    names = {column for column in columns if isinstance(column, str)}
+    headers = (_split(text.lstrip("#% "), separator) for _, text in lines[:_LINES_TO_JUDGE_BY])
+    header = next((cells for cells in headers if names <= set(cells)), None)
+    if header is None or any(header.count(name) > 1 for name in names):
+        raise InvalidValueError(
+            f"no header has exactly one column for each of {shown(sorted(names))}; give --columns numbers from 1"
+        )
+    return [header.index(column) if isinstance(column, str) else column for column in columns]
+
+
+def _rows(text: str, dialect: Dialect) -> tuple[list[Row], list[int], str]:
+    """The cells of each row that has any, the file's columns that they come from, and the separator."""
+    everything = list(enumerate(re.split(r"\r\n?|\n", text), 1))
     separator = dialect.separator
-    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0][1]):
-        separator, lines[0] = separator or declared[1], (1, "")
-    lines = [line for line in lines[dialect.skip_rows or 0 :] if not re.match(r"\s*(%|#(?![A-Z/0]{3,})|$)", line[1])]
+    if declared := re.fullmatch(r'"?sep=(.)"?\W*', everything[0][1]):
+        separator, everything[0] = separator or declared[1], (1, "")
+    lines = [line for line in everything[dialect.skip_rows or 0 :] if not _NO_DATA.match(line[1])]
     separator = separator or _separator(lines, dialect.decimal)
-    return [(number, cells) for number, line in lines if any(cells := _split(line, separator))], separator
-
-
-def _without_margins(rows: list[Row]) -> list[Row]:
-    """The rows without the columns at either side that are empty throughout."""
-    used = {k for _, cells in rows for k, cell in enumerate(cells) if cell}
-    return [(number, cells[min(used) : max(used) + 1]) for number, cells in rows] if used else []
-
-
-def read_table(data: bytes, dialect: Dialect) -> NDArray[Any]:
-    """A 2-D array of int64, float64 or complex128, whichever holds the numbers."""
-    rows, separator = _rows(decode(data), dialect)
+    rows = [(number, _split(line, separator)) for number, line in lines]
     if dialect.columns is not None:
-        rows = [(n, [cells[k] if k < len(cells) else "" for k in dialect.columns]) for n, cells in rows]
-    rows = _without_margins(rows)
-    rows = rows and _without_header(rows, dialect)
-    if not rows:
-        raise InvalidValueError("it has no rows of numbers" + (" in the chosen columns" if dialect.columns else ""))
-    if dialect.skip_rows is None:
-        _refuse_labels(rows)
+        places = _places(dialect.columns, everything, separator)
+        rows = [(n, [cells[k] if k < len(cells) else "" for k in places]) for n, cells in rows if any(cells)]
+    else:
+        width = max((len(cells) for _, cells in rows), default=0)
+        places = [k for k in range(width) if any(k < len(cells) and cells[k] for _, cells in rows)]
+        if len(places) < width:  # margins and spacers
+            rows = [(n, [cells[k] for k in places if k < len(cells)]) for n, cells in rows]
+    return [row for row in rows if any(row[1])], places, separator
+
+
+def _plain(rows: list[Row]) -> NDArray[Any] | None:
+    """The table, quickly, if it has only numbers as programs print them."""
+    cells = [cell for _, row in rows for cell in row]
+    text = "".join(cells)
+    if len({len(row) for _, row in rows}) > 1 or re.search(r"[^-+.0-9eE]", text):
+        return None
+    try:
+        return np.array(list(map(float if re.search("[.eE]", text) else _whole, cells))).reshape(len(rows), -1)
+    except ValueError:
+        return None
+
+
+def _check_cells(rows: list[Row], places: list[int]) -> None:
     width = len(rows[0][1])
     for number, cells in rows:
         for column, cell in enumerate(cells):
-            if not _is_number(cell):
-                place = f"line {number}, column {(dialect.columns[column] if dialect.columns else column) + 1}"
-                raise InvalidValueError(
-                    f"{place} holds {shown(cell) if cell else 'nothing'}, not a number;"
-                    " correct it, or leave it out with --skip-rows or --columns"
-                )
+            if _is_number(cell):
+                continue
+            numeric = [k for k in range(width) if any(k < len(row) and _is_number(row[k]) for _, row in rows)]
+            remedy = "correct it, or leave it out with --skip-rows or --columns"
+            if numeric and column < width and column not in numeric:
+                remedy = f"pass --columns {','.join(str(places[k] + 1) for k in numeric)} for the columns of numbers"
+            content = shown(cell) if cell else "nothing"
+            raise InvalidValueError(
+                f"line {number}, column {places[column] + 1} holds {content}, not a number; {remedy}"
+            )
         if len(cells) != width:
             raise InvalidValueError(
                 f"line {number} has {len(cells)} values, but line {rows[0][0]} has {width};"
                 " correct it, or pass --skip-rows if the table starts later"
             )
+
+
+def read_table(data: bytes, dialect: Dialect) -> NDArray[Any]:
+    """A 2-D array of int64, float64 or complex128, whichever holds the numbers."""
+    rows, places, separator = _rows(decode(data), dialect)
+    rows = rows and _without_header(rows, dialect)
+    if not rows:
+        raise InvalidValueError("it has no rows of numbers" + (" in the chosen columns" if dialect.columns else ""))
+    if dialect.skip_rows is None:
+        _refuse_labels(rows)
+    points_are_decimal = dialect.decimal == "." or (dialect.decimal is None and separator != ";")
+    if points_are_decimal and (table := _plain(rows)) is not None:
+        return table
+    _check_cells(rows, places)
     decimal = dialect.decimal or _decimal_mark(rows, separator)
     values = []
     for number, cells in rows:
@@ -222,4 +261,4 @@ def read_table(data: bytes, dialect: Dialect) -> NDArray[Any]:
                     f"line {number}: {shown(cell)} is not a number with the decimal mark {decimal!r};"
                     " correct it, or pass --decimal or --separator"
                 ) from None
-    return np.array(values).reshape(len(rows), width)
+    return np.array(values).reshape(len(rows), -1)

@@ -106,10 +106,13 @@ def _dilation(texts: Sequence[str]) -> Any:
     return each[0] if len(each) == 1 else each
 
 
-def columns(text: str) -> tuple[int, ...]:
-    """Columns counted from 0, from a list such as "2,4-6" that counts from 1."""
-    chosen: list[int] = []
+def columns(text: str) -> tuple[int | str, ...]:
+    """Columns counted from 0 or named, from a list such as "2,4-6,left" that counts from 1."""
+    chosen: list[int | str] = []
     for part in text.split(","):
+        if re.search(r"[^-\s\d]", part):
+            chosen.append(part.strip())
+            continue
         span = re.fullmatch(r"\s*([0-9]{1,7})(?:-([0-9]{1,7}))?\s*", part)
         if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]) <= _MAX_COLUMN:
             raise InvalidValueError(f"--columns counts from 1, as in 2 or 2,4-6; got {checks.shown(text)}")
