@@ -47,6 +47,24 @@ def wavelet_plan(problem: WaveletProblem, threads: int) -> WaveletPlan:
     return make_plan(WaveletPlan, problem, threads, "estimate", None, False, False)
 
 
+_kept_problem = lru_cache(PLANS_KEPT, typed=True)(WaveletProblem.create)
+
+
+def _frozen(value: Any) -> Any:
+    plain = value.tolist() if isinstance(value, np.ndarray) else value
+    return tuple(map(_frozen, plain)) if isinstance(plain, list | tuple) else plain
+
+
+def _wavelet_problem(*arguments: Any) -> WaveletProblem:
+    """Making a problem takes longer than a small transform, so it is kept if its arguments can be keys."""
+    key = _frozen(arguments)
+    try:
+        hash(key)
+    except TypeError:
+        return WaveletProblem.create(*arguments)
+    return _kept_problem(*key)
+
+
 def _threads(threads: int | None) -> int:
     return host.default_threads() if threads is None else checks.integer(threads, "threads", 1, MAX_THREADS)
 
@@ -166,7 +184,7 @@ def wavedec(
     array = numbers(x, "the input")
     if dtype is None:
         dtype = precision(array.dtype, real=array.dtype.kind != "c")
-    problem = WaveletProblem.create(_lattice(lattice, array.shape), dilation, filters, levels, dtype, boundary)
+    problem = _wavelet_problem(_lattice(lattice, array.shape), dilation, filters, levels, dtype, boundary)
     return wavelet_plan(problem, _threads(threads)).forward(x)
 
 

@@ -35,6 +35,13 @@ def test_wavedec_and_waverec_match_pywavelets(rng):
     assert error(lw.waverec(c), x) < 1e-14
 
 
+def test_a_list_that_changes_between_calls_is_read_again(rng):
+    x, filters, dilation = noise(rng, (8, 8)), ["haar", "haar"], np.array([2, 2])
+    lw.wavedec(x, filters, dilation=dilation)
+    filters[1], dilation[0] = pywt.Wavelet("db2"), 1
+    assert error(lw.wavedec(x, filters, dilation=dilation).approx, pywt.dwt(x, "db2", "periodization")[0]) < 1e-14
+
+
 def test_plans_are_reused_and_few_are_kept():
     _one_call.fft_plan.cache_clear()
     for n in range(1, 2 * _one_call.PLANS_KEPT + 1):
@@ -54,6 +61,7 @@ def test_plans_are_reused_and_few_are_kept():
         (lambda: lw.fft([1, 2], threads=0), "threads"),
         (lambda: lw.rfft([1j, 2]), "complex128 input"),
         (lambda: lw.fft(np.ma.masked_equal([1, 2], 2)), "masked"),
+        (lambda: lw.wavedec([1, 2], {"name": "haar"}), "filters"),
         (lambda: lw.waverec([np.ones(2), np.ones(2)]), "from_pywt"),
     ],
 )
