@@ -7,6 +7,8 @@ processes or that expect exact zeros.
 """
 
 import collections
+import functools
+import multiprocessing
 import re
 
 import pytest
@@ -30,6 +32,11 @@ class Counting:
         return result
 
 
+def install():
+    scipy.fft.register_backend("scipy")
+    scipy.fft.set_global_backend(Counting)
+
+
 @pytest.fixture(autouse=True)
 def _on_our_backend(request, monkeypatch):
     if not COMPILED.search(request.node.nodeid):
@@ -37,8 +44,8 @@ def _on_our_backend(request, monkeypatch):
     for name in NAMES:  # some of SciPy's tests call its own implementation directly
         if callable(getattr(request.module, name, None)):
             monkeypatch.setattr(request.module, name, getattr(scipy.fft, name))
-    scipy.fft.register_backend("scipy")
-    scipy.fft.set_global_backend(Counting)
+    monkeypatch.setattr(multiprocessing, "Pool", functools.partial(multiprocessing.Pool, initializer=install))
+    install()
 
 
 def pytest_terminal_summary(terminalreporter):

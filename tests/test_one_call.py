@@ -61,7 +61,7 @@ def test_plans_are_reused_and_few_are_kept():
         (lambda: lw.fft([1, 2], threads=0), "threads"),
         (lambda: lw.rfft([1j, 2]), "complex128 input"),
         (lambda: lw.fft(np.ma.masked_equal([1, 2], 2)), "masked"),
-        (lambda: lw.wavedec([1, 2], {"name": "haar"}), "filters"),
+        (lambda: lw.wavedec([1, 2], {"name": "haar"}), "no field"),
         (lambda: lw.waverec([np.ones(2), np.ones(2)]), "from_pywt"),
     ],
 )
