@@ -1,64 +1,75 @@
-"""Kernels for the fold of type A: copy a tile of orbits into scratch, multiply by its block, and copy it out.
+"""Kernels for the fold of type A. A work item is one strip of orbits: gather it, apply its block, and scatter it.
 
-In scratch a tile is a matrix with a row for each member and a column for each orbit. A table lists its cells member
-by member in order of address, with each one's slot in that matrix, so memory is met in runs and can be prefetched.
+In scratch, a slot holds one member of every orbit of the strip. Each factor of the block takes one stretch of slots to
+the next, two rows at a time.
 """
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from latticewave.codegen.module import Kernels, Section, Tables, render
 from latticewave.planner.chebyshev_fold import Fold
-from latticewave.planner.chebyshev_weyl import orbits
+from latticewave.planner.chebyshev_weyl import Complexes, Integers, orbits
 
-ROWS = 3
-"""Rows of a block that are summed at once. Their 12 accumulators and 4 operands fill 16 registers."""
-AHEAD = 96
-"""How many table entries ahead a cell is prefetched."""
+AHEAD = 24
+"""How many members ahead the cells are prefetched."""
+
+
+def _row_pairs(factor: Complexes) -> Iterator[tuple[Integers, Integers]]:
+    """Pairs of rows that need the same columns, and those columns. A row that is left over pairs with itself."""
+    supports: dict[bytes, list[int]] = {}
+    for row, used in enumerate(factor != 0):
+        supports.setdefault(used.tobytes(), []).append(row)
+    for rows in supports.values():
+        for pair in np.pad(rows, (0, len(rows) % 2), "edge").reshape(-1, 2):
+            yield pair, np.flatnonzero(factor[rows[0]])
+
+
+def _planar(values: Complexes, real: str) -> NDArray[Any]:
+    """Each last axis as its real parts and then its imaginary parts."""
+    return np.stack([values.real, values.imag], -2).astype(real)
 
 
 def emit(stage: Fold, name: str) -> Kernels:
-    itemsize, strip, tables = np.dtype(stage.dtype).itemsize, stage.strip, Tables()
-    index = "uint32" if stage.size <= 2**32 else "int64"
-    records: list[tuple[int, ...]] = []
-    cells, slots, entries, private = [], [], 0, 0
+    real, slot = np.finfo(stage.dtype).dtype.name, 2 * stage.vector_bytes
+    index = "int32" if stage.size < 2**30 else "int64"
+    parts: dict[str, list[Any]] = {}
+    members = patterns = products = terms = slots = 0
+
+    def add(table: str, values: Any, dtype: str) -> None:
+        parts.setdefault(table, []).append(np.ravel(values).astype(dtype))
+
     for kind in orbits(stage.rank, stage.n):
-        block = np.pad(stage.block(kind), ((0, -kind.size % ROWS), (0, 0))).astype(stage.dtype)
-        at = tables.add(block.reshape(-1, ROWS, kind.size).swapaxes(1, 2))
-        for tiles in stage.tiles(kind):
-            count, size, columns = tiles.shape
-            # Products land one strip to the left of their operands. An odd number of strips keeps rows out of each
-            # other's cache sets.
-            pitch = ((columns // strip + 1) | 1) * strip
-            ordered = np.sort(tiles << 16 | np.arange(size)[:, None] * pitch + np.arange(columns)).ravel()
-            cells.append((ordered >> 16).astype(index))
-            slots.append((ordered & 0xFFFF).astype(np.uint16))
-            for _ in range(count):
-                records.append((entries, entries + size * columns, size, columns * itemsize, pitch * itemsize, at))
-                entries += size * columns
-            private = max(private, len(block) * pitch * itemsize)
-            assert size * pitch <= 1 << 16
-    row_phases, column_phases = (phases.astype(stage.dtype) for phases in stage.phases())
-    layout = {
-        "index": index,
-        "cells": tables.add(np.concatenate([*cells, np.zeros(AHEAD, index)])),
-        "slots": tables.add(np.concatenate(slots)),
-        "row_phases": tables.add(row_phases),
-        "column_phases": tables.add(column_phases),
-        "width": len(column_phases),
-        "ahead": AHEAD,
-    }
+        strips, size, first_product, results = stage.strips(kind), kind.size, products, 0
+        for factor in stage.factors(kind):
+            operands, results = results, results + size
+            for rows, columns in _row_pairs(factor):
+                add("products", [terms, terms + len(columns), *(results + rows) * slot], index)
+                add("operands", (operands + columns) * slot, "int32")
+                add("weights", factor[np.ix_(rows, columns)].T, stage.dtype)
+                products, terms = products + 1, terms + len(columns)
+        firsts = members + size * np.arange(len(strips.cells))
+        add("strips", np.stack(np.broadcast_arrays(firsts, size, first_product, products, results * slot), -1), index)
+        add("cells", strips.cells, index)
+        add("phases", strips.phases, stage.dtype)
+        add("patterns", patterns + size * strips.patterns[:, None] + np.arange(size), index)
+        add("steps", strips.steps, index)
+        add("turns", _planar(strips.turns, real), real)
+        members, patterns = members + strips.cells.size, patterns + size * len(strips.steps)
+        slots = max(slots, results + size)
+    for table in ("cells", "patterns"):
+        add(table, np.zeros(AHEAD), index)
+    tables, count = Tables(), sum(map(len, parts["strips"])) // 5
+    at = {table: tables.add(np.concatenate(arrays)) for table, arrays in parts.items()}
+    words = np.dtype(index).itemsize
     source = render(
-        "chebyshev_fold",
-        name=name,
-        stage=stage,
-        layout=layout,
-        records=tables.add(np.array(records, np.int64)),
-        real=np.finfo(stage.dtype).dtype.name,
-        itemsize=itemsize,
-        rows=ROWS,
+        "chebyshev_fold", name=name, stage=stage, at=at, real=real, index=index, words=words, slot=slot, ahead=AHEAD
     )
     imports = (
-        "from latticewave.codegen.chebyshev_fold_codelets import TileTable, block_product, tile_copy",
+        "from latticewave.codegen.chebyshev_fold_codelets import FoldLayout",
         "from latticewave.codegen.intrinsics import pointer",
     )
-    return Kernels(source, (Section(name, len(records)),), imports, tables, private)
+    return Kernels(source, (Section(name, count, pieces=8),), imports, tables, slots * slot)

@@ -1,25 +1,16 @@
-"""Codelets for the fold of type A. Vectors hold complex numbers as they lie in memory, real and imaginary in turn."""
+"""Codelets for the fold of type A. `latticewave.planner.chebyshev_fold.Strips` describes the tables of the cells."""
 
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from llvmlite import ir
 from numba.core import cgutils
 
+from latticewave.codegen.block_codelets import Complex
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.vectors import I64, Unit, Vector
-
-
-@dataclass(frozen=True)
-class TileTable:
-    """Byte offsets of a fold's tables. Cell c has the phase row_phases[c // width]·column_phases[c % width]."""
-
-    index: str
-    cells: int
-    slots: int
-    row_phases: int
-    column_phases: int
-    width: int
-    ahead: int
+from latticewave.codegen.vectors import I8, I32, I64, Unit, Vector
+from latticewave.planner.block_tables import lane_order
 
 
 def element(builder: Any, base: Any, index: Any, itemsize: int) -> Any:
@@ -27,11 +18,11 @@ def element(builder: Any, base: Any, index: Any, itemsize: int) -> Any:
     return builder.add(base, builder.mul(index, I64(itemsize)))
 
 
-def read_index(builder: Any, dtype: str, table: Any, entry: Any, further: int = 0) -> Any:
-    """table[entry + further], of a table of nonnegative integers."""
-    unit = Unit(builder, dtype, 1)
-    value = unit.load(element(builder, table, entry, unit.itemsize), further).value
-    return builder.zext(builder.extract_element(value, I64(0)), I64)
+def prefetch_far(builder: Any, address: Any) -> None:
+    """Ask for a line into the second cache, which keeps more requests in flight than the first."""
+    signature = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])
+    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
+    builder.call(function, [builder.inttoptr(address, I8.as_pointer()), I32(0), I32(2), I32(1)])
 
 
 def gather(unit: Unit, addresses: list[Any], reals: int) -> Vector:
@@ -49,71 +40,120 @@ def scatter(vector: Vector, addresses: list[Any]) -> None:
         vector.unit.store(vector.shuffle(range(i * reals, (i + 1) * reals)), address)
 
 
-def _swapped(z: Vector) -> Vector:
-    return z.shuffle([lane ^ 1 for lane in range(len(z))])
+def _read(builder: Any, dtype: str, table: Any, entry: Any, count: int = 1) -> list[Any]:
+    """One entry of a table whose entries are `count` integers."""
+    word = ir.IntType(8 * np.dtype(dtype).itemsize)
+    first = builder.inttoptr(element(builder, table, entry, count * word.width // 8), word.as_pointer())
+    return [builder.sext(builder.load(builder.gep(first, [I64(i)])), I64) for i in range(count)]
 
 
-def _alternate(a: Vector, b: Vector) -> Vector:
-    """a − b in the real lanes and a + b in the imaginary ones."""
-    return (a - b).shuffle([lane + lane % 2 * len(a) for lane in range(len(a))], a + b)
+def _load(unit: Unit, address: Any) -> Complex:
+    return Complex(unit.load(address), unit.load(address, unit.lanes))
 
 
-def _times(z: Vector, w: Vector) -> Vector:
-    real, imaginary = (w.shuffle([lane & ~1 | part for lane in range(len(w))]) for part in (0, 1))
-    return _alternate(z * real, _swapped(z) * imaginary)
+def _store(unit: Unit, value: Complex, address: Any) -> None:
+    unit.store(value.re, address)
+    unit.store(value.im, address, unit.lanes)
 
 
-def tile_copy(dtype: str, strip: int, table: TileTable, *, inward: bool, phased: bool) -> Any:
-    """copy(array, tile, tables, entry) moves the cells of `strip` table entries into the tile, or out of it."""
+@dataclass(frozen=True)
+class FoldLayout:
+    """The byte offsets of a fold's tables.
 
-    def body(builder: Any, array: Any, tile: Any, tables: Any, entry: Any) -> None:
-        unit = Unit(builder, dtype, strip)
-
-        def lookup(index: str, at: int, steps: range) -> list[Any]:
-            return [read_index(builder, index, builder.add(tables, I64(at)), entry, step) for step in steps]
-
-        def addresses(base: Any, indices: list[Any]) -> list[Any]:
-            return [element(builder, base, index, 2 * unit.itemsize) for index in indices]
-
-        def phases(at: int, indices: list[Any]) -> Vector:
-            return gather(unit, addresses(builder.add(tables, I64(at)), indices), 2)
-
-        for address in addresses(array, lookup(table.index, table.cells, range(table.ahead, table.ahead + strip))):
-            unit.prefetch(address)
-        for steps in (range(strip // 2), range(strip // 2, strip)):
-            cells = lookup(table.index, table.cells, steps)
-            outside, inside = addresses(array, cells), addresses(tile, lookup("uint16", table.slots, steps))
-            sources, targets = (outside, inside) if inward else (inside, outside)
-            values = gather(unit, sources, 2)
-            if phased:
-                rows = phases(table.row_phases, [builder.udiv(cell, I64(table.width)) for cell in cells])
-                columns = phases(table.column_phases, [builder.urem(cell, I64(table.width)) for cell in cells])
-                values = _times(values, _times(rows, columns))
-            scatter(values, targets)
-
-    return codelet(body)
-
-
-def block_product(dtype: str, lanes: int, rows: int) -> Any:
-    """product(block, source, target, size, pitch) multiplies `rows` rows of a block by two vectors of columns.
-
-    The block's rows are interleaved and have `size` entries. The rows of source and target lie `pitch` bytes apart.
+    `cells`, `phases` and `patterns` have an entry for each member of each strip, and `steps` and `turns` one for each
+    member of each pattern. An entry of `products` is a range of terms and two slots for their sums; a term is an entry
+    of `operands`, which is a slot, and two `weights`.
     """
 
-    def body(builder: Any, block: Any, source: Any, target: Any, size: Any, pitch: Any) -> None:
-        unit = Unit(builder, dtype, lanes)
-        # The real and the imaginary parts of the block have sums of their own, so the loop needs no shuffle.
-        zero = unit.constant([0] * lanes).value
-        sums = [[cgutils.alloca_once_value(builder, zero) for _ in range(2)] for _ in range(2 * rows)]
-        with cgutils.for_range(builder, size) as loop:
-            operands = [unit.load(builder.add(source, builder.mul(loop.index, pitch)), lanes * i) for i in range(2)]
-            for part, pair in enumerate(sums):
-                factor = unit.broadcast(element(builder, block, loop.index, 2 * rows * unit.itemsize), part)
-                for total, operand in zip(pair, operands, strict=True):
-                    builder.store((Vector(unit, builder.load(total)) + factor * operand).value, total)
-        for row in range(rows):
-            for i in range(2):
-                real, imaginary = (Vector(unit, builder.load(sums[2 * row + part][i])) for part in (0, 1))
-                unit.store(_alternate(real, _swapped(imaginary)), element(builder, target, pitch, row), lanes * i)
+    dtype: str
+    index: str
+    lanes: int
+    products: int
+    operands: int
+    weights: int
+    cells: int
+    phases: int
+    patterns: int
+    steps: int
+    turns: int
 
-    return codelet(body)
+    def _pattern(self, builder: Any, tables: Any, member: Any) -> Any:
+        return _read(builder, self.index, builder.add(tables, I64(self.patterns)), member)[0]
+
+    def _addresses(self, builder: Any, array: Any, tables: Any, member: Any) -> list[Any]:
+        """Of one member's cell in each lane."""
+        size, pattern = 2 * np.dtype(self.dtype).itemsize, self._pattern(builder, tables, member)
+        first = element(builder, array, *_read(builder, self.index, builder.add(tables, I64(self.cells)), member), size)
+        steps = _read(builder, self.index, builder.add(tables, I64(self.steps)), pattern, self.lanes)
+        return [first, *(element(builder, first, step, size) for step in steps[1:])]
+
+    def _phases(self, unit: Unit, tables: Any, member: Any) -> Complex:
+        builder, size = unit.builder, 2 * unit.itemsize
+        phase = element(builder, builder.add(tables, I64(self.phases)), member, size)
+        pattern = self._pattern(builder, tables, member)
+        turns = _load(unit, element(builder, builder.add(tables, I64(self.turns)), pattern, size * self.lanes))
+        return Complex(unit.broadcast(phase), unit.broadcast(phase, 1)) * turns
+
+    def _in_memory_order(self, addresses: list[Any]) -> list[Any]:
+        """The order of the lanes' cells in two vectors that part into real and imaginary within each 128 bits."""
+        return [addresses[lane] for lane in np.argsort(self._order)]
+
+    @property
+    def _order(self) -> list[int]:
+        return lane_order(self.lanes, np.dtype(self.dtype).itemsize)
+
+    def prefetch(self) -> Any:
+        """prefetch(array, tables, member) asks for the cells of one member of a strip."""
+
+        def body(builder: Any, array: Any, tables: Any, member: Any) -> None:
+            for address in self._addresses(builder, array, tables, member):
+                prefetch_far(builder, address)
+
+        return codelet(body)
+
+    def gather(self, phased: bool) -> Any:
+        """gather(array, slot, tables, member) copies one member of a strip into a slot."""
+
+        def body(builder: Any, array: Any, slot: Any, tables: Any, member: Any) -> None:
+            unit = Unit(builder, self.dtype, self.lanes)
+            pairs = gather(unit, self._in_memory_order(self._addresses(builder, array, tables, member)), 2)
+            value = Complex(*(pairs.shuffle([2 * i + part for i in self._order]) for part in (0, 1)))
+            _store(unit, value * self._phases(unit, tables, member) if phased else value, slot)
+
+        return codelet(body)
+
+    def scatter(self, phased: bool) -> Any:
+        """scatter(array, slot, tables, member) copies a slot to one member of a strip."""
+
+        def body(builder: Any, array: Any, slot: Any, tables: Any, member: Any) -> None:
+            unit = Unit(builder, self.dtype, self.lanes)
+            value = _load(unit, slot) * (self._phases(unit, tables, member) if phased else 1)
+            pairs = value.re.shuffle(
+                [int(i) + part for i in np.argsort(self._order) for part in (0, self.lanes)], value.im
+            )
+            scatter(pairs, self._in_memory_order(self._addresses(builder, array, tables, member)))
+
+        return codelet(body)
+
+    def product(self) -> Any:
+        """product(slots, tables, entry) computes two rows of a factor."""
+
+        def body(builder: Any, slots: Any, tables: Any, entry: Any) -> None:
+            unit = Unit(builder, self.dtype, self.lanes)
+            first, last, *results = _read(builder, self.index, builder.add(tables, I64(self.products)), entry, 4)
+            # The real and the imaginary parts of the weights have sums of their own, so that none waits for another.
+            zero = unit.constant([0] * self.lanes).value
+            sums = [[cgutils.alloca_once_value(builder, zero) for _ in range(2)] for _ in range(4)]
+            with cgutils.for_range(builder, last, first) as loop:
+                (operand,) = _read(builder, "int32", builder.add(tables, I64(self.operands)), loop.index)
+                x = _load(unit, builder.add(slots, operand))
+                weights = element(builder, builder.add(tables, I64(self.weights)), loop.index, 4 * unit.itemsize)
+                for part, pair in enumerate(sums):
+                    for total, vector in zip(pair, (x.re, x.im), strict=True):
+                        term = unit.broadcast(weights, part) * vector
+                        builder.store((Vector(unit, builder.load(total)) + term).value, total)
+            totals = [Complex(*(Vector(unit, builder.load(total)) for total in pair)) for pair in sums]
+            for result, real, imaginary in zip(results, totals[::2], totals[1::2], strict=True):
+                _store(unit, real + imaginary * 1j, builder.add(slots, result))
+
+        return codelet(body)

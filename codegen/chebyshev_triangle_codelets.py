@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from latticewave.codegen.chebyshev_fold_codelets import element, gather, scatter
+from latticewave.codegen.chebyshev_fold_codelets import element, gather, prefetch_far, scatter
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import I64, Unit, Vector
 
-_AHEAD = 8  # rows of a band by which prefetching leads
+_AHEAD = 16  # rows of a band by which prefetching leads
 
 
 def _zipped(even: Vector, odd: Vector) -> Vector:
@@ -64,11 +64,14 @@ class _Quads:
 
     def prefetch(self) -> None:
         """Ask for the lines that the band meets a few rows on. As a advances, the lanes take turns."""
-        builder = self.unit.builder
-        turn = builder.add(self.b, builder.and_(self.a, I64(self.unit.lanes - 1)))
+        builder, half = self.unit.builder, self.unit.lanes // 2
+        turn = builder.add(self.b, builder.and_(self.a, I64(half - 1)))
         lane = _Quads(self.unit, self.n, self.series, self.spectrum, self.a, turn)
-        for address in (*self.coefficients(_AHEAD, 0), *self.cells(_AHEAD, 0)[:2], *lane.cells(_AHEAD, 0)[2:]):
-            self.unit.prefetch(address)
+        addresses = self.coefficients(_AHEAD, 0)
+        for across in (0, half):
+            addresses += self.cells(_AHEAD, across)[:2] + lane.cells(_AHEAD, across)[2:]
+        for address in addresses:
+            prefetch_far(builder, address)
 
 
 def cosine_quads(dtype: str, n: int, lanes: int, backward: bool) -> Any:

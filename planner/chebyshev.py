@@ -15,7 +15,7 @@ import numpy as np
 from latticewave.planner import checks
 from latticewave.planner.chebyshev_fold import Fold
 from latticewave.planner.chebyshev_triangle import CosineFold, TriangleCut
-from latticewave.planner.chebyshev_weyl import cartan, orbit_bound, orbits, weyl_group
+from latticewave.planner.chebyshev_weyl import cartan, orbit_bound, orbits, usual_offset, weyl_group
 from latticewave.planner.dft import KNOBS, dft
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattice import Lattice
@@ -27,13 +27,7 @@ MAX_BLOCK_TERMS = 2**22
 """Bound on the terms that are summed into one block: the size of an orbit times the order of the group."""
 MAX_OFFSET = 2**20
 _WALL = 1e-9  # wider than the rounding of any allowed offset
-_TILES = (32, 64, 128, 256, 512)  # KiB
 _BANDS = (16, 32, 64, 128)
-
-
-def usual_offset(rank: int) -> tuple[float, ...]:
-    """C⁻¹·(1,…,1)/(rank + 1), the centre of the alcove."""
-    return tuple(i * (rank + 1 - i) / (2 * rank + 2) for i in range(1, rank + 1))
 
 
 def _checked_offset(value: Any, rank: int, n: int, dtype: str) -> tuple[float, ...]:
@@ -114,7 +108,7 @@ class ChebyshevProblem(Problem):
         return (self.n * (self.n + 1) // 2,) if self.group == "C2" else (self.n,) * self.rank
 
     def knobs(self) -> Mapping[str, tuple[int, ...]]:
-        return {**KNOBS, **({"band": _BANDS} if self.group == "C2" else {"tile": _TILES})}
+        return {**KNOBS, **({"band": _BANDS} if self.group == "C2" else {})}
 
     def schedule(self, choices: Choices, machine: Machine) -> Schedule:
         n, ends, width = self.n, Space(self.shape, self.dtype), machine.vector_bytes
@@ -123,8 +117,7 @@ class ChebyshevProblem(Problem):
             ortho = self.norm == "ortho"
             cosines = CosineFold(n, self.dtype, ortho, width, band=choices.get("band", 64))
             return Schedule.chain([ends, *fft.spaces, ends], [cosines, fft, TriangleCut(n, self.dtype, ortho, width)])
-        tile = choices.get("tile", max(size for size in _TILES if size == _TILES[0] or size << 11 <= machine.l2))
-        return Schedule.chain([ends] * 3, [Fold(n, self.offset, self.dtype, width, tile << 10), fft])
+        return Schedule.chain([ends] * 3, [Fold(n, self.offset, self.dtype, width), fft])
 
     def describe(self) -> list[str]:
         n, count = self.n, math.prod(self.shape)

@@ -1,22 +1,55 @@
 """The fold stage of type A: add s_λ·exp(2πi·(wλ)·θ₀/n)/|W| into cell wλ mod n, for every λ and every w.
 
 It couples only the cells of one orbit, and on each orbit it is diag(phase)·K, with phase(c) = exp(2πi·c·θ₀/n) and a
-block K that all orbits of a kind share. The members of an orbit lie far apart, so the orbits go in tiles of
-neighbours, whose members fill a few compact patches of the array.
+block K that all orbits of a kind share. The members of an orbit lie far apart, so a vector takes a strip of
+neighbouring orbits, whose members then fill a few cache lines each.
 """
 
-import math
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.chebyshev_weyl import Integers, Orbits, orbit_bound, orbits
+from latticewave.planner.chebyshev_weyl import Complexes, Integers, Orbits, orbit_bound, orbits
 from latticewave.planner.schedule import Stage
 
-MAX_TILE_CELLS = 1 << 15
-"""With its padding, a tile of this many cells can still be indexed in 16 bits."""
+_PENCIL = 1024  # orbits in the cross-section of a pencil, times the size of one: a few such layers stay in the cache
+
+
+@dataclass(frozen=True)
+class Strips:
+    """The orbits of one kind, a strip at a time.
+
+    In strip s, member j of the orbit in lane l is the cell ``cells[s, j] + steps[p, j, l]``, with ``p = patterns[s]``,
+    and its phase is ``phases[s, j] · turns[p, j, l]``.
+    """
+
+    cells: Integers
+    phases: Complexes
+    patterns: Integers
+    steps: Integers
+    turns: Complexes
+
+
+def _in_strips(kind: Orbits, lanes: int) -> tuple[Integers, NDArray[np.bool_]]:
+    """The leaders as an array (strips, lanes, rank), and which strips are whole bricks, and so translates.
+
+    The other strips take the orbits that are left. The last repeats one, which only computes the same values again.
+    """
+    leaders, rank = kind.leaders, kind.leaders.shape[1]
+    brick = 1 << (lanes.bit_length() - 1 + np.arange(rank)) // rank
+    # The bricks follow each other along pencils, which run along the last axis.
+    side = 2 * round((_PENCIL / kind.size) ** (1 / max(rank - 1, 1)) / 2 + 0.5)
+    places = (leaders - leaders.min(0)) // brick
+    digits = (*(places * brick // side).T[:-1], places[:, -1], *places.T[:-1])
+    order = np.lexsort(digits[::-1])
+    leaders, places = leaders[order], places[order]
+    bricks = np.cumsum(np.diff(places, axis=0, prepend=-1).any(1)) - 1
+    whole = np.bincount(bricks)[bricks] == lanes
+    members = np.pad(np.argsort(~whole, kind="stable"), (0, -len(leaders) % lanes), "edge").reshape(-1, lanes)
+    members = members[np.argsort(members[:, 0])]
+    return leaders[members], whole[members[:, 0]]
 
 
 @dataclass(frozen=True)
@@ -28,7 +61,6 @@ class Fold(Stage):
     offset: tuple[float, ...]
     dtype: str
     vector_bytes: int
-    tile_bytes: int
     inverted: bool = False
     transposed: bool = False
 
@@ -46,42 +78,31 @@ class Fold(Stage):
         return self.inverted != self.transposed
 
     @property
-    def strip(self) -> int:
-        """How many orbits a block is applied to at once: two vectors of them."""
+    def lanes(self) -> int:
+        """The orbits in a strip: one vector holds their real parts, and another their imaginary parts."""
         return 2 * self.vector_bytes // np.dtype(self.dtype).itemsize
 
-    def block(self, kind: Orbits) -> NDArray[np.complex128]:
-        """The matrix that this direction applies to each orbit of a kind."""
-        block = kind.block(self.offset)
-        block = np.linalg.inv(block).astype(np.complex128) if self.inverted else block
-        return block.conj().T if self.transposed else block
+    def factors(self, kind: Orbits) -> list[Complexes]:
+        """The matrices that this direction applies to each orbit of a kind, in turn."""
+        factors = kind.factors(self.offset)
+        if self.inverted:
+            factors = [np.linalg.inv(factor).astype(np.complex128) for factor in reversed(factors)]
+        return [factor.conj().T for factor in reversed(factors)] if self.transposed else factors
 
-    def phases(self) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
-        """Two tables whose outer product starts with this direction's phase of every cell."""
-        steps = [np.arange(self.n) * angle for angle in self.offset] if self.rank > 1 else self._halves()
-        rows = sum(np.ix_(*steps[:-1]), np.zeros(1)).ravel()
-        unit = -2j * np.pi if self.backward else 2j * np.pi
-        return np.exp(unit * (rows / self.n % 1)), np.exp(unit * (steps[-1] / self.n % 1))
-
-    def _halves(self) -> list[NDArray[Any]]:
-        """A lone axis is cut into rows, so that both tables are short."""
-        width = 1 << self.n.bit_length() // 2
-        return [np.arange(0, self.n, width) * self.offset[0], np.arange(width) * self.offset[0]]
-
-    def tiles(self, kind: Orbits) -> list[Integers]:
-        """The cells of a kind's orbits, in arrays of shape (tiles, members, orbits per tile).
-
-        The last orbit is repeated to fill its strip, which only computes the same values again.
-        """
-        capacity = min(self.tile_bytes // np.dtype(self.dtype).itemsize, MAX_TILE_CELLS)
-        room = max(1, capacity // (kind.size * self.strip)) * self.strip
-        # Tiles are consecutive pieces of square pencils that run along the last axis.
-        side = math.ceil(room ** (1 / self.rank) - 1e-9)
-        leaders = kind.leaders[np.lexsort((kind.leaders[:, -1], *(kind.leaders[:, :-1] // side).T[::-1]))]
-        cells = kind.cells(np.pad(leaders, ((0, -len(leaders) % self.strip), (0, 0)), "edge"))
-        whole = cells.shape[1] // room * room
-        parts = cells[:, :whole].reshape(kind.size, -1, room).swapaxes(0, 1), cells[None, :, whole:]
-        return [part for part in parts if part.size]
+    def strips(self, kind: Orbits) -> Strips:
+        """Where a kind's orbits lie, and this direction's phases. All whole bricks share one pattern."""
+        leaders, whole = _in_strips(kind, self.lanes)
+        _, examples, patterns = np.unique(np.where(whole, -1, np.arange(len(whole))), True, True)
+        firsts, moves = leaders[:, 0], leaders[examples] - leaders[examples, :1]
+        strides, unit = self.n ** np.arange(self.rank)[::-1], -2j * np.pi if self.backward else 2j * np.pi
+        angles = np.divide(self.offset, self.n)
+        return Strips(
+            cells=kind.members_times(strides, firsts),
+            phases=np.exp(unit * (kind.members_times(angles, firsts) % 1)),
+            patterns=patterns,
+            steps=strides @ kind.elements @ moves.swapaxes(1, 2),
+            turns=np.exp(unit * np.fmod(angles @ kind.elements @ moves.swapaxes(1, 2), 1)),
+        )
 
     def inverse(self) -> "Fold":
         return replace(self, inverted=not self.inverted)
@@ -90,15 +111,16 @@ class Fold(Stage):
         return replace(self, transposed=not self.transposed)
 
     def operations(self) -> int:
-        return sum(len(kind.leaders) * kind.size * (8 * kind.size + 10) for kind in orbits(self.rank, self.n))
+        kinds = orbits(self.rank, self.n)
+        return sum(len(kind.leaders) * kind.size * (8 * kind.terms(self.offset) + 12) for kind in kinds)
 
     def cost(self) -> float:
-        return self.size * (10 + 4 * orbit_bound(self.rank, self.n) / self.strip)
+        return self.size * (8 + 2 * orbit_bound(self.rank, self.n) / self.lanes)
 
     def describe(self) -> list[str]:
         name = "adjoint of the " * self.transposed + "inverse " * self.inverted + "fold"
         steps = ["a block on each orbit", "a phase on each cell"][:: -1 if self.backward else 1]
         return [
             f"{name} of the weights of A{self.rank} modulo {self.n}",
-            f"  {steps[0]}, then {steps[1]}, in tiles of {self.tile_bytes >> 10} KiB",
+            f"  {steps[0]}, then {steps[1]}, for {self.lanes} orbits at a time",
         ]

@@ -7,11 +7,13 @@ is λ ↦ λ − λ_i·α_i. Angles are in simple coroots, which makes λ·θ th
 import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
+Complexes = NDArray[np.complex128]
 
 
 def cartan(group: str) -> Integers:
@@ -38,6 +40,11 @@ def weyl_group(group: str) -> Integers:
     return elements
 
 
+def usual_offset(rank: int) -> tuple[float, ...]:
+    """C⁻¹·(1,…,1)/(rank + 1), the centre of the alcove."""
+    return tuple(i * (rank + 1 - i) / (2 * rank + 2) for i in range(1, rank + 1))
+
+
 def orbit_bound(rank: int, n: int) -> int:
     """No orbit of type A modulo n is larger: the group permutes rank + 1 numbers that take at most n values."""
     each, more = divmod(rank + 1, n)
@@ -62,15 +69,13 @@ class Orbits:
     def size(self) -> int:
         return len(self.elements)
 
-    def cells(self, leaders: Integers) -> Integers:
-        """The flat positions of the members of some of these orbits, with shape (size, len(leaders))."""
+    def members_times(self, vector: NDArray[Any], leaders: Integers) -> NDArray[Any]:
+        """The dot product of a vector with the members of some of these orbits, with shape (len(leaders), size)."""
         # Within a kind, reducing modulo n subtracts the same multiple of n from every orbit's member j.
-        steps = self.n ** np.arange(leaders.shape[1], dtype=np.int64)[::-1] @ self.elements
         first = self.leaders[0]
-        cells: Integers = flat(self.elements @ first, self.n)[:, None] + steps @ (leaders - first).T
-        return cells
+        return np.asarray(self.elements @ first % self.n @ vector + (leaders - first) @ (vector @ self.elements).T)
 
-    def block(self, offset: tuple[float, ...]) -> NDArray[np.complex128]:
+    def block(self, offset: tuple[float, ...]) -> Complexes:
         """K[i, j] = mean over the group of exp(2πi·k·offset), counting those w with w·λ_j = λ_i + n·k.
 
         The vectors k are the same for every orbit of the kind, and so is K.
@@ -88,6 +93,41 @@ class Orbits:
             rows = by_cell[np.searchsorted(cells[by_cell], (images - self.n * k) @ strides)]
             np.add.at(column, rows, np.exp(2j * np.pi * (k @ offset % 1)))
         return block / len(group)
+
+    def _period(self, offset: tuple[float, ...]) -> int:
+        """The order of the symmetry by which `factors` splits the block, or 1. Below rank 3 a split saves nothing."""
+        rank = len(offset)
+        return rank + 1 if rank > 2 and self.size == math.factorial(rank + 1) and offset == usual_offset(rank) else 1
+
+    def terms(self, offset: tuple[float, ...]) -> int:
+        """How many products the factors take for each member."""
+        period = self._period(offset)
+        return self.size // period + period * (period > 1)
+
+    def factors(self, offset: tuple[float, ...]) -> list[Complexes]:
+        """The block as sparse matrices, in the order in which they act.
+
+        The Coxeter element c moves the centre of the alcove by a coweight. So on an orbit without stabiliser, the rows
+        w, cw, c²w, … of K differ, up to a factor each, by the powers of one root of unity for each column. Sum the
+        columns that have the same root for one row of each such cycle, and a small DFT gives the others.
+        """
+        block, period = self.block(offset), self._period(offset)
+        if period == 1:
+            return [block]
+        rank, members = len(offset), self.elements @ self.leaders[0]
+        coxeter = np.vstack([-np.ones(rank, np.int64), np.eye(rank - 1, rank, dtype=np.int64)])
+        by_cell = np.argsort(cells := flat(members, self.n))
+        following = by_cell[np.searchsorted(cells, flat(members @ coxeter.T, self.n), sorter=by_cell)]
+        ratios = block[following[0]] / block[0]
+        roots = np.rint(np.angle(ratios / ratios[0]) * period / (2 * np.pi)).astype(np.int64) % period
+        heads = np.arange(self.size)
+        for _ in range(period):
+            heads = np.minimum(heads, heads[following])
+        # Value k between the factors belongs to the cycle rows[k] and the root k modulo the period.
+        rows, which = np.unique(heads).repeat(period), np.arange(self.size) % period
+        columns = np.unique(roots, return_index=True)[1][which]
+        sums = block[rows] * (which[:, None] == roots)
+        return [sums, block[:, columns] / block[rows, columns] * (heads[:, None] == rows)]
 
 
 @lru_cache(maxsize=2)

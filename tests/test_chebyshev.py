@@ -103,7 +103,7 @@ def test_the_weyl_group_is_a_group_of_the_known_order(group, order):
 @given(st.integers(1, 4), st.integers(1, 10))
 def test_the_orbits_partition_the_cells(rank, n):
     kinds, group = orbits(rank, n), weyl_group(f"A{rank}")
-    cells = [kind.cells(kind.leaders) for kind in kinds]
+    cells = [kind.members_times(n ** np.arange(rank)[::-1], kind.leaders).T for kind in kinds]
     assert np.array_equal(np.sort(np.concatenate(cells, None)), np.arange(n**rank))
     for kind, members in zip(kinds, cells, strict=True):
         assert set(members[:, -1]) == set(flat(group @ kind.leaders[-1], n))

@@ -53,14 +53,15 @@ def test_plans_match_the_dense_matrix_on_a_batch(rng, group, n, keywords, direct
         ("A2", 96, "complex64", 512),
         ("A3", 28, "complex128", 512),
         ("A4", 10, "complex128", 256),
+        ("A5", 7, "complex64", 512),
         ("C2", 75, "float64", 128),
         ("C2", 134, "float32", 512),
     ],
 )
 def test_each_stage_matches_the_interpreter_and_stays_within_its_target(rng, group, n, dtype, bits, direction):
-    """Small tiles and bands, so that there are many, at every vector width."""
+    """Narrow bands, so that there are many, at every vector width."""
     problem = ChebyshevProblem.checked(group, n, dtype, None, None)
-    whole = problem.schedule({"tile": 32, "band": 16}, Machine(vector_bytes=bits // 8)).towards(direction)
+    whole = problem.schedule({"band": 16}, Machine(vector_bytes=bits // 8)).towards(direction)
     for node in whole.nodes:
         if node.stage.kind.startswith("chebyshev"):
             source, target = (Space((region.size,), region.dtype) for region in node.sources + node.targets)
@@ -69,16 +70,6 @@ def test_each_stage_matches_the_interpreter_and_stays_within_its_target(rng, gro
             Executor(schedule, 2).run(x, guarded[64:-64], 1)
             assert error(guarded[64:-64], run(schedule, x)) < tolerance(dtype)
             assert np.isnan(guarded).sum() == 128
-
-
-@pytest.mark.parametrize(("group", "n"), [("A2", 400), ("A5", 13)])
-def test_the_largest_tiles_at_the_widest_vectors(rng, group, n):
-    problem = ChebyshevProblem.checked(group, n, "complex64", None, None)
-    whole = problem.schedule({"tile": max(problem.knobs()["tile"])}, Machine(vector_bytes=64))
-    schedule = Schedule.chain([whole.domain] * 2, [whole.nodes[0].stage])
-    x, y = (noise(rng, problem.shape, problem.dtype) for _ in range(2))
-    Executor(schedule, 1).run(x, y, 1)
-    assert error(y, run(schedule, x)) < tolerance(problem.dtype)
 
 
 @pytest.mark.parametrize(("group", "n"), [("A2", 256), ("C2", 512)])
