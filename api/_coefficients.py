@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -42,9 +43,16 @@ class _Bands(Mapping[Coset, NDArray[Any]]):
         return repr(self._views)
 
 
+def as_array(values: Any, what: str) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise InvalidValueError(f"the values for {what} are not a rectangular array: {error}") from None
+
+
 def assign(target: NDArray[Any], values: Any, what: str) -> None:
     """Write values into an array, unless that would lose their kind or an integer's high bits."""
-    given = np.asarray(values)
+    given = as_array(values, what)
     if not np.can_cast(given.dtype, target.dtype, "same_kind"):
         raise InvalidTypeError(f"cannot store {given.dtype} values in {what}, which holds {target.dtype}")
     converted = given.astype(target.dtype, copy=False)
@@ -75,6 +83,11 @@ def _magnitudes(values: NDArray[Any]) -> NDArray[Any]:
     """|values|. The most negative integer has its magnitude only as an unsigned one."""
     magnitudes: NDArray[Any] = np.abs(values)
     return magnitudes.view(f"u{values.itemsize}") if values.dtype.kind == "i" else magnitudes
+
+
+def _largest(dtype: np.dtype[Any]) -> float:
+    """A threshold that removes every finite value, and that the dtype of the magnitudes can hold."""
+    return 1.5 * 2.0 ** (8 * dtype.itemsize - 1) if dtype.kind == "i" else float(np.finfo(dtype).max)
 
 
 class Coefficients:
@@ -178,17 +191,19 @@ class Coefficients:
             raise InvalidTypeError(f"the threshold must be a number, got {checks.shown(value)}")
         if not value >= 0:
             raise InvalidValueError(f"the threshold must be at least 0, got {checks.shown(value)}")
-        result = self.copy()
+        result, value = self.copy(), value.item() if isinstance(value, np.generic) else value
         for band, norm in self._weights(norms):
-            values, limit = result._view(band), value / norm
-            magnitudes = _magnitudes(values)
+            values = result._view(band)
+            limit = min(float(min(value, sys.float_info.max)) / norm, _largest(values.dtype))
             if mode == "hard":
-                values[magnitudes < limit] = 0
+                np.copyto(values, 0, where=_magnitudes(values) < limit)
             elif values.dtype.kind == "i":
-                step = np.minimum(magnitudes, round(min(limit, int(np.iinfo(magnitudes.dtype).max))))
+                step = np.minimum(_magnitudes(values), round(limit))
                 values -= np.sign(values) * step.view(values.dtype)
+            elif values.dtype.kind == "f":
+                values -= np.clip(values, -limit, limit)
             else:
-                values[...] = np.sign(values) * np.maximum(magnitudes - limit, 0)
+                values[...] = np.sign(values) * np.maximum(np.abs(values) - limit, 0)
         return result
 
     def keep_largest(self, count: int, *, norms: Norms | None = None) -> "Coefficients":

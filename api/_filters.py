@@ -70,8 +70,9 @@ def neville(order: int = 2, *, metric: ArrayLike | None = None) -> Family:
     order : int
         The number of vanishing moments.
     metric : integer matrix, optional
-        Says which samples are nearest: an offset o has the squared length oᵀ·metric·o. The default is the identity,
-        unless a plane dilation keeps angles on another grid, as the √3 and √7 dilations do on a hexagonal one.
+        Says which samples are nearest: an offset o has the squared length oᵀ·metric·o. The default is the true one on
+        `hex_grid`, `hexagon`, `bcc` and `fcc` lattices and the identity on others, unless a plane dilation keeps angles
+        only on another grid, as the √3 and √7 dilations do on a hexagonal one.
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """Wavelet plans."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from latticewave._coefficients import Coefficients, assign, pywt_keys
+from latticewave._coefficients import Coefficients, as_array, assign, pywt_keys
 from latticewave._plan import Plan, make_plan
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -51,13 +52,67 @@ class WaveletPlan(Plan[WaveletProblem]):
         out._problem = self._problem  # a file must name the transform that wrote them last
         return out
 
+    @cached_property
+    def _wide(self) -> "WaveletPlan":
+        """This integer plan in int64."""
+        problem = replace(self._problem, dtype="int64")
+        return (
+            self
+            if problem == self._problem
+            else make_plan(WaveletPlan, problem, self.threads, "estimate", None, False, False)
+        )
+
+    def _widened(self, direction: str, given: Any, out: Any) -> NDArray[Any]:
+        """Do a refused integer call again in int64. Unless an overflow was the reason, it is refused again."""
+        own, schedule = self._problem.dtype, self._wide._schedule.towards(direction)
+        source, batch = arrays.as_input(given, schedule.domain)
+        if out is not None:
+            arrays.as_output(out, batch, replace(schedule.codomain, dtype=own))
+        try:
+            result = self._wide._runner(direction)(source, None)
+        except InvalidValueError:
+            raise InvalidValueError(
+                "a result does not fit in int64; use smaller values, fewer levels or a floating-point dtype"
+            ) from None
+        low, high = int(result.min()), int(result.max())
+        wide_enough = (name for name in INTEGERS if np.iinfo(name).min <= low and high <= np.iinfo(name).max)
+        dtype = max(own, next(wide_enough), key=INTEGERS.index)
+        if dtype != own:
+            fault = f"the result ranges from {low} to {high}, which does not fit in {own}"
+            if out is not None:
+                raise InvalidValueError(f"{fault}; plan with dtype={dtype!r}, or leave `out` out")
+            warnings.warn(f"{fault}, so it is {dtype}; a plan with dtype={dtype!r} is faster", RuntimeWarning, 3)
+        if out is None:
+            return result.astype(dtype, copy=False)
+        out[...] = result
+        return out  # type: ignore[no-any-return]
+
     def forward(self, x: ArrayLike, out: Coefficients | NDArray[Any] | None = None) -> Coefficients:
-        """The coefficients of `x`, in new memory or in `out`."""
-        return self._wrapped(super().forward(x, self._flat(out)), out)
+        """The coefficients of `x`, in new memory or in `out`.
+
+        Integer coefficients that the plan's dtype cannot hold come in a wider one, with a `RuntimeWarning`, and
+        `inverse` takes them back. With `out` that is an error.
+        """
+        target = self._flat(out)
+        try:
+            return self._wrapped(super().forward(x, target), out)
+        except InvalidValueError:
+            if self._problem.dtype not in INTEGERS:
+                raise
+        data = self._widened("forward", arrays.as_input(x, self._schedule.domain)[0], target)
+        if out is None:
+            return Coefficients(replace(self._problem, dtype=data.dtype.name), data)
+        return self._wrapped(data, out)
 
     def inverse(self, y: Coefficients | ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """The samples whose coefficients are `y`, in exactly the plan's input shape."""
-        return super().inverse(self._flat(y), out)
+        data = self._flat(y)
+        try:
+            return super().inverse(data, out)
+        except InvalidValueError:
+            if self._problem.dtype not in INTEGERS:
+                raise
+        return self._widened("inverse", data, out)
 
     def adjoint(self, y: Coefficients | ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """The exact adjoint of `forward`."""
@@ -91,12 +146,15 @@ class WaveletPlan(Plan[WaveletProblem]):
         return Coefficients(self._problem, zeros)
 
     def from_pywt(self, coeffs: Sequence[Any]) -> Coefficients:
-        """A copy of the list that `pywt.wavedecn`, `wavedec2` or `wavedec` returns in mode "periodization"."""
+        """A copy of the list that `pywt.wavedecn`, `wavedec2` or `wavedec` returns in mode "periodization".
+
+        As in PyWavelets, None stands for a detail band of zeros.
+        """
         keys = pywt_keys(self._problem)
         if not isinstance(coeffs, list | tuple) or len(coeffs) != len(keys) + 1:
             got = f"{len(coeffs)} entries" if isinstance(coeffs, list | tuple) else checks.shown(coeffs)
             raise InvalidValueError(f"expected a list of an approximation and {len(keys)} levels, got {got}")
-        result = self._zeros(np.shape(coeffs[0])[: -len(self._problem.bands[0].shape)])
+        result = self._zeros(as_array(coeffs[0], "the approximation").shape[: -len(self._problem.bands[0].shape)])
         parts = [("the approximation", result.approx, coeffs[0])]
         for index, (names, bands, given) in enumerate(zip(keys, result.details, coeffs[:0:-1], strict=True)):
             if len(names) == 1 and not isinstance(given, Mapping):
@@ -108,9 +166,12 @@ class WaveletPlan(Plan[WaveletProblem]):
                 raise InvalidValueError(f"level {index} must have the bands {list(names)}, got {checks.shown(found)}")
             parts += [(f"band {name!r} of level {index}", bands[names[name]], given[name]) for name in names]
         for what, view, values in parts:
-            if np.shape(values) != view.shape:
+            if values is None and view is not parts[0][1]:
+                continue
+            values = as_array(values, what)
+            if values.shape != view.shape:
                 raise InvalidValueError(
-                    f"{what} must have shape {view.shape}, got {np.shape(values)};"
+                    f"{what} must have shape {view.shape}, got {values.shape};"
                     " PyWavelets gives the shapes of a periodic plan with mode='periodization'"
                 )
             assign(view, values, what)
@@ -146,12 +207,6 @@ class WaveletPlan(Plan[WaveletProblem]):
         data[..., : band.offset] = 0
         data[..., band.offset + band.size :] = 0
         return self.inverse(data)
-
-    @cached_property
-    def _wide(self) -> "WaveletPlan":
-        """This integer plan in int64."""
-        problem = replace(self._problem, dtype="int64")
-        return WaveletPlan(problem, problem.estimate(self._machine), self.threads, "estimate")
 
     def basis_function(
         self, level: int = -1, coset: Sequence[int] | None = None, index: Sequence[int] | None = None

@@ -1,69 +1,89 @@
-"""Kernels for the banded stage. A work item copies a few windows side by side into scratch and sweeps them together."""
+"""Kernels for the banded stage. A work item copies a few strips side by side into scratch and sweeps them together.
 
-from typing import Any
+A strip is `width` neighbouring lines within one window. A row of scratch holds one sample of each of `group` strips.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from latticewave.codegen.module import Kernels, Section, Tables, aligned, render
 from latticewave.planner.banded import EVEN, ODD, SPARE, Banded
 
-_VECTORS = 4  # independent recurrences in flight, to hide the latency of each
+
+class _Windows(NamedTuple):
+    """The windows that keep the pairs begin..end−1: `per_line` in each line, the first at `first`."""
+
+    per_line: int
+    first: int
+    begin: int
+    end: int
+
+
+def _windows(stage: Banded) -> list[_Windows]:
+    m, window, halo = stage.shape[1] // 2, stage.window, stage.halo
+    if m == window:
+        return [_Windows(1, 0, 0, m)]
+    step = window - 2 * halo
+    between = -((window - m) // step) - 1
+    kinds = [
+        _Windows(1, 0, 0, window - halo),
+        _Windows(between, step, halo, window - halo),
+        _Windows(1, m - window, (between + 1) * step + halo - (m - window), window),
+    ]
+    return [kind for kind in kinds if kind.per_line]
+
+
+def _power_of_two(most: int) -> int:
+    return 1 << (most.bit_length() - 1)
 
 
 def emit(stage: Banded, name: str) -> Kernels:
     is_integer = np.dtype(stage.dtype).kind == "i"
     real = np.dtype(stage.dtype if is_integer else np.finfo(stage.dtype).dtype)
-    outer, n, inner = stage.shape[0], stage.shape[1], stage.shape[2] * stage.parts
-    m, window, step = n // 2, stage.window, stage.window - 2 * stage.halo
-    windows = 1 if m == window else 1 - (window - m) // step
-
-    # A strip is `width` neighbouring lines of one window, and a row of scratch holds `group` strips.
-    most = _VECTORS * stage.vector_bytes // real.itemsize
-    width = min(most, 1 << (inner.bit_length() - 1))
+    outer, inner, window = stage.shape[0], stage.shape[2] * stage.parts, stage.window
+    lanes, kinds = stage.vector_bytes // real.itemsize, _windows(stage)
+    width = _power_of_two(min(stage.vectors * lanes, inner))
     columns = -(-inner // width)
-    strips = outer * windows * columns
-    group = min(most // width, 1 << (strips - 1).bit_length())
+    strips = [outer * columns * kind.per_line for kind in kinds]
+    group = min(stage.vectors * lanes // width, _power_of_two(2 * max(strips) - 1))
+    block = _power_of_two(min(max(lanes // width, 1), group, window, stage.halo)) if inner == width else 1
     row = group * width * real.itemsize
-    # Each channel has a row of zeros before and after it.
-    counts = {EVEN: window + 1, ODD: window, SPARE: window}
-    starts = {EVEN: row, ODD: (window + 3) * row, SPARE: (2 * window + 4) * row}
+
+    # Even and odd rows take turns, and the spare ones follow. Rows of zeros lie before and after each channel.
+    addresses = aligned(3 * 8 * group)
+    channels = {EVEN: (row, 2 * row), ODD: (2 * row, 2 * row), SPARE: ((2 * window + 3) * row, row)}
+    zeros = 0, (2 * window + 2) * row, (3 * window + 3) * row
 
     tables = Tables()
     sweeps: list[dict[str, Any]] = []
     for sweep in stage.sweeps():
-        count = counts[sweep.target]
+        count = window + (sweep.target == EVEN)
         weights = np.stack([np.broadcast_to(weight, count) for _, _, weight in sweep.terms], axis=1)
         if is_integer:  # in eighths, and without the inverse's sign: it must subtract what was rounded and added
             weights = weights * (-8 if stage.inverted else 8)
-        offset = tables.add(weights.astype(real))
-        sweeps.append({"sweep": sweep, "count": count, "offset": offset, "pitch": len(sweep.terms) * real.itemsize})
+        terms = [(channels[c][0] + shift * channels[c][1], channels[c][1]) for c, shift, _ in sweep.terms]
+        arguments = {"count": count, "target": channels[sweep.target], "terms": terms}
+        arguments |= {"descending": True} if sweep.descending else {}
+        arguments |= {"subtract": True} if is_integer and stage.inverted else {}
+        sweeps.append({"purpose": sweep.purpose, "arguments": arguments, "weights": tables.add(weights.astype(real))})
 
-    fine, low, high = ("a", "b", "c") if stage.splits else ("c", "a", "b")
+    ends = np.cumsum([-(-count // group) for count in strips]).tolist()
     source = render(
         "banded",
         name=name,
         stage=stage,
-        arguments=", ".join({fine: "fine", low: "low", high: "high"}[key] for key in "abc"),
         real=real,
-        is_integer=is_integer,
-        n=n,
-        m=m,
         inner=inner,
-        step=step,
-        windows=windows,
         width=width,
         columns=columns,
-        strips=strips,
         group=group,
+        block=block,
         row=row,
-        starts=starts,
-        zeros=[0, starts[ODD] - row, starts[SPARE] - row, starts[SPARE] + window * row],
+        addresses=addresses,
+        zeros=zeros,
         sweeps=sweeps,
+        kinds=list(zip(kinds, strips, [0, *ends], ends, strict=False)),
     )
-    return Kernels(
-        source,
-        (Section(name, -(-strips // group)),),
-        ("from latticewave.codegen import banded_codelets",),
-        tables,
-        private_bytes=aligned(starts[SPARE] + (window + 1) * row),
-    )
+    imports = ("from latticewave.codegen import banded_codelets",)
+    return Kernels(source, (Section(name, ends[-1]),), imports, tables, aligned(addresses + zeros[-1] + row))

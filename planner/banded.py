@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 from latticewave.planner.schedule import Stage
 
 EVEN, ODD, SPARE = "even", "odd", "spare"
-WINDOW = 256
-"""The most odd samples in a window."""
+KNOBS: dict[str, tuple[int, ...]] = {"vectors": (2, 4, 8), "longest": (128, 512, 2048)}
+"""What tuning may vary: fields of `Banded`."""
 OFF_DIAGONAL = 4.0
 
 Weights = NDArray[np.float64] | float
@@ -109,6 +109,10 @@ class Banded(Stage):
     shape: tuple[int, int, int]
     dtype: str
     vector_bytes: int
+    vectors: int = 4
+    """Vectors of lines that are swept together."""
+    longest: int = 512
+    """The most odd samples in a window."""
     inverted: bool = False
     transposed: bool = False
 
@@ -123,13 +127,17 @@ class Banded(Stage):
 
     @property
     def window(self) -> int:
-        """The odd samples in a window."""
-        return min(self.shape[1] // 2, WINDOW)
+        """The odd samples in a window: as few as the least number of windows allows."""
+        m, overlap = self.shape[1] // 2, 2 * self.halo
+        if m <= self.longest:
+            return m
+        count = -((overlap - m) // (self.longest - overlap))
+        return overlap - (overlap - m) // count
 
     @property
     def halo(self) -> int:
         """How many pairs of samples are dropped at a false end."""
-        return 4 if self.variant == "lifted" else 4 * np.dtype(self.dtype).itemsize // self.parts
+        return 32 if self.variant != "lifted" and np.dtype(self.dtype).itemsize == 8 * self.parts else 16
 
     def steps(self, m: int) -> list[Coupling | None]:
         """The steps of this direction on m odd samples. None stands for d = D⁻¹·d, or d = D·d if inverted."""

@@ -32,6 +32,7 @@ from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, S
 FLOATS = ("float32", "float64", "complex64", "complex128")
 INTEGERS = ("int16", "int32", "int64")
 BOUNDARIES = ("periodic", "mirror")
+_PYWT_MODES = {"periodization": "periodic", "symmetric": "mirror", "reflect": "mirror"}
 
 
 class Family(ABC):
@@ -47,6 +48,10 @@ class Family(ABC):
     def split(self, fine: Lattice, dilation: Matrix, boundary: tuple[str, ...], index: int) -> Level:
         """Level number `index`, 0 being the finest. `LevelDoesNotFitError` ends the chain; other errors pass."""
         return exact_split(fine, dilation)
+
+    def resolved(self, levels: tuple[Level, ...]) -> "Family":
+        """These filters as plain data for one chain of levels, if what the user gave depends on the lattices."""
+        return self
 
     def check(self, problem: "WaveletProblem") -> None:  # noqa: B027
         """Refuse a problem, whose levels all fit, that these filters cannot compute."""
@@ -104,6 +109,12 @@ def _boundary(value: Any, ndim: int, family: Family) -> tuple[str, ...]:
     given = list(value) if checks.is_sequence(value) else [value] * ndim
     if len(given) != ndim:
         raise InvalidValueError(f"boundary must be one name or one for each of {ndim} axes, got {len(given)}")
+    for entry in given:
+        if isinstance(entry, str) and entry in _PYWT_MODES:
+            raise InvalidValueError(
+                f"boundary must be 'periodic' or 'mirror';"
+                f" the nearest to PyWavelets' {entry!r} is {_PYWT_MODES[entry]!r}"
+            )
     names = tuple(checks.one_of(entry, "boundary", BOUNDARIES) for entry in given)
     for name in names:
         if name not in family.boundaries:
@@ -158,8 +169,9 @@ class WaveletProblem(Problem):
                 fit = {0: "no level fits", 1: "1 level fits"}.get(index, f"{index} levels fit")
                 asked = "" if open_ended else f" of {len(dilations)}"
                 raise InvalidValueError(f"at level {index + 1}{asked}, {reason}; {fit}") from None
-        problem = cls(fine, tuple(chain), family, dtype, boundary)
-        family.check(problem)
+        problem = cls(fine, tuple(chain), family.resolved(tuple(chain)), dtype, boundary)
+        checks.within_point_limit(problem.size, "storing the coefficients")
+        problem.family.check(problem)
         return problem
 
     @cached_property

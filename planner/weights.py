@@ -1,8 +1,9 @@
 """Filter weights as exact rationals, from a user's numbers and strings and to and from JSON."""
 
+import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -16,6 +17,7 @@ Stencil = tuple[tuple[Offset, Fraction], ...]
 """Nonzero weights by offset, sorted."""
 
 _NUMBER = re.compile(r"[+-]?(\d{1,400}/0{0,9}[1-9]\d{0,400}|(\d{1,99}\.?\d{0,99}|\.\d{1,99})([eE][+-]?\d{1,3})?)")
+_OFFSET = re.compile(r"[(\[ ]{0,2}[+-]?\d{1,9}( ?, ?[+-]?\d{1,9}){0,99},?[)\] ]{0,2}")
 _LARGEST = 2**64
 _MOST_BITS = 1200  # room for the denominator of every double
 
@@ -25,7 +27,7 @@ def weight(value: Any, what: str) -> Fraction:
     if isinstance(value, str | Decimal):
         if not _NUMBER.fullmatch(str(value).strip()):
             raise InvalidValueError(f"{what} must be a number such as 0.25 or '60/81', got {checks.shown(value)}")
-        exact = Fraction(str(value))
+        exact = Fraction(str(value).strip())
     elif isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InvalidTypeError(f"{what} must be a real number or a string such as '60/81', got {checks.shown(value)}")
     elif isinstance(value, numbers.Rational):
@@ -42,6 +44,16 @@ def weight(value: Any, what: str) -> Fraction:
     return exact
 
 
+def common_denominator(values: Iterable[Fraction], bits: int, what: str) -> int:
+    """The least one, unless it is so long that exact sums would take for ever."""
+    common = 1
+    for value in values:
+        common = math.lcm(common, value.denominator)
+        if common.bit_length() > bits:
+            raise InvalidValueError(f"{what} need a common denominator below 2^{bits}; round them to simpler fractions")
+    return common
+
+
 def weight_to_json(value: Fraction) -> int | float | str:
     if value.denominator == 1:
         return value.numerator
@@ -53,7 +65,9 @@ def shown_weight(value: Fraction) -> str:
 
 
 def offset(value: Any, what: str) -> Offset:
-    """A vector of small integers. A lone integer is a vector in one dimension."""
+    """A vector of small integers. A lone integer is a vector in one dimension, and a JSON key is text such as "1,0"."""
+    if isinstance(value, str) and _OFFSET.fullmatch(value):
+        value = list(map(int, re.findall(r"-?\d+", value)))
     entries = checks.integer_vector(value if checks.is_sequence(value) else [value], what)
     if max(map(abs, entries)) > MAX_TAPS:
         raise InvalidValueError(f"{what} must lie within ±{MAX_TAPS}, got {checks.shown(value)}")
@@ -74,6 +88,7 @@ def stencil(value: Any, what: str, keep_zeros: bool = False) -> Stencil:
         raise InvalidValueError(f"{what} gives one offset twice")
     if len(set(map(len, taps))) > 1:
         raise InvalidValueError(f"the offsets of {what} differ in length: {checks.shown(list(taps))}")
+    common_denominator(taps.values(), _MOST_BITS, f"the weights of {what}")
     if not keep_zeros and not any(taps.values()):
         raise InvalidValueError(f"{what} needs a weight that is not 0")
     return tuple(sorted((key, w) for key, w in taps.items() if w or keep_zeros))

@@ -26,7 +26,7 @@ _ORDERS = (*_daubechies.SPLINES, *_daubechies.NEAR_ORTHOGONAL)
 NAMES = (
     *ALIASES,
     *(f"db{n}" for n in range(1, 39)),
-    *(f"sym{n}" for n in range(2, 21)),
+    *(f"sym{n}" for n in _daubechies.SYMLETS),
     *(f"coif{n}" for n in range(1, 18)),
     *(f"{family}{orders}" for family in ("bior", "rbio") for orders in _ORDERS),
     "dmey",
@@ -75,7 +75,7 @@ class FilterBank:
         return self.name or {key: list(map(float, taps)) for key, taps in zip(FILTERS, self.filters, strict=True)}
 
     def __repr__(self) -> str:
-        return self.name or f"filter_bank of {len(self.filters[0])} taps"
+        return self.name or f"a filter bank of {len(self.filters[0])} taps"
 
 
 def _padded(taps: Sequence[Decimal], length: int, is_analysis: bool) -> Taps:
@@ -98,8 +98,9 @@ def _decimals(values: Sequence[float]) -> Taps:
 @lru_cache(maxsize=len(NAMES))
 def _named(name: str) -> FilterBank:
     known = ALIASES.get(name, name)
-    if known.startswith("db"):
-        return FilterBank(_completed(*_daubechies.daubechies(int(known[2:]))), name)
+    family = known.rstrip("0123456789")
+    if family in ("db", "sym"):
+        return FilterBank(_completed(*_daubechies.orthogonal(int(known[len(family) :]), family == "sym")), name)
     if known.startswith(("bior", "rbio")):
         pair = _daubechies.biorthogonal(known[4:])
         return FilterBank(_completed(*(pair if known.startswith("bior") else pair[::-1])), name)
@@ -157,7 +158,7 @@ def from_pywt(wavelet: Any) -> FilterBank:
     """The bank of a `pywt.Wavelet`. One of PyWavelets' own gives just what its name gives."""
     filters = [_taps(taps, key) for key, taps in zip(FILTERS, wavelet.filter_bank, strict=True)]
     name = str(getattr(wavelet, "name", "")).lower()
-    if name in NAMES:
+    if name in NAMES and len(set(map(len, filters))) == 1:
         ours, theirs = (np.array(four, dtype=np.float64) for four in (_named(name).filters, filters))
         if ours.shape == theirs.shape and np.abs(ours - theirs).max() < 1e-10:
             return _named(name)

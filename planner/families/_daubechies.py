@@ -1,4 +1,4 @@
-"""The lowpass filters of Daubechies and of Cohen, Daubechies and Feauveau, derived in high precision.
+"""The lowpass filters of Daubechies, her symlets, and those of Cohen, Daubechies and Feauveau, in high precision.
 
 With y = sin²(ω/2), a lowpass pair with 2n zeros at π between them multiplies to (1 − y)^n·P(y), where
 P(y) = Σ_{k<n} C(n − 1 + k, k)·y^k. The families differ in how they share out the zeros and the roots of P.
@@ -17,6 +17,12 @@ _Complex = tuple[Decimal, Decimal]
 SPLINES = ("1.1", "1.3", "1.5", "2.2", "2.4", "2.6", "2.8", "3.1", "3.3", "3.5", "3.7", "3.9")
 NEAR_ORTHOGONAL = {"4.4": (4, 4, 0), "5.5": (6, 4, 0), "6.8": (6, 8, 1)}
 """The zeros of the synthesis and of the analysis filter, and which root of P, by rising real part, synthesis gets."""
+SYMLETS = {
+    2: "0", 3: "0", 4: "01", 5: "10", 6: "101", 7: "100", 8: "0101", 9: "0110", 10: "10101", 11: "01100",
+    12: "101010", 13: "001110", 14: "0011010", 15: "0011100", 16: "10011010", 17: "01110001", 18: "101100101",
+    19: "001011100", 20: "1010011010",
+}  # fmt: skip
+"""For each root of P, by rising real part, 1 if PyWavelets' symlet has its zeros outside the unit circle."""
 
 
 def _product(factors: Iterable[Sequence[Decimal | int]]) -> Taps:
@@ -72,10 +78,13 @@ def _symmetric(root: _Complex) -> Taps:
     return [Decimal(1), -2 * c, c * c + v * v + 2, -2 * c, Decimal(1)] if v else [Decimal(-1), c, Decimal(-1)]
 
 
-def daubechies(n: int) -> tuple[Taps, Taps]:
-    """(dec_lo, rec_lo) of the orthogonal wavelet with n vanishing moments and minimum phase."""
+def orthogonal(n: int, is_symlet: bool) -> tuple[Taps, Taps]:
+    """(dec_lo, rec_lo) of the orthogonal wavelet with n vanishing moments: of minimum phase, or the symlet."""
     with localcontext(PRECISION):
-        taps = _product([*[(1, 1)] * n, *map(_minimum_phase, _roots(n))])
+        factors = list(map(_minimum_phase, _roots(n)))
+        if is_symlet:
+            factors = [f[::-1] if outside == "1" else f for f, outside in zip(factors, SYMLETS[n], strict=True)]
+        taps = _product([*[(1, 1)] * n, *factors])
     return taps[::-1], taps
 
 

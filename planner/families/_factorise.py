@@ -21,7 +21,7 @@ Row = tuple[Laurent, Laurent]
 MAX_LENGTH = 40
 MAX_GROWTH = 12
 """Bound on the root of the summed squares of each step's growth. A convolution rounds about as much as 3 would."""
-_BEAM = 10
+_SHORT = 24  # the search for filters of up to so many taps can afford a wider beam
 _CANCELLED = Decimal("1e-9")
 _ZERO = Decimal(0)
 
@@ -120,17 +120,19 @@ def _finished(state: _State, goal: tuple[Row, Row], tolerance: Decimal) -> tuple
         for target, factor in state.lifts
     ]
     steps += [Scale(c, float(scale)) for c, scale in enumerate(scales) if scale != 1]
-    # Integer plans leave the scales out, so among equals prefer steps that keep the level of a constant signal.
-    gain = abs(sum(value for part in goal[0] for value in part.values()) / scales[0]) or Decimal(1)
-    return (growth + gain + 1 / gain).quantize(Decimal("1e-6")), tuple(steps)
+    # Integer plans leave the scales out, so prefer steps that keep the level and the sign of a constant signal.
+    gain = sum(value for part in goal[0] for value in part.values()) / scales[0] or Decimal(1)
+    return (growth + 4 * abs(gain + 1 / gain) + 40 * (gain < 0)).quantize(Decimal("1e-6")), tuple(steps)
 
 
 def factorise(
     low: Mapping[int, Decimal], high: Mapping[int, Decimal], symmetric: bool, tolerance: float
 ) -> tuple[Step, ...] | None:
     """Steps for the bands Σ weight·x(2k + offset), right to within `tolerance`, or None if none are good enough."""
-    if max(max(taps) - min(taps) for taps in (low, high)) >= MAX_LENGTH:
+    length = max(max(taps) - min(taps) for taps in (low, high)) + 1
+    if length > MAX_LENGTH:
         return None
+    width = 24 if length <= _SHORT else 8
     low_row, high_row = (
         ({o // 2: w for o, w in taps.items() if o % 2 == 0}, {o // 2: w for o, w in taps.items() if o % 2})
         for taps in (low, high)
@@ -145,5 +147,5 @@ def factorise(
                     following += _divisions(state, symmetric)
                 elif result := _finished(state, goal, Decimal(tolerance)):
                     found.append(result)
-            beam = sorted(following, key=lambda state: float(state.score))[:_BEAM]
+            beam = sorted(following, key=lambda state: float(state.score))[:width]
     return min(found, key=lambda result: result[0])[1] if found else None

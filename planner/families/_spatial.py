@@ -1,14 +1,17 @@
 """Families that work on the samples themselves, with one stage for each level."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import ClassVar
 
-from latticewave.planner import lattice, lifting
+from latticewave.planner import lattice, levels, lifting, lifting_steps, weights
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.integers import Matrix
-from latticewave.planner.levels import Level
+from latticewave.planner.lattice import Lattice
+from latticewave.planner.levels import Level, LevelDoesNotFitError
 from latticewave.planner.lifting import LatticeLevel, Tuning
 from latticewave.planner.lifting_steps import Lift, Step
 from latticewave.planner.limits import MAX_TAPS
@@ -18,6 +21,9 @@ from latticewave.planner.schedule import Machine, Node, Region, Schedule, Stage
 from latticewave.planner.wavelet import FLOATS, INTEGERS, Family, WaveletProblem
 
 MAX_LEVEL_TAPS = 4 * MAX_TAPS
+_LATTICE_KNOBS = ("vectors", "ahead")
+_INTEGER_BITS = 128
+_GROWTH_BITS = 100  # every product of weights is then a finite float32
 
 
 def within_tap_limit(count: int) -> None:
@@ -27,8 +33,29 @@ def within_tap_limit(count: int) -> None:
         )
 
 
+def within_limits(steps: Sequence[Step], dtype: str) -> None:
+    """Refuse steps that are too many, or whose numbers the dtype's arithmetic cannot hold in either direction."""
+    lifts = [step for step in steps if isinstance(step, Lift)]
+    within_tap_limit(sum(len(step.taps) for step in lifts))
+    for step in lifts if dtype in INTEGERS else ():
+        exact = (Fraction(tap.weight) for tap in step.taps)
+        weights.common_denominator(exact, _INTEGER_BITS, f"with {dtype}, the weights of a step")
+    for direction in (steps, lifting_steps.undone(steps)):
+        bounds: dict[int, float] = defaultdict(lambda: 1.0)
+        for each in direction:
+            if isinstance(each, Lift):
+                bounds[each.target] += sum(abs(float(tap.weight)) * bounds[tap.source] for tap in each.taps)
+            else:
+                bounds[each.target] *= abs(float(each.factor))
+            if bounds[each.target] > 2.0**_GROWTH_BITS:
+                raise InvalidValueError(
+                    f"the steps cannot be inverted in practice: they can amplify a sample by over 2^{_GROWTH_BITS};"
+                    " use smaller weights or fewer steps"
+                )
+
+
 def lattice_stage(level: Level, steps: tuple[Step, ...], dtype: str, tuning: Tuning) -> Stage:
-    within_tap_limit(sum(len(step.taps) for step in steps if isinstance(step, Lift)))
+    within_limits(steps, dtype)
     return LatticeLevel(lattice.rows(level.fine), level.dilation, steps, dtype=dtype, tuning=tuning)
 
 
@@ -76,6 +103,8 @@ class SpatialFamily(Family):
         return nodes
 
     def knobs(self, problem: WaveletProblem) -> Mapping[str, tuple[int, ...]]:
+        if isinstance(self.stage(problem, problem.levels[0], Tuning()), LatticeLevel):
+            return {name: lifting.KNOBS[name] for name in _LATTICE_KNOBS}
         return lifting.KNOBS
 
     def grouped(self, problem: WaveletProblem, machine: Machine) -> tuple[int, Schedule] | None:
@@ -83,11 +112,19 @@ class SpatialFamily(Family):
 
 
 class LatticeFamily(SpatialFamily):
-    """Periodic lifting steps that depend on the dilation alone."""
+    """Periodic lifting steps on the cosets of a dilation that divides the lattice."""
+
+    def split(self, fine: Lattice, dilation: Matrix, boundary: tuple[str, ...], index: int) -> Level:
+        try:
+            return super().split(fine, dilation, boundary, index)
+        except LevelDoesNotFitError as reason:
+            if levels.box_sides(fine) and max(levels.diagonal_of(dilation) or [0]) == 2:
+                raise LevelDoesNotFitError(f"{reason} (a named wavelet such as 'cdf53' takes any shape)") from None
+            raise
 
     @abstractmethod
-    def steps(self, dilation: Matrix) -> tuple[Step, ...]:
-        """The steps on the cosets of the dilation. It may refuse the dilation."""
+    def steps(self, dilation: Matrix, finest: Lattice) -> tuple[Step, ...]:
+        """The steps of a level in a plan for the lattice `finest`. It may refuse the dilation."""
 
     def stage(self, problem: WaveletProblem, level: Level, tuning: Tuning) -> Stage:
-        return lattice_stage(level, self.steps(level.dilation), problem.dtype, tuning)
+        return lattice_stage(level, self.steps(level.dilation, problem.lattice), problem.dtype, tuning)

@@ -77,7 +77,7 @@ class CosetSum(LatticeFamily):
         _prime(dilation)
         return super().split(fine, dilation, boundary, index)
 
-    def steps(self, dilation: Matrix) -> tuple[Step, ...]:
+    def steps(self, dilation: Matrix, finest: Lattice) -> tuple[Step, ...]:
         return _steps(self, dilation)
 
     def describe(self, problem: WaveletProblem) -> list[str]:

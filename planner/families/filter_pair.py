@@ -13,6 +13,7 @@ from latticewave.planner import checks, levels, weights
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.families._spatial import LatticeFamily
 from latticewave.planner.integers import Matrix
+from latticewave.planner.lattice import Lattice
 from latticewave.planner.lifting_steps import Lift, Step, Tap
 from latticewave.planner.wavelet import WaveletProblem
 from latticewave.planner.weights import Stencil
@@ -63,7 +64,7 @@ class FilterPair(LatticeFamily):
     g: Stencil
     h: Stencil
 
-    def steps(self, dilation: Matrix) -> tuple[Step, ...]:
+    def steps(self, dilation: Matrix, finest: Lattice) -> tuple[Step, ...]:
         check_pair(self.g, self.h, dilation, "gh")
         return pair_steps(self.g, self.h, dilation)
 

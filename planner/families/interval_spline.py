@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import Any, ClassVar, Self
 
 from latticewave.planner import checks, levels
-from latticewave.planner.banded import Banded
+from latticewave.planner.banded import KNOBS, Banded
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.families import _separable
 from latticewave.planner.families._spatial import SpatialFamily
@@ -71,6 +71,7 @@ class IntervalSpline(SpatialFamily):
             return super().nodes(problem, choices, machine)
         stored = {(band.level, band.coset): problem.region(band) for band in problem.bands}
         nodes: list[Node] = []
+        tuned: dict[str, Any] = {name: choices[name] for name in KNOBS if name in choices}
         approx = problem.source
         for index, level in enumerate(problem.levels):
             zero, halved = level.cosets[0], _separable.halved_axes(level.dilation, self.name)
@@ -85,13 +86,13 @@ class IntervalSpline(SpatialFamily):
                         targets.append(stored.get((index, key), temporary) if axis == halved[-1] else temporary)
                         parts[key] = targets[-1], (*outer, length, *inner)
                     sides = math.prod(outer), n, math.prod(inner)
-                    stage = Banded(self.kind, sides, problem.dtype, machine.vector_bytes)
+                    stage = Banded(self.kind, sides, problem.dtype, machine.vector_bytes, **tuned)
                     nodes.append(Node(stage, (source,), tuple(targets)))
             approx = parts[zero][0]
         return nodes
 
     def knobs(self, problem: WaveletProblem) -> Mapping[str, tuple[int, ...]]:
-        return {} if self._is_banded else super().knobs(problem)
+        return KNOBS if self._is_banded else super().knobs(problem)
 
     def grouped(self, problem: WaveletProblem, machine: Machine) -> tuple[int, Schedule] | None:
         return None if self._is_banded else super().grouped(problem, machine)

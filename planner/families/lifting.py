@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from latticewave.planner import checks, levels, weights
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.families import _separable
-from latticewave.planner.families._spatial import SpatialFamily, lattice_stage, within_tap_limit
+from latticewave.planner.families._spatial import SpatialFamily, lattice_stage, within_limits, within_tap_limit
 from latticewave.planner.integers import Matrix
 from latticewave.planner.lattice import Lattice
 from latticewave.planner.levels import Coset, Level
@@ -25,6 +25,7 @@ from latticewave.planner.wavelet import BOUNDARIES, INTEGERS, WaveletProblem
 from latticewave.planner.weights import Stencil
 
 MAX_STEPS = 64
+_MAX_WORK, _MAX_INTEGER_WORK = 2**16, 2**12
 _SMALLEST_SCALE = Fraction(1, 2**15)  # the product of MAX_STEPS scales is then still a normal double
 _FORMS = "('predict', taps), ('predict', taps, coset), ('update', taps), ('scale', low, high) or ('scale', factors)"
 
@@ -115,7 +116,21 @@ class Lifting(SpatialFamily):
                 f"the offsets of the steps have {min(self.dimensions)} entries, but need {len(dilation)}"
             )
         steps = [step for k, given in enumerate(self.given) for step in _lowered(given, dilation, f"step {k}")]
-        return _separable.scales_last([step for step in steps if isinstance(step, Lift) or dtype not in INTEGERS])
+        kept = [step for step in steps if isinstance(step, Lift) or dtype not in INTEGERS]
+        within_limits(kept, dtype)
+        return _separable.scales_last(kept)
+
+    def along_an_axis(self, dtype: str) -> tuple[Step, ...]:
+        """The steps as a 1-D wavelet. Its kernel recomputes every step over the whole reach of the later ones."""
+        steps, lifts = self.steps(((2,),), dtype), [step.taps for step in self.given if step.kind != "scale"]
+        count, reach = sum(map(len, lifts)), sum(max(abs(offset) for (offset,), _ in taps) for taps in lifts)
+        most = _MAX_INTEGER_WORK if dtype in INTEGERS else _MAX_WORK
+        if count * reach > most:
+            raise InvalidValueError(
+                f"the steps have {count} taps and reach {reach} samples in all; with {dtype} the product of the two"
+                f" may be at most {most}, so use fewer or shorter steps"
+            )
+        return steps
 
     def _is_separable(self, dilation: Matrix) -> bool:
         return self.dimensions == {1} and (len(dilation) > 1 or dilation == ((2,),))
@@ -132,7 +147,7 @@ class Lifting(SpatialFamily):
     def stage(self, problem: WaveletProblem, level: Level, tuning: Tuning) -> Stage:
         if not self._is_separable(level.dilation):
             return lattice_stage(level, self.steps(level.dilation, problem.dtype), problem.dtype, tuning)
-        wavelet = "this lifting scheme", self.steps(((2,),), problem.dtype)
+        wavelet = "this lifting scheme", self.along_an_axis(problem.dtype)
         axes = _separable.halved_axes(level.dilation, self.name)
         return _separable.stage(problem, level, dict.fromkeys(axes, wavelet), tuning)
 

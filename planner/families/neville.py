@@ -15,11 +15,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from latticewave.planner import checks, integers, levels
+from latticewave.planner import checks, integers, lattice, levels
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.families._spatial import LatticeFamily
 from latticewave.planner.families.filter_pair import pair_steps
 from latticewave.planner.integers import Matrix
+from latticewave.planner.lattice import Lattice
 from latticewave.planner.levels import Coset
 from latticewave.planner.lifting_steps import Step
 from latticewave.planner.wavelet import WaveletProblem
@@ -30,22 +31,36 @@ _MAX_WORK = 200_000  # cosets times the square of the number of equations
 _MAX_SEARCH = 2_000_000
 _MAX_METRIC = 10_000
 _HEXAGONAL = (((2, -1), (-1, 2)), ((2, 1), (1, 2)))
+_NAMED: dict[Matrix, Matrix] = {
+    lattice.rows(Lattice.hexagon(1)): _HEXAGONAL[0],
+    lattice.rows(Lattice.bcc(1)): ((3, -1, -1), (-1, 3, -1), (-1, -1, 3)),
+    lattice.rows(Lattice.fcc(1)): ((2, 1, 1), (1, 2, 1), (1, 1, 2)),
+}
 
 
-def natural_metric(dilation: Matrix) -> Matrix:
-    """The Gram matrix of a square or hexagonal grid, or else of any plane grid, on which the dilation keeps angles."""
-    identity = integers.diagonal([1] * len(dilation))
+def _own_metric(grid: Lattice) -> Matrix:
+    """The Gram matrix of the integer coordinates, if the matrix is that of a named lattice, else the identity."""
+    rows = lattice.rows(grid)
+    common = math.gcd(*(a for row in rows for a in row))
+    if len(rows) == 2 and rows[0] == (2 * rows[1][0], 0):  # hex_grid
+        return _HEXAGONAL[0]
+    return _NAMED.get(integers.freeze((a // common for a in row) for row in rows), integers.diagonal([1] * len(rows)))
+
+
+def natural_metric(dilation: Matrix, grid: Lattice) -> Matrix:
+    """The lattice's own metric, unless a plane dilation keeps angles in another: square or hexagonal if possible."""
+    own = _own_metric(grid)
     if len(dilation) != 2:
-        return identity
+        return own
     (a, b), (c, d) = dilation
-    for metric in (identity, *_HEXAGONAL):
+    for metric in (own, integers.diagonal([1, 1]), *_HEXAGONAL):
         image = integers.multiply(integers.transpose(dilation), integers.multiply(metric, dilation))
         if image == integers.freeze((abs(a * d - b * c) * g for g in row) for row in metric):
             return metric
     if (a - d) ** 2 + 4 * b * c < 0 and max(abs(b), abs(c)) <= _MAX_METRIC:
         sign = 1 if c > 0 else -1
         return ((2 * sign * c, sign * (d - a)), (sign * (d - a), -2 * sign * b))
-    return identity
+    return own
 
 
 def _too_large(order: int, dilation: Matrix) -> InvalidValueError:
@@ -135,10 +150,10 @@ class Neville(LatticeFamily):
     order: int
     metric: Matrix | None = None
 
-    def steps(self, dilation: Matrix) -> tuple[Step, ...]:
+    def steps(self, dilation: Matrix, finest: Lattice) -> tuple[Step, ...]:
         if self.metric and len(self.metric) != len(dilation):
             raise InvalidValueError(f"metric has {len(self.metric)} dimensions, but the lattice has {len(dilation)}")
-        h = interpolator(self.order, dilation, self.metric or natural_metric(dilation))
+        h = interpolator(self.order, dilation, self.metric or natural_metric(dilation, finest))
         return pair_steps(h, h, dilation)
 
     def describe(self, problem: WaveletProblem) -> list[str]:

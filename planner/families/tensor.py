@@ -49,7 +49,7 @@ def _rational(weight: Weight) -> Fraction:
 
 def _steps(wavelet: Wavelet, dtype: str) -> tuple[Step, ...] | Bank:
     if isinstance(wavelet, Lifting):
-        return wavelet.steps(((2,),), dtype)
+        return wavelet.along_an_axis(dtype)
     if dtype not in INTEGERS:
         return wavelet.steps
     if isinstance(wavelet.steps, Bank):

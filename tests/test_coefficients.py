@@ -1,0 +1,144 @@
+"""The layout of coefficients, their thresholds, and the way to and from PyWavelets."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+import pywt
+from support import error, noise
+from uncompiled import uncompiled  # noqa: F401
+
+import latticewave as lw
+
+pytestmark = pytest.mark.usefixtures("uncompiled")
+
+
+@pytest.fixture
+def plan():
+    return lw.plan_wavelet((5, 8), 2, "cdf53", 2, boundary="mirror")
+
+
+def test_the_layout_and_its_repr(plan):
+    c = plan.coefficients(np.arange(80.0).reshape(2, 40))
+    firsts = [{coset: band[0, 0, 0] for coset, band in level.items()} for level in c.details]
+    assert firsts == [{(0, 1): 12, (1, 0): 24, (1, 1): 32}, {(0, 1): 4, (1, 0): 8, (1, 1): 10}]
+    assert c.approx.tolist() == [[[0, 1], [2, 3]], [[40, 41], [42, 43]]]
+    assert c.lattices == (lw.Lattice.box((3, 4)), lw.Lattice.box((2, 2)))
+    assert repr(c).splitlines() == [
+        "<Coefficients of (5, 8), float64, batch (2,)",
+        "  approx: (2, 2)",
+        "  details[0]: (0, 1): (3, 4), (1, 0): (2, 4), (1, 1): (2, 4)",
+        "  details[1]: (0, 1): (2, 2), (1, 0): (1, 2), (1, 1): (1, 2)>",
+    ]
+
+
+def test_bands_are_views_and_assigning_writes_through(plan):
+    data = np.ones((3, 40))
+    c = plan.coefficients(data)
+    c.approx = 5
+    c.details[0][(1, 1)] *= 2
+    c.details[1][(0, 1)] = [[1, 2], [3, 4]]
+    c.data += 1
+    assert np.asarray(c) is data
+    assert data.tolist() == [[6] * 4 + [2, 3, 4, 5] + [2] * 24 + [3] * 8] * 3
+    assert not plan.coefficients().data.any()
+
+
+@pytest.mark.parametrize("duplicate", [lw.Coefficients.copy, copy.deepcopy, lambda c: pickle.loads(pickle.dumps(c))])
+def test_copies_own_their_memory(rng, plan, duplicate):
+    x = noise(rng, (5, 8))
+    c = plan.forward(x)
+    other = duplicate(c)
+    c.data[:] = 0
+    other.approx[...] *= 2
+    other.details[0][(1, 0)][...] *= 2
+    assert error(plan.inverse(other), x + plan.band_part(x) + plan.band_part(x, 0, (1, 0))) < 1e-15
+
+
+@pytest.mark.parametrize("mode", ["soft", "hard"])
+@pytest.mark.parametrize("dtype", ["float32", "float64", "complex128"])
+def test_thresholds_are_those_of_pywt(rng, dtype, mode):
+    data = noise(rng, (2, 16), dtype)
+    data[0, 5], data[1, 9], data[1, 10] = 0.75, np.nan, 0
+    c = lw.plan_wavelet(16, 2, "haar", 2, dtype).coefficients(data.copy())
+    result = c.threshold(0.75, mode)
+    with np.errstate(all="ignore"):
+        expected = np.hstack([data[:, :4], pywt.threshold(data[:, 4:], 0.75, mode)])
+    np.testing.assert_allclose(result.data, expected, rtol=0, atol=4 * np.finfo(dtype).eps, strict=True)
+    np.testing.assert_array_equal(c.data, data)
+
+
+@pytest.mark.parametrize("dtype", ["int16", "int64", "float32"])
+def test_thresholds_at_the_ends_of_the_range(dtype):
+    low, high = (np.iinfo(dtype).min, np.iinfo(dtype).max) if dtype != "float32" else (-4096, 4095)
+    c = lw.plan_wavelet(8, 2, "haar", dtype=dtype).coefficients(np.array([1, 1, 1, 1, low, high, -3, 2], dtype))
+    assert c.threshold(np.float32(3)).data.tolist()[4:] == [low + 3, high - 3, 0, 0]
+    assert c.threshold(3, "hard").data.tolist()[4:] == [low, high, -3, 0]
+    assert c.keep_largest(1).data.tolist()[4:] == [low, 0, 0, 0]
+    for value, mode in (np.inf, "soft"), (10**400, "soft"), (1e300, "hard"):
+        assert c.threshold(value, mode).data.tolist() == [1, 1, 1, 1, 0, 0, 0, 0]
+
+
+def test_keep_largest_counts_details_of_each_batch_item():
+    c = lw.plan_wavelet(8, 2, "haar", 2).coefficients([[0.1, 0, 5, -7, 1, 6, 2, 3], [0, 0.1, 1, 1, 1, 1, 1, -2]])
+    assert c.keep_largest(1).data.tolist() == [[0.1, 0, 0, -7, 0, 0, 0, 0], [0, 0.1, 0, 0, 0, 0, 0, -2]]
+    assert np.count_nonzero(c.keep_largest(3).data, axis=1).tolist() == [4, 4]
+    assert np.count_nonzero(c.keep_largest(0).data) == 2
+    np.testing.assert_array_equal(c.keep_largest(99), c)
+
+
+def test_norms_make_a_threshold_independent_of_the_scale_of_the_bands(rng):
+    steps = [("predict", {-1: -0.5, 1: -0.5}), ("update", {-1: 0.25, 1: 0.25})]
+    plans = [lw.plan_wavelet((16, 12), 2, filters, 2) for filters in ("cdf53", lw.lifting([*steps, ("scale", 5, 0.1)]))]
+    x = noise(rng, (16, 12))
+    for method, arguments in ("threshold", (0.8,)), ("threshold", (0.8, "hard")), ("keep_largest", (30,)):
+        a, b = (p.inverse(getattr(p.forward(x), method)(*arguments, norms=p.band_norms())) for p in plans)
+        assert error(a, b) < 1e-14
+        assert error(a, x) > 0.1
+
+
+@pytest.mark.parametrize(
+    ("shape", "decompose"), [((23,), pywt.wavedec), ((13, 16), pywt.wavedec2), ((12, 13, 14), pywt.wavedecn)]
+)
+def test_from_each_format_of_pywt(rng, shape, decompose):
+    plan, x = lw.plan_wavelet(shape, 2, "db2", 2), noise(rng, (3, *shape))
+    axes = {"axes": range(1, x.ndim)} if shape[1:] else {}
+    c = plan.from_pywt(decompose(x, "db2", "periodization", 2, **axes))
+    assert error(c, plan.forward(x)) < 1e-15
+    np.testing.assert_array_equal(plan.from_pywt(c.to_pywt()), c)
+    theirs = pywt.waverecn(c.to_pywt(), "db2", "periodization", range(1, x.ndim))
+    assert error(theirs[tuple(map(slice, x.shape))], x) < 1e-15
+
+
+def test_none_from_pywt_is_a_band_of_zeros():
+    assert lw.plan_wavelet(4, 2, "haar", 2).from_pywt([[1], None, [2, 3]]).data.tolist() == [1, 0, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda p, c: c.threshold(-1), "at least 0"),
+        (lambda p, c: c.threshold(np.nan), "at least 0"),
+        (lambda p, c: c.threshold("1"), "must be a number"),
+        (lambda p, c: c.threshold(1, "garrote"), "'soft', 'hard'"),
+        (lambda p, c: c.threshold(1, norms={}), "band_norms"),
+        (lambda p, c: c.keep_largest(0.1), "for a share"),
+        (lambda p, c: setattr(c, "approx", 1j), "cannot store complex128"),
+        (lambda p, c: setattr(c, "approx", np.ones(3)), "cannot store values in the approximation"),
+        (lambda p, c: setattr(c, "approx", [[1], [1, 2]]), "not a rectangular array"),
+        (lambda p, c: p.coefficients(np.zeros(39)), r"ends in \(40,\)"),
+        (lambda p, c: p.from_pywt(c.to_pywt()[:2]), "2 levels, got 2 entries"),
+        (lambda p, c: p.from_pywt(pywt.wavedecn(np.ones((5, 8)), "haar", level=2)), "must have shape"),
+        (lambda p, c: p.from_pywt([c.approx, {"ad": 0}, {}]), "must have the bands"),
+        (lambda p, c: lw.plan_wavelet((8, 5), 2, "cdf53", 2, boundary="mirror").inverse(c), "other bands"),
+        (lambda p, c: lw.plan_wavelet(9, 3, lw.coset_sum()).coefficients().to_pywt(), "dilations of 1s and 2s"),
+        (lambda p, c: p.band_part(np.ones((5, 8)), 2), "at most 1"),
+        (lambda p, c: p.basis_function(0), "only the last level"),
+        (lambda p, c: p.basis_function(0, (2, 0)), r"it has \[\(0, 1\)"),
+        (lambda p, c: p.basis_function(0, (1, 0), (2, 0)), "outside the band"),
+    ],
+)
+def test_bad_input(plan, call, message):
+    with pytest.raises(lw.LatticewaveError, match=message):
+        call(plan, plan.coefficients())
