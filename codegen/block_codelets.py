@@ -11,55 +11,12 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
+from latticewave.codegen.block_values import Complex, element, prefetch_far
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import I64, Unit, Vector
 from latticewave.planner.block_tables import lane_order
 
-_Part = Vector | float
-
-
-def _plus(a: _Part, b: _Part) -> _Part:
-    if isinstance(a, Vector):
-        return a + b if b else a
-    return _plus(b, a) if isinstance(b, Vector) else a + b
-
-
-def _times(a: _Part, b: _Part) -> _Part:
-    if isinstance(a, Vector):
-        return a * b if b else 0.0
-    return _times(b, a) if isinstance(b, Vector) else a * b
-
-
-@dataclass(frozen=True)
-class Complex:
-    """Complex lanes, real and imaginary parts apart. A part that is the constant 0 or 1 costs nothing."""
-
-    re: Any
-    im: Any = 0.0
-
-    def __add__(self, other: "Complex | complex") -> "Complex":
-        z = other if isinstance(other, Complex) else Complex(other.real, other.imag)
-        return Complex(_plus(self.re, z.re), _plus(self.im, z.im))
-
-    def __mul__(self, other: "Complex | complex") -> "Complex":
-        z = other if isinstance(other, Complex) else Complex(other.real, other.imag)
-        re = _plus(_times(self.re, z.re), -_times(self.im, z.im))
-        return Complex(re, _plus(_times(self.re, z.im), _times(self.im, z.re)))
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __neg__(self) -> "Complex":
-        return Complex(-self.re, -self.im)
-
-    def __sub__(self, other: "Complex | complex") -> "Complex":
-        return self + -other
-
-    def __rsub__(self, other: complex) -> "Complex":
-        return -self + other
-
-
-def _moved(builder: Any, address: Any, index: Any, nbytes: int) -> Any:
-    return builder.add(address, builder.mul(index, I64(nbytes)))
+_AHEAD = 1024  # bytes by which prefetching leads along a run
 
 
 @dataclass(frozen=True)
@@ -100,16 +57,13 @@ class Stacked:
 
     def _place(self, address: Any, index: Any) -> Any:
         index = I64(index) if isinstance(index, int) else index
-        return _moved(self.unit.builder, address, index, 2 * self.unit.lanes * self.unit.itemsize)
+        return element(self.unit.builder, address, index, 2 * self.unit.lanes * self.unit.itemsize)
 
     def __getitem__(self, index: Any) -> Complex:
-        place = self._place(self.address, index)
-        return Complex(self.unit.load(place), self.unit.load(place, self.unit.lanes))
+        return Complex.load(self.unit, self._place(self.address, index))
 
     def put_next(self, index: Any, value: Complex) -> None:
-        place = self._place(self.spare, index)
-        self.unit.store(value.re, place)
-        self.unit.store(value.im, place, self.unit.lanes)
+        value.store(self._place(self.spare, index))
 
     def advanced(self) -> "Stacked":
         return Stacked(self.unit, self.spare, self.address, self.count)
@@ -130,8 +84,8 @@ def looped_product(x: list[Complex] | Stacked, table: Planes, size: int, stride:
     values = x if isinstance(x, Stacked) else _stacked(unit, x)
     with cgutils.for_range(builder, I64(values.count)) as loop:
         row = builder.urem(builder.udiv(loop.index, I64(stride)), I64(size))
-        first = _moved(builder, loop.index, row, -stride)
-        address = _moved(builder, table.address, row, 2 * size * table.pitch * unit.itemsize)
+        first = element(builder, loop.index, row, -stride)
+        address = element(builder, table.address, row, 2 * size * table.pitch * unit.itemsize)
         t, total = Planes(unit, address, table.pitch, table.varying), Complex(0.0)
         for j in range(size):
             total += (t[2 * j] + t[2 * j + 1] * 1j) * values[builder.add(first, I64(j * stride))]
@@ -199,14 +153,14 @@ class BlockLayout:
             lanes = sum(lane << 4 * frequency for lane, frequency in enumerate(lane_order(self.lanes, unit.itemsize)))
             within = builder.and_(i, I64(self.lanes - 1))
             lane = builder.and_(builder.lshr(I64(lanes), builder.mul(within, I64(4))), I64(15))
-            address, i = _moved(builder, address, lane, unit.itemsize), builder.sub(i, within)
-        return Planes(unit, _moved(builder, address, i, rows * unit.itemsize), self.lanes, varying=True)
+            address, i = element(builder, address, lane, unit.itemsize), builder.sub(i, within)
+        return Planes(unit, element(builder, address, i, rows * unit.itemsize), self.lanes, varying=True)
 
     def _planes(self, unit: Unit, tables: Any, record: Any, i: Any) -> Iterator[Planes | Fitted]:
         builder = unit.builder
         for step, table in enumerate(self.tables):
             line = self._field(builder, record, 3 + len(self.mirrored) + step)
-            address = _moved(builder, builder.add(tables, I64(table.offset)), line, table.line_bytes)
+            address = element(builder, builder.add(tables, I64(table.offset)), line, table.line_bytes)
             numbers = Planes(unit, address, 1, varying=False)
             if table.curves:
                 curves = self._lanes_at(unit, builder.add(tables, I64(table.curves_offset)), table.curves, i)
@@ -222,11 +176,15 @@ class BlockLayout:
             size, count = 2 * unit.itemsize, len(self.mirrored)
             column, coarse, sign, *places = (self._field(builder, record, n) for n in range(3 + count))
             starts = [approx, *(builder.add(details, I64(j * self.band_size * size)) for j in range(count - 1))]
-            bands = [_moved(builder, start, builder.add(coarse, i), size) for start in starts]
+            bands = [element(builder, start, builder.add(coarse, i), size) for start in starts]
             aliases = [
-                (_moved(builder, _moved(builder, fine, place, size), i, -size if mirrored else size), mirrored)
+                (element(builder, element(builder, fine, place, size), i, -size if mirrored else size), mirrored)
                 for place, mirrored in zip(places, self.mirrored, strict=True)
             ]
+            if lanes > 1:
+                for address, mirrored in (*aliases, *((band, False) for band in bands)):
+                    for ahead in range(_AHEAD, _AHEAD + lanes * size, 64):
+                        prefetch_far(builder, builder.add(address, I64(-ahead if mirrored else ahead)))
             planes = list(self._planes(unit, tables, record, i))
             if not self.merging:
                 results = block([_load(unit, *alias) for alias in aliases], *planes)

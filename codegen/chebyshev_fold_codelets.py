@@ -7,37 +7,10 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from latticewave.codegen.block_codelets import Complex
+from latticewave.codegen.block_values import Complex, element, gather, prefetch_far, scatter
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.vectors import I8, I32, I64, Unit, Vector
+from latticewave.codegen.vectors import I64, Unit, Vector
 from latticewave.planner.block_tables import lane_order
-
-
-def element(builder: Any, base: Any, index: Any, itemsize: int) -> Any:
-    """The address of an element of an array."""
-    return builder.add(base, builder.mul(index, I64(itemsize)))
-
-
-def prefetch_far(builder: Any, address: Any) -> None:
-    """Ask for a line into the second cache, which keeps more requests in flight than the first."""
-    signature = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])
-    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-    builder.call(function, [builder.inttoptr(address, I8.as_pointer()), I32(0), I32(2), I32(1)])
-
-
-def gather(unit: Unit, addresses: list[Any], reals: int) -> Vector:
-    """One vector of the `reals` numbers at each address. The count of addresses is a power of two."""
-    parts = [unit.load(address, 0, reals) for address in addresses]
-    while len(parts) > 1:
-        parts = [a.shuffle(range(2 * len(a)), b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
-    return parts[0]
-
-
-def scatter(vector: Vector, addresses: list[Any]) -> None:
-    """Store equal parts of the vector at the addresses."""
-    reals = len(vector) // len(addresses)
-    for i, address in enumerate(addresses):
-        vector.unit.store(vector.shuffle(range(i * reals, (i + 1) * reals)), address)
 
 
 def _read(builder: Any, dtype: str, table: Any, entry: Any, count: int = 1) -> list[Any]:
@@ -45,15 +18,6 @@ def _read(builder: Any, dtype: str, table: Any, entry: Any, count: int = 1) -> l
     word = ir.IntType(8 * np.dtype(dtype).itemsize)
     first = builder.inttoptr(element(builder, table, entry, count * word.width // 8), word.as_pointer())
     return [builder.sext(builder.load(builder.gep(first, [I64(i)])), I64) for i in range(count)]
-
-
-def _load(unit: Unit, address: Any) -> Complex:
-    return Complex(unit.load(address), unit.load(address, unit.lanes))
-
-
-def _store(unit: Unit, value: Complex, address: Any) -> None:
-    unit.store(value.re, address)
-    unit.store(value.im, address, unit.lanes)
 
 
 @dataclass(frozen=True)
@@ -91,7 +55,7 @@ class FoldLayout:
         builder, size = unit.builder, 2 * unit.itemsize
         phase = element(builder, builder.add(tables, I64(self.phases)), member, size)
         pattern = self._pattern(builder, tables, member)
-        turns = _load(unit, element(builder, builder.add(tables, I64(self.turns)), pattern, size * self.lanes))
+        turns = Complex.load(unit, element(builder, builder.add(tables, I64(self.turns)), pattern, size * self.lanes))
         return Complex(unit.broadcast(phase), unit.broadcast(phase, 1)) * turns
 
     def _in_memory_order(self, addresses: list[Any]) -> list[Any]:
@@ -118,7 +82,7 @@ class FoldLayout:
             unit = Unit(builder, self.dtype, self.lanes)
             pairs = gather(unit, self._in_memory_order(self._addresses(builder, array, tables, member)), 2)
             value = Complex(*(pairs.shuffle([2 * i + part for i in self._order]) for part in (0, 1)))
-            _store(unit, value * self._phases(unit, tables, member) if phased else value, slot)
+            (value * self._phases(unit, tables, member) if phased else value).store(slot)
 
         return codelet(body)
 
@@ -127,7 +91,7 @@ class FoldLayout:
 
         def body(builder: Any, array: Any, slot: Any, tables: Any, member: Any) -> None:
             unit = Unit(builder, self.dtype, self.lanes)
-            value = _load(unit, slot) * (self._phases(unit, tables, member) if phased else 1)
+            value = Complex.load(unit, slot) * (self._phases(unit, tables, member) if phased else 1)
             pairs = value.re.shuffle(
                 [int(i) + part for i in np.argsort(self._order) for part in (0, self.lanes)], value.im
             )
@@ -146,7 +110,7 @@ class FoldLayout:
             sums = [[cgutils.alloca_once_value(builder, zero) for _ in range(2)] for _ in range(4)]
             with cgutils.for_range(builder, last, first) as loop:
                 (operand,) = _read(builder, "int32", builder.add(tables, I64(self.operands)), loop.index)
-                x = _load(unit, builder.add(slots, operand))
+                x = Complex.load(unit, builder.add(slots, operand))
                 weights = element(builder, builder.add(tables, I64(self.weights)), loop.index, 4 * unit.itemsize)
                 for part, pair in enumerate(sums):
                     for total, vector in zip(pair, (x.re, x.im), strict=True):
@@ -154,6 +118,6 @@ class FoldLayout:
                         builder.store((Vector(unit, builder.load(total)) + term).value, total)
             totals = [Complex(*(Vector(unit, builder.load(total)) for total in pair)) for pair in sums]
             for result, real, imaginary in zip(results, totals[::2], totals[1::2], strict=True):
-                _store(unit, real + imaginary * 1j, builder.add(slots, result))
+                (real + imaginary * 1j).store(builder.add(slots, result))
 
         return codelet(body)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from latticewave.codegen.chebyshev_fold_codelets import element, gather, prefetch_far, scatter
+from latticewave.codegen.block_values import element, gather, prefetch_far, scatter
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import I64, Unit, Vector
 
