@@ -32,6 +32,12 @@ validation:
   omitted_files: warn
   anchors: warn
 
+hooks:
+  - docs/hooks.py
+exclude_docs: |
+  hooks.py
+  __pycache__
+
 plugins:
   - search
   - mkdocstrings:
@@ -41,9 +47,11 @@ plugins:
             docstring_style: numpy
             docstring_options:
               warnings: false
-            force_inspection: true
+            allow_inspection: false
             heading_level: 3
             members_order: source
+            filters: ["!^_"]
+            separate_signature: true
             show_bases: false
             show_root_full_path: false
             show_root_heading: true

@@ -98,12 +98,15 @@ def fft(
         The samples. Axes before the lattice's are a batch.
     lattice : Lattice or shape, optional
         By default the box of all the axes of `x`, as in `numpy.fft.fftn`.
-    norm, threads
+    norm : {"backward", "ortho", "forward"}
+        As in NumPy.
+    threads : int, optional
         As for `plan_fft`.
 
     Examples
     --------
-    >>> fft([1, 1, 1, 1]).real.tolist()
+    >>> import latticewave as lw
+    >>> lw.fft([1, 1, 1, 1]).real.tolist()
     [4.0, 0.0, 0.0, 0.0]
     """
     return np.asarray(_fft_plan(x, lattice, norm, threads, real=False).forward(x))
@@ -116,7 +119,8 @@ def ifft(
 
     Examples
     --------
-    >>> ifft([4, 0, 0, 0]).real.tolist()
+    >>> import latticewave as lw
+    >>> lw.ifft([4, 0, 0, 0]).real.tolist()
     [1.0, 1.0, 1.0, 1.0]
     """
     return _fft_plan(y, lattice, norm, threads, real=False).inverse(y)
@@ -129,7 +133,8 @@ def rfft(
 
     Examples
     --------
-    >>> rfft([1, 1, 1, 1]).real.tolist()
+    >>> import latticewave as lw
+    >>> lw.rfft([1, 1, 1, 1]).real.tolist()
     [4.0, 0.0, 0.0]
     """
     return np.asarray(_fft_plan(x, lattice, norm, threads, real=True).forward(x))
@@ -142,7 +147,8 @@ def irfft(
 
     Examples
     --------
-    >>> irfft([4, 0, 0]).tolist()
+    >>> import latticewave as lw
+    >>> lw.irfft([4, 0, 0]).tolist()
     [1.0, 1.0, 1.0, 1.0]
     """
     if lattice is None:
@@ -163,14 +169,12 @@ def wavedec(
     dtype: Any = None,
     threads: int | None = None,
 ) -> Coefficients:
-    """The wavelet coefficients of samples on a lattice.
+    """The wavelet coefficients of samples on a lattice. The parameters not listed are those of `plan_wavelet`.
 
     Parameters
     ----------
     x : array_like
         The samples. Axes before the lattice's are a batch.
-    filters, levels, dilation, boundary, threads
-        As for `plan_wavelet`.
     lattice : Lattice or shape, optional
         By default the box of all the axes of `x`.
     dtype : dtype, optional
@@ -178,7 +182,8 @@ def wavedec(
 
     Examples
     --------
-    >>> wavedec([1, 2, 3, 4, 5, 9], "cdf53", boundary="mirror", dtype="int32").approx.tolist()
+    >>> import latticewave as lw
+    >>> lw.wavedec([1, 2, 3, 4, 5, 9], "cdf53", boundary="mirror", dtype="int32").approx.tolist()
     [1, 3, 6]
     """
     array = numbers(x, "the input")
@@ -193,7 +198,8 @@ def waverec(coefficients: Coefficients, *, threads: int | None = None) -> NDArra
 
     Examples
     --------
-    >>> waverec(wavedec([1, 2, 3, 4, 5, 9], "cdf53", boundary="mirror", dtype="int32")).tolist()
+    >>> import latticewave as lw
+    >>> lw.waverec(lw.wavedec([1, 2, 3, 4, 5, 9], "cdf53", boundary="mirror", dtype="int32")).tolist()
     [1, 2, 3, 4, 5, 9]
     """
     if not isinstance(coefficients, Coefficients):

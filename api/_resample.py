@@ -134,7 +134,8 @@ def from_image(
 
     Examples
     --------
-    >>> from_image([[0, 2, 4, 2], [0, 2, 4, 2]], Lattice.hex_grid(2, 4), method="linear").tolist()
+    >>> import latticewave as lw
+    >>> lw.from_image([[0, 2, 4, 2], [0, 2, 4, 2]], lw.Lattice.hex_grid(2, 4), method="linear").tolist()
     [[0.0, 2.0, 4.0, 2.0], [1.0, 3.0, 3.0, 1.0]]
     """
     target, pixels = _checked(lattice, method), numbers(image, "the image")
@@ -184,7 +185,8 @@ def to_image(
 
     Examples
     --------
-    >>> to_image([0, 4], (2,), (4,), method="linear").tolist()
+    >>> import latticewave as lw
+    >>> lw.to_image([0, 4], (2,), (4,), method="linear").tolist()
     [0.0, 2.0, 4.0, 2.0]
     """
     source, samples = _checked(lattice, method), numbers(x, "x")

@@ -156,8 +156,9 @@ class _Backend:
 
     Examples
     --------
+    >>> import latticewave as lw
     >>> import scipy.fft
-    >>> with scipy.fft.set_backend(scipy_backend, only=True):
+    >>> with scipy.fft.set_backend(lw.scipy_backend, only=True):
     ...     scipy.fft.fft([1, 1, 1, 1]).real.tolist()
     [4.0, 0.0, 0.0, 0.0]
     """

@@ -82,8 +82,9 @@ def apply(plan: Plan[Any], x: Any, direction: str = "forward") -> Any:
 
     Examples
     --------
+    >>> import latticewave as lw
     >>> import dask.array as da
-    >>> apply(plan_fft((4,)), da.ones((6, 4), chunks=(2, 4))).sum().compute().item()
+    >>> lw.dask.apply(lw.plan_fft((4,)), da.ones((6, 4), chunks=(2, 4))).sum().compute().item()
     (24+0j)
     """
     if not isinstance(plan, Plan):
@@ -201,13 +202,16 @@ def fft(
         By default the box of all the axes of `x`.
     norm : {"backward", "ortho", "forward"}
         As in NumPy.
-    threads, effort
+    threads : int
+        The most threads for one task.
+    effort : {"estimate", "measure", "patient"}
         For the local plans, which are made and tuned in this call.
 
     Examples
     --------
+    >>> import latticewave as lw
     >>> import dask.array as da
-    >>> fft(da.ones((4, 4), chunks=(2, 4)), Lattice.hex_grid(4, 4))[0, 0].compute().item()
+    >>> lw.dask.fft(da.ones((4, 4), chunks=(2, 4)), lw.Lattice.hex_grid(4, 4))[0, 0].compute().item()
     (16+0j)
     """
     return _transform(x, lattice, "forward", norm, threads, effort)
@@ -225,8 +229,9 @@ def ifft(
 
     Examples
     --------
+    >>> import latticewave as lw
     >>> import dask.array as da
-    >>> ifft(da.ones((4, 4), chunks=(4, 2)), Lattice.hex_grid(4, 4))[0, 0].compute().item()
+    >>> lw.dask.ifft(da.ones((4, 4), chunks=(4, 2)), lw.Lattice.hex_grid(4, 4))[0, 0].compute().item()
     (1+0j)
     """
     return _transform(y, lattice, "inverse", norm, threads, effort)

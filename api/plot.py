@@ -128,7 +128,8 @@ def samples(
 
     Examples
     --------
-    >>> cells = samples(np.arange(48).reshape(12, 4), Lattice.hexagon(4), centred=True, edgecolor="white")
+    >>> import latticewave as lw, numpy as np
+    >>> cells = lw.plot.samples(np.arange(48).reshape(12, 4), lw.Lattice.hexagon(4), centred=True)
     >>> len(cells.get_paths())
     48
     """
@@ -186,7 +187,8 @@ def spectrum(
 
     Examples
     --------
-    >>> float(spectrum(np.ones((12, 4)), Lattice.hexagon(4)).get_array().max())
+    >>> import latticewave as lw, numpy as np
+    >>> float(lw.plot.spectrum(np.ones((12, 4)), lw.Lattice.hexagon(4)).get_array().max())
     0.0
     """
     given = np.abs(_real(numbers(y, "y")))
@@ -239,8 +241,8 @@ def bands(
 
     Examples
     --------
-    >>> import latticewave as lw
-    >>> list(bands(lw.plan_wavelet((8, 8), 2, "haar").coefficients(np.arange(64))))
+    >>> import latticewave as lw, numpy as np
+    >>> list(lw.plot.bands(lw.plan_wavelet((8, 8), 2, "haar").coefficients(np.arange(64))))
     [(0, (0, 1)), (0, (1, 0)), (0, (1, 1)), (0, (0, 0))]
     """
     if not isinstance(coefficients, Coefficients):
@@ -297,7 +299,7 @@ def basis_function(
     Examples
     --------
     >>> import latticewave as lw
-    >>> curve = basis_function(lw.plan_wavelet((8,), 2, "haar"), 0, (1,))
+    >>> curve = lw.plot.basis_function(lw.plan_wavelet((8,), 2, "haar"), 0, (1,))
     """
     if not isinstance(plan, WaveletPlan):
         raise InvalidTypeError(f"basis_function takes a wavelet plan, got {checks.shown(plan)}")

@@ -100,6 +100,13 @@ def test_coefficients_are_inverted_with_their_plan_or_alone(rng, capsys):
     assert "another transform" in capsys.readouterr().err
 
 
+def test_an_integer_result_that_does_not_fit_is_refused(capsys):
+    np.save("x.npy", np.array([32767, -32768] * 4, np.int16))
+    assert main(shlex.split("run wavelet:8 x.npy --filters cdf53 --dtype int16 -o y.npy")) == 1
+    assert "int16" in capsys.readouterr().err
+    assert os.listdir() == ["x.npy"]
+
+
 def test_tables_in_and_out(rng):
     x = noise(rng, (2, 5))
     np.savetxt("x.csv", np.c_[np.arange(5), x.T], delimiter=",", header="t,left,right", comments="")

@@ -89,5 +89,5 @@ def test_type_checkers_see_each_public_name_where_it_is_loaded_from():
 
 def test_the_reference_has_every_public_name():
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    listed = set(re.findall(r"^(?:::: \S*\.|`)(\w+)", reference, re.MULTILINE))
+    listed = set(re.findall(r"^(?:::: latticewave\.|`)(\w+)", reference, re.MULTILINE))
     assert set(dir(lw)) - {"__version__"} <= listed
