@@ -23,7 +23,7 @@ def usual_basis(lattice: Lattice) -> Floats:
     if b == 0 and a == 2 * c:
         return np.abs(np.diag([a * _HEIGHT, d]))
     if a == d == 2 * b == 2 * c:
-        return np.array([[2 * _HEIGHT, _HEIGHT], [0, 1.5]]) * abs(b)
+        return np.asarray(np.array([[2 * _HEIGHT, _HEIGHT], [0, 1.5]]) * abs(b))
     return np.eye(2)
 
 

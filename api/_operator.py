@@ -26,7 +26,7 @@ def linear_operator(plan: Plan[Any]) -> Any:
     def product(direction: str, shape: tuple[int, ...], stored: np.dtype[Any]) -> Callable[..., NDArray[Any]]:
         def times(columns: NDArray[Any]) -> NDArray[Any]:
             if dtype.kind == "f" and np.iscomplexobj(columns):
-                return times(columns.real) + 1j * times(columns.imag)
+                return np.asarray(times(columns.real) + 1j * times(columns.imag))
             vectors = np.ascontiguousarray(np.transpose(columns), dtype).view(stored)
             result = applied(plan, direction, vectors.reshape(vectors.shape[:-1] + shape))
             flat = result.reshape(*vectors.shape[:-1], math.prod(result.shape[vectors.ndim - 1 :]))
