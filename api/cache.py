@@ -72,5 +72,6 @@ def clear() -> int:
     """
     names = store.listing(store.KERNELS)
     for name in names:
-        store.remove(store.KERNELS, name)
+        if not name.endswith(store.UNFINISHED):  # another process may be compiling
+            store.remove(store.KERNELS, name)
     return sum(name.endswith(cache.OBJECTS) for name in names)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from latticewave._plan_files import problem_from_json
+from latticewave.planner.errors import MissingExtraError
 from latticewave.runtime import documents, files, host, native, wisdom
 from latticewave.runtime.files import PathLike
 from latticewave.runtime.wisdom import Record
@@ -36,7 +37,7 @@ class Entry:
     effort : str
         The effort of the search.
     choices : dict
-        The planner's settings that won.
+        The planner's settings that won for the forward direction. Those that are left out follow the cost model.
     time_limited : bool
         Whether a time limit ended the search.
     """
@@ -143,7 +144,10 @@ def _checked(record: Record) -> tuple[Record, str | None]:
     if record.tuning.cpu != host.cpu_label():
         return record, f"tuned on {record.tuning.cpu}, and this CPU is {host.cpu_label()}"
     with native.lock:
-        problem = problem_from_json(record.problem)
+        try:
+            problem = problem_from_json(record.problem)
+        except MissingExtraError as error:
+            return record, str(error)
         return Record(wisdom.canonical(problem), record.tuning), record.tuning.misfit(problem)
 
 
@@ -151,8 +155,8 @@ def load(path: PathLike) -> Report:
     """Merge a wisdom file into the wisdom of this process, and report what was taken and what was skipped.
 
     An entry is skipped if a more thorough search of its problem is known. It is skipped with a warning if it comes
-    from another CPU, in which case `save` still writes it, or if this version lacks one of its choices. A damaged
-    file raises a `LatticewaveError`, and nothing of it is taken.
+    from another CPU, in which case `save` still writes it, if this version lacks one of its choices, or if its
+    problem needs a package that is missing. A damaged file raises a `LatticewaveError`, and nothing of it is taken.
 
     Examples
     --------

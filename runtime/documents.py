@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -51,10 +52,14 @@ def _is_shallow(data: object) -> bool:
     return not groups
 
 
+def _within_size_limit(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InvalidValueError(f"the file is larger than {_SIZE_LIMIT}")
+
+
 def parse(raw: bytes) -> object:
     """The value of JSON text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    if len(raw) > MAX_FILE_BYTES:
-        raise InvalidValueError(f"the file is larger than {_SIZE_LIMIT}")
+    _within_size_limit(len(raw))
     try:
         data = json.loads(raw, object_pairs_hook=_members, parse_float=_finite, parse_constant=_finite)
         if _is_shallow(data):
@@ -83,8 +88,10 @@ def parse(raw: bytes) -> object:
 def read(path: Path) -> object:
     """The JSON value in a file."""
     with files.reporting("read", path), path.open("rb") as file:
-        raw = file.read(MAX_FILE_BYTES + 1)
+        size = os.fstat(file.fileno()).st_size  # a pipe reports 0
+        raw = b"" if size > MAX_FILE_BYTES else file.read((size or MAX_FILE_BYTES) + 1)
     with located(path):
+        _within_size_limit(size)
         return parse(raw)
 
 

@@ -13,6 +13,7 @@ from latticewave.codegen.module import aligned, generate
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule
 from latticewave.runtime import arena, arrays, cache, pool, shortcut
+from latticewave.runtime.native import Library
 
 CYCLES_PER_THREAD = 30_000
 """A thread joins only if it gets about this much work, which repays the hand-off."""
@@ -61,6 +62,7 @@ class Executor:
                 pieces = min(s.items, s.pieces * threads)
                 self._sections.append((s.function, [s.items, pieces, starts[node.stage], a, b, c, 4 * offsets[step]]))
         self._idle: list[_Workspace] = []
+        self._library: Library | None = None  # it outlives a workspace that Ctrl-C takes away
         self._threads_for_one = self.threads_for(1)
 
     @property
@@ -83,10 +85,6 @@ class Executor:
         digest.update(self._tables.data)
         return digest.digest()
 
-    def compile(self) -> None:
-        """Load or build the kernels now, rather than at the first run."""
-        self._idle.append(self._new_workspace())
-
     def shortcut(self) -> Callable[[object, object], bool] | None:
         """For a transform so small that Python's overhead shows, a built-in that runs one item if it can."""
         if self._threads_for_one > 1 or self._cost > _SHORTCUT_CYCLES:
@@ -95,7 +93,7 @@ class Executor:
         return shortcut.build(self.schedule, workspace.job, workspace, release_gil=self._cost > _GIL_CYCLES)
 
     def _new_workspace(self) -> _Workspace:
-        library = cache.library(self.source, self._functions)
+        library = self._library = self._library or cache.library(self.source, self._functions)
         sections = np.array([[library.addresses[name], *words] for name, words in self._sections], np.int64)
         scratch = arrays.empty_aligned((self.scratch_bytes + 1,), np.uint8)
         fields = {

@@ -127,7 +127,8 @@ def locked(target: Path, patience: float) -> Iterator[None]:
 
     The system releases it when its holder dies, so a killed process blocks nobody.
     """
-    path, deadline = target.with_name(f"{target.name}.lock"), time.monotonic() + patience
+    # Callers may hold a lock of their own, under the usual name of the target plus ".lock".
+    path, deadline = target.with_name(f"{target.name[:48]}.latticewave.lock"), time.monotonic() + patience
     while True:
         handle = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
         try:

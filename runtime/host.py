@@ -54,10 +54,14 @@ def _quota() -> int:
     return -(-granted // period)
 
 
+def usable_cpus() -> int:
+    """The CPUs that this thread, and any that it starts, may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def default_threads() -> int:
     """LATTICEWAVE_NUM_THREADS, or else the CPUs that this process may use."""
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return setting("LATTICEWAVE_NUM_THREADS", 1, MAX_THREADS, min(usable, _quota(), MAX_THREADS))
+    return setting("LATTICEWAVE_NUM_THREADS", 1, MAX_THREADS, min(usable_cpus(), _quota(), MAX_THREADS))
 
 
 def memory_bytes() -> int | None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.codegen import driver
-from latticewave.runtime import arrays
+from latticewave.runtime import arrays, host
 from latticewave.runtime import cache as kernel_cache
 
 _WORD, _OBJECT = ctypes.c_ssize_t, ctypes.py_object
@@ -75,7 +75,8 @@ class _Team:
             if self.leader.setdefault(None, claim) is not claim:
                 return serial_driver()(job, source, target, batch)  # other callers already keep the cores busy
             try:
-                while len(self.workers) < threads - 1:
+                # More threads than CPUs would only wait for each other.
+                while len(self.workers) < threads - 1 and len(self.workers) < host.usable_cpus() - 1:
                     self.workers.append(_Worker(self.board, len(self.workers) + 1))
             except RuntimeError:  # the system refuses more threads, and the job needs none
                 pass

@@ -30,7 +30,7 @@ class _Effort:
     """Otherwise the inverse only tries what won for the forward direction."""
 
 
-_EFFORTS = {"measure": _Effort(12, 15.0, 1.5, False), "patient": _Effort(80, 600.0, 4.0, True)}
+_EFFORTS = {"measure": _Effort(12, 17.0, 1.5, False), "patient": _Effort(80, 600.0, 4.0, True)}
 _GRACE_SECONDS = 0.15  # past the time limit, to time a candidate that is compiled already
 _HAND_OFF_SECONDS = 4e-6  # a shorter call cannot gain from threads
 _ARRAYS = 5  # an input, two results, and the scratch of two candidates
@@ -65,7 +65,7 @@ class Search:
         self._time_limit, self._time_limited = time_limit, False
         self._trials: list[Trial] = []
         self._seen: set[bytes] = set()
-        self._longest = 0.0  # of the trials so far, in seconds
+        self._durations: list[float] = []  # of the trials that compiled something
         self._advance: Callable[[], object] = _nothing
 
     def run(self, progress: bool) -> tuple[Tuning, dict[str, Runner]]:
@@ -77,7 +77,7 @@ class Search:
             self._vary_knobs(share=0.6 if both else 1.0)
             forward, inverse_choices = self._best, start.inverse_choices
             runners = {"forward": forward.runner}
-            if (both or forward.choices != start.choices) and self._has_time():
+            if (both or forward.choices != start.choices) and self._may_try(2):
                 self._open("inverse", inverse_choices, forward.item_threads)
                 if self._has_time():
                     self._challenge(forward.choices, forward.item_threads)
@@ -106,10 +106,9 @@ class Search:
         self._time_limited = True
         return False
 
-    def _may_try(self, share: float) -> bool:
-        """Whether another trial fits into the effort's own time, with room for the two compiles of the inverse."""
-        trials = 1 if self._best.choices == self._start.choices else 3
-        ends = perf_counter() - self._began + trials * self._longest
+    def _may_try(self, trials: int, share: float = 1.0) -> bool:
+        """Whether that many more trials are expected to fit into this share of the effort's own time."""
+        ends = perf_counter() - self._began + trials * max(self._durations, default=self._opening)
         return ends < share * self._effort.seconds and self._has_time(share)
 
     def _candidate(self, choices: Choices, item_threads: int) -> _Candidate:
@@ -125,7 +124,7 @@ class Search:
 
     def _open(self, direction: str, choices: Choices, item_threads: int) -> None:
         """Begin on a direction. The inverse takes the forward result as its input."""
-        self._direction = direction
+        began, self._direction = perf_counter(), direction
         self._best = self._candidate(choices, item_threads)
         runner = self._best.runner
         if direction == "forward":
@@ -136,8 +135,8 @@ class Search:
             del self._ground
         self._ground: duel.Ground = duel.Ground(runner, x)
         self._seen = {runner.executor.fingerprint()}
-        self._record(self._best, self._ground.seconds(runner), "the start")
-        self._first = len(self._trials) - 1
+        self._record(self._best, min(self._ground.seconds(runner) for _ in range(2)), "the start")
+        self._first, self._opening = len(self._trials) - 1, perf_counter() - began
 
     def _challenge(self, choices: Choices, item_threads: int) -> bool:
         """Time a candidate against the best so far, and keep the winner. False if its kernels were tried before."""
@@ -153,13 +152,14 @@ class Search:
             return True
         deadline = self._began + self._time_limit + _GRACE_SECONDS
         timings = self._ground.duel(self._best.runner, candidate.runner, deadline)
-        if len(self._trials) == self._first + 1:  # the start has only had one call so far
+        if len(self._trials) == self._first + 1:  # the start has only had a rough timing so far
             self._trials[-1] = replace(self._trials[-1], seconds=min(timings.holder))
         verdict = "kept" if timings.is_won else "slower" if timings.ratio > 1 + duel.MARGIN else "within the noise"
         self._record(candidate, min(timings.challenger), f"{timings.ratio:.2f} of the best so far, {verdict}")
+        if choices != self._best.choices:
+            self._durations.append(perf_counter() - began)
         if timings.is_won:
             self._best = candidate
-        self._longest = max(self._longest, perf_counter() - began)
         return True
 
     def _vary_threads(self) -> None:
@@ -173,7 +173,6 @@ class Search:
                     break
                 if wanted < present or self._ground.seconds(holder.runner, 2) > _HAND_OFF_SECONDS:
                     self._challenge(holder.choices, wanted)
-        self._longest = 0.0
 
     def _ranked(self, share: float) -> list[list[Variation]]:
         """For each knob, the changes to the best choices that are within reach, cheapest first."""
@@ -193,9 +192,14 @@ class Search:
     def _vary_knobs(self, share: float) -> None:
         """Go through the changes, and after a win go through those of the winner, until none helps."""
         last, centre = len(self._trials) + self._effort.trials, None
-        while self._best is not centre and len(self._trials) < last and self._may_try(share):
+
+        def goes_on() -> bool:
+            for_the_inverse = 0 if self._best.choices == self._start.choices else 2
+            return len(self._trials) < last and self._may_try(1 + for_the_inverse, share)
+
+        while self._best is not centre and goes_on():
             centre, turns = self._best, self._ranked(share)
-            while turns and len(self._trials) < last and self._may_try(share):
+            while turns and goes_on():
                 changes = turns.pop(0)
                 _, _, name, value = changes.pop(0)
                 timed = self._challenge({**self._best.choices, name: value}, self._best.item_threads)

@@ -17,6 +17,7 @@ from latticewave.runtime import files, host
 
 KERNELS, WISDOM = "kernels", "wisdom"
 KEY_LENGTH = 40
+UNFINISHED = (".tmp", ".lock")
 _OURS = re.compile(rf"[0-9a-f]{{{KEY_LENGTH}}}\.[\w.]+")
 _DEFAULT_MEGABYTES = 256
 _ABANDONED_SECONDS = 3600
@@ -122,7 +123,7 @@ def trim(shelf: str, limit: int) -> None:
     keys: dict[str, dict[str, os.stat_result]] = {}
     doomed = []
     for name, status in listing(shelf).items():
-        if not name.endswith((".tmp", ".lock")):
+        if not name.endswith(UNFINISHED):
             keys.setdefault(name[:KEY_LENGTH], {})[name] = status
         elif status.st_mtime < time.time() - _ABANDONED_SECONDS:
             doomed.append(name)

@@ -25,8 +25,8 @@ def _choices(data: object, what: str) -> Choices:
 
 
 def _duration(seconds: float) -> str:
-    scale, unit = (1e6, "µs") if seconds < 1e-3 else (1e3, "ms") if seconds < 1 else (1, "s")
-    return f"{seconds * scale:.4g} {unit}"
+    scale, unit = (1e6, "µs") if seconds < 0.999e-3 else (1e3, "ms") if seconds < 0.999 else (1, "s")
+    return f"{seconds * scale:.3g} {unit}"
 
 
 def spelled(choices: Choices) -> str:
