@@ -8,6 +8,7 @@ import hashlib
 import importlib.util
 import json
 import os
+import re
 import sys
 import weakref
 from collections.abc import Sequence
@@ -16,27 +17,57 @@ from pathlib import Path
 
 import llvmlite
 
-from latticewave import codegen
+from latticewave import codegen, planner
 from latticewave.runtime import host, native, store
 from latticewave.runtime.native import Library, ObjectCode
 
 OBJECTS = ".bin"
 _LAYOUT = b"latticewave kernels 1"
+_PACKAGES = {"codegen": Path(codegen.__file__).parent, "planner": Path(planner.__file__).parent}
+_IMPORT = re.compile(r"^ *from latticewave\.(codegen|planner)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _loaded: "weakref.WeakValueDictionary[str, Library]" = weakref.WeakValueDictionary()
 
 
 @cache
 def _toolchain() -> bytes:
-    """A digest of the codelet generator, the compilers and the CPU, found without importing Numba."""
+    """A digest of the compilers and the CPU, found without importing Numba."""
     numba = importlib.util.find_spec("numba")
     assert numba is not None
     assert numba.origin is not None
     digest = hashlib.sha256(_LAYOUT + Path(numba.origin).with_name("_version.py").read_bytes())
-    for path in sorted(Path(codegen.__file__).parent.glob("*.py")):
-        digest.update(path.read_bytes())
     settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
     digest.update(repr((llvmlite.__version__, sys.platform, host.cpu()[0], sorted(host.cpu()[1]), settings)).encode())
     return digest.digest()
+
+
+@cache
+def _module(path: Path) -> tuple[bytes, frozenset[Path]]:
+    """A digest of one of our files, and those that it imports."""
+    content = path.read_bytes()
+    return hashlib.sha256(content).digest(), _imported(content.decode())
+
+
+def _imported(source: str) -> frozenset[Path]:
+    found = set()
+    for package, dotted, names in _IMPORT.findall(source):
+        path = _PACKAGES[package].joinpath(*dotted.split("."))
+        if path.is_dir():
+            modules = (path / f"{name}.py" for name in ["__init__", *re.findall(r"\w+", names)])
+            found |= set(filter(Path.is_file, modules))
+        else:
+            found.add(path.with_suffix(".py"))
+    return frozenset(found)
+
+
+def _generators(source: str) -> bytes:
+    """A digest of all our code that a generated module can reach. Its codelets emit instructions as it compiles."""
+    digests: dict[Path, bytes] = {}
+    pending = set(_imported(source))
+    while pending:
+        path = pending.pop()
+        digests[path], imported = _module(path)
+        pending |= imported - digests.keys()
+    return b"".join(sorted(digests.values()))
 
 
 def _checksum(key: str, body: bytes) -> bytes:
@@ -68,7 +99,8 @@ def _compile(key: str, source: str, functions: Sequence[str]) -> dict[str, Objec
 
 def library(source: str, functions: Sequence[str]) -> Library:
     """The compiled functions of a generated module: from memory, from disk, or compiled now by one process."""
-    key = hashlib.sha256(_toolchain() + repr((source, list(functions))).encode()).hexdigest()[: store.KEY_LENGTH]
+    inputs = _toolchain() + _generators(source) + repr((source, list(functions))).encode()
+    key = hashlib.sha256(inputs).hexdigest()[: store.KEY_LENGTH]
     if found := _loaded.get(key):  # without waiting for another thread's compile
         return found
     with native.lock:

@@ -11,7 +11,7 @@ import processes
 import pytest
 
 import latticewave as lw
-from latticewave.runtime import store
+from latticewave.runtime import cache, store
 
 pytestmark = processes.posix_only
 
@@ -170,3 +170,24 @@ def test_the_cache_can_be_inspected_and_cleared(warm):
     assert lw.cache.clear() == 2
     assert kernels(warm) == [theirs]
     assert "kernels: 0, in 0.0 of at most 256 MiB" in str(lw.cache.info())
+
+
+def test_the_key_follows_exactly_the_code_that_a_module_can_reach(tmp_path, monkeypatch):
+    files = {
+        "codegen/codelets.py": "from latticewave.planner.fft import (\n    factors as f,\n    CONSTANT,\n)",
+        "codegen/unused.py": "",
+        "planner/fft/__init__.py": "",
+        "planner/fft/factors.py": "def late():\n    from latticewave.planner.integers import gcd",
+        "planner/fft/unused.py": "",
+        "planner/integers.py": "from latticewave.planner.fft.factors import late",
+    }
+    monkeypatch.setattr(cache, "_PACKAGES", {name: tmp_path / name for name in ("codegen", "planner")})
+    monkeypatch.setattr(cache, "_module", cache._module.__wrapped__)
+
+    def key(edited):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(text + "\n# edited" * (name == edited))
+        return cache._generators("from latticewave.codegen.codelets import butterfly")
+
+    assert [name for name in files if key(name) == key(None)] == ["codegen/unused.py", "planner/fft/unused.py"]
