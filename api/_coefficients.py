@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import KeysView, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,25 +13,45 @@ from numpy.typing import DTypeLike, NDArray
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattice import Lattice
-from latticewave.planner.levels import Coset, diagonal_of, shown_dilation
+from latticewave.planner.levels import Coset, Level, diagonal_of, shown_dilation
 from latticewave.planner.wavelet import Band, WaveletProblem
 
 Norms = Mapping[tuple[int, Coset], float]
 
 
+def _names(level: Level) -> dict[str, Coset]:
+    """PyWavelets' name of each detail band, if the level has such. Axes that it leaves alone have no letter."""
+    factors = diagonal_of(level.dilation)
+    if factors is None or max(factors) > 2:
+        return {}
+    axes = [axis for axis, factor in enumerate(factors) if factor == 2]
+    return {"".join("ad"[coset[axis]] for axis in axes): coset for coset in level.cosets[1:]}
+
+
+def as_coset(key: Any, level: Level) -> Any:
+    """The coset that a lone integer or one of PyWavelets' names stands for. Any other key is left as it is."""
+    if isinstance(key, str):
+        return _names(level).get(key, key)
+    return (key,) if isinstance(key, numbers.Integral) else key
+
+
 class _Bands(Mapping[Coset, NDArray[Any]]):
     """The detail bands of one level by coset. Assigning to a key writes into the band."""
 
-    def __init__(self, views: dict[Coset, NDArray[Any]]) -> None:
-        self._views = views
+    def __init__(self, level: Level, views: dict[Coset, NDArray[Any]]) -> None:
+        self._level, self._views = level, views
 
-    def __getitem__(self, coset: Coset) -> NDArray[Any]:
+    def __getitem__(self, key: Coset | int | str) -> NDArray[Any]:
+        coset = as_coset(key, self._level)
         if coset not in self._views:
-            raise KeyError(f"no band {checks.shown(coset)}; this level has {checks.shown(list(self._views))}")
+            raise KeyError(f"no band {checks.shown(key)}; this level has {checks.shown(list(self._views))}")
         return self._views[coset]
 
-    def __setitem__(self, coset: Coset, values: Any) -> None:
-        assign(self[coset], values, f"band {coset}")
+    def __setitem__(self, key: Coset | int | str, values: Any) -> None:
+        assign(self[key], values, f"band {key}")
+
+    def keys(self) -> KeysView[Coset]:
+        return self._views.keys()
 
     def __iter__(self) -> Any:
         return iter(self._views)
@@ -65,17 +85,14 @@ def assign(target: NDArray[Any], values: Any, what: str) -> None:
 
 
 def pywt_keys(problem: WaveletProblem) -> list[dict[str, Coset]]:
-    """For each level, PyWavelets' name of each detail band. Axes that the level leaves alone have no letter."""
-    keys = []
-    for level in problem.levels:
-        factors = diagonal_of(level.dilation)
-        if factors is None or max(factors) > 2 or len(level.shapes[0]) != len(factors):
+    """For each level, PyWavelets' name of each detail band."""
+    keys = list(map(_names, problem.levels))
+    for level, names in zip(problem.levels, keys, strict=True):
+        if not names or problem.lattice.order != "grid":
             raise InvalidValueError(
                 "PyWavelets' format holds arrays in grid order with dilations of 1s and 2s,"
                 f" not {problem.lattice.order} order with dilation {shown_dilation(level.dilation)}"
             )
-        axes = [axis for axis, factor in enumerate(factors) if factor == 2]
-        keys.append({"".join("ad"[coset[axis]] for axis in axes): coset for coset in level.cosets[1:]})
     return keys
 
 
@@ -134,11 +151,11 @@ class Coefficients:
 
     @property
     def details(self) -> tuple[_Bands, ...]:
-        """For each level, 0 being the finest, a mapping from coset to band."""
+        """For each level, 0 being the finest, a mapping from coset to band. It also knows names such as "ad"."""
         levels: list[dict[Coset, NDArray[Any]]] = [{} for _ in self._problem.levels]
         for band in self._problem.bands[1:]:
             levels[band.level][band.coset] = self._view(band)
-        return tuple(map(_Bands, levels))
+        return tuple(map(_Bands, self._problem.levels, levels))
 
     @property
     def lattices(self) -> tuple[Lattice, ...]:

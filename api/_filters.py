@@ -78,7 +78,7 @@ def neville(order: int = 2, *, metric: ArrayLike | None = None) -> Family:
     --------
     >>> import latticewave as lw
     >>> lw.plan_wavelet(lw.Lattice.hexagon(9), [[2, -1], [1, 1]], lw.neville(2), levels=None).levels
-    4
+    5
     """
     return Neville.from_json({"order": order, "metric": metric})
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from latticewave._coefficients import Coefficients, as_array, assign, pywt_keys
+from latticewave._coefficients import Coefficients, as_array, as_coset, assign, pywt_keys
 from latticewave._plan import Plan, make_plan
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -29,6 +29,16 @@ class WaveletPlan(Plan[WaveletProblem]):
 
     def _flat(self, value: Any) -> Any:
         if not isinstance(value, Coefficients):
+            first = value[0] if isinstance(value, list) and len(value) == self.levels + 1 else None
+            approx = self._problem.bands[0].shape
+            if (
+                isinstance(first, np.ndarray)
+                and first.shape[-len(approx) :] == approx
+                and approx[-1] != self._problem.size
+            ):
+                raise InvalidTypeError(
+                    "got a list of bands in PyWavelets' format; pass it through the plan's from_pywt"
+                )
             return value
         theirs = value._problem
         if theirs is not self._problem and theirs.bands != self._problem.bands:
@@ -179,8 +189,9 @@ class WaveletPlan(Plan[WaveletProblem]):
 
     def _band(self, level: Any, coset: Any) -> Band:
         level = checks.integer(level, "level", -self.levels, self.levels - 1) % self.levels
-        cosets = self._problem.levels[level].cosets
-        wanted = cosets[0] if coset is None else checks.integer_vector(coset, "the coset")
+        split = self._problem.levels[level]
+        cosets = split.cosets
+        wanted = cosets[0] if coset is None else checks.integer_vector(as_coset(coset, split), "the coset")
         for band in self._problem.bands:
             if (band.level, band.coset) == (level, wanted):
                 return band
@@ -190,7 +201,7 @@ class WaveletPlan(Plan[WaveletProblem]):
             )
         raise InvalidValueError(f"level {level} has no band {wanted}; it has {checks.shown(list(cosets[1:]))}")
 
-    def band_part(self, x: ArrayLike, level: int = -1, coset: Sequence[int] | None = None) -> NDArray[Any]:
+    def band_part(self, x: ArrayLike, level: int = -1, coset: Sequence[int] | int | str | None = None) -> NDArray[Any]:
         """The part of `x` that lies in one band. The parts of all bands add up to `x`, up to rounding.
 
         Parameters
@@ -200,7 +211,12 @@ class WaveletPlan(Plan[WaveletProblem]):
         level : int
             0 is the finest level and -1 the coarsest.
         coset : tuple of int, optional
-            The detail band. None, or the zero coset, is the approximation of the coarsest level.
+            The detail band, by its key in `Coefficients.details`. None is the approximation of the coarsest level.
+
+        Examples
+        --------
+        >>> plan_wavelet(4, 2, "haar").band_part([1, 3, 8, 4], 0, "d").round(9).tolist()
+        [-1.0, 1.0, 2.0, -2.0]
         """
         band = self._band(level, coset)
         data = self.forward(x).data
@@ -209,7 +225,7 @@ class WaveletPlan(Plan[WaveletProblem]):
         return self.inverse(data)
 
     def basis_function(
-        self, level: int = -1, coset: Sequence[int] | None = None, index: Sequence[int] | None = None
+        self, level: int = -1, coset: Sequence[int] | int | str | None = None, index: Sequence[int] | int | None = None
     ) -> NDArray[Any]:
         """What one coefficient of 1 stands for: a wavelet or scaling function on the plan's lattice.
 
@@ -224,9 +240,15 @@ class WaveletPlan(Plan[WaveletProblem]):
         -------
         ndarray
             In the plan's dtype. An integer plan gives float64: the function that its rounded steps approximate.
+
+        Examples
+        --------
+        >>> plan_wavelet(8, 2, "haar", levels=2).basis_function().round(9).tolist()
+        [0.0, 0.0, 0.0, 0.0, 0.5, 0.5, 0.5, 0.5]
         """
         band = self._band(level, coset)
-        place = tuple(n // 2 for n in band.shape) if index is None else checks.integer_vector(index, "the index")
+        given = [n // 2 for n in band.shape] if index is None else index if checks.is_sequence(index) else [index]
+        place = checks.integer_vector(given, "the index")
         if len(place) != len(band.shape) or any(not -n <= i < n for i, n in zip(place, band.shape, strict=True)):
             raise InvalidValueError(f"the index {place} is outside the band, whose shape is {band.shape}")
         rounds = self._problem.dtype in INTEGERS
@@ -249,6 +271,11 @@ class WaveletPlan(Plan[WaveletProblem]):
 
         An error of e in a coefficient is an error of e times that norm in the samples. Pass the result as `norms` to
         `Coefficients.threshold` or `Coefficients.keep_largest`. The first call costs one `inverse` per band.
+
+        Examples
+        --------
+        >>> round(plan_wavelet(16, 2, "cdf53").band_norms()[0, (1,)], 4)
+        1.199
         """
         return dict(self._norms)
 

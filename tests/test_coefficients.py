@@ -111,6 +111,16 @@ def test_from_each_format_of_pywt(rng, shape, decompose):
     assert error(theirs[tuple(map(slice, x.shape))], x) < 1e-15
 
 
+def test_bands_answer_to_the_names_of_pywt_and_to_lone_integers():
+    plan = lw.plan_wavelet((2, 2, 2), (2, 1, 2), "haar")
+    details = plan.coefficients(np.arange(8.0)).details[0]
+    assert [details[name].ravel().tolist() for name in ("ad", "da", "dd")] == [[2, 3], [4, 5], [6, 7]]
+    np.testing.assert_array_equal(plan.basis_function(0, "da"), plan.basis_function(0, (1, 0, 0)))
+    assert lw.plan_wavelet(3, 3, lw.neville()).coefficients([7, 8, 9]).details[0][-1] == 8
+    with pytest.raises(KeyError, match=r"no band 'aa'; this level has \[\(0, 0, 1\)"):
+        details["aa"]
+
+
 def test_none_from_pywt_is_a_band_of_zeros():
     assert lw.plan_wavelet(4, 2, "haar", 2).from_pywt([[1], None, [2, 3]]).data.tolist() == [1, 0, 2, 3]
 
@@ -128,6 +138,7 @@ def test_none_from_pywt_is_a_band_of_zeros():
         (lambda p, c: setattr(c, "approx", np.ones(3)), "cannot store values in the approximation"),
         (lambda p, c: setattr(c, "approx", [[1], [1, 2]]), "not a rectangular array"),
         (lambda p, c: p.coefficients(np.zeros(39)), r"ends in \(40,\)"),
+        (lambda p, c: p.inverse(c.to_pywt()), "pass it through the plan's from_pywt"),
         (lambda p, c: p.from_pywt(c.to_pywt()[:2]), "2 levels, got 2 entries"),
         (lambda p, c: p.from_pywt(pywt.wavedecn(np.ones((5, 8)), "haar", level=2)), "must have shape"),
         (lambda p, c: p.from_pywt([c.approx, {"ad": 0}, {}]), "must have the bands"),

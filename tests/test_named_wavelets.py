@@ -92,13 +92,13 @@ def mirrored(x, name, axis):
 
 
 @pytest.mark.usefixtures("uncompiled")
-@pytest.mark.parametrize("name", SYMMETRIC)
+@pytest.mark.parametrize("name", [*SYMMETRIC, "dmey"])
 def test_mirror_is_the_transform_of_the_reflected_signal(rng, name):
     for n in 1, 2, 3, 6, 7, 40, 41:
         plan, x = lw.plan_wavelet(n, 2, name, boundary="mirror"), noise(rng, n)
         c = plan.forward(x)
         assert error(c.data, np.concatenate(mirrored(x, name, 0))) < tolerance(name)
-        assert error(plan.inverse(c), x) < 5e-15
+        assert error(plan.inverse(c), x) < (0.02 if name == "dmey" else 5e-15)
 
 
 def test_a_boundary_for_each_axis(rng):

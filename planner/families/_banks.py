@@ -114,7 +114,7 @@ def named(name: str) -> FilterBank:
     if key not in NAMES:
         nearest = " or ".join(map(repr, difflib.get_close_matches(key, NAMES, 3, 0.5)))
         raise InvalidValueError(
-            f"unknown wavelet {checks.shown(name)}; {f'did you mean {nearest}? ' if nearest else ''}"
+            f"unknown wavelet {checks.shown(name)}{f'; did you mean {nearest}?' if nearest else '.'} "
             "The names are haar, db1 to db38, sym2 to sym20, coif1 to coif17, bior and rbio with orders such as 2.2,"
             " dmey, cdf53 and cdf97"
         )

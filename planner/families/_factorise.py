@@ -98,31 +98,41 @@ def _product(lifts: tuple[tuple[int, Laurent], ...]) -> list[Row]:
     return rows
 
 
-def _finished(state: _State, goal: tuple[Row, Row], tolerance: Decimal) -> tuple[Decimal, tuple[Step, ...]] | None:
-    """The score and steps of a state whose lead row is done, if they multiply out to the goal."""
-    lead, other = state.lead, 1 - state.lead
-    scales = [state.rows[c][c].get(0, _ZERO) for c in (0, 1)]
-    if not all(scales):
-        return None
+def _scales(state: _State) -> list[Decimal]:
+    return [state.rows[c][c].get(0, _ZERO) for c in (0, 1)]
+
+
+def _finished(state: _State, tolerance: Decimal) -> _State:
+    """A state whose lead row is done, after the step that clears the other row."""
+    lead, other, scales = state.lead, 1 - state.lead, _scales(state)
     size = max(map(abs, state.rows[lead][lead].values())) / abs(scales[lead]) ** 2
     last = {k: v / scales[other] for k, v in state.rows[other][lead].items() if abs(v) * size > tolerance}
-    if last:
-        state = _lifted(state, lead, last)
-    for scale, row, wanted in zip(scales, _product(state.lifts), goal, strict=True):
-        for have, want in zip(row, wanted, strict=True):
-            if any(abs(scale * have.get(k, _ZERO) - want.get(k, _ZERO)) > tolerance for k in {*have, *want}):
-                return None
-    growth = state.score / (scales[0] * scales[1]) ** 2
-    if growth > MAX_GROWTH**2:
-        return None
-    steps: list[Step] = [
-        Lift(target, tuple(Tap(1 - target, (k,), _exact(t)) for k, t in sorted(factor.items())))
-        for target, factor in state.lifts
-    ]
-    steps += [Scale(c, float(scale)) for c, scale in enumerate(scales) if scale != 1]
-    # Integer plans leave the scales out, so prefer steps that keep the level and the sign of a constant signal.
-    gain = sum(value for part in goal[0] for value in part.values()) / scales[0] or Decimal(1)
-    return (growth + 4 * abs(gain + 1 / gain) + 40 * (gain < 0)).quantize(Decimal("1e-6")), tuple(steps)
+    return _lifted(state, lead, last) if last else state
+
+
+def _multiplies_out(state: _State, goal: tuple[Row, Row], tolerance: Decimal) -> bool:
+    return all(
+        abs(scale * have.get(k, _ZERO) - want.get(k, _ZERO)) <= tolerance
+        for scale, row, wanted in zip(_scales(state), _product(state.lifts), goal, strict=True)
+        for have, want in zip(row, wanted, strict=True)
+        for k in {*have, *want}
+    )
+
+
+def _search(goal: tuple[Row, Row], symmetric: bool, tolerance: Decimal, width: int) -> Iterator[_State]:
+    """Finished states whose growth is within bounds."""
+    (a, b), (c, d) = goal
+    determinant = sum(v * d.get(-k, _ZERO) for k, v in a.items()) - sum(v * c.get(-k, _ZERO) for k, v in b.items())
+    bound = (MAX_GROWTH * determinant) ** 2
+    beam = [_State(_ZERO, lead, goal, ()) for lead in (1, 0) if goal[lead][lead]]
+    while beam:
+        following: list[_State] = []
+        for state in beam:
+            if state.rows[state.lead][1 - state.lead]:
+                following += (after for after in _divisions(state, symmetric) if after.score <= bound)
+            elif all(_scales(state)) and (last := _finished(state, tolerance)).score <= bound:
+                yield last
+        beam = sorted(following, key=lambda state: float(state.score))[:width]
 
 
 def factorise(
@@ -132,20 +142,25 @@ def factorise(
     length = max(max(taps) - min(taps) for taps in (low, high)) + 1
     if length > MAX_LENGTH:
         return None
-    width = 24 if length <= _SHORT else 8
     low_row, high_row = (
         ({o // 2: w for o, w in taps.items() if o % 2 == 0}, {o // 2: w for o, w in taps.items() if o % 2})
         for taps in (low, high)
     )
-    goal, found = (low_row, high_row), []
+
+    def rank(state: _State) -> Decimal:
+        """Integer plans leave the scales out, so prefer steps that keep the level and the sign of a constant signal."""
+        scales = _scales(state)
+        growth, gain = state.score / (scales[0] * scales[1]) ** 2, sum(low.values()) / scales[0] or Decimal(1)
+        return (growth + 4 * abs(gain + 1 / gain) + 40 * (gain < 0)).quantize(Decimal("1e-6"))
+
     with localcontext(PRECISION):
-        beam = [_State(_ZERO, lead, goal, ()) for lead in (1, 0) if goal[lead][lead]]
-        while beam:
-            following: list[_State] = []
-            for state in beam:
-                if state.rows[state.lead][1 - state.lead]:
-                    following += _divisions(state, symmetric)
-                elif result := _finished(state, goal, Decimal(tolerance)):
-                    found.append(result)
-            beam = sorted(following, key=lambda state: float(state.score))[:width]
-    return min(found, key=lambda result: result[0])[1] if found else None
+        goal, slack = (low_row, high_row), Decimal(tolerance)
+        found = sorted(_search(goal, symmetric, slack, 24 if length <= _SHORT else 8), key=rank)
+        best = next((state for state in found if _multiplies_out(state, goal, slack)), None)
+        if best is None:
+            return None
+        lifts = (
+            Lift(target, tuple(Tap(1 - target, (k,), _exact(t)) for k, t in sorted(factor.items())))
+            for target, factor in best.lifts
+        )
+        return (*lifts, *(Scale(c, float(scale)) for c, scale in enumerate(_scales(best)) if scale != 1))
