@@ -105,15 +105,17 @@ class _Emitter:
             arguments.append(self._expression(view.buffer, view.index, self.itemsize, loops))
             strides = view.index.stride(LEG), view.index.stride(LANE)
             return _spelled(
-                Port(*strides, view.imag, view.planar, tables(view.factors), float(view.scale), view.grouped)
+                Port(*strides, view.imag, view.planar, tables(view.factors), float(view.scale), view.grouped, view.live)
             )
 
         sources, targets = (", ".join(map(port, views)) for views in (step.sources, step.targets))
+        twiddle = f"twiddle=[{', '.join(map(_spelled, tables(step.twiddle)))}]"
         particular = {
             "dft": f"legs={step.legs}, sign={step.sign}",
             "copy": f"legs={step.legs}",
             "mix": f"matrix={step.matrix}",
-            "untangle": f"twiddle=[{', '.join(map(_spelled, tables(step.twiddle)))}]",
+            "untangle": twiddle,
+            "convolve": f"legs={step.legs}, {twiddle}",
         }[step.kind]
         general = f'"{self.precision}", lanes={step.lanes}, {particular}'
         key: tuple[str, ...] = step.kind, general, f"sources=[{sources}]", f"targets=[{targets}]"

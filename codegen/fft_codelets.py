@@ -13,7 +13,7 @@ from latticewave.codegen.ports import Port, Table
 from latticewave.codegen.transposes import Columns
 from latticewave.codegen.vectors import Unit
 
-__all__ = ["Port", "Table", "copy", "dft", "mix", "untangle"]
+__all__ = ["Port", "Table", "convolve", "copy", "dft", "mix", "untangle"]
 
 
 class _Factors:
@@ -35,18 +35,22 @@ class _Operand:
     def __init__(self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Any]) -> None:
         self._unit, self._port, self._address = unit, port, next(addresses)
         self._parts = [0] if port.imag is None else [0, port.imag]
-        self._legs = [port.offset(leg, unit.itemsize) for leg in range(legs)]
+        self._legs = [port.offset(leg, unit.itemsize) for leg in range(port.live or legs)]
         columns = (start + part for start in self._legs for part in self._parts)
         self._columns = None if port.planar else Columns(unit, self._address, columns, port.lane, lanes)
         self._factors = _Factors(unit, port.tables, addresses)
 
     def load(self, leg: int) -> Complex:
+        if leg >= len(self._legs):
+            return Complex(Real(), Real())
         offsets = [self._legs[leg] + part for part in self._parts]
         parts = [self._columns.load(at) if self._columns else self._unit.load(self._address, at) for at in offsets]
         value = Complex(Real(parts[0]), Real(parts[1] if len(parts) > 1 else None))
         return self._factors.apply(value, leg) * self._port.scale
 
     def store(self, leg: int, value: Complex) -> None:
+        if leg >= len(self._legs):
+            return
         value = self._factors.apply(value, leg) * self._port.scale
         for part, real in zip(self._parts, (value.re, value.im), strict=False):
             vector = self._unit.constant([0] * self._unit.lanes) if real.vector is None else real.vector
@@ -86,6 +90,16 @@ def _codelet(
 
 def dft(dtype: str, legs: int, sign: int, **layout: Any) -> Any:
     return _codelet(lambda x, _: butterflies.dft(legs, x, sign), dtype, legs=legs, **layout)
+
+
+def convolve(dtype: str, legs: int, **layout: Any) -> Any:
+    def rule(x: Callable[[int], Complex], factors: _Factors) -> Iterable[tuple[int, Complex]]:
+        spectrum = dict(butterflies.dft(legs, x, -1))
+        if len(layout["targets"]) > 1:
+            yield from ((legs + k, value) for k, value in spectrum.items())
+        yield from butterflies.dft(legs, lambda k: factors.apply(spectrum[k], k), 1)
+
+    return _codelet(rule, dtype, legs=legs, **layout)
 
 
 def copy(dtype: str, legs: int, **layout: Any) -> Any:

@@ -16,7 +16,8 @@ if an integer overflowed. A section starts when the one before has finished.
 """
 
 import importlib
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -96,9 +97,16 @@ def render(template: str, **values: Any) -> str:
 
 def generate(schedule: Schedule) -> Module:
     kernels: dict[Stage, Kernels] = {}
+    names: dict[str, str] = {}
     for node in schedule.nodes:
         if node.stage not in kernels:
             emitter = importlib.import_module(f"latticewave.codegen.{node.stage.kind}")
-            kernels[node.stage] = emitter.emit(node.stage, f"{node.stage.kind}{len(kernels)}")
+            name = f"{node.stage.kind}{len(kernels)}"
+            unit = emitter.emit(node.stage, name)
+            first = names.setdefault(re.sub(rf"\b{name}(?!\d)", "", unit.source), name)
+            if first != name:  # stages that differ only in their tables, as levels often do, are compiled once
+                sections = tuple(replace(s, function=s.function.replace(name, first, 1)) for s in unit.sections)
+                unit = replace(unit, source=f"# The kernels of {first} serve it, with other tables.", sections=sections)
+            kernels[node.stage] = unit
     imports = {"from latticewave.codegen.intrinsics import kernel"}.union(*(k.imports for k in kernels.values()))
     return Module(render("module", schedule=schedule, imports=sorted(imports), kernels=kernels) + "\n", kernels)

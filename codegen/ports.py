@@ -23,6 +23,8 @@ class Port(NamedTuple):
     scale: float = 1.0
     grouped: bool = False
     """Whether each `imag` consecutive legs are the lanes of one planar vector."""
+    live: int = 0
+    """If not 0, only this many legs exist. Later ones read as 0 and are not stored."""
 
     def offset(self, leg: int, itemsize: int) -> int:
         if not (self.grouped and self.imag):

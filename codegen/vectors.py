@@ -74,9 +74,9 @@ class Unit:
     def store(self, vector: Vector, address: Any, offset: int = 0) -> None:
         self.builder.store(vector.value, self._pointer(address, offset, len(vector)), align=self.itemsize)
 
-    def prefetch(self, address: Any, offset: int = 0) -> None:
-        """Ask for a cache line ahead of its use. Any address is safe."""
+    def prefetch(self, address: Any, offset: int = 0, level: int = 1) -> None:
+        """Ask for a cache line to be brought into the cache of this level. Any address is safe."""
         signature = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])
         function = self.builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
         line = self.builder.bitcast(self._pointer(address, offset, 1), I8.as_pointer())
-        self.builder.call(function, [line, I32(0), I32(3), I32(1)])
+        self.builder.call(function, [line, I32(0), I32(4 - level), I32(1)])

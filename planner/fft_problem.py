@@ -56,21 +56,6 @@ class FftProblem(Problem):
         stages = [Permute(grid, cycles, self.dtype), stage, Permute(cycles, grid, self.dtype, spectrum=True)]
         return Schedule.chain([outside, *stage.spaces, outside], stages)
 
-    def candidates(self, machine: Machine) -> list[Choices]:
-        """One knob at a time away from the estimate. Settings that build the same program count once."""
-        stage = self._stage(self.lattice, {}, machine)
-        base, programs = stage.settings._asdict(), {stage.program.body}
-        found: list[tuple[float, Choices]] = []
-        for name, values in KNOBS.items():
-            for value in values:
-                other = self._stage(self.lattice, base | {name: value}, machine)
-                if other.program.body not in programs:
-                    programs.add(other.program.body)
-                    found.append((other.cost(), base | {name: value}))
-        if "cycles" in self.knobs():
-            found.append((self.schedule({"cycles": 1}, machine).cost(), {"cycles": 1}))
-        return [{}, *(choices for _, choices in sorted(found, key=lambda entry: entry[0]))]
-
     def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
         lanes = machine.vector_bytes // np.dtype(self.dtype).itemsize * (2 if self.dtype in COMPLEX else 1)
         if self.lattice.size * np.dtype(self.dtype).itemsize > _GROUP_BYTES:

@@ -94,6 +94,10 @@ def test_error_against_long_double(shape, dtype, most, rng):
     assert error(plan_for(shape, dtype, threads=2).forward(x), exact) < most
 
 
+def test_simple_sums_are_exact():
+    assert lw.plan_fft((3,)).forward([1, 1, 1]).tolist() == [3, 0, 0]
+
+
 def test_rank1_lattice_against_the_direct_sum(rng):
     m, z = 1021, np.array([1, 76, 671])
     lattice, values = Lattice.rank1(m, z), noise(rng, m, "complex128")

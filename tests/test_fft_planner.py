@@ -1,5 +1,6 @@
 """The FFT's solvers, through the interpreter."""
 
+import itertools
 import math
 
 import numpy as np
@@ -98,18 +99,16 @@ def test_no_length_needs_many_more_operations(n):
     assert schedule((n,), "complex128").operations() < 30 * n * math.log2(n)
 
 
-@pytest.mark.parametrize("lattice", [(2048, 2048), (2**22,), Lattice.hexagon(1024), Lattice.bcc(128)], ids=str)
+@pytest.mark.parametrize(
+    ("lattice", "dtype"),
+    [
+        ((2**22,), "complex128"),
+        *itertools.product([(2048, 2048), Lattice.hexagon(1024), Lattice.bcc(128)], ["complex128", "float64"]),
+    ],
+    ids=str,
+)
 @pytest.mark.parametrize("direction", ["forward", "inverse"])
-def test_a_large_transform_needs_no_large_temporary(lattice, direction):
-    plan = schedule(lattice, "complex128", direction=direction)
+def test_a_large_transform_needs_no_large_temporary(lattice, direction, dtype):
+    plan = schedule(lattice, dtype, direction=direction)
     (node,) = plan.nodes
     assert 8 * (node.stage.program.shared + node.stage.program.private) < plan.domain.nbytes / 50
-
-
-def test_candidates_differ_and_start_with_the_estimate():
-    problem, machine = FftProblem(Lattice.hexagon(24), "complex128", "backward"), Machine(64, 32)
-    candidates = problem.candidates(machine)
-    assert candidates[0] == problem.estimate(machine)
-    assert any(choices.get("cycles") for choices in candidates)
-    programs = [problem.schedule(c, machine).nodes[0].stage.program for c in candidates if not c.get("cycles")]
-    assert len({program.body for program in programs}) == len(programs) > 3

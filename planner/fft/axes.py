@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 from latticewave.planner.fft import radices
 from latticewave.planner.fft.context import Context
-from latticewave.planner.fft.convolution import Convolver
+from latticewave.planner.fft.convolution import AlongLine
 from latticewave.planner.fft.factors import Factor
-from latticewave.planner.fft.indices import Index, Power, weighted
-from latticewave.planner.fft.lanes import Block, elementwise
-from latticewave.planner.fft.nests import PRIVATE, SHARED, Body, Step, Task, View, fuse
+from latticewave.planner.fft.indices import Index, weighted
+from latticewave.planner.fft.lanes import elementwise
+from latticewave.planner.fft.nests import ONCE, PRIVATE, Step, Task, View, fuse, nest
 from latticewave.planner.fft.passes import Line, one_pass
 from latticewave.planner.fft.planar import hand_over
 from latticewave.planner.integers import prime_factors
@@ -93,28 +93,6 @@ def as_output(view: View, axes: Sequence[Axis]) -> View:
     return view.at({axis.name: axis.output for axis in axes})
 
 
-class _AlongLine(Convolver):
-    def __init__(self, context: Context, around: Mapping[str, int]) -> None:
-        self.context, self.around, self.granule = context, around, context.lanes**2
-
-    def buffer(self, name: str, length: int) -> View:
-        return self.context.array(PRIVATE if self.around else SHARED, {name: length})
-
-    def each(self, name: str, count: int, step: Step) -> Body:
-        views = step.sources + step.targets
-        if count == 1 or any(isinstance(atom, Power) for view in views for atom, _ in view.index.terms):
-            return fuse([Block(self.context, 1, 1, self.around).task({name: count}, replace(step, lanes=1))])
-        return fuse(elementwise(self.context, {name: count}, step, self.around))
-
-    def transform(self, name: str, length: int, source: View, target: View, sign: int) -> Body:
-        context, settings = self.context, self.context.settings
-        sizes = radices.row_digits(length, settings.lead or 64, settings.line, settings.radix, context.lanes)
-        axis = Axis(name, {context.name("c"): size for size in sizes})
-        views = as_input(source, [axis]), as_output(target, [axis])
-        tasks = passes(context, [axis], axis.digits, *views, sign, around=self.around)
-        return fuse(tasks, 1 if self.around else context.machine.threads)
-
-
 def passes(
     context: Context,
     axes: Sequence[Axis],
@@ -150,10 +128,23 @@ def passes(
         if solo:
             line = lines[0]
             views = read.times(*line.before), write.times(*line.after)
-            body = _AlongLine(context, {**around, **others}).solve(line.name, line.n, *views, sign)
+            body = AlongLine(context, {**around, **others}).solve(line.name, line.n, *views, sign)
             tasks.append(Task(others, body))
         else:
             tasks.append(one_pass(context, lines, others, read, write, around))
             if i:
                 tasks[-2:] = hand_over(tasks[-2], tasks[-1], middle.buffer, context.lanes)
     return tasks
+
+
+def fits_in_cache(context: Context, n: int) -> bool:
+    """Whether a row of n complex numbers is small enough for each thread to have one as scratch."""
+    return 2 * n * context.itemsize <= 4 * context.machine.l2
+
+
+def rows_in_place(context: Context, axis: Axis, rows: Mapping[str, int], source: View, target: View, sign: int) -> Task:
+    """The DFT of a split, contiguous axis whose target is its source. Its digits move, so rows go through scratch."""
+    row = as_output(context.array(PRIVATE, {axis.name: axis.n}), [axis])
+    order = sorted(rows, key=lambda name: -target.index.stride(name))
+    inner = passes(context, [axis], axis.digits, source, target, sign, row, rows)
+    return Task({name: rows[name] for name in order}, nest(ONCE, fuse(inner)))

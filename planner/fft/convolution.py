@@ -2,16 +2,64 @@
 
 Rader, for a prime p with primitive root g:  X[g^-k] = x[0] + Σ_j x[g^j]·w^(g^(j−k)), of length p − 1.
 Bluestein, with the chirp c[j] = w^(j²/2):   X[k] = c[k]·Σ_j (x[j]·c[j])·conj(c[k−j]), padded to 2n − 1 or more.
+
+The convolution works in place and reorders nothing: decimation in frequency on the way in, one step that transforms,
+multiplies and transforms back, and the mirror image of the first steps on the way out.
 """
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
+from latticewave.planner.fft import radices
 from latticewave.planner.fft.context import Context
-from latticewave.planner.fft.factors import Chirp, Response
-from latticewave.planner.fft.indices import Index, Power, variable
-from latticewave.planner.fft.nests import Body, Step, View
-from latticewave.planner.fft.radices import is_smooth, padded_length
+from latticewave.planner.fft.factors import Chirp, Response, Twiddle
+from latticewave.planner.fft.indices import LANE, LEG, Index, Power, digit, variable, weighted
+from latticewave.planner.fft.lanes import VECTOR, Block, elementwise
+from latticewave.planner.fft.nests import PRIVATE, SHARED, Body, Step, View, fuse, nest
 from latticewave.planner.integers import prime_factors
+
+_SUM = ((1, 0, 1, 0), (0, 1, 0, 1))
+
+
+@dataclass(frozen=True)
+class _Convolution:
+    """Steps that convolve `line` in place. They read its first `span` elements, and take the others as 0."""
+
+    line: View
+    span: int
+    body: Body
+    total: View
+    """Where the sum of the line is left, if it is wanted."""
+
+
+def _position(digits: Mapping[str, int]) -> Index:
+    sizes = list(digits.values())
+    return weighted({name: math.prod(sizes[i + 1 :]) for i, name in enumerate(digits)})
+
+
+def _mirrored(natural: View, split: View, digits: Mapping[str, int], radix: int, lanes: int) -> tuple[Step, Step]:
+    """The step on the way in and its mirror image. `digits` count the positions within one leg."""
+    indices, order = (variable(LEG), _position(digits)), radix * math.prod(digits.values())
+    inward = Step("dft", (natural,), (split.times(Twiddle(indices, -1, order)),), lanes, radix, -1)
+    return inward, Step("dft", (split.times(Twiddle(indices, 1, order)),), (natural,), lanes, radix, 1)
+
+
+def _in_place(
+    block: Block, work: View, digits: Mapping[str, int], done: int, response: Response, sums: View | None, live: int = 0
+) -> Body:
+    """Convolve along the digits. The response is indexed by what the earlier digits, of product `done`, stand for."""
+    (name, radix), *others = digits.items()
+    legs, rest = work.at({name: variable(LEG)}), dict(others)
+    if not rest:
+        product = response.map(lambda frequency: frequency + variable(LEG) * done)
+        targets = (legs, replace(sums, live=1)) if sums else (legs,)
+        return block.task({}, Step("convolve", (legs,), targets, block.lanes, radix, twiddle=(product,))).body
+    inward, outward = _mirrored(replace(legs, live=live), legs, rest, radix, block.lanes)
+    response = response.map(lambda frequency: frequency + variable(name) * done)
+    inner = _in_place(block.inside({name: radix}), work, rest, done * radix, response, sums)
+    return fuse([block.task(rest, inward)]) + nest({name: radix}, inner) + fuse([block.task(rest, outward)])
 
 
 class Convolver(ABC):
@@ -22,58 +70,118 @@ class Convolver(ABC):
     """Padded lengths are multiples of this."""
 
     @abstractmethod
-    def buffer(self, name: str, length: int) -> View:
-        """Scratch for one line, indexed by the variable `name`."""
+    def _number(self) -> View:
+        """Scratch for one number per line."""
 
     @abstractmethod
-    def each(self, name: str, count: int, step: Step) -> Body:
+    def _each(self, name: str, count: int, step: Step) -> Body:
         """The step for each value of a variable."""
 
     @abstractmethod
-    def transform(self, name: str, length: int, source: View, target: View, sign: int) -> Body:
-        """An out-of-place DFT of a smooth length."""
+    def _convolution(self, name: str, points: int, response: Response, summed: bool) -> _Convolution:
+        """The convolution of a line whose elements from `points` on are 0 before and of no interest after."""
 
     def solve(self, name: str, n: int, source: View, target: View, sign: int) -> Body:
         """The DFT along the variable `name`. The source and the target may be the same memory."""
         settings = self.context.settings
-        if settings.prime % 2 and prime_factors(n) == [n] and is_smooth(n - 1) and n < 2**31:
+        if settings.prime % 2 and prime_factors(n) == [n] and radices.is_smooth(n - 1) and n < 2**31:
             with self.context.scope(f"Rader: {n} by a convolution of length {n - 1}"):
                 return self._rader(name, n, source, target, sign)
-        length = padded_length(n, settings.radix, self.granule)
+        length = radices.padded_length(n, settings.radix, self.granule)
         with self.context.scope(f"Bluestein: {n} by a convolution of length {length}"):
             return self._bluestein(name, n, length, source, target, sign)
 
+    def _digits(self, length: int, first: tuple[int, ...] = ()) -> dict[str, int]:
+        sizes = radices.line_cost(length, self.context.settings.radix)[1]
+        with self.context.scope(f"radix {' · '.join(map(str, first + sizes))}, there and back"):
+            return {f"c{i}": size for i, size in enumerate(sizes)}
+
     def _copy(self, name: str, count: int, source: View, target: View) -> Body:
-        return self.each(name, count, Step("copy", (source,), (target,), 0))
+        return self._each(name, count, Step("copy", (source,), (target,), 0))
 
     def _bluestein(self, name: str, n: int, length: int, source: View, target: View, sign: int) -> Body:
-        j = variable(name)
-        line, spectrum = self.buffer(name, length), self.buffer(name, length)
-        chirp, response = Chirp((j,), sign, n), Response((j,), sign, n, length)
+        chirp = Chirp((variable(name),), sign, n)
+        convolution = self._convolution(name, n, Response((Index(),), sign, n, length), summed=False)
+        zeros = Step("mix", (), (convolution.line.at({name: variable(name) + n}),), 0, matrix=((), ()))
         return (
-            *self._copy(name, n, source.times(chirp), line),
-            *self.each(name, length - n, Step("mix", (), (line.at({name: j + n}),), 0, matrix=((), ()))),
-            *self.transform(name, length, line, spectrum.times(response), -1),
-            *self.transform(name, length, spectrum, line, 1),
-            *self._copy(name, n, line, target.times(chirp)),
+            *self._copy(name, n, source.times(chirp), convolution.line),
+            *(self._each(name, convolution.span - n, zeros) if convolution.span > n else ()),
+            *convolution.body,
+            *self._copy(name, n, convolution.line, target.times(chirp)),
         )
 
     def _rader(self, name: str, p: int, source: View, target: View, sign: int) -> Body:
-        j, first = variable(name), {name: Index()}
-        line, spectrum = self.buffer(name, p), self.buffer(name, p)
-        body: Body = ()
-        if source.factors:  # tables are indexed by loops, so factors are applied in natural order
-            body, source = self._copy(name, p, source, spectrum), spectrum
-        kept, final = line.at({name: Index((), p - 1)}), spectrum if target.factors else target
-        # The product spectrum holds −Σx/(p−1) at frequency 0. Adding x[0] there adds it to every result.
-        both = ((1, 0, 1 - p, 0), (0, 1, 0, 1 - p), (1, 0, 1, 0), (0, 1, 0, 1))
-        body += (
+        first, kept = {name: Index()}, self._number()
+        up, down = ({name: Index(((Power(variable(name), p, way), 1),))} for way in (1, -1))
+        convolution = self._convolution(name, p - 1, Response((Index(),), sign, p, p - 1), summed=True)
+        return (
             *self._copy(name, 1, source.at(first), kept),
-            *self._copy(name, p - 1, source.at({name: Index(((Power(j, p, 1), 1),))}), line),
-            *self.transform(name, p - 1, line, spectrum.times(Response((j,), sign, p, p - 1)), -1),
-            *self.each(name, 1, Step("mix", (kept, spectrum.at(first)), (kept, spectrum.at(first)), 0, matrix=both)),
-            *self.transform(name, p - 1, spectrum, line, 1),
-            *self._copy(name, 1, kept, final.at(first)),
-            *self._copy(name, p - 1, line, final.at({name: Index(((Power(j, p, -1), 1),))})),
+            *self._copy(name, p - 1, source.at(up), convolution.line),
+            *convolution.body,
+            *self._each(name, 1, Step("mix", (kept, convolution.total), (target.at(first),), 0, matrix=_SUM)),
+            *self._each(name, p - 1, Step("mix", (kept, convolution.line), (target.at(down),), 0, matrix=_SUM)),
         )
-        return body + (self._copy(name, p, spectrum, target) if target.factors else ())
+
+
+class InLanes(Convolver):
+    """A block of lines, one to a lane."""
+
+    def __init__(self, block: Block) -> None:
+        self.context, self._block = block.context, block
+
+    def _number(self) -> View:
+        return self._block.scratch({})
+
+    def _each(self, name: str, count: int, step: Step) -> Body:
+        return fuse([self._block.task({name: count}, replace(step, lanes=self._block.lanes))])
+
+    def _convolution(self, name: str, points: int, response: Response, summed: bool) -> _Convolution:
+        digits = self._digits(response.length)
+        work = self._block.scratch(digits, padded=True)
+        sums = self._block.scratch(dict(list(digits.items())[:-1])) if summed else None
+        leg = response.length // digits["c0"]
+        live, zero = -(-points // leg), dict.fromkeys(digits, Index())
+        index, below = work.index.substitute(zero), 0
+        for part in reversed(digits):  # each digit adds only its padding
+            stride = work.index.stride(part)
+            index += digit(variable(name), _position(digits).stride(part), 0) * (stride - below)
+            below = stride * digits[part]
+        body = _in_place(self._block, work, digits, 1, response, sums, live)
+        return _Convolution(replace(work, index=index), live * leg, body, (sums or work).at(zero))
+
+
+class AlongLine(Convolver):
+    """One line. Its first step splits it into as many shorter convolutions as there are lanes."""
+
+    def __init__(self, context: Context, around: Mapping[str, int]) -> None:
+        self.context, self._around, self.granule = context, around, context.lanes**2
+        self._buffer = PRIVATE if around else SHARED
+
+    def _number(self) -> View:
+        return self.context.array(self._buffer, {})
+
+    def _each(self, name: str, count: int, step: Step) -> Body:
+        views = step.sources + step.targets
+        if count == 1 or any(isinstance(atom, Power) for view in views for atom, _ in view.index.terms):
+            return fuse([Block(self.context, 1, 1, self._around).task({name: count}, replace(step, lanes=1))])
+        return fuse(elementwise(self.context, {name: count}, step, self._around))
+
+    def _convolution(self, name: str, points: int, response: Response, summed: bool) -> _Convolution:
+        context, length = self.context, response.length
+        radix = radices.lane_radix(length, context.settings.radix, context.lanes)
+        leg, lanes = length // radix, min(radix, context.lanes)
+        block, digits = Block(context, lanes, radix // lanes, self._around), self._digits(leg, (radix,))
+        live = -(-points // leg)
+        line, work = context.array(self._buffer, {name: live * leg}), block.scratch(digits, True, self._buffer)
+        sums = block.scratch(dict(list(digits.items())[:-1]), False, self._buffer) if summed else None
+        natural = replace(line.at({name: variable(LEG) * leg + _position(digits)}), live=live)
+        split = replace(work.at({LANE: variable(LEG) * 2, VECTOR: Index()}), planar=False, grouped=True)
+        inward, outward = _mirrored(natural, split, digits, radix, 0)
+        frequency = weighted({LANE: 1} | ({VECTOR: lanes} if block.vectors > 1 else {}))
+        body = (
+            *fuse(elementwise(context, digits, inward, self._around)),
+            *_in_place(block, work, digits, radix, replace(response, indices=(frequency,)), sums),
+            *fuse(elementwise(context, digits, outward, self._around)),
+        )
+        total = replace((sums or work).at(dict.fromkeys([*digits, LANE, VECTOR], Index())), planar=False)
+        return _Convolution(line, live * leg, body, total)

@@ -24,7 +24,15 @@ def _moves(step: Step, view: View, itemsize: int) -> float:
 
 def _instructions(step: Step, machine: Machine, itemsize: int) -> float:
     views = step.sources + step.targets
-    own = arithmetic(step.legs)[0] if step.kind == "dft" else step.operations() / 2 if step.kind != "copy" else 0
+    own = (
+        arithmetic(step.legs)[0]
+        if step.kind == "dft"
+        else 2 * arithmetic(step.legs)[0] + 6 * step.legs
+        if step.kind == "convolve"
+        else step.operations() / 2
+        if step.kind != "copy"
+        else 0
+    )
     spills = max(2 * step.legs - machine.registers, 0) * math.log2(step.legs) / 4 if step.kind == "dft" else 0
     products = sum(5 * (step.legs - factor.spares_first_leg()) for view in views for factor in view.factors)
     return 4 + own + spills + products + step.legs * sum(_moves(step, view, itemsize) for view in views)

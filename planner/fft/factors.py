@@ -19,9 +19,11 @@ def roots(exponents: Any, modulus: int, sign: int) -> Complexes:
     """exp(sign·2πi·exponents/modulus). Angles are first reduced to the nearest quarter turn, in integers."""
     quarters = 4 * (np.asarray(exponents) % modulus).astype(np.int64)
     turns = (quarters + modulus // 2) // modulus
-    angle = (quarters - turns * modulus) * (np.pi / 2 / modulus)
+    # Extended precision is slow, but rounds the constants of small transforms correctly: cos(2π/3) is exactly −½.
+    one = np.longdouble(1) if quarters.size <= 1024 else np.float64(1)
+    angle = (quarters - turns * modulus) * (2 * np.arctan(one) / modulus)
     values = (np.cos(angle) + 1j * np.sin(angle)) * np.array([1, 1j, -1, -1j, 1])[turns]
-    return np.asarray(values if sign > 0 else values.conj())
+    return np.asarray(values if sign > 0 else values.conj(), np.complex128)
 
 
 @dataclass(frozen=True)

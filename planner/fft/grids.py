@@ -8,7 +8,16 @@ import math
 from dataclasses import replace
 
 from latticewave.planner.fft import real
-from latticewave.planner.fft.axes import Axis, as_input, as_output, digit_loops, passes, split
+from latticewave.planner.fft.axes import (
+    Axis,
+    as_input,
+    as_output,
+    digit_loops,
+    fits_in_cache,
+    passes,
+    rows_in_place,
+    split,
+)
 from latticewave.planner.fft.context import Context, dense
 from latticewave.planner.fft.factors import Factor, Shift
 from latticewave.planner.fft.indices import Index, variable
@@ -76,16 +85,12 @@ def _complex(grid: _Grid) -> list[Task]:
         return passes(context, [last, *grid.outer[::-1]], loops, as_input(source, [last]), final, grid.sign)
     if len(last.digits) == 1:
         return passes(context, [*grid.outer, last], loops, source, final, grid.sign)
-    # A split axis reorders its digits, which cannot be done in place: its rows go through scratch.
-    if 2 * n * context.itemsize > 4 * context.machine.l2:
+    if not fits_in_cache(context, n):
         middle = grid.scratch(n)
         tasks = grid.outer_passes(n, source, middle)
         return tasks + passes(context, [last], loops, as_input(middle, [last]), final, grid.sign)
     tasks = grid.outer_passes(n, source, target)
-    row = as_output(context.array(PRIVATE, {grid.last: n}), [last])
-    inner = passes(context, [last], last.digits, as_input(target, [last]), final, grid.sign, row, grid.rows)
-    order = sorted(grid.rows, key=lambda name: -target.index.stride(name))
-    return [*tasks, Task({name: grid.rows[name] for name in order}, fuse(inner))]
+    return [*tasks, rows_in_place(context, last, grid.rows, as_input(target, [last]), final, grid.sign)]
 
 
 def _real(grid: _Grid) -> list[Task]:
@@ -96,11 +101,18 @@ def _real(grid: _Grid) -> list[Task]:
         spectrum = grid.view(TARGET, kept)
         tasks = rows.solve(grid.view(SOURCE, grid.n, unit=1), spectrum.times(*shift))
         return tasks + (grid.outer_passes(kept, spectrum, spectrum) if grid.outer else [])
-    spectrum, tasks = grid.view(SOURCE, kept), []
-    if grid.outer:
-        source, spectrum = spectrum, grid.scratch(kept)
-        tasks = grid.outer_passes(kept, source, spectrum)
-    return tasks + rows.solve(grid.view(TARGET, grid.n, unit=1), spectrum.times(*shift))
+    source, samples = grid.view(SOURCE, kept), grid.view(TARGET, grid.n, unit=1)
+    if not grid.outer:
+        return rows.solve(samples, source.times(*shift))
+    if grid.n % 2 or not fits_in_cache(grid.context, kept):
+        spectrum = grid.scratch(kept)
+        return grid.outer_passes(kept, source, spectrum) + rows.solve(samples, spectrum.times(*shift))
+    # The target has room for all of the spectrum but its last column.
+    spectrum, edge = grid.view(TARGET, kept - 1), grid.scratch(1).at({grid.last: Index()})
+    with grid.context.silence():
+        tasks = grid.outer_passes(1, source.at({grid.last: Index((), kept - 1)}), edge)
+    tasks += grid.outer_passes(kept - 1, source, spectrum)
+    return tasks + rows.solve(samples, spectrum.times(*shift), edge.times(*shift))
 
 
 def build(transform: Transform, machine: Machine, settings: Settings) -> Program:

@@ -9,7 +9,7 @@ from latticewave.planner.fft import factors
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
-from latticewave.planner.fft.nests import PRIVATE, Body, Loop, Step, Task, View, nest
+from latticewave.planner.fft.nests import ONCE, PRIVATE, Body, Loop, Step, Task, View, nest
 from latticewave.planner.fft.radices import idle_lanes
 
 VECTOR = "v"
@@ -34,15 +34,15 @@ class Block:
     def inside(self, loops: Mapping[str, int]) -> "Block":
         return replace(self, around={**self.around, **loops})
 
-    def scratch(self, extents: Mapping[str, int], padded: bool = False) -> View:
-        """A private array of blocks. Padding keeps the legs of a butterfly out of each other's cache sets."""
+    def scratch(self, extents: Mapping[str, int], padded: bool = False, buffer: str = PRIVATE) -> View:
+        """An array of blocks. Padding keeps the legs of a butterfly out of each other's cache sets."""
         stride, context = 2 * self.width * self.vectors, self.context
         weights = {LANE: 1} | ({VECTOR: 2 * self.width} if self.vectors > 1 else {})
         for name, extent in reversed(list(extents.items())):
-            if padded and stride % (16 * context.cache_line) == 0:
+            if padded and stride % (32 * context.cache_line) == 0:
                 stride += max(context.cache_line, 2 * self.width)
             weights[name], stride = stride, stride * extent
-        return View(PRIVATE, weighted(weights) + context.reserve(PRIVATE, stride), self.width, planar=True)
+        return View(buffer, weighted(weights) + context.reserve(buffer, stride), self.width, planar=True)
 
     def task(self, loops: Mapping[str, int], step: Step) -> Task:
         """The step on every vector of the block, with each oversized table split in two."""
@@ -104,9 +104,8 @@ def vectorise(
     outer = {name: loops[name] for name in sorted(loops, key=lambda name: -abs(views[-1].index.stride(name)))}
     outer = {name: extent for name, extent in outer.items() if name not in chain}
     around = {**around, **outer}
-    once = {"once": 1}  # the steps of a block share private scratch, so they must stay one node
     if not chain:
-        return Task(outer, nest(once, build(Block(context, 1, 1, around), lambda index: index)))
+        return Task(outer, nest(ONCE, build(Block(context, 1, 1, around), lambda index: index)))
 
     def rewriter(line: Index) -> Callable[[Index], Index]:
         def rewrite(index: Index) -> Index:
@@ -137,7 +136,7 @@ def vectorise(
             body = nest({name: count}, build(block, rewriter(line)))
     if rest:
         with context.scope(), context.silence() if full else context.scope():
-            body += nest(once, build(Block(context, rest, 1, around), rewriter(variable(LANE) + full * lanes)))
+            body += nest(ONCE, build(Block(context, rest, 1, around), rewriter(variable(LANE) + full * lanes)))
     reads, writes = (lines * (view.index.stride(chain[0]) == 2) for view in (views[0], views[-1]))
     return Task(outer, body, reads, writes)
 

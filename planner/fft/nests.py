@@ -13,6 +13,8 @@ from latticewave.planner.fft.indices import Index
 from latticewave.planner.fft.radices import arithmetic
 
 SOURCE, TARGET, SHARED, PRIVATE = "source", "target", "shared", "private"
+ONCE = {"once": 1}
+"""A loop that keeps steps which share private scratch in one node."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +31,13 @@ class View:
     scale: float = 1.0
     grouped: bool = False
     """Whether each `imag` consecutive legs are stored as the lanes of one planar vector."""
+    live: int = 0
+    """If not 0, only this many legs exist. Later ones read as 0 and are not stored."""
 
     def map(self, change: Callable[[Index], Index]) -> "View":
         factors = tuple(factor.map(change) for factor in self.factors)
-        return View(self.buffer, change(self.index), self.imag, self.planar, factors, self.scale, self.grouped)
+        index = change(self.index)
+        return View(self.buffer, index, self.imag, self.planar, factors, self.scale, self.grouped, self.live)
 
     def at(self, values: Mapping[str, Index]) -> "View":
         return self.map(lambda index: index.substitute(values))
@@ -58,7 +63,8 @@ class Step:
     """One codelet call on `lanes` independent lines. Each view gives or takes `legs` numbers per line.
 
     By kind: "dft" is a DFT of the legs; "copy" moves them; "mix" applies a real matrix to (re, im, re, im, …);
-    "untangle" takes (a, b) to (s + d, conj(s − d)) with s = a + conj(b) and d = twiddle·(a − conj(b)).
+    "untangle" takes (a, b) to (s + d, conj(s − d)) with s = a + conj(b) and d = twiddle·(a − conj(b));
+    "convolve" is a DFT, a product with the twiddle and a DFT back, and gives a second target the first DFT.
     """
 
     kind: str
@@ -75,6 +81,7 @@ class Step:
         """Real additions and multiplications for one line."""
         own = {
             "dft": arithmetic(self.legs)[1] if self.kind == "dft" else 0,
+            "convolve": 2 * arithmetic(self.legs)[1] + 6 * self.legs if self.kind == "convolve" else 0,
             "untangle": 8 + 6 * len(self.twiddle),
             "mix": sum(max(sum(map(bool, row)) - 1, 0) for row in self.matrix),
         }.get(self.kind, 0)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from latticewave.planner.fft.context import Context
-from latticewave.planner.fft.convolution import Convolver
+from latticewave.planner.fft.convolution import InLanes
 from latticewave.planner.fft.factors import Factor, Twiddle
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
 from latticewave.planner.fft.lanes import Block, is_contiguous, vectorise
@@ -68,25 +68,11 @@ def _radix_steps(block: Block, line: Line, source: View, target: View) -> Body:
     return fuse(tasks[:-1]) + fuse(tasks[-1:])
 
 
-class _InLanes(Convolver):
-    def __init__(self, block: Block) -> None:
-        self.context, self.block = block.context, block
-
-    def buffer(self, name: str, length: int) -> View:
-        return self.block.scratch({name: length})
-
-    def each(self, name: str, count: int, step: Step) -> Body:
-        return fuse([self.block.task({name: count}, replace(step, lanes=self.block.lanes))])
-
-    def transform(self, name: str, length: int, source: View, target: View, sign: int) -> Body:
-        return _radix_steps(self.block, Line(name, length, sign), source, target)
-
-
 def _solve(block: Block, line: Line, source: View, target: View) -> Body:
     source, target = source.times(*line.before), target.times(*line.after)
     if is_smooth(line.n):
         return _radix_steps(block, line, source, target)
-    return _InLanes(block).solve(line.name, line.n, source.times(*line.twiddle()), target, line.sign)
+    return InLanes(block).solve(line.name, line.n, source.times(*line.twiddle()), target, line.sign)
 
 
 def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inward: bool) -> tuple[View, Body]:

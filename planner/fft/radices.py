@@ -70,6 +70,17 @@ def padded_length(n: int, largest: int, multiple: int) -> int:
     return min(near, key=lambda length: length * (line_cost(length, largest)[0] + 8))
 
 
+def lane_radix(length: int, largest: int, lanes: int) -> int:
+    """The first radix of a convolution along one line. Its outputs become the lanes of all later steps."""
+    options = (r for r in range(2, 17) if length % r == 0 and (r < lanes or r % lanes == 0))
+    return min(
+        options,
+        key=lambda r: (
+            (line_cost(length // r, largest)[0] + 8) * idle_lanes(r, lanes) + 4 * lanes / r + arithmetic(r)[0] / r
+        ),
+    )
+
+
 def _digit_cost(size: int, longest: int, largest: int) -> float:
     if not is_smooth(size):
         return 0.0 if len(prime_factors(size)) == 1 else math.inf

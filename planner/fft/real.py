@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from latticewave.planner.fft.axes import as_input, as_output, digit_loops, passes, split
+from latticewave.planner.fft.axes import as_input, as_output, digit_loops, passes, rows_in_place, split
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.factors import Twiddle
 from latticewave.planner.fft.indices import Index, variable
@@ -31,11 +31,14 @@ class Rows:
     n: int
     loops: Mapping[str, int]
 
-    def solve(self, samples: View, spectrum: View) -> list[Task]:
-        """From the samples to the spectrum or back. Backward, a spectrum in scratch is overwritten."""
+    def solve(self, samples: View, spectrum: View, edge: View | None = None) -> list[Task]:
+        """From the samples to the spectrum or back. Backward, a spectrum that is not the source is overwritten.
+
+        `edge` holds frequency n/2, if that lies apart.
+        """
         spectrum = spectrum.times(scale=self.transform.scale)
         if self.n % 2 == 0:
-            return self._even(samples, spectrum)
+            return self._even(samples, spectrum, edge.times(scale=self.transform.scale) if edge else spectrum)
         partners = [name for name in self.loops if name != "item"]  # a NaN must not spread to another batch item
         if not partners:
             return self._odd(samples, [spectrum])
@@ -56,6 +59,8 @@ class Rows:
         axis = split(self.context, self.name, length, 1, math.prod(self.loops.values()))
         source, target = (packed, samples) if backward else (samples, packed)
         views = as_input(source, [axis]), as_output(target, [axis])
+        if source.buffer == target.buffer and len(axis.digits) > 1:
+            return [rows_in_place(self.context, axis, self.loops, *views, 1)]
         # Passes between the first and the last need room for imaginary parts, which lone real rows lack.
         spare = as_output(self._scratch(length), [axis]) if target.imag is None and len(axis.digits) > 1 else None
         loops = {**self.loops, **digit_loops([axis])}
@@ -88,11 +93,11 @@ class Rows:
     def _inner(self, spectrum: View) -> View:
         return spectrum.times(scale=self.transform.interior * (1 if self.transform.backward else 0.5))
 
-    def _even(self, samples: View, spectrum: View) -> list[Task]:
+    def _even(self, samples: View, spectrum: View, edge: View) -> list[Task]:
         half, name = self.n // 2, self.context.name("k")
         packed = self._scratch(half) if spectrum.buffer == SOURCE else spectrum.plain()
         k, sign = variable(name) + 1, 1 if self.transform.backward else -1
-        ends = [self._at(spectrum, 0), self._at(spectrum, half)]
+        ends = [self._at(spectrum, 0), self._at(edge, half)]
         steps = self._mix({}, [self._at(packed, 0)], ends, ((1, 1), (0, 0), (1, -1), (0, 0)))
         twiddle = Twiddle((Index((), 1), k * 4 + self.n), sign, 4 * self.n)
         pairs = ([self._at(view, k), self._at(view, k * -1 + half)] for view in (packed, self._inner(spectrum)))

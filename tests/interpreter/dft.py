@@ -53,19 +53,20 @@ def _step(step, memory, variables):
     def addresses(view):
         at = np.broadcast_to(view.index.evaluate(variables), shape)
         assert at.min() >= 0
-        return at - variables[LEG] % view.imag if view.grouped else at
+        return (at - variables[LEG] % view.imag if view.grouped else at)[..., : view.live or None]
 
     values = []
     for view in step.sources:
         at, buffer = addresses(view), memory[view.buffer]
         value = buffer[at] + (0j if view.imag is None else 1j * buffer[at + view.imag])
+        value = np.concatenate([value, np.zeros((*shape[:-1], step.legs - at.shape[-1]))], axis=-1)
         values.append(value * view.scale * _product(view.factors, variables))
     if step.kind == "dft":
-        k = np.arange(step.legs)
-        values = [
-            values[0]
-            @ np.exp(step.sign * 2j * np.pi * ((np.outer(k, k) + k[-1] // 2) % step.legs - k[-1] // 2) / step.legs)
-        ]
+        values = [np.fft.fft(values[0]) if step.sign < 0 else np.fft.ifft(values[0], norm="forward")]
+    elif step.kind == "convolve":
+        spectrum = np.fft.fft(values[0])
+        values = [np.fft.ifft(spectrum * _product(step.twiddle, variables), norm="forward"), spectrum]
+        values = values[: len(step.targets)]
     elif step.kind == "untangle":
         a, b = values[0], values[1].conj()
         turned = _product(step.twiddle, variables) * (a - b)
@@ -75,7 +76,7 @@ def _step(step, memory, variables):
         sums = [sum((w * p for w, p in zip(row, parts, strict=True) if w), np.zeros(shape)) for row in step.matrix]
         values = [re + 1j * im for re, im in zip(sums[::2], sums[1::2], strict=True)]
     for view, value in zip(step.targets, values, strict=True):
-        at, value = addresses(view), value * view.scale * _product(view.factors, variables)
+        at, value = addresses(view), (value * view.scale * _product(view.factors, variables))[..., : view.live or None]
         memory[view.buffer][at] = value.real
         if view.imag is not None:
             memory[view.buffer][at + view.imag] = value.imag
