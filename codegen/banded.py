@@ -39,10 +39,9 @@ def _power_of_two(most: int) -> int:
 
 
 def emit(stage: Banded, name: str) -> Kernels:
-    is_integer = np.dtype(stage.dtype).kind == "i"
-    real = np.dtype(stage.dtype if is_integer else np.finfo(stage.dtype).dtype)
+    real = np.dtype(stage.real_dtype)
     outer, inner, window = stage.shape[0], stage.shape[2] * stage.parts, stage.window
-    lanes, kinds = stage.vector_bytes // real.itemsize, _windows(stage)
+    lanes, kinds = stage.tuning.machine.vector_bytes // real.itemsize, _windows(stage)
     width = _power_of_two(min(stage.vectors * lanes, inner))
     columns = -(-inner // width)
     strips = [outer * columns * kind.per_line for kind in kinds]
@@ -60,12 +59,12 @@ def emit(stage: Banded, name: str) -> Kernels:
     for sweep in stage.sweeps():
         count = window + (sweep.target == EVEN)
         weights = np.stack([np.broadcast_to(weight, count) for _, _, weight in sweep.terms], axis=1)
-        if is_integer:  # in eighths, and without the inverse's sign: it must subtract what was rounded and added
+        if stage.is_integer:  # in eighths, and without the inverse's sign: it must subtract what was rounded and added
             weights = weights * (-8 if stage.inverted else 8)
         terms = [(channels[c][0] + shift * channels[c][1], channels[c][1]) for c, shift, _ in sweep.terms]
         arguments = {"count": count, "target": channels[sweep.target], "terms": terms}
         arguments |= {"descending": True} if sweep.descending else {}
-        arguments |= {"subtract": True} if is_integer and stage.inverted else {}
+        arguments |= {"subtract": True} if stage.is_integer and stage.inverted else {}
         sweeps.append({"purpose": sweep.purpose, "arguments": arguments, "weights": tables.add(weights.astype(real))})
 
     ends = np.cumsum([-(-count // group) for count in strips]).tolist()

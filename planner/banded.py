@@ -12,13 +12,13 @@ treated as an interval of its own: D⁻¹ decays by 2 − √3 per entry, so the
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.schedule import Stage
+from latticewave.planner.lifting import Level
 
 EVEN, ODD, SPARE = "even", "odd", "spare"
 KNOBS: dict[str, tuple[int, ...]] = {"vectors": (2, 4, 8), "longest": (128, 512, 2048)}
@@ -98,7 +98,7 @@ def _couple(step: Coupling, m: int) -> list[Sweep]:
 
 
 @dataclass(frozen=True)
-class Banded(Stage):
+class Banded(Level):
     """Forwards, an array of `shape` (outer, 2m + 1, inner) becomes (outer, m + 1, inner) and (outer, m, inner).
 
     Only the variant "lifted" takes integers: each coupling then adds or takes away floor(A·d + ½).
@@ -107,23 +107,10 @@ class Banded(Stage):
     kind: ClassVar[str] = "banded"
     variant: str
     shape: tuple[int, int, int]
-    dtype: str
-    vector_bytes: int
     vectors: int = 4
     """Vectors of lines that are swept together."""
     longest: int = 512
     """The most odd samples in a window."""
-    inverted: bool = False
-    transposed: bool = False
-
-    @property
-    def splits(self) -> bool:
-        return self.inverted == self.transposed
-
-    @property
-    def parts(self) -> int:
-        """Real numbers in a sample."""
-        return 2 if np.dtype(self.dtype).kind == "c" else 1
 
     @property
     def window(self) -> int:
@@ -159,12 +146,6 @@ class Banded(Stage):
         m = self.window
         banded = _multiply(m) if self.inverted else _solve(ODD, ODD, m)
         return [sweep for step in self.steps(m) for sweep in (_couple(step, m) if step else banded)]
-
-    def inverse(self) -> Self:
-        return replace(self, inverted=not self.inverted)
-
-    def adjoint(self) -> Self:
-        return replace(self, transposed=not self.transposed)
 
     def operations(self) -> int:
         return (7 if self.variant == "lifted" else 12) * self.parts * math.prod(self.shape) // 2

@@ -86,7 +86,7 @@ class IntervalSpline(SpatialFamily):
                         targets.append(stored.get((index, key), temporary) if axis == halved[-1] else temporary)
                         parts[key] = targets[-1], (*outer, length, *inner)
                     sides = math.prod(outer), n, math.prod(inner)
-                    stage = Banded(self.kind, sides, problem.dtype, machine.vector_bytes, **tuned)
+                    stage = Banded(self.kind, sides, dtype=problem.dtype, tuning=Tuning(machine), **tuned)
                     nodes.append(Node(stage, (source,), tuple(targets)))
             approx = parts[zero][0]
         return nodes
