@@ -1,5 +1,9 @@
-"""Chebyshev transforms on one thread, against our own FFT of n^d points and against the dense matrix."""
+"""Chebyshev transforms on one thread, against our own FFT of n^d points and against the dense matrix.
 
+Usage: python benchmarks/chebyshev.py [--seed N]    A seed adds five sizes that are drawn from it.
+"""
+
+import argparse
 import time
 import tracemalloc
 from functools import partial
@@ -11,7 +15,7 @@ import latticewave as lw
 from latticewave.planner.chebyshev_weyl import orbits
 
 CASES = [("A2", 1024), ("A3", 128), ("C2", 2048)]
-OTHERS = [("A1", 2**20, "complex128"), ("A2", 1000, "complex64"), ("C2", 1500, "float32")]
+OTHERS = [("A1", 2**20), ("A4", 32), ("A2", 1000, "complex64"), ("C2", 1500, "float32")]
 DENSE_N = 64
 DENSE_ROWS = 64
 """The matrix of A3 at n = 64 would fill a terabyte, so only this many of its rows are timed."""
@@ -90,13 +94,24 @@ def against_dense(table, group):
     table.row(group, f"{x.size:,}", duration(dense) + note, duration(times["fast"]), f"{dense / times['fast']:,.0f}")
 
 
-def main():
-    table = Table(
-        "Chebyshev transforms against our FFT of n^d points (target: a ratio of at most 3, round trip within 1e-13)",
-        ("type", "n", "dtype", "forward", "inverse", "FFT", "its kind", "forward / FFT", "inverse / FFT", "round trip"),
-    )
-    for case in CASES + OTHERS:
-        against_fft(table, *case)
+def drawn(seed):
+    """Five cases of any n from half to all of that in `CASES`."""
+    rng = np.random.default_rng(seed)
+    return [(group, int(rng.integers(n // 2, n, endpoint=True))) for group, n in (CASES * 2)[:5]]
+
+
+def main(seed=None):
+    groups = {"Chebyshev transforms": CASES + OTHERS}
+    if seed is not None:
+        groups[f"Chebyshev transforms at sizes drawn from the seed {seed}"] = drawn(seed)
+    for title, cases in groups.items():
+        times = ("forward", "inverse", "FFT", "its kind", "forward / FFT", "inverse / FFT")
+        table = Table(
+            f"{title}, against our FFT of n^d points (target: a ratio of at most 3, round trip within 1e-13)",
+            ("type", "n", "dtype", *times, "round trip"),
+        )
+        for case in cases:
+            against_fft(table, *case)
     table = Table(
         "Planning beyond compiling (target: at most 3 s), and one direction's memory in units of the data",
         ("type", "n", "plan, and first call both ways", "tables and scratch", "peak while planning"),
@@ -112,4 +127,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seed", type=int, help="also run five sizes that are drawn from this seed")
+    main(**vars(parser.parse_args()))

@@ -1,10 +1,11 @@
 """Fourier-domain wavelets against our own real FFT and against careful NumPy: 4 levels, float64, one thread.
 
-Usage: python benchmarks/fourier_wavelets.py [word ...]    Only the cases whose names have one of the words are run.
+Usage: python benchmarks/fourier_wavelets.py [--seed N] [word ...]
+A seed adds five sizes that are drawn from it. With words, only the cases whose names have one of them are run.
 """
 
+import argparse
 import re
-import sys
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,14 +29,14 @@ class Case(NamedTuple):
     peer: Callable[[list[lw.Lattice]], Callable]
 
 
-def poussin(side):
+def poussin(side, c=4):
     def masks(n):
         k = np.fft.fftfreq(n, 1 / n)
-        rho = np.clip((n / 4 - abs(k)) / (n / 16), -1, 1)
+        rho = np.clip((n / 4 - abs(k)) / (n / (4 * c)), -1, 1)
         return 1 + rho, (1 - rho) * np.exp(-2j * np.pi * k / n)
 
     box = lw.Lattice.box((side, side))
-    filters = lw.vallee_poussin(c=4)
+    filters = lw.vallee_poussin(c)
     return Case("de la Vallée Poussin", box, 2, filters, lambda _: peers.separable(box.shape, LEVELS, masks))
 
 
@@ -51,8 +52,8 @@ def cubic_spline(*shape):
 
 def dirichlet(name, lattice, dilations):
     def peer(lattices):
-        def share(u):  # the sides are powers of two, so these floats are exact
-            return np.prod((1 + np.sign(1 - 2 * abs(u))) / 2, axis=-1)
+        def share(u):
+            return np.prod((1 + np.sign(np.round(1 - 2 * abs(u), 10))) / 2, axis=-1)
 
         def masks(level, h):
             dilation, inverse = np.array(dilations[level]), np.linalg.inv(lattices[level].matrix)
@@ -66,13 +67,13 @@ def dirichlet(name, lattice, dilations):
     return Case(f"Dirichlet, {name}", lattice, dilations, lw.dirichlet(), peer)
 
 
-def linear_elements(side):
-    """Hats on the three-direction mesh with lifted wavelets: masks that are no tensor product."""
+def linear_elements(side, lifted=True):
+    """Hats on the three-direction mesh, which are no tensor product. Only lifted wavelets have short duals."""
     hat = {(0, 0): 1} | dict.fromkeys(STAR, 0.5)
     taps = [hat]
     for coset in [(0, 1), (1, 0), (1, 1)]:
         wavelet = {coset: 1}
-        for (i, j), weight in hat.items():
+        for (i, j), weight in hat.items() if lifted else [((0, 0), 2)]:
             for offset in [(i, j), (i + 2 * coset[0], j + 2 * coset[1])]:
                 wavelet[offset] = wavelet.get(offset, 0) - weight / 8
         taps.append(wavelet)
@@ -86,19 +87,38 @@ def linear_elements(side):
         spectra = [[spectrum(mask, side >> level) for mask in taps] for level in range(LEVELS)]
         return peers.gathering(lattices, lambda level, h: [s[tuple(h.T % len(s))] for s in spectra[level]])
 
-    return Case("two_scale, linear elements", lw.Lattice.box((side, side)), 2, lw.two_scale(taps), peer)
+    name = f"two_scale, hats with {'short' if lifted else 'long'} duals"
+    return Case(name, lw.Lattice.box((side, side)), 2, lw.two_scale(taps), peer)
 
 
-def cases():
+def suite():
+    """Each family on 2²⁰ and on 2²² points."""
     sheared = lw.Lattice([[1024, 256], [0, 1024]], "cycles")
     return [
         poussin(1024),
         poussin(2048),
         cubic_spline(2**20),
         cubic_spline(2048, 2048),
-        dirichlet("axes in turn", lw.Lattice.box((2048, 2048)), [X, Y, X, Y]),
         dirichlet("sheared, cycle order", sheared, [X, Y, D, D]),
+        dirichlet("axes in turn", lw.Lattice.box((2048, 2048)), [X, Y, X, Y]),
         linear_elements(1024),
+        linear_elements(2048, lifted=False),
+    ]
+
+
+def drawn(seed):
+    """Five cases with sides that four levels divide, and between 2²⁰ and 2²² points."""
+    rng = np.random.default_rng(seed)
+
+    def side(step=16):
+        return step * int(rng.integers(1024 // step, 2048 // step, endpoint=True))
+
+    return [
+        poussin(n := side(32), c=n // 32),
+        cubic_spline(side(), side()),
+        cubic_spline(side() * side()),
+        dirichlet("axes in turn", lw.Lattice.box((side(), side())), [X, Y, X, Y]),
+        linear_elements(side()),
     ]
 
 
@@ -129,21 +149,31 @@ def measure(case):
     return race(calls, budget=1.5), planning, tables / x.nbytes, round_trip
 
 
-def main(words=()):
+def report(title, cases):
     columns = ("family", "shape", "forward", "forward / our rFFT", "inverse / our rFFT", "NumPy / forward")
-    table = Table("Fourier-domain wavelets", (*columns, "round trip", "planning", "tables / data"))
+    table = Table(title, (*columns, "round trip", "planning", "tables / data"))
     table.row("target", "", "", "≤ 3", "≤ 3", "≥ 3", "≤ 1e-14", "≤ 3 s", "≤ 2")
     ratios = []
-    for case in cases():
-        if not words or any(word in case.name for word in words):
-            t, planning, tables, round_trip = measure(case)
-            ratios.append((t["forward"] / t["fft"], t["inverse"] / t["fft"], t["numpy"] / t["forward"]))
-            cells = [duration(t["forward"]), *(f"{ratio:.2f}" for ratio in ratios[-1]), f"{round_trip:.1e}"]
-            table.row(case.name, "×".join(map(str, case.lattice.shape)), *cells, duration(planning), f"{tables:.2f}")
-    table.row(
-        "geometric mean", "", "", *(f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True)), "", "", ""
-    )
+    for case in cases:
+        t, planning, tables, round_trip = measure(case)
+        ratios.append((t["forward"] / t["fft"], t["inverse"] / t["fft"], t["numpy"] / t["forward"]))
+        cells = [duration(t["forward"]), *(f"{ratio:.2f}" for ratio in ratios[-1]), f"{round_trip:.1e}"]
+        table.row(case.name, "×".join(map(str, case.lattice.shape)), *cells, duration(planning), f"{tables:.2f}")
+    means = (f"{geometric_mean(column):.2f}" for column in zip(*ratios, strict=True))
+    table.row("geometric mean", "", "", *means, "", "", "")
+
+
+def main(seed=None, words=()):
+    groups = {"Fourier-domain wavelets": suite()}
+    if seed is not None:
+        groups[f"Fourier-domain wavelets at sizes drawn from the seed {seed}"] = drawn(seed)
+    for title, cases in groups.items():
+        if chosen := [case for case in cases if not words or any(word in case.name for word in words)]:
+            report(title, chosen)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seed", type=int, help="also run five sizes that are drawn from this seed")
+    parser.add_argument("words", nargs="*", help="run only the cases whose names have one of these")
+    main(**vars(parser.parse_args()))

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from latticewave.codegen.block_values import Complex, element, prefetch_far
+from latticewave.codegen.block_values import Complex, element
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import I64, Unit, Vector
 from latticewave.planner.block_tables import lane_order
@@ -184,7 +184,7 @@ class BlockLayout:
             if lanes > 1:
                 for address, mirrored in (*aliases, *((band, False) for band in bands)):
                     for ahead in range(_AHEAD, _AHEAD + lanes * size, 64):
-                        prefetch_far(builder, builder.add(address, I64(-ahead if mirrored else ahead)))
+                        unit.prefetch(address, (-ahead if mirrored else ahead) // unit.itemsize, level=2)
             planes = list(self._planes(unit, tables, record, i))
             if not self.merging:
                 results = block([_load(unit, *alias) for alias in aliases], *planes)

@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from llvmlite import ir
-
-from latticewave.codegen.vectors import I8, I32, I64, Unit, Vector
+from latticewave.codegen.vectors import I64, Unit, Vector
 
 _Part = Vector | float
 
@@ -62,13 +60,6 @@ class Complex:
 def element(builder: Any, base: Any, index: Any, itemsize: int) -> Any:
     """The address of an element of an array."""
     return builder.add(base, builder.mul(index, I64(itemsize)))
-
-
-def prefetch_far(builder: Any, address: Any) -> None:
-    """Ask for a line into the second cache, which keeps more requests in flight than the first."""
-    signature = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])
-    function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-    builder.call(function, [builder.inttoptr(address, I8.as_pointer()), I32(0), I32(2), I32(1)])
 
 
 def gather(unit: Unit, addresses: list[Any], reals: int) -> Vector:

@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
-from latticewave.codegen.block_values import Complex, element, gather, prefetch_far, scatter
+from latticewave.codegen.block_values import Complex, element, gather, scatter
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import I64, Unit, Vector
 from latticewave.planner.block_tables import lane_order
@@ -47,7 +47,8 @@ class FoldLayout:
     def _addresses(self, builder: Any, array: Any, tables: Any, member: Any) -> list[Any]:
         """Of one member's cell in each lane."""
         size, pattern = 2 * np.dtype(self.dtype).itemsize, self._pattern(builder, tables, member)
-        first = element(builder, array, *_read(builder, self.index, builder.add(tables, I64(self.cells)), member), size)
+        (cell,) = _read(builder, self.index, builder.add(tables, I64(self.cells)), member)
+        first = element(builder, array, cell, size)
         steps = _read(builder, self.index, builder.add(tables, I64(self.steps)), pattern, self.lanes)
         return [first, *(element(builder, first, step, size) for step in steps[1:])]
 
@@ -71,7 +72,7 @@ class FoldLayout:
 
         def body(builder: Any, array: Any, tables: Any, member: Any) -> None:
             for address in self._addresses(builder, array, tables, member):
-                prefetch_far(builder, address)
+                Unit(builder, self.dtype, 1).prefetch(address, level=2)
 
         return codelet(body)
 

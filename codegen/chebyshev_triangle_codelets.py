@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from latticewave.codegen.block_values import element, gather, prefetch_far, scatter
+from latticewave.codegen.block_values import element, gather, scatter
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import I64, Unit, Vector
 
@@ -71,7 +71,7 @@ class _Quads:
         for across in (0, half):
             addresses += self.cells(_AHEAD, across)[:2] + lane.cells(_AHEAD, across)[2:]
         for address in addresses:
-            prefetch_far(builder, address)
+            self.unit.prefetch(address, level=2)
 
 
 def cosine_quads(dtype: str, n: int, lanes: int, backward: bool) -> Any:

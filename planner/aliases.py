@@ -112,9 +112,9 @@ class Aliases:
         """The column at which each run starts."""
         return self._parts()[0][self.axis]
 
-    def starts(self) -> list[NDArray[Any]]:
-        """The first frequency of each run, as an open mesh."""
-        return self._unrotated(self._parts()[0])
+    def starts(self, alias: int = 0) -> list[NDArray[Any]]:
+        """One alias of the first frequency of each run, as an open mesh."""
+        return self._unrotated([h + offset for h, offset in zip(self._parts()[0], self.offsets[alias], strict=True)])
 
     def steps(self) -> list[NDArray[Any]]:
         """The frequencies of a run, less its first."""

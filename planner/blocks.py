@@ -5,6 +5,9 @@ a product of small factors, each an array over only the axes that it depends on,
 """
 
 import contextlib
+import functools
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +21,7 @@ from latticewave.planner.aliases import Aliases
 from latticewave.planner.schedule import Stage
 
 MAX_BANDS = 1024
+_MOST_CANCELLATION = 128  # of a determinant, against Hadamard's bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,34 @@ class Factor:
     @property
     def size(self) -> int:
         return int(self.values.shape[-1])
+
+    def adjugate(self) -> "tuple[Factor, NDArray[Any]] | None":
+        """The adjugate and the determinant, if the matrix is small and well enough conditioned for them."""
+        if self.diagonal or self.size > 4:
+            return None
+        every = tuple(range(self.size))
+        minors = {((i,), (j,)): self.values[..., i, j] for i in every for j in every}
+
+        def without(indices: tuple[int, ...], k: int) -> tuple[int, ...]:
+            return indices[:k] + indices[k + 1 :]
+
+        for size in range(2, self.size + 1):
+            # Each minor is expanded along its first row, so only those of the last rows are needed again.
+            for rows in itertools.combinations(every[max(0, self.size - size - 1) :], size):
+                for columns in itertools.combinations(every, size):
+                    terms = (
+                        self.values[..., rows[0], j] * minors[rows[1:], without(columns, k)]
+                        for k, j in enumerate(columns)
+                    )
+                    minors[rows, columns] = functools.reduce(lambda total, term: term - total, terms) * (-1) ** (
+                        size - 1
+                    )
+        determinant = minors[every, every]
+        norms = (np.sqrt(sum(abs(self.values[..., i, j]) ** 2 for i in every)) for j in every)
+        if not math.prod(map(np.max, norms)) < _MOST_CANCELLATION * abs(determinant).min():
+            return None
+        cofactors = [[(-1) ** (i + j) * minors[without(every, j), without(every, i)] for j in every] for i in every]
+        return Factor.of(cofactors, self.stride), determinant
 
     def inverse(self) -> "Factor":
         """Where the matrix is singular, the result is not finite."""
@@ -101,7 +133,7 @@ class Masks(ABC):
         """The block B as a product, leftmost factor first."""
 
     def inverses(self, aliases: Aliases) -> list[Factor]:
-        """The inverse of each of the factors, in their order."""
+        """The inverse of B as a product, rightmost factor first."""
         return [factor.inverse() for factor in self.factors(aliases)]
 
     @abstractmethod

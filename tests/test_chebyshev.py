@@ -1,5 +1,6 @@
 """The mathematics of the Chebyshev transforms, through the interpreter, and their arguments."""
 
+import functools
 import itertools
 import math
 from fractions import Fraction
@@ -15,7 +16,7 @@ from support import assert_adjoint, error, noise
 
 import latticewave as lw
 from latticewave.planner.chebyshev import ChebyshevProblem
-from latticewave.planner.chebyshev_weyl import flat, orbit_bound, orbits, weyl_group
+from latticewave.planner.chebyshev_weyl import flat, orbit_bound, orbits, usual_offset, weyl_group
 
 SMALL = [*range(1, 17), 17, 23]
 CASES = [
@@ -108,6 +109,16 @@ def test_the_orbits_partition_the_cells(rank, n):
     for kind, members in zip(kinds, cells, strict=True):
         assert set(members[:, -1]) == set(flat(group @ kind.leaders[-1], n))
         assert kind.size <= orbit_bound(rank, n)
+
+
+@pytest.mark.parametrize(("rank", "n", "terms"), [(2, 7, 6), (3, 8, 10), (3, 9, 10), (4, 7, 29)])
+def test_the_largest_block_splits_into_sparse_factors_with_sparse_inverses(rank, n, terms):
+    kind, offset = orbits(rank, n)[0], usual_offset(rank)
+    factors = kind.factors(offset)
+    assert error(functools.reduce(np.matmul, factors[::-1]), kind.block(offset)) < 1e-14
+    assert kind.terms(offset) == terms
+    for matrices in (factors, np.linalg.inv(factors)):
+        assert np.count_nonzero(matrices) <= terms * kind.size
 
 
 def test_the_a2_matrix_is_well_conditioned():

@@ -10,6 +10,7 @@ import pytest
 from chebyshev_definitions import DIRECTIONS, applied, dense
 from interpreter import interpret, run
 from support import error, noise
+from uncompiled import uncompiled  # noqa: F401
 
 import latticewave as lw
 from latticewave.planner.chebyshev import ChebyshevProblem
@@ -107,6 +108,7 @@ def test_memory_is_linear_in_the_data(group, small):
         assert executor.table_bytes + executor.scratch_bytes < 8 * plan._schedule.domain.nbytes + (1 << 20)
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_the_example_draws_its_picture_and_converges(tmp_path, capsys):
     pytest.importorskip("matplotlib")
     main = runpy.run_path(Path(__file__).parents[1] / "examples" / "chebyshev.py")["main"]

@@ -1,5 +1,6 @@
 """The compiled block stage against the interpreter, and whole Fourier-domain plans."""
 
+import pickle
 from pathlib import Path
 
 import fourier_definitions as define
@@ -82,11 +83,14 @@ def test_threads_share_the_work_and_give_the_same_bits_each_time(rng):
     assert all(np.array_equal(plan.inverse(y), x) for _ in range(20))
 
 
-def test_a_plan_file_holds_the_masks_that_a_function_gave(tmp_path, rng):
-    plan = lw.plan_wavelet((12,), 3, dense("complex128"), dtype="complex128", threads=1)
+def test_a_measured_plan_keeps_the_masks_of_a_function_in_a_file_and_in_a_pickle(tmp_path, rng):
+    plan = lw.plan_wavelet((12,), 3, dense("complex128"), dtype="complex128", threads=1, effort="measure", time_limit=1)
+    assert plan.origin in ("measured", "wisdom")
     plan.save(tmp_path / "plan.json")
     x = noise(rng, 12, "complex128")
-    assert np.array_equal(lw.load_plan(tmp_path / "plan.json").forward(x).data, plan.forward(x).data)
+    assert error(plan.forward(x).data, interpret(plan, x)) < 1e-15
+    for copy in (lw.load_plan(tmp_path / "plan.json"), pickle.loads(pickle.dumps(plan))):
+        assert np.array_equal(copy.forward(x).data, plan.forward(x).data)
 
 
 def test_a_stored_plan_with_masks_still_loads():

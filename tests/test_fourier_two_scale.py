@@ -60,6 +60,29 @@ def test_rows_of_several_runs_and_blocks_too_large_to_unroll(shape, dilation, dt
     assert error(interpret(plan, x.reshape(shape)), d) < 1e-14
 
 
+@pytest.mark.parametrize(("order", "dtype"), [("grid", "float64"), ("cycles", "float64"), ("grid", "complex128")])
+@pytest.mark.parametrize(
+    ("matrix", "dilation", "overlap", "split"),
+    [
+        ([[4, 0], [0, 96]], [[2, 0], [0, 2]], 0, True),
+        ([[4, 2], [2, 66]], D, 0, True),
+        ([[6, 0], [3, 75]], [[3, 0], [0, 1]], 0, True),
+        ([[2, 0], [0, 200]], [[1, 0], [0, 5]], 0, False),
+        ([[4, 0], [0, 96]], [[2, 0], [0, 2]], 200, False),
+    ],
+)
+def test_short_masks_with_long_duals(matrix, dilation, overlap, split, order, dtype, rng):
+    """Small blocks that are far from singular are inverted as an adjugate and a determinant."""
+    fine, coarse = define.chain(lw.Lattice(matrix, order), [dilation])
+    masks = np.round(define.random_masks(rng, fine, coarse, dtype))
+    for mask in masks.reshape(len(masks), -1):
+        mask[rng.choice(fine.size, 4, replace=False)] += 0.1 * noise(rng, 4, dtype)
+    masks[1] += overlap * masks[0]
+    schedule = problem(fine, dilation, lw.two_scale(masks), dtype=dtype).schedule({}, Machine())
+    assert [len(n.stage.factors()) for n in schedule.nodes if n.stage.kind == "blocks"] == [1 + split]
+    assert_synthesis(schedule, define.synthesis([(fine, coarse, masks)]), rng, 1e-14 * (1 + overlap))
+
+
 LIFTED = [
     (lw.Lattice.box((24, 32)), 2, "cdf97"),
     (lw.Lattice.box((8, 12, 4)), (2, 2, 1), "db2"),

@@ -3,11 +3,13 @@
 import json
 import pickle
 
+import fourier_definitions as define
 import numpy as np
 import pytest
 from fourier_support import HAAR, D, X, Y, problem
 from interpreter import run
 from support import error, noise
+from uncompiled import uncompiled  # noqa: F401
 
 import latticewave as lw
 from latticewave.codegen.blocks import emit
@@ -17,6 +19,8 @@ from latticewave.planner.wavelet import WaveletProblem
 LINEAR = [{-1: 0.5, 0: 1, 1: 0.5}, {-1: -0.125, 0: -0.25, 1: 0.75, 2: -0.25, 3: -0.125}]
 SKEWED = [{0: 1, 1: 0.75, 2: 0.125}, {0: -0.5, 1: 1}]
 TENSOR = [{(i, j): u * v for i, u in a.items() for j, v in b.items()} for a in SKEWED for b in LINEAR]
+QUINCUNX = [{(0, 0): 1, (1, 0): 0.25, (0, -1): 0.2}, {(0, 1): 1, (0, 0): -0.2, (1, 1): -0.1}]
+UNEVEN = [{(0, 0): 1, (1, 1): 0.4, (-1, 0): 0.3}, *({coset: 1, (0, 0): -0.3} for coset in [(0, 1), (1, 0), (1, 1)])]
 FAMILIES = [lw.dirichlet(True), lw.vallee_poussin((3,), [None]), lw.periodic_spline(3), lw.two_scale(HAAR)]
 
 
@@ -38,6 +42,8 @@ def test_many_levels_take_one_real_fft_and_one_back_per_band():
         ((256, 256), 2, lw.vallee_poussin(4), 0.1),
         ((256, 256), 2, lw.periodic_spline(3), 0.1),
         ((256, 256), 2, lw.two_scale(TENSOR), 0.1),
+        ((256, 512), 2, lw.two_scale(UNEVEN), 1.5),
+        ((256, 512), D, lw.two_scale(QUINCUNX), 2),
         ((256, 256), [X, Y, X, Y], lw.dirichlet(True), 0.2),
         (lw.Lattice([[256, 48], [0, 256]]), D, lw.dirichlet(True), 1.7),
         (lw.Lattice([[256, 48], [0, 256]], "cycles"), D, lw.dirichlet(True), 1.7),
@@ -65,6 +71,18 @@ def test_problems_survive_json_and_pickle(filters, rng):
     ):
         assert (copy, hash(copy)) == (original, hash(original))
         assert np.array_equal(run(copy.schedule({}, Machine()), x), expected)
+
+
+@pytest.mark.parametrize("filters", FAMILIES)
+@pytest.mark.usefixtures("uncompiled")
+def test_basis_functions_are_translates_and_span_the_part_in_their_band(filters, rng):
+    plan, x = lw.plan_wavelet((24,), 2, filters, levels=2), noise(rng, 24)
+    c, parts = plan.forward(x), []
+    for level, coset, band in [(1, None, c.approx), (1, (1,), c.details[1][1,]), (0, (1,), c.details[0][1,])]:
+        function = plan.basis_function(level, coset, (0,))
+        parts.append(plan.band_part(x, level, coset))
+        assert error(parts[-1], define.translates(function, plan.lattice, c.lattices[level]) @ band) < 1e-14
+    assert error(sum(parts), x) < 1e-14
 
 
 def test_masks_can_be_typed_into_a_file_as_taps():
@@ -119,6 +137,7 @@ REFUSED = [
     (lambda: lw.two_scale([{0: "1e999999999"}, {1: 1}]), "must be a number"),
     (lambda: lw.two_scale([{0: 1, (0, 1): 1}, {1: 1}]), "offsets of one length"),
     (lambda: lw.two_scale([{0.5: 1}, {1: 1}]), "must be an integer"),
+    (lambda: problem((2**34,), 2, lw.two_scale(HAAR)), "at most 134,217,728 points with 2 bands"),
     (lambda: problem((9,), 3, lw.two_scale(HAAR)), "needs 3 masks"),
     (lambda: problem((8, 8), X, lw.two_scale(HAAR)), "the lattice has 2"),
     (lambda: problem((8,), 2, lw.two_scale([[1, 1], [1, -1]])), r"shape \(8,\)"),

@@ -5,6 +5,7 @@ Masks that are tensor products, or symmetric about their cosets, are recognised,
 """
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -25,7 +26,10 @@ from latticewave.planner.orders import Coordinates
 from latticewave.planner.wavelet import WaveletProblem
 from latticewave.planner.weights import stencil
 
+MAX_MASK_VALUES = 2**28
+"""Bound on the points of a level times its bands. Planning holds the spectra of all its masks."""
 _ROUNDING = 8 * float(np.finfo(np.float64).eps)  # structure that holds to within this is taken as exact
+_MOST_TAPS = 128  # up to here, summing the taps is quicker than an FFT
 _MOST_SYMMETRIC = 9  # with more bands, kernels loop over whole complex tables anyway
 
 
@@ -38,6 +42,22 @@ def _spectrum(array: NDArray[Any], index: Coordinates) -> NDArray[Any]:
     values: NDArray[Any] = np.fft.rfftn(array)[stored]
     np.conjugate(values, out=values, where=flip)
     return values
+
+
+def _summed_spectrum(mask: Mask, fine: Lattice, aliases: Aliases) -> NDArray[Any]:
+    """A short mask's FFT as an array (alias, …). The wave of each tap is one number per run times one table."""
+    points = np.broadcast_arrays(*layout(fine).points(np.unravel_index(mask.positions, fine.shape)), mask.positions)
+    taps = np.transpose(points[:-1]).tolist()
+    spectrum = np.zeros((aliases.count, math.prod(aliases.shape[:-1]), aliases.shape[-1]), np.complex128)
+
+    def waves(frequencies: Coordinates, shape: tuple[int, ...]) -> NDArray[Any]:
+        return np.reshape([np.broadcast_to(phase(frequencies, y, fine.size), shape) for y in taps], (len(taps), -1))
+
+    if taps:
+        along = waves(aliases.steps(), (1,) * (len(aliases.shape) - 1) + aliases.shape[-1:])
+        for alias, values in enumerate(spectrum):
+            np.matmul(waves(aliases.starts(alias), (*aliases.shape[:-1], 1)).T * mask.values, along, out=values)
+    return spectrum.reshape(aliases.count, *aliases.shape)
 
 
 def _block(
@@ -96,10 +116,17 @@ class _GivenMasks(Masks):
             factors += _block([_spectrum(mask, [index]) for mask in masks], aliases, points, n, strides.get(k, 1))
         return factors
 
+    def _is_short(self, aliases: Aliases) -> bool:
+        taps = max(len(mask.values) for mask in self.masks)
+        return not self._axes and taps <= min(_MOST_TAPS, aliases.shape[-1] // 2)
+
     def factors(self, aliases: Aliases) -> list[Factor]:
         if self._axes:
             return self._per_axis(aliases, self._axes)
         fine = self.level.fine
+        if self._is_short(aliases):
+            spectra = [_summed_spectrum(mask, fine, aliases) for mask in self.masks]
+            return _block(spectra, aliases, coset_points(self.level), fine.size, 1)
         plain = fine.order == "grid" and not any(map(grid(fine).is_shifted, range(fine.ndim)))
         order = layout(fine, "grid" if plain else "cycles")
         each = [order.frequency_index(aliases.frequencies(alias)) for alias in range(aliases.count)]
@@ -108,6 +135,18 @@ class _GivenMasks(Masks):
         arrays = (mask.array(fine) if places is None else mask.array(fine).ravel()[places] for mask in self.masks)
         return _block([_spectrum(a, index) for a in arrays], aliases, coset_points(self.level), fine.size, 1)
 
+    def inverses(self, aliases: Aliases) -> list[Factor]:
+        """The adjugate of short masks is short too, so its table is small. Only the determinant needs a whole one."""
+        block, *others = self.factors(aliases)
+        rest, parts = [factor.inverse() for factor in others], block.adjugate() if self._is_short(aliases) else None
+        if parts is None:
+            return [block.inverse(), *rest]
+        adjugate, determinant = parts
+        # The quotient is as smooth if the determinant is one wave, as for lifting steps, or if all runs lie in one row.
+        if np.ptp(abs(determinant)) < 1e-6 * abs(determinant).max() or math.prod(aliases.shape[:-2]) == 1:
+            return [Factor(adjugate.values / determinant[..., None, None]), *rest]
+        return [adjugate, Factor.scaling([1 / determinant] * aliases.count), *rest]
+
     def operations(self, aliases: Aliases) -> int:
         return 14 * len(self._axes) if self._axes else 8 * aliases.count - 2
 
@@ -115,7 +154,7 @@ class _GivenMasks(Masks):
         """The lowest frequency whose block, with each mask scaled to a peak of 1, has an inverse past the limit."""
         singular = np.zeros(aliases.shape, bool)
         for factor in self.factors(aliases):
-            if not factor.diagonal:
+            if not factor.diagonal and factor.adjugate() is None:
                 peaks = abs(factor.values).max(axis=tuple(range(factor.values.ndim - 1)))
                 with np.errstate(invalid="ignore"):
                     singular |= ~(abs(factor.inverse().values) * peaks[:, None] < limit).all(axis=(-1, -2))
@@ -164,6 +203,11 @@ class TwoScale(FourierFamily):
         limit = min(1e13, 0.1 / float(np.finfo(problem.dtype).eps))
         for index, (masks, level) in enumerate(zip(self.levels, problem.levels, strict=True)):
             _require_count(len(masks), level, index)
+            if len(masks) * level.fine.size > MAX_MASK_VALUES:
+                raise InvalidValueError(
+                    f"two_scale takes at most {MAX_MASK_VALUES // len(masks):,} points with {len(masks)} bands, and"
+                    f" level {index} has {level.fine.size:,}; lifting() and the other families have no such limit"
+                )
             if any((mask.positions[-1:] >= level.fine.size).any() for mask in masks):
                 raise InvalidValueError(f"a mask of level {index} has a position past its {level.fine.size} points")
             if np.dtype(problem.dtype).kind == "f" and any(np.iscomplexobj(mask.values) for mask in masks):
