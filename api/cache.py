@@ -70,8 +70,9 @@ def clear() -> int:
     >>> lw.cache.clear()  # doctest: +SKIP
     12
     """
-    names = store.listing(store.KERNELS)
-    for name in names:
-        if not name.endswith(store.UNFINISHED):  # another process may be compiling
-            store.remove(store.KERNELS, name)
-    return sum(name.endswith(cache.OBJECTS) for name in names)
+    count = info().kernels
+    for shelf in (store.KERNELS, store.TEMPLATES):
+        for name in store.listing(shelf):
+            if not name.endswith(store.UNFINISHED):  # another process may be compiling
+                store.remove(shelf, name)
+    return count

@@ -70,15 +70,10 @@ def _generators(source: str) -> bytes:
     return b"".join(sorted(digests.values()))
 
 
-def _checksum(key: str, body: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + body).hexdigest().encode()
-
-
 def _read(key: str) -> dict[str, ObjectCode] | None:
-    checksum, _, body = (store.read(store.KERNELS, key + OBJECTS) or b"").partition(b"\n")
-    if checksum != _checksum(key, body):
+    body = store.read_sealed(store.KERNELS, key + OBJECTS)
+    if body is None:
         return None
-    store.touch(store.KERNELS, key + OBJECTS)
     index, _, data = body.partition(b"\n")
     objects = {}
     for name, (symbol, size) in json.loads(index).items():
@@ -92,7 +87,7 @@ def _compile(key: str, source: str, functions: Sequence[str]) -> dict[str, Objec
     objects = native.compile_source(source, functions, str(store.folder() / store.KERNELS / f"{key}.py"))
     index = json.dumps({name: (code.symbol, len(code.data)) for name, code in objects.items()})
     body = b"".join([index.encode(), b"\n", *(code.data for code in objects.values())])
-    store.write(store.KERNELS, key + OBJECTS, _checksum(key, body) + b"\n" + body)
+    store.write_sealed(store.KERNELS, key + OBJECTS, body)
     store.trim(store.KERNELS, limit)
     return objects
 

@@ -14,7 +14,7 @@ from latticewave.runtime import arrays
 from latticewave.runtime.runner import Runner
 
 MARGIN = 0.03
-"""Where scratch happens to lie in memory moves a time by about this much, however often it is measured."""
+"""A smaller lead seldom carries over to other arrays, however often it is measured."""
 _SAMPLE_SECONDS = 0.002
 _DUEL_SECONDS = 0.8
 _LEAST_ROUNDS, _MOST_ROUNDS = 5, 24

@@ -12,7 +12,7 @@ from latticewave.codegen import driver
 from latticewave.codegen.module import aligned, generate
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule
-from latticewave.runtime import arena, arrays, cache, pool, shortcut
+from latticewave.runtime import arena, arrays, cache, pool, shortcut, templates
 from latticewave.runtime.native import Library
 
 CYCLES_PER_THREAD = 30_000
@@ -36,6 +36,7 @@ class Executor:
     def __init__(self, schedule: Schedule, threads: int, item_threads: int = 0) -> None:
         """`item_threads`, if tuning measured it, overrules the cost model for a call with one item."""
         self.schedule, self.threads = schedule, threads
+        templates.use_cache()
         module = generate(schedule)
         self.source, self._functions = module.source, module.functions
         self._cost, self._item_threads = schedule.cost(), item_threads

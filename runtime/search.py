@@ -30,7 +30,7 @@ class _Effort:
     """Otherwise the inverse only tries what won for the forward direction."""
 
 
-_EFFORTS = {"measure": _Effort(12, 17.0, 1.5, False), "patient": _Effort(80, 600.0, 4.0, True)}
+_EFFORTS = {"measure": _Effort(12, 14.0, 1.5, False), "patient": _Effort(80, 600.0, 4.0, True)}
 _GRACE_SECONDS = 0.15  # past the time limit, to time a candidate that is compiled already
 _HAND_OFF_SECONDS = 4e-6  # a shorter call cannot gain from threads
 _ARRAYS = 5  # an input, two results, and the scratch of two candidates
@@ -154,6 +154,10 @@ class Search:
         timings = self._ground.duel(self._best.runner, candidate.runner, deadline)
         if len(self._trials) == self._first + 1:  # the start has only had a rough timing so far
             self._trials[-1] = replace(self._trials[-1], seconds=min(timings.holder))
+        if timings.is_won:
+            # Two copies of one small plan can differ by a tenth, as their scratch happens to lie. So try new copies.
+            copies = (self._candidate(side.choices, side.item_threads).runner for side in (self._best, candidate))
+            timings = self._ground.duel(next(copies), next(copies), deadline)
         verdict = "kept" if timings.is_won else "slower" if timings.ratio > 1 + duel.MARGIN else "within the noise"
         self._record(candidate, min(timings.challenger), f"{timings.ratio:.2f} of the best so far, {verdict}")
         if choices != self._best.choices:

@@ -1,9 +1,10 @@
 """The cache folder: private to its user, capped in size, and never the reason that a transform fails.
 
-It has a shelf for kernels and one for wisdom. Only files with names of our own making are ever removed from them.
+It has shelves for kernels, templates and wisdom. Only files with names of our own making are ever removed from them.
 """
 
 import contextlib
+import hashlib
 import os
 import re
 import sys
@@ -15,7 +16,7 @@ from pathlib import Path
 from latticewave.planner.limits import MAX_FILE_BYTES
 from latticewave.runtime import files, host
 
-KERNELS, WISDOM = "kernels", "wisdom"
+KERNELS, TEMPLATES, WISDOM = "kernels", "templates", "wisdom"
 KEY_LENGTH = 40
 UNFINISHED = (".tmp", ".lock")
 _OURS = re.compile(rf"[0-9a-f]{{{KEY_LENGTH}}}\.[\w.]+")
@@ -76,12 +77,6 @@ def read(shelf: str, name: str) -> bytes | None:
     return None
 
 
-def touch(shelf: str, name: str) -> None:
-    """Mark a file as used, which puts it last in line for removal."""
-    with contextlib.suppress(OSError):
-        os.utime(folder() / shelf / name)
-
-
 def write(shelf: str, name: str, content: bytes) -> None:
     """Store a file. If that is impossible, warn once and go on."""
     try:
@@ -90,6 +85,25 @@ def write(shelf: str, name: str, content: bytes) -> None:
     except OSError as error:
         cause = error.__cause__ or error
         _warn_once(getattr(cause, "strerror", None) or cause)
+
+
+def _seal(name: str, content: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + content).hexdigest().encode()
+
+
+def write_sealed(shelf: str, name: str, content: bytes) -> None:
+    """Store code behind a line with its checksum."""
+    write(shelf, name, _seal(name, content) + b"\n" + content)
+
+
+def read_sealed(shelf: str, name: str) -> bytes | None:
+    """What `write_sealed` stored under this name, if it is intact. Reading it puts it last in line for removal."""
+    seal, _, content = (read(shelf, name) or b"").partition(b"\n")
+    if seal != _seal(name, content):
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(folder() / shelf / name)
+    return content
 
 
 @contextlib.contextmanager

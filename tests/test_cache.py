@@ -60,7 +60,7 @@ def test_tuning_persists_and_a_warm_process_loads_no_compiler(warm):
     assert lw.cache.info().wisdom_entries == 1
 
 
-def test_a_kill_in_mid_compile_blocks_nobody(warm):
+def test_a_kill_in_mid_compile_and_truncated_templates_block_nobody(warm):
     code = """
         from latticewave.runtime import native
         native._object_code = lambda function: os.kill(os.getpid(), signal.SIGKILL)
@@ -68,6 +68,7 @@ def test_a_kill_in_mid_compile_blocks_nobody(warm):
     """
     processes.run(code, status=-9)
     assert len(kernels(warm, "*.lock")) == 1
+    assert len([path.write_bytes(path.read_bytes()[:-99]) for path in warm.glob("templates/*")]) >= 2
     patient = "        from latticewave.runtime import store; store._LOCK_SECONDS = 1e9\n"
     assert processes.run(patient + RUN, arguments=[2, 3]) == "compiling\n"
     assert kernels(warm, "*.lock") == []
@@ -168,7 +169,7 @@ def test_the_cache_can_be_inspected_and_cleared(warm):
     assert info.nbytes == sum(path.stat().st_size for path in kernels(warm))
     (theirs := warm / "kernels" / "notes.txt").touch()
     assert lw.cache.clear() == 2
-    assert kernels(warm) == [theirs]
+    assert [path for path in warm.rglob("*") if path.is_file()] == [theirs]
     assert "kernels: 0, in 0.0 of at most 256 MiB" in str(lw.cache.info())
 
 

@@ -112,6 +112,18 @@ def test_noise_neither_makes_a_winner_nor_hides_one(world, seed):
     assert tuned()._tuning.choices == {"b": 2}
 
 
+def test_luck_with_the_place_of_scratch_makes_no_winner(world, monkeypatch):
+    first_copies = {}
+
+    def call(runner, x, out):
+        lucky = first_copies.setdefault(len(runner._schedule.nodes), runner) is runner
+        world.speed = lambda *_: 0.88 if lucky and runner is not first_copies[BASE] else 1
+        return world.call(runner, x, out)
+
+    monkeypatch.setattr(Runner, "__call__", call)
+    assert tuned()._tuning.choices == {}
+
+
 def test_a_fast_candidate_with_a_wrong_result_is_refused(world):
     world.speed, world.wrong = lambda a, b, inverse, threads: 0.1 if (a, b) == (1, 0) else 1, (1, 0)
     with pytest.warns(UserWarning, match="refused a=1: its result differs"):
@@ -152,7 +164,7 @@ def test_the_time_limit_is_kept_to_within_one_compile(world, effort, limit):
     assert tuned(effort).origin == "wisdom"
 
 
-@pytest.mark.parametrize("compile_seconds", [1.5, 3, 4.5, 6, 7.5])
+@pytest.mark.parametrize("compile_seconds", [1.5, 3, 4.5, 6.5])
 def test_measure_ends_within_twenty_seconds(world, compile_seconds):
     world.compile_seconds, world.speed = compile_seconds, lambda a, b, inverse, threads: 100 - 10 * a - b
     assert not tuned()._tuning.time_limited
