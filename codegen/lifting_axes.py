@@ -9,7 +9,8 @@ from typing import Any
 from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.lifting_arithmetic import Arithmetic, Index, counting, covering
+from latticewave.codegen.lifting_arithmetic import Arithmetic
+from latticewave.codegen.lifting_loops import Index, counting, covering, interleaved
 from latticewave.codegen.vectors import Unit, Vector
 from latticewave.planner.lifting_stencils import Stencil
 
@@ -78,6 +79,7 @@ def along_row(
     edges: str,
     pitch: int,
     ahead: int,
+    in_memory: bool,
 ) -> Any:
     """Filter a piece of the last axis, whose samples are `width` elements each, with consecutive pairs in the lanes.
 
@@ -87,16 +89,21 @@ def along_row(
 
     def body(builder: Any, *arguments: Any) -> Any:
         fine, low, high, piece, line = (Index(builder, a) for a in arguments)
-        arithmetic = Arithmetic(builder, dtype, stencil.loading(lambda j: (j // 2, j % 2)))
+        arithmetic = Arithmetic(builder, dtype, stencil.loading(lambda j: (j // 2, j % 2)), width)
         unit, zero = arithmetic.unit, Index(builder, 0)
         size = width * unit.itemsize
         first, pairs, spare, ends, ghosts = (piece.word(i) for i in range(5))
         samples, bands = fine + first * (2 * size), [band + first * size for band in (low, high)]
         lines = line, line + pitch
 
-        def fetch(address: Index, nbytes: int) -> None:
-            for at in range(0, nbytes if ahead else 0, 64):
-                unit.prefetch(address.value, (ahead + at) // unit.itemsize)
+        def fetch(k: Index) -> None:
+            """Ask for the results' lines a little ahead, and for the sources of the next piece."""
+            near, far = k + ahead // size, k + pairs
+            for band in bands:
+                for at in range(0, points * size, 64):
+                    unit.prefetch((band + (near if splits else far) * size + at).value)
+            for at in range(0, 2 * points * size if in_memory else 0, 64):
+                unit.prefetch((samples + (far if splits else near) * (2 * size) + at).value)
 
         with covering(zero, pairs, points) as k:
             if splits:
@@ -118,14 +125,13 @@ def along_row(
 
         def store(_: int, values: list[Vector], k: Index) -> None:
             count = len(values[0])
-            for band in bands:
-                fetch(band + k * size, count * unit.itemsize)
+            if ahead and count > width:
+                fetch(k)
             if splits:
                 for vector, band in zip(values, bands, strict=True):
                     unit.store(vector, (band + k * size).value)
             else:
-                lanes = [p + side + e for p in range(0, count, width) for side in (0, count) for e in range(width)]
-                unit.store(values[0].shuffle(lanes, values[1]), (samples + k * (2 * size)).value)
+                unit.store(interleaved(values, width), (samples + k * (2 * size)).value)
 
         def store_spare(_: int, values: list[Vector], k: Index) -> None:
             if splits and boundary == "periodic":
@@ -143,5 +149,21 @@ def along_row(
                 with builder.if_then(builder.trunc(builder.lshr(ends.value, ends.value.type(bit)), ir.IntType(1))):
                     unit.store(unit.load(address.value, 0, width) * 0.5, address.value)
         return arithmetic.status()
+
+    return codelet(body)
+
+
+def transposed_tile(side: int, *, size: int, pitches: tuple[int, int]) -> Any:
+    """Transpose a square of samples of `size` bytes. The codelet takes (source, target), with rows so far apart."""
+
+    def body(builder: Any, source: Any, target: Any) -> None:
+        width = max(1, size // 8)
+        unit = Unit(builder, f"int{8 * size // width}", side * width)
+        rows = [unit.load(source, i * pitches[0] // unit.itemsize) for i in range(side)]
+        for _ in range(side.bit_length() - 1):
+            zipped = (interleaved(pair, width) for pair in zip(rows[: side // 2], rows[side // 2 :], strict=True))
+            rows = [both.shuffle(range(at, at + unit.lanes)) for both in zipped for at in (0, unit.lanes)]
+        for i, row in enumerate(rows):
+            unit.store(row, target, i * pitches[1] // unit.itemsize)
 
     return codelet(body)

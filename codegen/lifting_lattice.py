@@ -23,17 +23,22 @@ def emit(stage: LatticeLevel, name: str) -> Kernels:
     needs = tables.add(np.stack([sweeps.needs, sweeps.needs % slots], axis=-1).astype(entries[0].dtype)) if slots else 0
     header[:6] = sweeps.length, stage.coarse.size * itemsize, value_bytes, sweeps.chunks, slots, needs
     header[6:] = [tables.add(table) for table in entries]
+    seams = aligned(sweeps.seam_bytes)
     source = render(
         "lifting_lattice",
         name=name,
         stage=stage,
         sweeps=sweeps.all,
         points=sweeps.points,
+        prefetched=[sweeps.prefetched(sweep) for sweep in sweeps.all],
+        seams=seams,
         table_bytes=entries[0].itemsize,
         needs=sweeps.needs.shape[1] if slots else 0,
         stored=sweeps.stored,
     )
     if slots:
-        return Kernels(source, (Section(name, sweeps.rows),), IMPORTS, tables, sweeps.stored * value_bytes + 8 * slots)
+        return Kernels(
+            source, (Section(name, sweeps.rows),), IMPORTS, tables, seams + sweeps.stored * value_bytes + 8 * slots
+        )
     sections = tuple(Section(f"{name}_rows{i}", sweeps.rows * sweeps.chunks) for i in range(len(entries)))
-    return Kernels(source, sections, IMPORTS, tables, shared_bytes=sweeps.stored * value_bytes)
+    return Kernels(source, sections, IMPORTS, tables, seams, sweeps.stored * value_bytes)

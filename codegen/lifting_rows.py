@@ -1,25 +1,17 @@
 """The codelet for one row of a sweep over a lattice. This is imported only to compile."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from numba.core import cgutils
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.lifting_arithmetic import Arithmetic, Index
+from latticewave.codegen.lifting_arithmetic import Arithmetic
+from latticewave.codegen.lifting_loops import Index, counting, interleaved
 from latticewave.codegen.vectors import Vector
 from latticewave.planner.lifting_stencils import Stencil
 from latticewave.planner.lifting_sweeps import APPROXIMATION, DETAILS, FINE, STORED, Stream
-
-
-def _interleaved(values: Sequence[Vector], width: int) -> Vector:
-    """One vector in which the samples of these take turns."""
-    count, joined = len(values[0]), list(values)
-    while len(joined) > 1:
-        pairs = zip(joined[::2], [*joined[1::2], joined[-1]], strict=False)
-        joined = [a.shuffle(range(2 * len(a)), b) for a, b in pairs]
-    starts = (p + count * turn for p in range(0, count, width) for turn in range(len(values)))
-    return joined[0].shuffle([start + e for start in starts for e in range(width)])
 
 
 def sweep_row(
@@ -31,76 +23,82 @@ def sweep_row(
     width: int,
     points: int,
     table_bits: int,
+    prefetched: Collection[int],
     ahead: int,
 ) -> Any:
     """Apply a stencil along a row, whose samples are `width` elements each.
 
-    The codelet takes (fine, approximation, details, stored, entries, length, band, value, first, last): the four arrays,
-    the row's entries in the table, the points in a coarse row, the bytes of a band and of a stored value, and the range
-    of points to do. It runs on vectors until some stream reaches the end of its row, and steps over that point by point.
+    The codelet takes (fine, approximation, details, stored, seams, entries, length, band, value, first, last): the four
+    arrays, scratch, the row's entries in the table, the points in a coarse row, the bytes of a band and of a stored
+    value, and the range of points to do. It runs until some stream is about to pass the end of its row. For the next
+    vector step that stream moves to a seam, which holds the end of the row followed by its beginning.
     """
     streams = [*sources, *targets]
+    reaches = [stream.reach(points) for stream in streams]
 
     def body(builder: Any, *arguments: Any) -> Any:
-        *addresses, entries, length, band, value, first, last = (Index(builder, a) for a in arguments)
+        *addresses, seams, entries, length, band, value, first, last = (Index(builder, a) for a in arguments)
         arrays = dict(zip((FINE, APPROXIMATION, DETAILS, STORED), addresses, strict=True))
-        arithmetic = Arithmetic(builder, dtype, stencil, targets[0].span)
-        unit = arithmetic.unit
+        arithmetic = Arithmetic(builder, dtype, stencil, width, targets[0].span)
+        unit, zero = arithmetic.unit, Index(builder, 0)
         size, cursor = width * unit.itemsize, cgutils.alloca_once_value(builder, first.value)
         stretch, done = builder.append_basic_block("stretch"), builder.append_basic_block("done")
         builder.branch(stretch)
         builder.position_at_end(stretch)
-        begin = Index(builder, builder.load(cursor))
-        run, origins, limits = last - begin, [], []
-        for stream in streams:
-            n, start = length * stream.stride, entries.word(2 * stream.column + 1, table_bits)
-            start -= n.where((start + begin * stream.stride).compare(">=", n), 0)
+        begin = Index(builder, builder.load(cursor)).least(last - points)
+        rows, lefts, origins, run = [], [], [], last - begin
+        for number, (stream, reach, before) in enumerate(
+            zip(streams, reaches, [0, *itertools.accumulate(reaches)], strict=False)
+        ):
+            n = length * stream.stride
+            left = n - entries.word(2 * stream.column + 1, table_bits) - begin * stream.stride
+            lefts.append(left.where(left.compare(">", 0), left + n))  # samples up to the end of the row
             array = arrays[stream.array] + (value if stream.array == STORED else band) * stream.band
-            origins.append(array + (entries.word(2 * stream.column, table_bits) + start) * size)
-            limits.append(n - start)  # the sample stride·i + c wraps round when it reaches this
-            run = run.least((limits[-1] + (stream.stride - stream.span)) // stream.stride - begin)
+            rows.append(array + entries.word(2 * stream.column, table_bits) * size)
+            end, seam = rows[-1] + n * size, seams + (2 * before + reach) * size
+            passes = lefts[-1].compare("<", reach)
+            origins.append(seam.where(passes, end) - lefts[-1] * size)
+            run = run.least((lefts[-1] - (stream.span - stream.stride)) // stream.stride)
+            if number < len(sources):
+                with builder.if_then(passes):
+                    for at in {*range(0, reach - points, points), reach - points}:
+                        for source, back in ((end, reach), (rows[-1], 0)):
+                            vector = unit.load(source.value, (at - back) * width, points * width)
+                            unit.store(vector, seam.value, (at - back) * width)
 
         def address(number: int, sample: int, i: Index) -> Any:
             return (origins[number] + (i * streams[number].stride + sample) * size).value
 
-        def wrapped(number: int, sample: int, i: Index) -> Any:
+        def fetch(number: int, i: Index, count: int) -> None:
             stride = streams[number].stride
-            back = (length * (stride * size)).where((i * stride + sample).compare(">=", limits[number]), 0)
-            return builder.sub(address(number, sample, i), back.value)
+            for at in range(0, stride * count * size if number in prefetched else 0, 64):
+                unit.prefetch(address(number, 0, i), (stride * ahead + at) // unit.itemsize)
 
-        def fetch(number: int, i: Index, points: int) -> None:
-            if ahead and streams[number].array != STORED:
-                for at in range(ahead, ahead + streams[number].stride * points * size, 64):
-                    unit.prefetch(address(number, 0, i), at // unit.itemsize)
-
-        def load(term: tuple[int, int], i: Index, points: int) -> Vector:
+        def load(term: tuple[int, int], i: Index, count: int) -> Vector:
             (number, sample), stride = term, streams[term[0]].stride
             if sample == 0:
-                fetch(number, i, points)
-            block = unit.load(address(number, sample - sample % stride, i), 0, stride * points * width)
+                fetch(number, i, count)
+            block = unit.load(address(number, sample - sample % stride, i), 0, stride * count * width)
             return block.shuffle(
-                [(stride * p + sample % stride) * width + e for p in range(points) for e in range(width)]
+                [(stride * p + sample % stride) * width + e for p in range(count) for e in range(width)]
             )
 
         def store(result: int, values: list[Vector], i: Index) -> None:
             number = len(sources) + result // len(values)
             fetch(number, i, len(values[0]) // width)
-            unit.store(_interleaved(values, width), address(number, 0, i))
+            unit.store(interleaved(values, width), address(number, 0, i))
 
-        def load_one(term: tuple[int, int], i: Index, _: int) -> Vector:
-            return unit.load(wrapped(*term, i), 0, width)
-
-        def store_one(result: int, values: list[Vector], i: Index) -> None:
-            for sample, vector in enumerate(values):
-                unit.store(vector, wrapped(len(sources) + result // len(values), sample, i))
-
-        end = begin + run.where(run.compare(">", 0), 1)
-        middle = end.where(run.compare(">=", points), begin) if points > 1 else begin
-        if points > 1:
-            arithmetic.run(begin, middle, points, load, store)
-        arithmetic.run(middle, end, 1, load_one, store_one)
-        builder.store(end.value, cursor)
-        builder.cbranch(end.compare("<", last), stretch, done)
+        # Whole vectors keep the rest of the row aligned.
+        run = run.where((begin + run).compare("==", last), run // points * points)
+        run = run.where(run.compare(">", points), points)
+        arithmetic.run(zero, run, points, load, store)
+        for number in range(len(sources), len(streams)):
+            left, n = lefts[number], length * streams[number].stride
+            with builder.if_then(left.compare("<", reaches[number])), counting(zero, zero + reaches[number]) as i:
+                place = (i - left) + n.where(i.compare("<", left), 0)
+                unit.store(unit.load((origins[number] + i * size).value, 0, width), (rows[number] + place * size).value)
+        builder.store((begin + run).value, cursor)
+        builder.cbranch((begin + run).compare("<", last), stretch, done)
         builder.position_at_end(done)
         return arithmetic.status()
 

@@ -9,11 +9,14 @@ from latticewave.codegen.module import Kernels, Section, Tables, aligned, render
 from latticewave.planner import lifting_passes
 from latticewave.planner.lifting import TensorLevel
 from latticewave.planner.lifting_passes import Pass
+from latticewave.planner.lifting_pipeline import Pipeline
 
 IMPORTS = (
     "from latticewave.codegen.intrinsics import pointer",
     "from latticewave.codegen.lifting_axes import across_rows, along_row",
-    "from latticewave.planner.lifting_stencils import Rounded, Stencil",
+    "from latticewave.codegen.lifting_blocks import pipeline",
+    "from latticewave.planner.lifting_pipeline import Edge",
+    "from latticewave.planner.lifting_stencils import DelayLine, Rounded, Stencil",
 )
 
 
@@ -36,8 +39,8 @@ def _sizes(axis: Pass, tables: Tables, scratch: int) -> tuple[dict[str, int], in
     return sizes, aligned(scratch + axis.slots * axis.pitch)
 
 
-def emit(stage: TensorLevel, name: str) -> Kernels:
-    passes, tables = lifting_passes.passes(stage), Tables()
+def _nested(stage: TensorLevel, name: str, tables: Tables, is_fallback: bool) -> Kernels:
+    passes, offset = lifting_passes.passes(stage), tables.nbytes
     header = np.zeros(16 * len(passes), np.int64)
     tables.add(header)
     itemsize, band_sizes = np.dtype(stage.dtype).itemsize, [math.prod(shape) for shape in stage.bands.values()]
@@ -59,10 +62,46 @@ def emit(stage: TensorLevel, name: str) -> Kernels:
         dtype=stage.real_dtype,
         passes=passes,
         groups=groups,
+        offset=offset,
+        is_fallback=is_fallback,
         ahead=stage.tuning.ahead,
     )
     items = tiles * first.outer * first.items
-    # Each range of items fills the ring anew, so short axes are cut into fewer.
-    refills = 1 if stage.splits or first.is_last else 8 * len(first.window) * stage.tuning.machine.threads
-    pieces = max(1, min(4, 2 * first.pairs * items // refills))
+    pieces = _pieces(stage, items, 0 if stage.splits or first.is_last else len(first.window) // (2 * first.pairs))
     return Kernels(source, (Section(name, items, pieces),), IMPORTS, tables, scratch)
+
+
+def _pipelined(pipeline: Pipeline, name: str) -> Kernels:
+    stage, row, records, tables = pipeline.level, pipeline.row, pipeline.records(), Tables()
+    header = np.zeros(16, np.int64)
+    tables.add(header)
+    exact = _nested(stage, name, tables, is_fallback=True) if stage.is_integer else None
+    evens, odds = (row.length,) * 2 if stage.splits else row.axis.lengths(row.length)
+    sizes = {"evens": evens, "odds": odds, "tail": pipeline.interior.stop, "waste": pipeline.scratch[-2]}
+    sizes |= {"warm_items": pipeline.warm_items, "records": tables.add(records)}
+    if len(pipeline.block) == 2:
+        sizes |= {"tile": pipeline.tile, "pitch": pipeline.memory(0), "memory": pipeline.scratch[1]}
+    header[: len(sizes)] = list(sizes.values())
+    lines = [line for i, line in enumerate(pipeline.lines) if line not in pipeline.lines[:i]]
+    source = render(
+        "lifting_pipeline", name=name, stage=stage, pipeline=pipeline, lines=lines, records=records, sizes=sizes
+    )
+    items = len(records) // pipeline.tile
+    section = Section(f"{name}_blocks", items, _pieces(stage, items, pipeline.warm_items))
+    if not exact:
+        return Kernels(source, (section,), IMPORTS, tables, pipeline.scratch[-1])
+    sections = (Section(f"{name}_clear", 1), section, *exact.sections)
+    scratch = max(pipeline.scratch[-1], exact.private_bytes)
+    return Kernels(f"{source}\n\n\n{exact.source}", sections, IMPORTS, tables, scratch, shared_bytes=8)
+
+
+def _pieces(stage: TensorLevel, items: int, overlap: int) -> int:
+    """Ranges of items for each thread. Every range does `overlap` items again, so short axes are cut into fewer."""
+    return max(1, min(4, items // (32 * overlap * stage.tuning.machine.threads or 1)))
+
+
+def emit(stage: TensorLevel, name: str) -> Kernels:
+    pipeline = Pipeline(stage)
+    if pipeline.is_chosen:
+        return _pipelined(pipeline, name)
+    return _nested(stage, name, Tables(), is_fallback=False)

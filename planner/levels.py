@@ -113,7 +113,7 @@ def _dilation(value: Any, ndim: int) -> Matrix:
 
 def as_dilations(value: Any, levels: Any, ndim: int) -> tuple[tuple[Matrix, ...], bool]:
     """One matrix per level, and whether the chain may end as soon as a level does not fit."""
-    if hasattr(value, "tolist"):
+    if hasattr(value, "tolist") and not checks.is_sequence(value):
         value = value.tolist()
     count = None if levels is None else checks.integer(levels, "levels", 1, MAX_LEVELS)
     if _depth(value) < 3:

@@ -2,51 +2,60 @@
 
 Forwards a level has one source, the fine samples, and two targets: the approximation, and all detail bands end to end
 in sorted coset order. Every array is C-contiguous and in grid order. Levels trust their fields: the caller has checked
-them. The dtype is a real or complex float or an integer. An integer level is reversible bit for bit, has no adjoint,
-and fails if a step gives a value that the dtype cannot hold.
+them. The dtype is a real or complex float or a signed integer. An integer level is reversible bit for bit, has no
+adjoint, and fails if a step gives a value that the dtype cannot hold.
 """
 
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import ClassVar, Self
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from latticewave.planner import integers, lifting_steps
 from latticewave.planner.integers import Matrix
+from latticewave.planner.levels import cosets
 from latticewave.planner.lifting_steps import Bank, Offset, Step
 from latticewave.planner.orders import GridOrder
 from latticewave.planner.problem import Choices
-from latticewave.planner.schedule import Machine, Schedule, Stage
+from latticewave.planner.schedule import Machine, Stage
 
-KNOBS: dict[str, tuple[int, ...]] = {
-    "pairs": (1, 2, 4),
-    "tile": (0, 2, 4, 8),
-    "vectors": (1, 2),
-    "ahead": (0, 512, 2048),
-}
-"""What tuning may vary: the fields of `Tuning`."""
+TENSOR_KNOBS = {"pipeline": (0, 1), "pairs": (1, 2, 4), "ahead": (0, 256, 1024, 4096), "tile": (1, 2, 4, 8, 64)}
+LATTICE_KNOBS = {"store": (0, 1), "ahead": TENSOR_KNOBS["ahead"], "vectors": (1, 2)}
+"""The fields of `Tuning` that each kind of level heeds, and their values."""
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """How a level runs. It never changes what is computed."""
+    """How a level runs. It never changes what is computed. For a field of None, each level makes its own estimate."""
 
     machine: Machine = Machine()  # noqa: RUF009 - frozen
-    pairs: int = 2
-    """Pairs of rows that are computed from one window of rows."""
+    pipeline: int | None = None
+    """Whether a tensor product runs as one pipeline, where it can, or as nested passes."""
+    pairs: int | None = None
+    """Pairs of rows that are computed together."""
     tile: int = 4
-    """Eighths of the second-level cache that a window of rows may fill, or 0 for no limit."""
-    vectors: int = 2
+    """Eighths of the second-level cache that the rows in use may fill."""
+    store: int | None = None
+    """Whether a lattice stores the values that neighbours read, or computes them again."""
+    vectors: int = 1
     """Vectors in one step along the rows of a lattice."""
-    ahead: int = 512
+    ahead: int = 1024
     """How many bytes ahead memory is prefetched, or 0 to leave that to the CPU."""
 
     @classmethod
     def of(cls, choices: Choices, machine: Machine) -> Self:
-        return cls(machine, **{name: choices[name] for name in KNOBS if name in choices})
+        return cls(machine, **{name: choices[name] for name in TENSOR_KNOBS | LATTICE_KNOBS if name in choices})
+
+
+class Way(NamedTuple):
+    """All that the arithmetic of a level depends on, beside its steps."""
+
+    is_integer: bool
+    inverted: bool
+    transposed: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +74,11 @@ class Level(Stage):
 
     @property
     def is_integer(self) -> bool:
-        return np.dtype(self.dtype).kind in "iu"
+        return np.dtype(self.dtype).kind == "i"
+
+    @property
+    def way(self) -> Way:
+        return Way(self.is_integer, self.inverted, self.transposed)
 
     @property
     def parts(self) -> int:
@@ -120,8 +133,8 @@ class TensorLevel(Level):
     def bands(self) -> dict[Offset, tuple[int, ...]]:
         """The shape of each band by coset, in stored order, the approximation first. Some may be empty."""
         sides = [axis.lengths(n) if axis else (n,) for axis, n in zip(self.axes, self.shape, strict=True)]
-        cosets = itertools.product(*(range(len(side)) for side in sides))
-        return dict(zip(cosets, itertools.product(*sides), strict=True))
+        parities = itertools.product(*(range(len(side)) for side in sides))
+        return dict(zip(parities, itertools.product(*sides), strict=True))
 
     def operations(self) -> int:
         per_pair = sum(lifting_steps.operations(axis.steps) for axis in self.axes if axis)
@@ -137,18 +150,6 @@ class TensorLevel(Level):
             lines.append(f"  {'axes' if numbers[1:] else 'axis'} {', '.join(numbers)}, {axis.boundary}:")
             lines += [f"    {line}" for line in lifting_steps.describe(axis.steps)]
         return lines
-
-
-@lru_cache(maxsize=64)
-def cosets(dilation: Matrix) -> tuple[Offset, ...]:
-    """The integer vectors in J·(−½, ½]^d in the order of the channels: zero, and then the others sorted."""
-    inverse, q = integers.scaled_inverse(dilation)
-    sides = GridOrder(integers.hermite(integers.transpose(dilation), q)).shape
-    found = []
-    for vector in itertools.product(*map(range, sides)):
-        centred = [q // 2 - (q // 2 - u) % q for u in integers.apply(inverse, vector)]
-        found.append(tuple(a // q for a in integers.apply(dilation, centred)))
-    return (found[0], *sorted(found[1:]))
 
 
 @dataclass(frozen=True)
@@ -191,8 +192,3 @@ class LatticeLevel(Level):
             f"{self._heading()}, dilation {dilation}: {self.fine.shape} to {len(self.bands)} × {self.coarse.shape}"
         )
         return [heading, *(f"  {line}" for line in lifting_steps.describe(self.steps))]
-
-
-def grouped(schedule: Schedule, machine: Machine) -> tuple[int, Schedule] | None:
-    """The answer to `Problem.grouped` for a forward schedule of levels."""
-    return None

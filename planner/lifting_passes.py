@@ -7,39 +7,41 @@ the next pass fills a ring of slabs, which this one filters. Positions on an axi
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.lifting import Axis, TensorLevel
+from latticewave.planner.lifting import Axis, TensorLevel, Way
 from latticewave.planner.lifting_stencils import Flow, Stencil, convolution
-from latticewave.planner.lifting_steps import Bank, constant_gain
+from latticewave.planner.lifting_steps import Bank, Step, constant_gain, operations
 
 PIECE_BYTES = 4096
 """A row is filtered in pieces of at most this size, which stay in the first-level cache."""
+_LONG_OPERATIONS = 200
 _WIDEST_SAMPLE = 32  # bytes; behind wider ones the last halved axis is filtered across rows like the others
 
 
-def _stencil(level: TensorLevel, axis: Axis, length: int, pairs: int) -> Stencil:
+@lru_cache(maxsize=64)
+def _stencil(steps: tuple[Step, ...] | Bank, way: Way, pairs: int, is_lone: bool) -> Stencil:
     """The stencil that gives the positions 0..2·pairs−1. It loads positions."""
-    steps, results = axis.steps, range(2 * pairs)
-    if sum(axis.lengths(length)) == 1:
-        if level.is_integer:
+    results, splits = range(2 * pairs), way.inverted == way.transposed
+    if is_lone:
+        if way.is_integer:
             return Stencil({}, (0,) * len(results))
-        return convolution([{0: constant_gain(steps) ** (-1 if level.inverted else 1)} for _ in results])
+        return convolution([{0: constant_gain(steps) ** (-1 if way.inverted else 1)} for _ in results])
     if not isinstance(steps, Bank):
-        flow = Flow(level, steps, 2)
+        flow = Flow(way, steps, 2)
         stencil = flow.stencil([(flow.final[j % 2], (j // 2,)) for j in results])
         return stencil.loading(lambda place: 2 * place[1][0] - 1 - place[0])
     sums: list[dict[int, float]] = [{} for _ in results]
     for j, (channel, taps) in itertools.product(
-        results, enumerate(steps.synthesis if level.inverted else steps.analysis)
+        results, enumerate(steps.synthesis if way.inverted else steps.analysis)
     ):
         for offset, weight in taps:
-            if weight and (j - (channel if level.splits else offset)) % 2 == 0:
-                read = j - channel + offset if level.splits else j - offset + channel
+            if weight and (j - (channel if splits else offset)) % 2 == 0:
+                read = j - channel + offset if splits else j - offset + channel
                 sums[j][read] = sums[j].get(read, 0.0) + float(weight)
     return convolution(sums)
 
@@ -76,13 +78,18 @@ class Pass:
         return self.is_last and self.slab_bytes <= _WIDEST_SAMPLE
 
     @property
+    def _is_long(self) -> bool:
+        """Whether one vector of one pair keeps the CPU busy. More would only take longer to compile."""
+        return operations(self.axis.steps) > _LONG_OPERATIONS
+
+    @property
     def pairs(self) -> int:
         """Pairs of results for one window."""
-        return 1 if self.is_along else self.level.tuning.pairs
+        return 1 if self.is_along else self.level.tuning.pairs or (1 if self._is_long else 2)
 
     @cached_property
     def stencil(self) -> Stencil:
-        return _stencil(self.level, self.axis, self.length, self.pairs)
+        return _stencil(self.axis.steps, self.level.way, self.pairs, self.count == 1)
 
     @cached_property
     def window(self) -> range:
@@ -92,12 +99,12 @@ class Pass:
 
     @property
     def points(self) -> int:
-        """What one vector step covers: pairs along the axis, or else elements. Few values, so that levels share code."""
+        """What one vector step covers: pairs along the axis, or else elements."""
         native = self.level.tuning.machine.vector_bytes // self.itemsize
-        if not self.is_along:
-            return next(n for n in (2 * native, native, 1) if n <= self.inner)
-        native //= math.gcd(native, self.inner)
-        return next(n for n in (2 * native, native, 1) if n <= max(self.length // 2, 1))
+        if self.is_along:
+            native //= math.gcd(native, self.inner)
+        room = max(self.length // 2, 1) if self.is_along else self.inner
+        return min(native if self._is_long else 2 * native, 1 << room.bit_length() - 1)
 
     @property
     def edges(self) -> str:
@@ -169,7 +176,7 @@ class Pass:
 
     @property
     def pitch(self) -> int:
-        """Bytes between slabs of scratch: a spare cache line for the tag, and an odd count of lines against aliasing."""
+        """Bytes between slabs of scratch: room for the tag, and an odd count of cache lines against aliasing."""
         return 64 * ((-(-self.slab_bytes // 64) + 4) | 1)
 
     @property
@@ -182,7 +189,7 @@ class Pass:
         return min(len(self.window), self.count)
 
     def windows(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """For a pass across rows, the positions that its windows slide over, and each one's byte offset (and factor)."""
+        """The positions that the windows across rows slide over, and each one's byte offset (and factor)."""
         reach = np.arange(self.cuts[-2] + len(self.window))
         j, factors = self.extended(reach + self.window[0])
         if self.level.splits or self.is_last:
@@ -216,7 +223,7 @@ def tiles(outer: Pass, inner: Pass | None) -> NDArray[np.int64]:
     """
     items = inner.outer * inner.items if inner else 1
     budget = outer.level.tuning.machine.l2 * outer.level.tuning.tile // 8
-    count = -(-outer.slab_bytes * (len(outer.window) + 2 * outer.pairs) // budget) if budget else 1
+    count = -(-outer.slab_bytes * (len(outer.window) + 2 * outer.pairs) // budget)
     if inner is None or inner.outer > 1:
         count = 1
     else:  # narrow tiles would spend too much on their overlap

@@ -10,13 +10,16 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from latticewave.planner import lifting_steps
-from latticewave.planner.lifting import Level
+from latticewave.planner.lifting import Way
 from latticewave.planner.lifting_steps import Lift, Offset, Scale, Step, Weight
 
 Place = tuple[int, Offset]
 """A value at an offset from the current point."""
 Term = Any
 """The name of an earlier sum, or else something to load."""
+
+LEAST_SAFE_BITS = 7
+"""With fewer `safe_bits`, hardly any data could do without wider integers."""
 
 
 class Rounded(NamedTuple):
@@ -26,6 +29,10 @@ class Rounded(NamedTuple):
     sign: int
     denominator: int
     numerators: dict[Term, int]
+
+    def peak(self, bound: Callable[[Term], int]) -> int:
+        """A bound on the magnitude of the numerator, with the half that rounds it."""
+        return sum(abs(n) * bound(term) for term, n in self.numerators.items()) + self.denominator
 
 
 class Stencil(NamedTuple):
@@ -68,16 +75,49 @@ class Stencil(NamedTuple):
         return Stencil(sums, tuple(map(term, self.results)))
 
 
+class DelayLine(NamedTuple):
+    """Two channels in one dimension, pair by pair. The stencil loads (value, age): a value as it was `age` pairs ago.
+
+    To give the results at k it is fed the two channels at k + leads. It must be fed `warm_up` pairs before that.
+    """
+
+    stencil: Stencil
+    leads: tuple[int, int]
+    warm_up: int
+
+    @property
+    def depths(self) -> dict[int, int]:
+        """For how many pairs each value must be remembered."""
+        return {value: age for value, age in self.stencil.loads() if age}
+
+
+def safe_bits(stencils: Sequence[Stencil], bits: int) -> int:
+    """The largest b such that these stencils, one after the other, fit in `bits` bits if they start in [−2^b, 2^b)."""
+
+    def fits(bound: int) -> bool:
+        for stencil in stencils:
+            bounds = dict.fromkeys(stencil.loads(), bound)
+            for name, total in stencil.sums.items():
+                peak = total.peak(bounds.__getitem__)
+                bounds[name] = bounds[total.base] + peak // total.denominator + 1
+                if max(2 * peak, bounds[name]) >= 1 << (bits - 1):
+                    return False
+            bound = max(bounds[term] for term in stencil.results)
+        return True
+
+    return next((b for b in reversed(range(bits - 1)) if fits(1 << b)), 0)
+
+
 class Flow:
     """Which values each step of a level reads, in the direction in which the level runs."""
 
-    def __init__(self, level: Level, steps: Sequence[Step], channels: int) -> None:
-        self.is_integer, self.sign = level.is_integer, -1 if level.inverted else 1
+    def __init__(self, way: Way, steps: Sequence[Step], channels: int) -> None:
+        self.is_integer, self.sign = way.is_integer, -1 if way.inverted else 1
         if self.is_integer:
             steps = [step for step in steps if isinstance(step, Lift)][:: self.sign]
         else:
-            steps = lifting_steps.undone(steps) if level.inverted else steps
-            steps = lifting_steps.transposed(steps) if level.transposed else steps
+            steps = lifting_steps.undone(steps) if way.inverted else steps
+            steps = lifting_steps.transposed(steps) if way.transposed else steps
         self.final = [-1 - channel for channel in range(channels)]
         """The last value of each channel."""
         self.steps: list[tuple[int, Fraction, dict[Place, Fraction]]] = []
@@ -136,13 +176,35 @@ class Flow:
         sums: dict[str, Any] = {}
         for place, name in names.items():
             weights = {names.get(read, read): weight for read, weight in self._reads(*place).items()}
-            sums[name] = self._rounded(weights) if self.is_integer else {t: float(w) for t, w in weights.items()}
+            sums[name] = self._sum(weights)
         lifted = Stencil(sums, tuple(names.get(place, place) for place in results))
         if self.is_integer:
             return lifted
         return min(lifted, convolution([self._expanded(r, places) for r in results]), key=Stencil.operations)
 
-    def _rounded(self, weights: dict[Term, Fraction]) -> Rounded:
+    def delay_line(self, adjacent: bool) -> DelayLine:
+        """Steps in one dimension, each value as late as possible. An `adjacent` line is fed neighbouring samples."""
+        leads, trails = dict.fromkeys(self.final, 0), dict.fromkeys(self.final, 0)
+        for value in reversed(range(len(self.steps))):
+            for read, (offset,) in self._reads(value, (0,)):
+                ahead, behind = leads[value] + offset, trails[value] + offset
+                leads[read], trails[read] = max(leads.get(read, ahead), ahead), min(trails.get(read, behind), behind)
+        if adjacent:
+            leads[-1], leads[-2] = max(leads[-1], leads[-2]), max(leads[-2], leads[-1] - 1)
+
+        def term(value: int, at: int) -> Term:
+            return f"v{value}" if value >= 0 and at == leads[value] else (value, leads[value] - at)
+
+        sums = {
+            f"v{value}": self._sum({term(v, at): w for (v, (at,)), w in self._reads(value, (leads[value],)).items()})
+            for value in range(len(self.steps))
+        }
+        stencil = Stencil(sums, tuple(term(value, 0) for value in self.final))
+        return DelayLine(stencil, (leads[-1], leads[-2]), max(leads[c] - trails[c] for c in (-1, -2)))
+
+    def _sum(self, weights: dict[Term, Fraction]) -> Rounded | dict[Term, float]:
+        if not self.is_integer:
+            return {term: float(weight) for term, weight in weights.items()}
         (base, _), *taps = weights.items()
         denominator = math.lcm(*(weight.denominator for _, weight in taps))
         return Rounded(base, self.sign, denominator, {term: int(weight * denominator) for term, weight in taps})

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner import integers, orders
+from latticewave.planner.levels import divide
 from latticewave.planner.lifting import LatticeLevel
 from latticewave.planner.lifting_stencils import Flow, Place, Stencil
 from latticewave.planner.lifting_steps import Offset
@@ -39,6 +40,10 @@ class Stream(NamedTuple):
     """Which entry of the table gives the row and the start."""
     stride: int
     span: int
+
+    def reach(self, points: int) -> int:
+        """The samples that it covers at so many consecutive points."""
+        return self.stride * (points - 1) + self.span
 
 
 @dataclass(frozen=True)
@@ -83,15 +88,25 @@ class Sweeps:
 
     @property
     def points(self) -> int:
-        """What one vector step covers."""
+        """What one vector step covers. No stream may then go round its row more than once."""
         native = max(1, self.level.tuning.machine.vector_bytes // np.dtype(self.level.dtype).itemsize)
-        return 1 if self.stride > _WIDEST_STRIDE else native * self.level.tuning.vectors
+        room = self.length + 1 - max(stream.span // stream.stride for sweep in self.all for stream in sweep.streams)
+        return (
+            1 if self.stride > _WIDEST_STRIDE else min(native * self.level.tuning.vectors, 1 << room.bit_length() - 1)
+        )
+
+    @property
+    def seam_bytes(self) -> int:
+        """Scratch in which streams step over the ends of their rows."""
+        samples = max(sum(2 * stream.reach(self.points) for stream in sweep.streams) for sweep in self.all)
+        return samples * np.dtype(self.level.dtype).itemsize
 
     def _move(self, array: str, offset: Offset) -> Offset:
         """The numerators of the step between points that an offset in the array's coordinates makes."""
         matrix = self.level.matrix if array == FINE else self.level.coarse_matrix
         return integers.apply(integers.scaled_inverse(matrix)[0], offset)
 
+    @cached_property
     def _fine_rows(self) -> list[list[tuple[int, Offset]]]:
         """The channels that take turns in each kind of fine row, each with the offset at which it is met."""
         level, m = self.level, self.level.fine.size
@@ -158,14 +173,14 @@ class Sweeps:
     def all(self) -> list[Sweep]:
         """The sweeps that store values, and then the one that writes the results."""
         level, here = self.level, (0,) * len(self.level.matrix)
-        flow = Flow(level, level.steps, len(self._cosets))
-        kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if level.splits else self._fine_rows()
+        flow = Flow(level.way, level.steps, len(self._cosets))
+        kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if level.splits else self._fine_rows
         targets = [self._spot(*kind[0], not level.splits) for kind in kinds]
         results = [(flow.final[channel], offset) for kind in kinds for channel, offset in kind]
         operations = sum(len(taps) or 1 for _, _, taps in flow.steps)
-        if flow.computed(results, (), 8 * operations) is not None:
+        if level.tuning.store != 1 and flow.computed(results, (), 8 * operations) is not None:
             stencil = flow.stencil(results)
-            if stencil.operations() <= _RECOMPUTING * operations:
+            if level.tuning.store == 0 or stencil.operations() <= _RECOMPUTING * operations:
                 return [self._sweep(stencil, (), targets)]
         sweeps, stored = [], list[int]()
         for phase in flow.phases():
@@ -210,6 +225,18 @@ class Sweeps:
         fitting = (n for n in range(span + 1, self.rows // 2 + 1) if not 0 < self.rows % n <= span)
         is_small = math.prod([self.level.coarse.size, self.stored, np.dtype(self.level.dtype).itemsize]) <= _SMALL_BYTES
         return next(fitting, self.rows if is_small else 0)
+
+    def prefetched(self, sweep: Sweep) -> list[int]:
+        """The streams that reach rows in memory first: the targets, and the foremost source in each kind of row."""
+        kinds = {self._cosets[c]: k for k, kind in enumerate(self._fine_rows) for c, _ in kind}
+        foremost: dict[tuple[str, int], tuple[Offset, int]] = {}
+        for number, stream in enumerate(sweep.streams[: -sweep.targets]):
+            array, offset = sweep.columns[stream.column]
+            kind = stream.array, kinds[divide(self.level.dilation, offset)[1]] if array == FINE else stream.band
+            place = self._move(array, offset)[: self.axis], number
+            foremost[kind] = max(foremost.get(kind, place), place)
+        numbers = [*sorted(number for _, number in foremost.values()), *range(len(sweep.streams))[-sweep.targets :]]
+        return [number for number in numbers if sweep.streams[number].array != STORED and self.level.tuning.ahead]
 
     def table(self, sweep: Sweep) -> NDArray[Any]:
         """For each coarse row and column of the sweep: the position where a row begins, and the start within it."""

@@ -1,17 +1,26 @@
 """Wavelet levels for tests, and the comparison of their kernels with the interpreter."""
 
+import ctypes
 import math
+import mmap
+import sys
 from fractions import Fraction
+from functools import partial
+from unittest import mock
 
 import numpy as np
 import pywt
 from interpreter import run
 from support import error, noise
 
-from latticewave.planner.lifting import cosets
+from latticewave.planner.levels import cosets
 from latticewave.planner.lifting_steps import Bank, Lift, Scale, Tap
-from latticewave.planner.schedule import INPUT, OUTPUT, Node, Region, Schedule, Space
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+from latticewave.runtime import arrays
 from latticewave.runtime.executor import Executor
+
+AVX512, AVX2, SSE2 = Machine(64, 32), Machine(32, 16), Machine(16, 16)
+"""LLVM splits vectors that are wider than the CPU's, so all three run anywhere."""
 
 
 def lift(target, weights):
@@ -40,28 +49,42 @@ def bank(name):
     return Bank(tuple(analysis), tuple(synthesis))
 
 
-def schedule(level):
-    """The forward schedule of one level."""
-    shape = level.shape if hasattr(level, "shape") else level.fine.shape
-    low, *highs = (math.prod(band) for band in level.bands.values())
-    fine, bands = Space(shape, level.dtype), Space((low + sum(highs),), level.dtype)
-    targets = Region(OUTPUT, low, level.dtype), Region(OUTPUT, sum(highs), level.dtype, low)
-    return Schedule(fine, bands, (Node(level, (fine.region(INPUT),), targets),))
+def schedule(*levels):
+    """The forward schedule of levels that lie side by side, so that those with equal kernels are compiled once."""
+    nodes, read, written, dtype = [], 0, 0, levels[0].dtype
+    for level in levels:
+        size = math.prod(level.shape if hasattr(level, "shape") else level.fine.shape)
+        low, *highs = (math.prod(band) for band in level.bands.values())
+        targets = Region(OUTPUT, low, dtype, written), Region(OUTPUT, sum(highs), dtype, written + low)
+        nodes.append(Node(level, (Region(INPUT, size, dtype, read),), targets))
+        read, written = read + size, written + low + sum(highs)
+    return Schedule(Space((read,), dtype), Space((written,), dtype), tuple(nodes))
+
+
+def fenced(shape, dtype, at_end=True, alignment=1):
+    """An array with all bits set, which is NaN, that touches an unmapped page. Using that page ends the process."""
+    page, nbytes = mmap.PAGESIZE, math.prod(shape) * np.dtype(dtype).itemsize
+    room = -(-nbytes // page) * page
+    memory = np.frombuffer(mmap.mmap(-1, room + 2 * page), np.uint8)
+    memory.fill(255)
+    for fence in (0, page + room) if sys.platform != "win32" else ():
+        assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + fence), page, 0) == 0
+    return np.ndarray(shape, dtype, memory, page + at_end * (room - nbytes) // alignment * alignment)
 
 
 def compiled(steps, x, threads=1):
-    """The kernels' result. Margins around both arrays show a stray write, and for floats a stray read."""
-    margin, dtype = 64, np.dtype(steps.domain.dtype)
-    filler = 111 if dtype.kind in "iu" else np.nan
-    source, target = (np.full(space.size + 2 * margin, filler, dtype) for space in (steps.domain, steps.codomain))
-    source[margin:-margin] = np.ravel(x)
-    executor = Executor(steps, threads)
-    if threads > 1:
-        executor._cost = 1e9  # use the threads however small the work is
-    executor.run(source[margin:-margin], target[margin:-margin], 1)
-    np.testing.assert_array_equal(np.r_[target[:margin], target[-margin:]], filler)
-    np.testing.assert_array_equal(source[margin:-margin], np.ravel(x))
-    return target[margin:-margin].reshape(steps.codomain.shape)
+    """The kernels' result, with the operands fenced on one side and then on the other. Scratch is fenced too."""
+    results = []
+    with mock.patch.object(arrays, "empty_aligned", partial(fenced, alignment=64)):
+        executor = Executor(steps, threads, item_threads=threads)
+        for at_end in (False, True):
+            source, target = (fenced(space.shape, space.dtype, at_end) for space in (steps.domain, steps.codomain))
+            source[...] = x
+            executor.run(source, target, 1)
+            np.testing.assert_array_equal(source, x)
+            results.append(target)
+    np.testing.assert_array_equal(*results)
+    return results[0]
 
 
 def assert_matches(rng, steps, threads=1, reach=1000):
@@ -72,7 +95,8 @@ def assert_matches(rng, steps, threads=1, reach=1000):
         np.testing.assert_array_equal(compiled(steps, x, threads), run(steps, x))
     else:
         x = noise(rng, space.shape, space.dtype)
-        assert error(compiled(steps, x, threads), run(steps, x)) < 10 * np.finfo(space.dtype).eps
+        actual, expected = compiled(steps, x, threads), run(steps, x)
+        assert error(actual, expected) < 10 * np.finfo(space.dtype).eps
 
 
 def neighbour_steps(dilation, rounds=1):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import ClassVar
 
-from latticewave.planner import lattice, levels, lifting, lifting_steps, weights
+from latticewave.planner import lattice, levels, lifting, lifting_lanes, lifting_steps, weights
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.integers import Matrix
 from latticewave.planner.lattice import Lattice
@@ -21,7 +21,6 @@ from latticewave.planner.schedule import Machine, Node, Region, Schedule, Stage
 from latticewave.planner.wavelet import FLOATS, INTEGERS, Family, WaveletProblem
 
 MAX_LEVEL_TAPS = 4 * MAX_TAPS
-_LATTICE_KNOBS = ("vectors", "ahead")
 _INTEGER_BITS = 128
 _GROWTH_BITS = 100  # every product of weights is then a finite float32
 
@@ -104,11 +103,11 @@ class SpatialFamily(Family):
 
     def knobs(self, problem: WaveletProblem) -> Mapping[str, tuple[int, ...]]:
         if isinstance(self.stage(problem, problem.levels[0], Tuning()), LatticeLevel):
-            return {name: lifting.KNOBS[name] for name in _LATTICE_KNOBS}
-        return lifting.KNOBS
+            return lifting.LATTICE_KNOBS
+        return lifting.TENSOR_KNOBS
 
     def grouped(self, problem: WaveletProblem, machine: Machine) -> tuple[int, Schedule] | None:
-        return lifting.grouped(problem.schedule({}, machine), machine)
+        return lifting_lanes.grouped(problem.schedule({}, machine), machine)
 
 
 class LatticeFamily(SpatialFamily):

@@ -1,0 +1,252 @@
+"""Lifted wavelets against PyWavelets and against a copy of the array: speed, memory and the first call.
+
+Plans have three levels and one thread unless a table says otherwise, and write into preallocated, aligned arrays.
+Usage: python benchmarks/wavelets.py [--seed N] [table ...]    The seed draws the ten further sizes.
+"""
+
+import argparse
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from timeit import timeit
+
+import numpy as np
+import pywt
+from timing import Table, check, duration, geometric_mean, race
+
+import latticewave as lw
+
+NAMES = ("haar", "db2", "db4", "sym8", "bior2.2", "bior4.4")
+FLOATS = ("float32", "float64")
+WAYS = ("forward", "inverse")
+QUINCUNX = [[1, -1], [1, 1]]
+NEW_PROCESS = """
+import sys, time, numpy as np, latticewave as lw
+x = np.ones(eval(sys.argv[1]))
+start = time.perf_counter()
+lw.plan_wavelet(x.shape, 2, eval(sys.argv[2]), 3, threads=1).forward(x)
+print(time.perf_counter() - start)
+"""
+
+
+def error(actual, expected):
+    return float(np.linalg.norm(np.subtract(actual, expected).ravel()) / np.linalg.norm(np.ravel(expected)))
+
+
+def noise(shape, dtype):
+    array, pattern = lw.empty_aligned(shape, dtype), 1000 * np.random.default_rng(0).standard_normal(100_003)
+    array[...] = np.resize(pattern.astype(dtype), shape)
+    return array
+
+
+class Case:
+    """A plan with its arrays. Its round trip has been checked."""
+
+    def __init__(self, lattice, dilation, filters, dtype="float64", levels=3, batch=(), threads=1, **options):
+        self.plan = plan = lw.plan_wavelet(lattice, dilation, filters, levels, dtype, threads=threads, **options)
+        self.x = noise(batch + plan.input_shape, dtype)
+        self.back, self.c = lw.empty_aligned(self.x.shape, dtype), plan.forward(self.x)
+        self.tolerance = {"float32": 1e-5, "float64": 1e-11}.get(dtype, 0)  # PyWavelets' tables have 12 digits
+        check(f"{plan} round trip", error(plan.inverse(self.c, self.back), self.x), self.tolerance)
+
+    def calls(self, prefix=""):
+        return {
+            f"{prefix}forward": partial(self.plan.forward, self.x, self.c),
+            f"{prefix}inverse": partial(self.plan.inverse, self.c, self.back),
+        }
+
+    def copy(self):
+        np.copyto(self.back, self.x)
+
+    def pywt_calls(self, name):
+        options = {"wavelet": name, "mode": "periodization", "axes": range(-self.plan.lattice.ndim, 0)}
+        forward = partial(pywt.wavedecn, self.x, level=self.plan.levels, **options)
+        return {"pywt forward": forward, "pywt inverse": partial(pywt.waverecn, self.c.to_pywt(), **options)}
+
+
+def gains_over_pywt(shape, name, dtype, batch=()):
+    """Our times, and how many times longer PyWavelets takes. One of its calls may take a second, so it gets few."""
+    case = Case(shape, 2, name, dtype, batch=batch)
+    peer = case.pywt_calls(name)
+    check(f"{name} {shape}", error(case.c.data, case.plan.from_pywt(peer["pywt forward"]()).data), case.tolerance)
+    if case.x.size < 2**22:
+        times = race(case.calls() | peer, rounds=3)
+    else:
+        times = race(case.calls(), rounds=3) | {key: timeit(call, number=1) for key, call in peer.items()}
+    return [times[f"pywt {way}"] / times[way] for way in WAYS]
+
+
+def shown(shape):
+    return " × ".join(map(str, shape))
+
+
+def pair(values, digits=1):
+    return " / ".join(f"{value:.{digits}f}" for value in values)
+
+
+def summary(gains):
+    print(f"\nGeometric mean {geometric_mean(gains):.1f}, least {min(gains):.1f}.")
+
+
+def against_pywt(title, cases):
+    table, gains = Table(f"{title}; forward / inverse", ("shape", "dtype", *NAMES)), []
+    for batch, shape in cases:
+        for dtype in FLOATS:
+            row = [gains_over_pywt(shape, name, dtype, batch) for name in NAMES]
+            table.row("".join(f"{n} of " for n in batch) + shown(shape), dtype, *map(pair, row))
+            gains += [gain for both in row for gain in both]
+    summary(gains)
+
+
+def named(_):
+    shapes = [(256, 256), (1024, 1024), (4096, 4096), (64, 64, 64), (160, 160, 160)]
+    title = "Gain over PyWavelets in 2-D and 3-D (targets: geometric mean 25, none below 6)"
+    against_pywt(title, [((), shape) for shape in shapes])
+
+
+def signals(_):
+    cases = [((), (2**20,)), ((8192,), (32,)), ((2048,), (128,)), ((256,), (1000,))]
+    against_pywt("Gain over PyWavelets in 1-D (target: 5)", cases)
+
+
+def further(seed):
+    title = f"Gain over PyWavelets on ten sizes drawn with the seed {seed} (target: geometric mean 25)"
+    table, rng, gains = (
+        Table(title, ("shape", "wavelet", "dtype", "forward / inverse")),
+        np.random.default_rng(seed),
+        [],
+    )
+    for ndim in (2, 3) * 5:
+        least, most = (256, 4096) if ndim == 2 else (40, 256)
+        shape = tuple(np.exp(rng.uniform(math.log(least), math.log(most), ndim)).astype(int).tolist())
+        name, dtype = str(rng.choice(NAMES)), str(rng.choice(FLOATS))
+        gains += gains_over_pywt(shape, name, dtype)
+        table.row(shown(shape), name, dtype, pair(gains[-2:]))
+    summary(gains)
+
+
+def copies(_):
+    title = "Time in units of np.copyto at about 2²⁴ points, float64 (target: at most 2)"
+    table, box, grid = Table(title, ("filters", "lattice", "points", "copy", "forward / inverse")), shown, lw.Lattice
+    cases = [("CDF 9/7", box(shape), shape, 2, "cdf97") for shape in [(4096, 4096), (256, 256, 256)]]
+    for p, side, cube, cell in [(2, 4096, 256, 200), (3, 4104, 243, 216)]:
+        lattices = {box(shape): shape for shape in [(side, side), (cube,) * 3]}
+        lattices |= {f"hex_grid({side}, {side})": grid.hex_grid(side, side), f"bcc({cell})": grid.bcc(cell)}
+        cases += [(f"coset sum, p = {p}", *item, p, lw.coset_sum(order=2)) for item in lattices.items()]
+    for filters, label, *arguments in cases:
+        case = Case(*arguments)
+        times = race(case.calls() | {"copy": case.copy})
+        table.row(
+            filters,
+            label,
+            f"{case.x.size:,}",
+            duration(times["copy"]),
+            pair((times[w] / times["copy"] for w in WAYS), 2),
+        )
+
+
+def relative(table, label, case, base, target, per_sample=False):
+    times, scale = race(case.calls() | base.calls("base ")), base.x.size / case.x.size if per_sample else 1
+    table.row(label, pair((scale * times[way] / times[f"base {way}"] for way in WAYS), 2), f"≤ {target}")
+
+
+def coset_sums(_):
+    table = Table("coset_sum(order=2) on 2048 × 2048, float64", ("measure", "forward / inverse", "target"))
+    filters = lw.coset_sum(order=2)
+    base = Case((2048, 2048), 2, filters)
+    times = race(base.calls() | Case((2048, 2048), 2, "bior2.2").pywt_calls("bior2.2") | {"copy": base.copy}, budget=1)
+    table.row("gain over PyWavelets' bior2.2", pair(times[f"pywt {way}"] / times[way] for way in WAYS), "≥ 12")
+    table.row("time in copies", pair((times[way] / times["copy"] for way in WAYS), 2), "≤ 3")
+    for label, lattice, p in [
+        ("hex_grid(2048, 2048)", lw.Lattice.hex_grid(2048, 2048), 2),
+        ("p = 3 on 2187 × 2187", (2187, 2187), 3),
+        ("256 × 256 × 256", (256, 256, 256), 2),
+    ]:
+        relative(table, f"relative cost per sample, {label}", Case(lattice, p, filters), base, 1.5, per_sample=True)
+    with ThreadPoolExecutor(1) as pool:
+
+        def copy_on_two_threads():
+            other = pool.submit(np.copyto, base.back[:1024], base.x[:1024])
+            np.copyto(base.back[1024:], base.x[1024:])
+            other.result()
+
+        both = Case((2048, 2048), 2, filters, threads=2).calls("two ") | {"two copy": copy_on_two_threads}
+        times = race(base.calls() | {"copy": base.copy} | both)
+    gains = [times[key] / times[f"two {key}"] for key in (*WAYS, "copy")]
+    table.row("gain from two threads", pair(gains[:2], 2), f"≥ 1.6, or the copy's {gains[2]:.2f}")
+
+
+def variants(_):
+    table = Table("Time relative to a plain transform", ("case", "forward / inverse", "target"))
+    for side in (512, 2048):
+        even, odd = (side, side), (side - 1, side + 1)
+        for name in ("cdf53", "cdf97"):
+            base = Case(even, 2, name)
+            relative(table, f"{name}, {shown(odd)} to {shown(even)}", Case(odd, 2, name), base, 1.3)
+            relative(table, f"{name}, {shown(even)}, mirror", Case(even, 2, name, boundary="mirror"), base, 1.3)
+        integers, floats = Case(even, 2, "cdf53", "int32", boundary="mirror"), Case(even, 2, "cdf53", "float32")
+        relative(table, f"cdf53, {shown(even)}, int32 with mirror to float32", integers, floats, 1.3)
+        quincunx, one = Case(even, QUINCUNX, lw.neville(order=2), levels=2), Case(even, 2, "cdf53", levels=1)
+        relative(table, f"{shown(even)}, two quincunx Neville levels to one of cdf53", quincunx, one, 2)
+
+
+def memory(_):
+    title = "Tables and scratch in units of the input, float64 (target: at most 0.5)"
+    table = Table(title, ("filters", "shape", "levels", "forward / inverse"))
+    for label, shape, dilation, filters, levels in [
+        ("coset sum, p = 2", (2048, 2048), 2, lw.coset_sum(), 3),
+        ("coset sum, p = 3", (2187, 2187), 3, lw.coset_sum(), 3),
+        ("coset sum, p = 2", (256, 256, 256), 2, lw.coset_sum(), 3),
+        ("CDF 9/7", (2048, 2048), 2, "cdf97", None),
+        ("sym8", (160, 160, 160), 2, "sym8", 3),
+        ("db4", (2**20,), 2, "db4", 3),
+        ("quincunx Neville", (2048, 2048), QUINCUNX, lw.neville(order=2), 2),
+    ]:
+        case, held = Case(shape, dilation, filters, levels=levels), []
+        for way, source, target in [("forward", case.x, case.c.data), ("inverse", case.c.data, case.back)]:
+            plan = lw.plan_wavelet(shape, dilation, filters, levels, threads=1)
+            tracemalloc.start()
+            getattr(plan, way)(source, target)
+            held.append(tracemalloc.get_traced_memory()[1] / case.x.nbytes)
+            tracemalloc.stop()
+        table.row(label, shown(shape), plan.levels, pair(held, 2))
+
+
+def first_calls(_):
+    table = Table("First plan and call in a new process", ("filters", "shape", "empty cache", "target", "warm cache"))
+    for filters, shape, target in [
+        ("lw.coset_sum(order=2)", (2048, 2048), "≤ 5 s; warm ≤ 300 ms"),
+        ("'cdf97'", (512, 512), "≤ 3 s"),
+        *((repr(name), shape, "≤ 8 s") for name, shape in [("db20", (511, 513)), ("coif17", (63, 64, 65))]),
+    ]:
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-c", NEW_PROCESS, str(shape), filters]
+            run = partial(subprocess.check_output, command, env=os.environ | {"LATTICEWAVE_CACHE_DIR": folder})
+            cold, warm = float(run()), float(run())
+        table.row(filters, shown(shape), duration(cold), target, duration(warm))
+
+
+TABLES = {f.__name__: f for f in (named, signals, further, copies, coset_sums, variants, memory, first_calls)}
+
+
+def main(arguments=()):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seed", type=int, default=0, help="draws the ten further sizes")
+    parser.add_argument("tables", nargs="*", metavar="table", help=f"any of {', '.join(TABLES)}")
+    options = parser.parse_args(arguments)
+    if unknown := set(options.tables) - set(TABLES):
+        parser.error(f"no such table: {', '.join(sorted(unknown))}")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Level value", UserWarning)  # PyWavelets' remark on short signals
+        for name in options.tables or TABLES:
+            TABLES[name](options.seed)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

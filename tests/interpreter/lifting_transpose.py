@@ -1,0 +1,2 @@
+def apply(stage, x):
+    return [x.reshape(stage.rows, stage.columns).T.ravel()]
