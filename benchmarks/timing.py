@@ -5,11 +5,14 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-ROUND_SECONDS = 0.01
+ROUND_SECONDS = 0.002
 
 
-def race(calls: Mapping[str, Callable[[], object]], rounds: int = 7, budget: float = 6.0) -> dict[str, float]:
-    """Seconds per call of each contender. Slow cases stop after three rounds once `budget` seconds are spent."""
+def race(calls: Mapping[str, Callable[[], object]], rounds: int = 40, budget: float = 1.5) -> dict[str, float]:
+    """Seconds per call of each contender. Slow cases stop after five rounds once `budget` seconds are spent.
+
+    A round starts with a call that is not timed, so that nobody pays for the caches that the last contender left.
+    """
 
     def seconds(call: Callable[[], object], repeats: int) -> float:
         start = time.perf_counter()
@@ -23,9 +26,11 @@ def race(calls: Mapping[str, Callable[[], object]], rounds: int = 7, budget: flo
         repeats[name] = math.ceil(ROUND_SECONDS / seconds(call, 1))
     best, deadline = dict.fromkeys(calls, math.inf), time.perf_counter() + budget
     for done in range(rounds):
-        if done >= 3 and time.perf_counter() > deadline:
+        if done >= 5 and time.perf_counter() > deadline:
             break
         for name, call in calls.items():
+            if best[name] < 0.02:
+                call()
             best[name] = min(best[name], seconds(call, repeats[name]))
     return best
 

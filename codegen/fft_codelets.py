@@ -80,7 +80,7 @@ def _codelet(
         unit, addresses = Unit(builder, dtype, 1 << (lanes - 1).bit_length()), iter(arguments)
         for offsets, address in zip(prefetch, addresses, strict=False):
             for offset in offsets:
-                unit.prefetch(address, offset)
+                unit.prefetch(address, offset, level=2)
         inputs, outputs = ([_Operand(unit, p, legs, lanes, addresses) for p in ports] for ports in (sources, targets))
         for k, value in rule(lambda j: inputs[j // legs].load(j % legs), _Factors(unit, twiddle, addresses)):
             outputs[k // legs].store(k % legs, value)

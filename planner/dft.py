@@ -41,12 +41,16 @@ class Dft(Stage):
         return (spectrum, samples) if t.backward else (samples, spectrum)
 
     @property
+    def _solution(self) -> search.Solution:
+        return search.solution(self.transform, self.machine, self.fixed)
+
+    @property
     def settings(self) -> Settings:
-        return search.ranked(self.transform, self.machine, self.fixed)[0][0]
+        return self._solution.settings
 
     @property
     def program(self) -> nests.Program:
-        return search.ranked(self.transform, self.machine, self.fixed)[0][1]
+        return self._solution.program
 
     def inverse(self) -> "Dft":
         t = self.transform
@@ -63,7 +67,7 @@ class Dft(Stage):
         return nests.operations(self.program.body)
 
     def cost(self) -> float:
-        return search.ranked(self.transform, self.machine, self.fixed)[0][2]
+        return self._solution.cycles
 
     def describe(self) -> list[str]:
         t = self.transform

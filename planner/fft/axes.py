@@ -69,13 +69,13 @@ def split(context: Context, name: str, n: int, row: int, lines: int) -> Axis:
     largest = prime_factors(n)[-1] if n > 1 else 1
     if largest > radices.LARGEST_PRIME and (settings.prime >= 2 or lines * n == largest):
         return Axis(name, {name: n}, solo=True)
-    if row > 1 and is_short(context, row) and n > 8 * settings.line:
+    if row > 1 and is_short(context, row) and n > 512:
         lead = max(8, (settings.lead or 64) // row)
-        sizes = radices.row_digits(n, lead, settings.line, settings.radix, lanes, row)
+        sizes = radices.row_digits(n, lead, settings.row, settings.radix, lanes, row)
     elif row > 1:
         sizes = radices.column_digits(n, settings.line, settings.radix)[1]
     elif n > 4096 or (settings.lead and n > 1 and not (is_short(context, n) and lines >= lanes)):
-        sizes = radices.row_digits(n, settings.lead or 64, settings.line, settings.radix, lanes)
+        sizes = radices.row_digits(n, settings.lead or 64, settings.row, settings.radix, lanes)
     else:
         sizes = (n,) * (n > 1)
     return Axis(name, {name if len(sizes) == 1 else f"{name}_{t}": size for t, size in enumerate(sizes)})

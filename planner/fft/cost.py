@@ -1,71 +1,174 @@
-"""Estimated cycles of a program: its instructions, and the traffic of data that does not stay in a cache."""
+"""Estimated cycles of a program: a weighted count of its instructions and of the traffic between its caches."""
 
 import math
+from dataclasses import dataclass, field
 
+from latticewave.planner.fft.factors import Shift
 from latticewave.planner.fft.indices import LANE, LEG
 from latticewave.planner.fft.lanes import is_contiguous
-from latticewave.planner.fft.nests import Body, Program, Step, View, steps
+from latticewave.planner.fft.nests import PRIVATE, Body, Loop, Program, Step, View
 from latticewave.planner.fft.radices import arithmetic
 from latticewave.planner.schedule import Machine
 
-_PER_CYCLE = 3.0  # vector instructions
+# Cycles for each event, as fitted by benchmarks/fft_costs.py. Instructions are priced at 512 bits.
+INSTRUCTIONS = {
+    "call": 2.0,
+    "loop": 4.0,
+    "arithmetic": 0.5,
+    "spill": 0.5,
+    "product": 2.0,
+    "table vector": 1.0,
+    "planar load": 1.0,
+    "planar store": 2.0,
+    "contiguous load": 2.0,
+    "contiguous store": 3.0,
+    "transposed load": 1.0,
+    "transposed store": 1.0,
+    "scattered load": 1.0,
+    "scattered store": 1.0,
+    "unaligned load": 1.0,
+    "unaligned store": 2.0,
+}
+TRAFFIC = {
+    "L1 miss": 1.0,
+    "L2 miss": 2.0,
+    "L3 miss": 8.0,
+    "full set": 0.5,
+    "overfull set": 2.0,
+    "overfull set in place": 2.0,
+    "far run": 10.0,
+}
+_WAYS, _PAGE, _LINE = 8, 4096, 64
 
 
-def _moves(step: Step, view: View, itemsize: int) -> float:
-    """Instructions that load or store one leg."""
+def _access(step: Step, view: View, itemsize: int) -> tuple[str, float]:
+    """How one leg is loaded or stored, and the number of pieces that it moves in."""
     if view.planar or step.lanes == 1:
-        return 2.0
+        return "planar", 1
     if is_contiguous(view, LANE):
-        return 4.0
+        return "contiguous", 1
     if step.legs > 1 and is_contiguous(view, LEG):
-        return 3.0 + step.lanes * itemsize / 8
-    return 2.0 + 2.0 * step.lanes * (1 if view.imag == 1 else 2)
+        return "transposed", max(1, step.lanes * itemsize / 8)
+    return "scattered", step.lanes * (1 if view.imag == 1 else 2)
 
 
-def _instructions(step: Step, machine: Machine, itemsize: int) -> float:
-    views = step.sources + step.targets
-    own = (
-        arithmetic(step.legs)[0]
-        if step.kind == "dft"
-        else 2 * arithmetic(step.legs)[0] + 6 * step.legs
-        if step.kind == "convolve"
-        else step.operations() / 2
-        if step.kind != "copy"
-        else 0
-    )
-    spills = max(2 * step.legs - machine.registers, 0) * math.log2(step.legs) / 4 if step.kind == "dft" else 0
-    products = sum(5 * (step.legs - factor.spares_first_leg()) for view in views for factor in view.factors)
-    return 4 + own + spills + products + step.legs * sum(_moves(step, view, itemsize) for view in views)
+def _crowding(step: Step, view: View, itemsize: int) -> tuple[float, float]:
+    """The cache lines of one call, and how many of them fall into the same set of the L1 cache."""
+    legs, across = view.live or step.legs, view.planar or is_contiguous(view, LANE)
+    count, apart, run = (legs, LEG, step.lanes) if across else (step.lanes, LANE, legs)
+    stride = abs(view.index.stride(apart)) * itemsize
+    return count * max(1, 2 * run * itemsize / _LINE), count * math.gcd(stride, _PAGE) / _PAGE if stride else 1
 
 
-def _traffic(body: Body, machine: Machine, itemsize: int, capacity: int) -> tuple[dict[str, float], float]:
-    """Bytes that a body touches in each buffer, and the bytes that miss a cache of this capacity."""
-    touched: dict[str, float] = {}
-    missed = 0.0
+def _count_step(step: Step, machine: Machine, itemsize: int) -> dict[str, float]:
+    transforms = {"dft": 1, "convolve": 2}.get(step.kind, 0)
+    events: dict[str, float] = dict.fromkeys(INSTRUCTIONS | TRAFFIC, 0)
+    events["call"] = 1
+    events["arithmetic"] = transforms * arithmetic(step.legs)[0] if transforms else 8 * (step.kind != "copy")
+    events["spill"] = transforms * max(2 * step.legs + 4 - machine.registers, 0) * math.log2(step.legs)
+    for factor in step.twiddle + tuple(f for view in step.sources + step.targets for f in view.factors):
+        products = step.legs - factor.spares_first_leg()
+        events["product"] += products
+        events["table vector"] += products * any(LANE in index.variables() for index in factor.indices)
+    for way, views in (("load", step.sources), ("store", step.targets)):
+        for view in views:
+            (kind, pieces), legs = _access(step, view, itemsize), view.live or step.legs
+            events[f"{kind} {way}"] += legs * pieces
+            offsets = (view.index.constant, *(weight for atom, weight in view.index.terms if atom != LANE))
+            if kind in ("planar", "contiguous") and step.lanes > 1:
+                events[f"unaligned {way}"] += legs * any(at * itemsize % machine.vector_bytes for at in offsets)
+            lines, crowd = _crowding(step, view, itemsize)
+            if crowd >= _WAYS:
+                again = way == "store" and any(source.buffer == view.buffer for source in step.sources)
+                events["full set" if crowd == _WAYS else "overfull set" + " in place" * again] += lines
+    return events
+
+
+@dataclass
+class _Footprint:
+    """The bytes that a body touches of each buffer or table, the loops that move them, and its misses in each cache."""
+
+    touched: dict[object, float] = field(default_factory=dict)
+    movers: dict[object, set[str]] = field(default_factory=dict)
+    missed: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+
+
+def _step_footprint(step: Step, itemsize: int) -> _Footprint:
+    own = _Footprint()
+    for views in (step.sources, step.targets):
+        for view in views:
+            sharing = sum(other.buffer == view.buffer for other in views)
+            own.touched[view.buffer] = 2.0 * itemsize * (view.live or step.legs) * step.lanes * sharing
+            own.movers.setdefault(view.buffer, set()).update(view.index.variables())
+    for factor in step.twiddle + tuple(f for view in step.sources + step.targets for f in view.factors):
+        indices = factor.indices[:1] if isinstance(factor, Shift) else factor.indices  # a shift repeats along its rows
+        used = own.movers[id(factor)] = set().union(*(index.variables() for index in indices))
+        own.touched[id(factor)] = (
+            2.0 * itemsize * (step.legs if LEG in used else 1) * (step.lanes if LANE in used else 1)
+        )
+    own.missed = [sum(own.touched.values())] * 3
+    return own
+
+
+def _footprint(body: Body, itemsize: int, capacities: tuple[int, ...]) -> _Footprint:
+    whole = _Footprint()
     for node in body:
         if isinstance(node, Step):
-            own: dict[str, float] = {}
-            for views in (node.sources, node.targets):
-                for view in views:
-                    own[view.buffer] = 2.0 * itemsize * node.legs * node.lanes * len(views)
-            lost = sum(own.values())
+            own = _step_footprint(node, itemsize)
         else:
-            inner, lost = _traffic(node.body, machine, itemsize, capacity)
-            moving = {
-                v.buffer for s, _ in steps(node.body) for v in s.sources + s.targets if v.index.stride(node.variable)
+            own, count = _footprint(node.body, itemsize, capacities), node.extent * node.share
+            once = sum(own.touched.values())
+            own.touched = {
+                key: n * (count if node.variable in own.movers[key] else 1) for key, n in own.touched.items()
             }
-            count = node.extent * node.share
-            own = {buffer: size * (count if buffer in moving else 1) for buffer, size in inner.items()}
-            lost = sum(own.values()) if sum(inner.values()) <= capacity else lost * count
-        for buffer, size in own.items():
-            touched[buffer] = max(touched.get(buffer, 0), size)
-        missed += lost
-    return touched, missed
+            total = sum(own.touched.values())
+            own.missed = [total if once <= c else lost * count for c, lost in zip(capacities, own.missed, strict=True)]
+        for key, size in own.touched.items():
+            whole.touched[key] = max(whole.touched.get(key, 0), size)
+            whole.movers.setdefault(key, set()).update(own.movers[key])
+        whole.missed = [a + b for a, b in zip(whole.missed, own.missed, strict=True)]
+    return whole
+
+
+def _runs(step: Step, around: tuple[Loop, ...], itemsize: int) -> float:
+    """How many stretches of memory one call begins, where the loops around it do not continue the last ones."""
+    total = 0.0
+    for view in {view.buffer: view for view in step.sources + step.targets if view.buffer != PRIVATE}.values():
+        axes = sorted(
+            (abs(view.index.stride(name)), extent)
+            for name, extent in [(LANE, step.lanes), (LEG, step.legs), *((n.variable, n.extent) for n in around[-2:])]
+        )
+        length = 2 * step.lanes if view.planar else 2
+        for stride, extent in axes:
+            length *= extent if stride == length else 1
+        total += 2 * step.lanes * step.legs / min(length, _PAGE // itemsize)
+    return total
+
+
+def events(program: Program, machine: Machine, itemsize: int) -> dict[str, float]:
+    """How often each priced event happens in one run."""
+    counts: dict[str, float] = dict.fromkeys(INSTRUCTIONS | TRAFFIC, 0)
+    capacities = machine.l1, machine.l2, machine.l3 // 2
+    footprint = _footprint(program.body, itemsize, capacities)
+    size = sum(footprint.touched.values())
+    for level, (capacity, missed) in enumerate(zip(capacities, footprint.missed, strict=True), 1):
+        counts[f"L{level} miss"] = missed / _LINE * (size > capacity)
+
+    def visit(body: Body, around: tuple[Loop, ...], runs: float) -> None:
+        for node in body:
+            if isinstance(node, Step):
+                for name, count in _count_step(node, machine, itemsize).items():
+                    counts[name] += runs * count
+                counts["far run"] += runs * _runs(node, around, itemsize) if size > machine.l2 else 0
+            else:
+                counts["loop"] += runs * (node.extent > 1)
+                visit(node.body, around + (node,) * (node.extent > 1), runs * node.extent * node.share)
+
+    visit(program.body, (), 1)
+    return counts
 
 
 def cycles(program: Program, machine: Machine, itemsize: int) -> float:
-    total = sum(runs * _instructions(step, machine, itemsize) for step, runs in steps(program.body)) / _PER_CYCLE
-    for capacity, per_byte in ((machine.l1, 0.015), (machine.l2, 0.04), (machine.l3 // 2, 0.12)):
-        touched, missed = _traffic(program.body, machine, itemsize, capacity)
-        total += per_byte * missed * (sum(touched.values()) > capacity)
-    return 20 + total
+    counts, width = events(program, machine, itemsize), max(machine.vector_bytes, 32) / 64
+    instructions = sum(price * counts[name] for name, price in INSTRUCTIONS.items())
+    return 20 + width * instructions + sum(price * counts[name] for name, price in TRAFFIC.items())

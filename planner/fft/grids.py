@@ -22,7 +22,6 @@ from latticewave.planner.fft.context import Context, dense
 from latticewave.planner.fft.factors import Factor, Shift
 from latticewave.planner.fft.indices import Index, variable
 from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Program, Task, View, fuse
-from latticewave.planner.fft.prefetch import with_prefetch
 from latticewave.planner.fft.settings import Settings, Transform
 from latticewave.planner.schedule import Machine
 
@@ -116,9 +115,7 @@ def _real(grid: _Grid) -> list[Task]:
 
 
 def build(transform: Transform, machine: Machine, settings: Settings) -> Program:
-    context = Context(machine, settings, 4 if transform.precision == "float32" else 8)
+    context = Context(machine, settings, transform.itemsize)
     grid = _Grid(context, transform)
     body = fuse(_real(grid) if transform.real else _complex(grid), machine.threads)
-    if settings.prefetch:
-        body = with_prefetch(body, context.itemsize, settings.prefetch << 10)
     return Program(body, context.peak[PRIVATE], context.peak[SHARED], tuple(context.outline))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from latticewave.planner.fft.context import dense
 from latticewave.planner.fft.indices import LANE, LEG, Index, digit, variable
-from latticewave.planner.fft.nests import PRIVATE, Body, Loop, Prefetch, Step, View
+from latticewave.planner.fft.nests import PRIVATE, Body, Loop, Prefetch, Program, Step, View
 from latticewave.planner.fft.radices import divisors
 
 _MOST_PER_CALL = 32
@@ -103,8 +103,7 @@ def _spread(body: Body, areas: list[_Area]) -> Body:
     return tuple(visit(node, {}) for node in body)
 
 
-def with_prefetch(body: Body, itemsize: int, budget: int, outer: tuple[str, int] | None = None) -> Body:
-    """Prefetch across the outermost loops whose iterations touch at most `budget` bytes."""
+def _looking_ahead(body: Body, itemsize: int, budget: int, outer: tuple[str, int] | None = None) -> Body:
     result = []
     for node in body:
         if isinstance(node, Loop):
@@ -112,7 +111,7 @@ def with_prefetch(body: Body, itemsize: int, budget: int, outer: tuple[str, int]
             here = node.variable, node.extent
             if 64 * sum(area.lines for area in areas) > budget or node.extent == 1:
                 inner = here if node.extent > 1 else outer
-                node = replace(node, body=with_prefetch(node.body, itemsize, budget, inner))
+                node = replace(node, body=_looking_ahead(node.body, itemsize, budget, inner))
             elif node.limit is None:
                 following = variable(node.variable) + 1
                 step = {node.variable: following}
@@ -124,3 +123,8 @@ def with_prefetch(body: Body, itemsize: int, budget: int, outer: tuple[str, int]
                 )
         result.append(node)
     return tuple(result)
+
+
+def with_prefetch(program: Program, itemsize: int, budget: int) -> Program:
+    """Prefetch across the outermost loops whose iterations touch at most `budget` bytes."""
+    return replace(program, body=_looking_ahead(program.body, itemsize, budget)) if budget else program

@@ -1,28 +1,57 @@
-"""Choose the settings of a DFT with no timing."""
+"""Choose the settings of a DFT with no timing: change one at a time, and keep what the cost model prefers."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 from latticewave.planner.fft import cost, grids
 from latticewave.planner.fft.nests import Program
+from latticewave.planner.fft.prefetch import with_prefetch
 from latticewave.planner.fft.radices import is_smooth
 from latticewave.planner.fft.settings import Settings, Transform
 from latticewave.planner.schedule import Machine
 
 
-@lru_cache(maxsize=256)
-def ranked(
-    transform: Transform, machine: Machine, fixed: tuple[tuple[str, int], ...]
-) -> list[tuple[Settings, Program, float]]:
-    itemsize = 4 if transform.precision == "float32" else 8
-    nbytes = transform.count * transform.grid.size * itemsize * (1 if transform.real else 2)
+class Solution(NamedTuple):
+    settings: Settings
+    program: Program
+    cycles: float
+
+
+def first_guess(transform: Transform, machine: Machine) -> Settings:
+    nbytes = transform.count * transform.grid.size * transform.itemsize * (1 if transform.real else 2)
     far = nbytes > 2 * machine.l2
-    best = Settings(16, 64, 16, 32 if far else 8, 0, 0, 1, 128 if far else 0)._replace(**dict(fixed))
-    options = {"prime": () if is_smooth(transform.grid.size) else (0, 1, 2, 3), "lead": (0, 16, 64)}
-    tried: dict[Settings, tuple[Settings, Program, float]] = {}
-    for name, values in options.items():
-        for settings in [best, *(best._replace(**{name: v}) for v in values if name not in dict(fixed))]:
-            if settings not in tried:
-                program = grids.build(transform, machine, settings)
-                tried[settings] = settings, program, cost.cycles(program, machine, itemsize)
-        best = min(tried, key=lambda settings: tried[settings][2])
-    return sorted(tried.values(), key=lambda entry: entry[2])
+    return Settings(1, 16, 16, 64, 16, 32 if far else 8, 256 if far else 0, 0, 0)
+
+
+def _options(transform: Transform) -> dict[str, tuple[int, ...]]:
+    """The values that are worth a look. Of limits that no axis reaches, one stands for all."""
+    *outer, last = [n for n in transform.grid.shape if n > 1] or [1]
+
+    def reached(limits: tuple[int, ...], n: int) -> tuple[int, ...]:
+        return tuple(limit for below, limit in zip((0, *limits), limits, strict=False) if below < n)
+
+    return {
+        "prime": () if is_smooth(transform.grid.size) else (0, 1, 2, 3),
+        "lead": (0, *reached((8, 16, 64), last // 2)),
+        "line": reached((8, 16, 64, 256), max(outer, default=0)),
+        "row": reached((16, 64, 256), last // 8),
+    }
+
+
+@lru_cache(maxsize=512)
+def _solve(transform: Transform, machine: Machine, settings: Settings) -> Solution:
+    program = grids.build(transform, machine, settings)
+    return Solution(settings, program, cost.cycles(program, machine, transform.itemsize))
+
+
+@lru_cache(maxsize=256)
+def solution(transform: Transform, machine: Machine, fixed: tuple[tuple[str, int], ...] = ()) -> Solution:
+    """The estimate, or the estimate with the fixed settings put in."""
+    if fixed:
+        best = _solve(transform, machine, solution(transform, machine, ()).settings._replace(**dict(fixed)))
+    else:
+        best = _solve(transform, machine, first_guess(transform, machine))
+        for name, values in _options(transform).items():
+            others = (_solve(transform, machine, best.settings._replace(**{name: value})) for value in values)
+            best = min([best, *others], key=lambda found: found.cycles)
+    return best._replace(program=with_prefetch(best.program, transform.itemsize, best.settings.prefetch << 10))

@@ -19,33 +19,42 @@ class Transform:
     """In a half spectrum, a further scale for the frequencies whose mirror image is left out."""
     count: int = 1
 
+    @property
+    def itemsize(self) -> int:
+        """Bytes of one real."""
+        return 4 if self.precision == "float32" else 8
+
 
 class Settings(NamedTuple):
-    radix: int
-    """The largest composite codelet."""
+    prime: int
+    """Large primes take Bluestein's algorithm (0) or Rader's (1) in the lanes, or the whole axis takes it (2, 3)."""
     line: int
-    """The longest line of one pass. At the size of a codelet, passes are in-place sweeps; above, gathered blocks."""
+    """The longest line of one pass along an outer axis. At the size of a codelet, passes are in-place sweeps; above,
+    gathered blocks."""
     lead: int
     """The longest first digit when the contiguous axis is split to fill its own lanes. With 0, rows fill them."""
+    row: int
+    """The longest later digit of that split."""
+    radix: int
+    """The largest composite codelet."""
     block: int
     """KiB of scratch for one block of lines."""
+    prefetch: int
+    """The most KiB that are prefetched ahead."""
     ascending: int
     """Whether a line takes its small radices first."""
     outer_first: int
     """Whether the first axis is transformed first, where the grid leaves the order free."""
-    prime: int
-    """Large primes take Bluestein's algorithm (0) or Rader's (1) in the lanes, or the whole axis takes it (2, 3)."""
-    prefetch: int
-    """The most KiB that are prefetched ahead."""
 
 
 KNOBS = {
-    "radix": (4, 8, 16, 32),
-    "line": (8, 16, 64, 128, 256, 512, 1024, 4096),
-    "lead": (0, 8, 16, 32, 64, 256, 1024),
-    "block": (4, 8, 16, 32, 64, 128, 256),
+    "prime": (0, 1, 2, 3),
+    "line": (8, 16, 64, 256, 1024),
+    "lead": (0, 8, 16, 64, 256),
+    "row": (8, 16, 64, 256, 1024),
+    "radix": (8, 16, 32),
+    "block": (4, 8, 16, 32, 64, 128),
+    "prefetch": (0, 32, 128, 256, 512),
     "ascending": (0, 1),
     "outer_first": (0, 1),
-    "prime": (0, 1, 2, 3),
-    "prefetch": (0, 16, 64, 128, 256),
 }
