@@ -31,6 +31,7 @@ PAST = {
     "offset": (lambda: lw.lifting([("predict", {10**9 + 1: 1})]), "4096"),
     "length of a filter bank": (lambda: lw.filter_bank(LONG, LONG), "512"),
     "steps": (lambda: lw.lifting([("predict", {1: 1})] * 65), "64"),
+    "masks": (lambda: lw.plan_wavelet((2**34,), 2, lw.two_scale([{0: 1, 1: 1}, {0: 1, 1: -1}])), "134,217,728"),
     "threads": (lambda: lw.plan_fft((4,), threads=1025), "1024"),
 }
 

@@ -41,7 +41,7 @@ def one_of_each(**options):
         "tensor": lambda: lw.plan_wavelet((20, 72), 2, "cdf97", **options),
         "integer": lambda: lw.plan_wavelet((70,), 2, "cdf53", dtype="int32", boundary="mirror", **options),
         "coset_sum": lambda: lw.plan_wavelet(hexagonal, 2, lw.coset_sum(order=2), **options),
-        "dirichlet": lambda: lw.plan_wavelet((8, 16), (2, 1), lw.dirichlet(), **options),
+        "dirichlet": lambda: lw.plan_wavelet((24, 40), (2, 1), lw.dirichlet(), **options),
         "bwavelet": lambda: lw.plan_wavelet((17,), 2, lw.interval_spline(1, "bwavelet"), **options),
         "A2": lambda: lw.plan_chebyshev("A2", 6, **options),
         "C2": lambda: lw.plan_chebyshev("C2", 8, **options),
