@@ -29,7 +29,7 @@ STORE = Path(__file__).parent.parent / "output" / "fft-costs.json"
 PRICES = cost.INSTRUCTIONS | cost.TRAFFIC
 
 
-def problems(count: int = 60) -> Iterator[Case]:
+def problems(count: int = 54) -> Iterator[Case]:
     rng = np.random.default_rng(2026)
     for number in range(count):
         d, points = int(rng.choice([1, 2, 2, 2, 3, 3])), 2 ** rng.uniform(10, 22.3)
@@ -45,19 +45,19 @@ def problems(count: int = 60) -> Iterator[Case]:
         yield Case(f"hexagonal {case.name}", Lattice.hex_grid(*shape), case.dtype) if sheared else case
 
 
-def schedules(problem: FftProblem, count: int = 11) -> dict[str, Schedule]:
-    """The first guess, and schedules that differ from it in a few knobs."""
+def schedules(problem: FftProblem, count: int = 8) -> dict[str, Schedule]:
+    """Promising schedules that differ from the first guess in a few knobs."""
     machine, rng = host.machine(), np.random.default_rng(problem.lattice.size)
     transform = problem.schedule({}, machine).nodes[0].stage.transform
     start, found = search.first_guess(transform, machine)._asdict(), {}
     chances = {"prime": 0.7, "line": 0.75, "lead": 0.5, "row": 0.4, "radix": 0.15, "block": 0.25, "prefetch": 0.15}
-    for attempt in range(6 * count):
+    for attempt in range(3 * count):
         changed = [name for name, chance in chances.items() if attempt and rng.random() < chance]
         choices = start | {name: int(rng.choice(KNOBS[name][:4])) for name in changed}
         schedule = problem.schedule(choices, machine)
-        if len(found) < count and (choices["lead"] or sum(n > 1 for n in problem.lattice.shape) > 1):
-            found.setdefault(schedule.nodes[0].stage.program.body, (json.dumps(choices), schedule))
-    return dict(found.values())
+        found.setdefault(schedule.nodes[0].stage.program.body, (json.dumps(choices), schedule))
+    least = min(schedule.cost() for _, schedule in found.values())
+    return dict([entry for entry in found.values() if entry[1].cost() < 1.6 * least][:count])
 
 
 def measure(timings: dict[str, dict[str, float]]) -> None:

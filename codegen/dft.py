@@ -2,36 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from latticewave.codegen.module import Kernels, Section, Tables, render
 from latticewave.codegen.ports import Port, Table, lane_order
+from latticewave.codegen.statements import Statement, Sum, Term, hoisted
 from latticewave.planner.dft import Dft
 from latticewave.planner.fft.factors import Factor
-from latticewave.planner.fft.indices import LANE, LEG, Digit, Index, Power
+from latticewave.planner.fft.indices import LANE, LEG, Index, Power
 from latticewave.planner.fft.nests import Body, Loop, Step, View
 
 _ENOUGH_ITEMS = 32  # per thread
 
 
-@dataclass(frozen=True)
-class _Statement:
-    """A loop if it has a variable, and otherwise a call."""
-
-    variable: str = ""
-    count: str = ""
-    body: tuple["_Statement", ...] = ()
-    codelet: str = ""
-    arguments: tuple[str, ...] = ()
-
-
-def _sum(base: str, terms: list[tuple[str, int]], constant: int) -> str:
-    parts = [(text if abs(weight) == 1 else f"{abs(weight)} * {text}", weight) for text, weight in terms]
-    parts += [(str(abs(constant)), constant)] * bool(constant)
-    return (base + "".join(f" {'-' if sign < 0 else '+'} {text}" for text, sign in parts)).removeprefix(" + ") or "0"
+def _depth(name: str, loops: Mapping[str, int]) -> int:
+    return list(loops).index(name) + 1
 
 
 def _spelled(record: Any) -> str:
@@ -53,25 +40,26 @@ class _Emitter:
             self._stored[key] = self.tables.add(build())
         return self._stored[key]
 
-    def _expression(self, base: str, index: Index, unit: int, loops: Mapping[str, int]) -> str:
+    def _expression(self, base: str, index: Index, unit: int, loops: Mapping[str, int]) -> Sum:
         """base + unit·index. Variables that no loop counts are 0 here; the codelet adds those."""
         terms = []
+        index = index.substitute(dict.fromkeys(index.variables() - set(loops), Index()))
         for atom, weight in index.terms:
+            if isinstance(atom, str):
+                terms.append(Term(_depth(atom, loops), atom, unit * weight))
+                continue
+            inner = self._expression("", atom.of, 1, loops)
             if isinstance(atom, Power):
                 table = self._offset(atom[1:], lambda atom=atom: atom.table().astype(np.int32))
-                text = f"{self.name}_order(tables + {table})[{self._expression('', atom.of, 1, loops)}]"
-                terms.append((text, unit * weight))
-                self.has_lookups = True
-            elif isinstance(atom, Digit):
-                text = f"({self._expression('', atom.of, 1, loops)})"
+                text, self.has_lookups = f"{self.name}_order(tables + {table})[{inner}]", True
+            else:
+                text = str(inner) if str(inner) in loops else f"({inner})"
                 text += f" // {atom.divisor}" * (atom.divisor > 1) + f" % {atom.modulus}" * (atom.modulus > 0)
-                terms.append((f"({text})", unit * weight))
-            elif atom in loops:
-                terms.append((atom, unit * weight))
-        order = {name: i for i, name in enumerate(loops)}
-        return _sum(base, sorted(terms, key=lambda term: order.get(term[0], len(order))), unit * index.constant)
+                text = f"({text})" if atom.divisor > 1 or atom.modulus else text
+            terms.append(Term(max((term.depth for term in inner.terms), default=0), text, unit * weight))
+        return Sum(base, tuple(sorted(terms)), unit * index.constant)
 
-    def _table(self, factor: Factor, step: Step, loops: Mapping[str, int]) -> tuple[Table, str]:
+    def _table(self, factor: Factor, step: Step, loops: Mapping[str, int]) -> tuple[Table, Sum]:
         """Tabulate a factor in the order in which the loops read it."""
         extents = factor.extents({**loops, LEG: step.legs, LANE: step.lanes})
         per_leg, vector = extents.pop(LEG, 1) > 1, extents.pop(LANE, 1) > 1
@@ -88,13 +76,17 @@ class _Emitter:
 
         offset = self._offset((factor, shape, tuple(axes), tuple(lanes)), build)
         terms = [
-            (name if n == loops[name] else f"({name} % {n})", 2 * self.itemsize * math.prod(shape[i + 1 :]))
+            Term(
+                _depth(name, loops),
+                name if n == loops[name] else f"({name} % {n})",
+                2 * self.itemsize * math.prod(shape[i + 1 :]),
+            )
             for i, (name, n) in enumerate(extents.items())
         ]
-        return Table(vector, per_leg, first), _sum("tables", terms, offset)
+        return Table(vector, per_leg, first), Sum("tables", tuple(sorted(terms)), offset)
 
-    def _call(self, step: Step, loops: Mapping[str, int]) -> _Statement:
-        arguments: list[str] = []
+    def _call(self, step: Step, loops: Mapping[str, int]) -> Statement:
+        arguments: list[Sum] = []
 
         def tables(factors: tuple[Factor, ...]) -> tuple[Table, ...]:
             pairs = [self._table(factor, step, loops) for factor in factors]
@@ -124,10 +116,10 @@ class _Emitter:
             key += (f"prefetch={[p.offsets for p in step.ahead]}",)
         stem = f"radix{step.legs}" if step.kind == "dft" else step.kind
         codelet = self.codelets.setdefault(key, f"{self.name}_{stem}_{len(self.codelets)}")
-        return _Statement(codelet=codelet, arguments=tuple(arguments))
+        return Statement(codelet=codelet, arguments=tuple(arguments))
 
-    def statements(self, body: Body, loops: Mapping[str, int]) -> tuple[_Statement, ...]:
-        result: list[_Statement] = []
+    def statements(self, body: Body, loops: Mapping[str, int]) -> tuple[Statement, ...]:
+        result: list[Statement] = []
         for node in body:
             if isinstance(node, Step):
                 result.append(self._call(node, loops))
@@ -139,7 +131,7 @@ class _Emitter:
                     last, rest = divmod(node.limit.constant, node.extent)
                     count = f"{count} if {node.limit.terms[0][0]} < {last} else {rest}"
                 inner = self.statements(node.body, {**loops, node.variable: node.extent})
-                result.append(_Statement(node.variable, count, inner))
+                result.append(Statement(node.variable, count, inner))
         return tuple(result)
 
 
@@ -166,7 +158,7 @@ def emit(stage: Dft, name: str) -> Kernels:
             above, below = below, below // extent
             digits[variable] = "work" + f" // {below}" * (below > 1) + f" % {extent}" * (above < items)
         sections.append(Section(f"{name}_section{number}", items))
-        functions.append((sections[-1].function, digits, emitter.statements(body, loops)))
+        functions.append((sections[-1].function, digits, hoisted(emitter.statements(body, loops), len(loops))))
     source = render("dft", name=name, codelets=emitter.codelets, functions=functions, lookups=emitter.has_lookups)
     imports = ["from latticewave.codegen import fft_codelets as fft"]
     imports += ["from latticewave.codegen.intrinsics import pointer"] * emitter.has_lookups

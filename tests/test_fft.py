@@ -145,3 +145,8 @@ def test_explain_shows_the_smith_form_and_the_passes():
 def test_bad_arguments_are_named(call, words):
     with pytest.raises(lw.LatticewaveError, match=words):
         call()
+
+
+def test_many_short_axes(rng):
+    x = noise(rng, (2,) * 11 + (3, 2), "complex128")
+    assert error(lw.plan_fft(x.shape, threads=1).forward(x), np.fft.fftn(x)) < 1e-15

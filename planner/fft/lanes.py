@@ -127,7 +127,7 @@ def vectorise(
         if len(chain) > 1 and loops[chain[0]] <= 2 * lanes:  # whole rows in a block let tables factor over the blocks
             whole = loops[chain[0]] // math.gcd(loops[chain[0]], lanes)
             vectors = min(-(-vectors // whole) * whole, full)
-        count, name = -(-full // vectors), context.name("b")
+        count, name = -(-full // vectors), "b"
         blocks = {name: count} if count > 1 else {}
         line = weighted({LANE: 1} | ({VECTOR: lanes} if vectors > 1 else {}) | dict.fromkeys(blocks, vectors * lanes))
         limit = variable(name) * -vectors + full if full % vectors else None
