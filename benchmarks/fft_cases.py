@@ -102,16 +102,17 @@ def ours(case: Case, threads: int = 1) -> peers.Call:
     return lambda: plan.forward(x, y)
 
 
-def contest(case: Case, threads: int = 1) -> dict[str, float]:
+def contest(case: Case, threads: int = 1, only: str | None = None) -> dict[str, float]:
     """Seconds per call for "latticewave" and for each peer, which gets the better of the grid and cycle shapes."""
     calls = {("latticewave", ()): ours(case, threads)}
+    rivals = {name: prepare for name, prepare in peers.available().items() if only in (None, name)}
     sides = tuple(n for n in case.lattice.shape if n > 1)
     is_box = np.count_nonzero(case.lattice.matrix) == case.lattice.ndim
     for shape in {sides} if is_box else {sides, case.lattice.cycles}:
         plain = box(shape, case.dtype, case.batch)
         x, y = arrays(plain, plain.plan())
         data = x.copy()
-        prepared = {name: prepare(x, y, len(shape), threads) for name, prepare in peers.available().items()}
+        prepared = {name: prepare(x, y, len(shape), threads) for name, prepare in rivals.items()}
         x[...] = data
         expected = (np.fft.rfftn if case.is_real else np.fft.fftn)(x, axes=range(-len(shape), 0))
         for name, call in prepared.items():
