@@ -25,4 +25,4 @@ def _relax(builder: Any, address: Any) -> None:
     builder.call(builder.inttoptr(address, ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
 
 
-atomic_read, fetch_add, call, relax = map(codelet, (_read, _add, _call, _relax))
+atomic_read, fetch_add, call, relax = codelet(_read), codelet(_add), codelet(_call), codelet(_relax)

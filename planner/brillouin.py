@@ -17,9 +17,9 @@ def _reduced(rows: Floats) -> Floats:
     rows, k = rows.copy(), 1
     while k < len(rows):
         for j in reversed(range(k)):
-            r = np.linalg.qr(rows.T, mode="r")
+            r = np.linalg.qr(rows.T).R
             rows[k] -= np.rint(r[j, k] / r[j, j]) * rows[j]
-        r = np.linalg.qr(rows.T, mode="r")
+        r = np.linalg.qr(rows.T).R
         if r[k, k] ** 2 + r[k - 1, k] ** 2 >= 0.99 * r[k - 1, k - 1] ** 2:
             k += 1
         else:

@@ -90,7 +90,7 @@ def dtype_name(value: Any, what: str, allowed: Collection[str]) -> str:
         name = None
     if name is None or name not in allowed:
         raise InvalidTypeError(f"the dtype of {what} must be one of {', '.join(allowed)}; got {name or shown(value)}")
-    return name
+    return str(name)
 
 
 def within_point_limit(size: int, what: str) -> None:

@@ -17,7 +17,7 @@ _WORTH_ALIGNING = 4096
 
 def address(array: NDArray[Any]) -> int:
     """The address of a writable, contiguous array that is not empty."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
 
 
 def empty_aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:

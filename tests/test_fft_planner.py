@@ -112,3 +112,10 @@ def test_a_large_transform_needs_no_large_temporary(lattice, direction, dtype):
     plan = schedule(lattice, dtype, direction=direction)
     (node,) = plan.nodes
     assert 8 * (node.stage.program.shared + node.stage.program.private) < plan.domain.nbytes / 50
+
+
+@pytest.mark.parametrize("shape", [(1215, 2187), (2048, 1021), (125, 128, 135)])
+def test_odd_real_rows_need_no_large_temporary(shape):
+    plan = schedule(shape, "float64")
+    program = plan.nodes[0].stage.program
+    assert 8 * (program.shared + program.private) < plan.domain.nbytes / 10

@@ -68,9 +68,9 @@ class _Grid:
     def outer_passes(self, length: int, source: View, target: View) -> list[Task]:
         """The outer axes, for each position on the last."""
         name = self.context.name("column")
-        views = (view.at({self.last: variable(name)}) for view in (source, target))
+        source, target = (view.at({self.last: variable(name)}) for view in (source, target))
         order = self.outer if self.transform.backward else self.outer[::-1]
-        return passes(self.context, order, self.rows | {name: length}, *views, self.sign)  # type: ignore[call-arg]
+        return passes(self.context, order, self.rows | {name: length}, source, target, self.sign)
 
 
 def _complex(grid: _Grid) -> list[Task]:

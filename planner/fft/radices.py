@@ -64,7 +64,7 @@ def line_cost(n: int, largest: int) -> tuple[float, tuple[int, ...]]:
 def padded_length(n: int, largest: int, multiple: int) -> int:
     """The cheapest length, a multiple of `multiple`, for the cyclic convolution that Bluestein's algorithm needs."""
     least = 2 * n - 1
-    odd_parts = {3**a * 5**b * 7**c for a in range(5) for b in range(4) for c in range(3)}
+    odd_parts: set[int] = {3**a * 5**b * 7**c for a in range(5) for b in range(4) for c in range(3)}
     lengths = (multiple * odd << (-(-least // (multiple * odd)) - 1).bit_length() for odd in odd_parts)
     near = sorted(lengths)[:12]
     return min(near, key=lambda length: length * (line_cost(length, largest)[0] + 8))
