@@ -3,6 +3,7 @@
 Generated source states the block as a function of `Complex` vectors; running it here emits its code.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import I64, Unit, Vector
 from latticewave.planner.block_tables import lane_order
 
-_AHEAD = 1024  # bytes by which prefetching leads along a run
+_Place = tuple[Any, bool]  # an address, and whether the values lie mirrored from there downwards
 
 
 @dataclass(frozen=True)
@@ -168,30 +169,41 @@ class BlockLayout:
             else:
                 yield self._lanes_at(unit, address, table.planes, i) if table.varying else numbers
 
+    def _operands(self, unit: Unit, arrays: Sequence[Any], record: Any, i: Any) -> tuple[list[_Place], list[_Place]]:
+        """Where frequency i of a run lies among the aliases, and in the bands."""
+        builder, size, (fine, approx, details) = unit.builder, 2 * unit.itemsize, arrays
+        coarse, aliases = builder.add(self._field(builder, record, 1), i), []
+        for n, mirrored in enumerate(self.mirrored):
+            place = (builder.sub if mirrored else builder.add)(self._field(builder, record, 3 + n), i)
+            aliases.append((element(builder, fine, place, size), mirrored))
+        starts = [approx, *(builder.add(details, I64(j * self.band_size * size)) for j in range(len(aliases) - 1))]
+        return aliases, [(element(builder, start, coarse, size), False) for start in starts]
+
+    def _prefetch(self, unit: Unit, arrays: Sequence[Any], record: Any, i: Any) -> None:
+        """Ask for the same frequencies of the next run."""
+        following = unit.builder.add(
+            record, I64(np.dtype(self.index).itemsize * (3 + len(self.mirrored) + len(self.tables)))
+        )
+        for address, mirrored in itertools.chain(*self._operands(unit, arrays, following, i)):
+            for offset in range(0, 2 * unit.lanes, 64 // unit.itemsize):
+                unit.prefetch(address, -offset if mirrored else offset, level=2)
+
     def codelet(self, block: Callable[..., Any], lanes: int) -> Any:
         """The codelet for frequencies i…i+lanes−1 of a run. Only that for one lane leaves out repeated elements."""
 
         def body(builder: Any, fine: Any, approx: Any, details: Any, tables: Any, record: Any, i: Any) -> None:
-            unit = Unit(builder, self.dtype, lanes)
-            size, count = 2 * unit.itemsize, len(self.mirrored)
-            column, coarse, sign, *places = (self._field(builder, record, n) for n in range(3 + count))
-            starts = [approx, *(builder.add(details, I64(j * self.band_size * size)) for j in range(count - 1))]
-            bands = [element(builder, start, builder.add(coarse, i), size) for start in starts]
-            aliases = [
-                (element(builder, element(builder, fine, place, size), i, -size if mirrored else size), mirrored)
-                for place, mirrored in zip(places, self.mirrored, strict=True)
-            ]
+            unit, count = Unit(builder, self.dtype, lanes), len(self.mirrored)
+            column, sign = self._field(builder, record, 0), self._field(builder, record, 2)
+            aliases, bands = self._operands(unit, (fine, approx, details), record, i)
             if lanes > 1:
-                for address, mirrored in (*aliases, *((band, False) for band in bands)):
-                    for ahead in range(_AHEAD, _AHEAD + lanes * size, 64):
-                        unit.prefetch(address, (-ahead if mirrored else ahead) // unit.itemsize, level=2)
+                self._prefetch(unit, (fine, approx, details), record, i)
             planes = list(self._planes(unit, tables, record, i))
             if not self.merging:
                 results = block([_load(unit, *alias) for alias in aliases], *planes)
                 for j, band in enumerate(bands):
-                    _store(unit, results[j], band)
+                    _store(unit, results[j], *band)
                 return
-            x = [_load(unit, band) for band in bands]
+            x = [_load(unit, *band) for band in bands]
             if self.folded:
                 stored = builder.icmp_signed(">", sign, I64(0))
                 x = [Complex(z.re, Vector(unit, builder.select(stored, z.im.value, (-z.im).value))) for z in x]

@@ -1,5 +1,7 @@
 """Kernels for the block stage."""
 
+import numpy as np
+
 from latticewave.codegen.module import Kernels, Section, Tables, render
 from latticewave.planner.block_tables import Part, Step, lower
 from latticewave.planner.blocks import Blocks
@@ -52,7 +54,7 @@ def _layout(step: Step, tables: Tables) -> dict[str, int]:
 
 def emit(stage: Blocks, name: str) -> Kernels:
     aliases, program, tables = stage.aliases, lower(stage), Tables()
-    tables.add(program.records)
+    tables.add(np.vstack([program.records, program.records[-1:]]))  # the last run, too, prefetches a next one
     layouts = [_layout(step, tables) for step in program.steps]
     repeats = aliases.repeats if stage.merging else ()
     skipped = {column for columns in repeats for column in columns}

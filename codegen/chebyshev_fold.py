@@ -1,7 +1,7 @@
 """Kernels for the fold of type A. A work item is one strip of orbits: gather it, apply its block, and scatter it.
 
-In scratch, a slot holds one member of every orbit of the strip. Each factor of the block takes one stretch of slots to
-the next, two rows at a time.
+In scratch, a slot holds one member of every orbit of the strip. Each factor of the block takes one half of the slots to
+the other, two rows at a time.
 """
 
 from collections.abc import Iterator
@@ -45,7 +45,7 @@ def emit(stage: Fold, name: str) -> Kernels:
     for kind in orbits(stage.rank, stage.n):
         strips, size, first_product, results = stage.strips(kind), kind.size, products, 0
         for factor in stage.factors(kind):
-            operands, results = results, results + size
+            operands, results = results, size - results
             for rows, columns in _row_pairs(factor):
                 add("products", [terms, terms + len(columns), *(results + rows) * slot], index)
                 add("operands", (operands + columns) * slot, "int32")
@@ -59,7 +59,7 @@ def emit(stage: Fold, name: str) -> Kernels:
         add("steps", strips.steps, index)
         add("turns", _planar(strips.turns, real), real)
         members, patterns = members + strips.cells.size, patterns + size * len(strips.steps)
-        slots = max(slots, results + size)
+        slots = max(slots, 2 * size)
     for table in ("cells", "patterns"):
         add(table, np.zeros(AHEAD), index)
     tables, count = Tables(), sum(map(len, parts["strips"])) // 5

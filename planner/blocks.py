@@ -22,6 +22,25 @@ from latticewave.planner.schedule import Stage
 
 MAX_BANDS = 1024
 _MOST_CANCELLATION = 128  # of a determinant, against Hadamard's bound
+_Indices = tuple[int, ...]
+
+
+def _without(indices: _Indices, k: int) -> _Indices:
+    return indices[:k] + indices[k + 1 :]
+
+
+def _minors(matrices: NDArray[Any]) -> dict[tuple[_Indices, _Indices], NDArray[Any]]:
+    """By rows and columns: the determinant, all minors of the next size, and those that their expansions need."""
+    n = matrices.shape[-1]
+    minors: dict[tuple[_Indices, _Indices], NDArray[Any]] = {((), ()): np.ones_like(matrices[..., 0, 0])}
+    for size in range(1, n + 1):
+        for rows in itertools.combinations(range(max(0, n - size - 1), n), size):
+            for columns in itertools.combinations(range(n), size):
+                terms = [
+                    matrices[..., rows[0], j] * minors[rows[1:], _without(columns, k)] for k, j in enumerate(columns)
+                ]
+                minors[rows, columns] = functools.reduce(lambda rest, term: term - rest, reversed(terms))
+    return minors
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,29 +72,14 @@ class Factor:
         """The adjugate and the determinant, if the matrix is small and well enough conditioned for them."""
         if self.diagonal or self.size > 4:
             return None
-        every = tuple(range(self.size))
-        minors = {((i,), (j,)): self.values[..., i, j] for i in every for j in every}
-
-        def without(indices: tuple[int, ...], k: int) -> tuple[int, ...]:
-            return indices[:k] + indices[k + 1 :]
-
-        for size in range(2, self.size + 1):
-            # Each minor is expanded along its first row, so only those of the last rows are needed again.
-            for rows in itertools.combinations(every[max(0, self.size - size - 1) :], size):
-                for columns in itertools.combinations(every, size):
-                    terms = (
-                        self.values[..., rows[0], j] * minors[rows[1:], without(columns, k)]
-                        for k, j in enumerate(columns)
-                    )
-                    minors[rows, columns] = functools.reduce(lambda total, term: term - total, terms) * (-1) ** (
-                        size - 1
-                    )
-        determinant = minors[every, every]
-        norms = (np.sqrt(sum(abs(self.values[..., i, j]) ** 2 for i in every)) for j in every)
-        if not math.prod(map(np.max, norms)) < _MOST_CANCELLATION * abs(determinant).min():
-            return None
-        cofactors = [[(-1) ** (i + j) * minors[without(every, j), without(every, i)] for j in every] for i in every]
-        return Factor.of(cofactors, self.stride), determinant
+        every, v = tuple(range(self.size)), self.values
+        with np.errstate(all="ignore"):
+            minors = _minors(v)
+            bound = math.prod(np.sqrt(sum(abs(v[..., i, j]) ** 2 for i in every)).max() for j in every)
+            if not 1e-200 < bound < _MOST_CANCELLATION * abs(minors[every, every]).min() < 1e200:
+                return None
+        cofactors = [[(-1) ** (i + j) * minors[_without(every, j), _without(every, i)] for j in every] for i in every]
+        return Factor.of(cofactors, self.stride), minors[every, every]
 
     def inverse(self) -> "Factor":
         """Where the matrix is singular, the result is not finite."""

@@ -83,6 +83,17 @@ def test_short_masks_with_long_duals(matrix, dilation, overlap, split, order, dt
     assert_synthesis(schedule, define.synthesis([(fine, coarse, masks)]), rng, 1e-14 * (1 + overlap))
 
 
+@pytest.mark.parametrize(
+    ("scale", "dtype"), [(1e-12, "float32"), (1e12, "float32"), (1e-90, "float64"), (1e90, "float64")]
+)
+def test_the_scale_of_the_masks_only_scales_the_coefficients(scale, dtype, rng):
+    masks = [{(0, 0): 1, (1, 1): 0.4}, *({coset: 1, (0, 0): -0.3, (2, 0): 0.1} for coset in [(0, 1), (1, 0), (1, 1)])]
+    scaled = [{offset: scale * weight for offset, weight in mask.items()} for mask in masks]
+    x = noise(rng, (8, 64), dtype)
+    plain, other = (interpret(lw.plan_wavelet(x.shape, 2, lw.two_scale(m), dtype=dtype), x) for m in (masks, scaled))
+    assert error(other * scale, plain) < 8 * np.finfo(dtype).eps
+
+
 LIFTED = [
     (lw.Lattice.box((24, 32)), 2, "cdf97"),
     (lw.Lattice.box((8, 12, 4)), (2, 2, 1), "db2"),

@@ -18,6 +18,7 @@ from latticewave.planner.blocks import MAX_BANDS, Blocks, Factor, Masks, shifts
 from latticewave.planner.dft import KNOBS, Dft, dft
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.families._frame import Frame, same_order
+from latticewave.planner.fft.search import first_guess
 from latticewave.planner.lattice import Lattice, grid, rows
 from latticewave.planner.levels import Level, box_sides, shown_dilation
 from latticewave.planner.permute import Permute
@@ -25,7 +26,12 @@ from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Node, Region
 from latticewave.planner.wavelet import Family, WaveletProblem
 
-_TUNED = ("radix", "line", "block")  # each candidate compiles an FFT per level, so only the knobs that matter most
+_TUNED = (
+    "line",
+    "row",
+    "radix",
+    "prefetch",
+)  # each candidate compiles an FFT per level, so only the knobs that matter most
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,10 @@ class FourierFamily(Family):
 
         precision = np.finfo(problem.dtype).dtype
         nodes = self._transform(problem, choices, machine, problem.lattice, problem.source, "spectrum")
-        fine = nodes[-1].targets[0]
+        fine, first = nodes[-1].targets[0], nodes[-1].stage
+        assert isinstance(first, Dft)
+        # A band that would fit in the cache is no nearer than the whole, so it is prefetched as that is.
+        choices = {"prefetch": first_guess(first.transform, machine).prefetch, **choices}
         for index, level in enumerate(problem.levels):
             aliases = self.aliases(problem, level, machine.vector_bytes // precision.itemsize)
             size, bands, name = aliases.sizes[1], problem.details(index), f"bands{index}"

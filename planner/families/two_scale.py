@@ -141,11 +141,11 @@ class _GivenMasks(Masks):
         rest, parts = [factor.inverse() for factor in others], block.adjugate() if self._is_short(aliases) else None
         if parts is None:
             return [block.inverse(), *rest]
-        adjugate, determinant = parts
+        (adjugate, determinant), peak = parts, abs(parts[1]).max()
         # The quotient is as smooth if the determinant is one wave, as for lifting steps, or if all runs lie in one row.
-        if np.ptp(abs(determinant)) < 1e-6 * abs(determinant).max() or math.prod(aliases.shape[:-2]) == 1:
+        if np.ptp(abs(determinant)) < 1e-6 * peak or math.prod(aliases.shape[:-2]) == 1:
             return [Factor(adjugate.values / determinant[..., None, None]), *rest]
-        return [adjugate, Factor.scaling([1 / determinant] * aliases.count), *rest]
+        return [Factor(adjugate.values / peak), Factor.scaling([peak / determinant] * aliases.count), *rest]
 
     def operations(self, aliases: Aliases) -> int:
         return 14 * len(self._axes) if self._axes else 8 * aliases.count - 2
