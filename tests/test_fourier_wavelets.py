@@ -138,6 +138,8 @@ REFUSED = [
     (lambda: lw.two_scale([{0: 1, (0, 1): 1}, {1: 1}]), "offsets of one length"),
     (lambda: lw.two_scale([{0.5: 1}, {1: 1}]), "must be an integer"),
     (lambda: problem((2**34,), 2, lw.two_scale(HAAR)), "at most 134,217,728 points with 2 bands"),
+    (lambda: problem((8,), 2, lw.two_scale([{0: 1e308}, {1: 1}])), "mask 0 of level 0 is 1e.308"),
+    (lambda: problem((8,), 2, lw.two_scale([{0: 1}, {1: 1e-60}]), dtype="complex64"), "between 1e-15 and 1e15"),
     (lambda: problem((9,), 3, lw.two_scale(HAAR)), "needs 3 masks"),
     (lambda: problem((8, 8), X, lw.two_scale(HAAR)), "the lattice has 2"),
     (lambda: problem((8,), 2, lw.two_scale([[1, 1], [1, -1]])), r"shape \(8,\)"),

@@ -186,6 +186,31 @@ def _require_count(count: int, level: Level, index: int) -> None:
         )
 
 
+def _check_level(masks: tuple[Mask, ...], level: Level, index: int, dtype: str) -> None:
+    """Refuse all that can be seen without the masks' spectra."""
+    _require_count(len(masks), level, index)
+    if len(masks) * level.fine.size > MAX_MASK_VALUES:
+        raise InvalidValueError(
+            f"two_scale takes at most {MAX_MASK_VALUES // len(masks):,} points with {len(masks)} bands, and"
+            f" level {index} has {level.fine.size:,}; lifting() and the other families have no such limit"
+        )
+    if any((mask.positions[-1:] >= level.fine.size).any() for mask in masks):
+        raise InvalidValueError(f"a mask of level {index} has a position past its {level.fine.size} points")
+    if np.dtype(dtype).kind == "f" and any(np.iscomplexobj(mask.values) for mask in masks):
+        raise InvalidTypeError(
+            f"the masks of level {index} are complex, and the plan is {dtype}; pass a complex dtype,"
+            " or the masks' real parts if the rest is only rounding"
+        )
+    exponent = 100 if np.finfo(dtype).bits == 64 else 15  # beyond it, products in a block would leave the dtype's range
+    for j, mask in enumerate(masks):
+        peak = abs(mask.values).max(initial=0)
+        if peak and abs(np.log10(peak)) > exponent:
+            raise InvalidValueError(
+                f"the largest weight of mask {j} of level {index} is {peak:.3g}, and {dtype} needs one between"
+                f" 1e-{exponent} and 1e{exponent}; scale the mask"
+            )
+
+
 @dataclass(frozen=True)
 class TwoScale(FourierFamily):
     """The masks of each level of one plan."""
@@ -202,19 +227,7 @@ class TwoScale(FourierFamily):
             raise InvalidValueError(f"there are masks for {len(self.levels)} levels, but {len(problem.levels)} levels")
         limit = min(1e13, 0.1 / float(np.finfo(problem.dtype).eps))
         for index, (masks, level) in enumerate(zip(self.levels, problem.levels, strict=True)):
-            _require_count(len(masks), level, index)
-            if len(masks) * level.fine.size > MAX_MASK_VALUES:
-                raise InvalidValueError(
-                    f"two_scale takes at most {MAX_MASK_VALUES // len(masks):,} points with {len(masks)} bands, and"
-                    f" level {index} has {level.fine.size:,}; lifting() and the other families have no such limit"
-                )
-            if any((mask.positions[-1:] >= level.fine.size).any() for mask in masks):
-                raise InvalidValueError(f"a mask of level {index} has a position past its {level.fine.size} points")
-            if np.dtype(problem.dtype).kind == "f" and any(np.iscomplexobj(mask.values) for mask in masks):
-                raise InvalidTypeError(
-                    f"the masks of level {index} are complex, and the plan is {problem.dtype}; pass a complex dtype,"
-                    " or the masks' real parts if the rest is only rounding"
-                )
+            _check_level(masks, level, index, problem.dtype)
             frequency = self.masks(level, index).singular_frequency(self.aliases(problem, level), limit)
             if frequency is not None:
                 raise InvalidValueError(
