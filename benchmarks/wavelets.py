@@ -76,9 +76,9 @@ def gains_over_pywt(shape, name, dtype, batch=()):
     peer = case.pywt_calls(name)
     check(f"{name} {shape}", error(case.c.data, case.plan.from_pywt(peer["pywt forward"]()).data), case.tolerance)
     if case.x.size < 2**22:
-        times = race(case.calls() | peer, rounds=3)
+        times = race(case.calls() | peer, budget=0.2)
     else:
-        times = race(case.calls(), rounds=3) | {key: timeit(call, number=1) for key, call in peer.items()}
+        times = race(case.calls(), budget=0.2) | {key: timeit(call, number=1) for key, call in peer.items()}
     return [times[f"pywt {way}"] / times[way] for way in WAYS]
 
 

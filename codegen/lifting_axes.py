@@ -10,7 +10,7 @@ from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting_arithmetic import Arithmetic
-from latticewave.codegen.lifting_loops import Index, counting, covering, interleaved
+from latticewave.codegen.lifting_loops import Index, counting, covering, interleaved, prefetch
 from latticewave.codegen.vectors import Unit, Vector
 from latticewave.planner.lifting_stencils import Stencil
 
@@ -43,10 +43,10 @@ def across_rows(stencil: Stencil, dtype: str, lanes: int, *, splits: bool, edges
 
         def load(term: tuple[int], i: Index, lanes: int) -> Vector:
             (j,) = term
-            address = (sources[j] + i * unit.itemsize).value
+            address = sources[j] + i * unit.itemsize
             if ahead and splits and j > offsets[-1] - count:
-                unit.prefetch(address, ahead // unit.itemsize)
-            vector = unit.load(address, 0, lanes)
+                prefetch(unit, address + ahead, lanes * unit.itemsize)
+            vector = unit.load(address.value, 0, lanes)
             return _weighted(unit, vector, entries[j].word(1)) if edges else vector
 
         def store(_: int, values: list[Vector], i: Index) -> None:
@@ -57,10 +57,10 @@ def across_rows(stencil: Stencil, dtype: str, lanes: int, *, splits: bool, edges
                     vector = Vector(unit, builder.select(is_end, (vector * 0.5).value, vector.value))
                 elif edges == "fold" and j % 2 == 0:
                     vector = Vector(unit, builder.select(is_last, (vector + values[j + 1]).value, vector.value))
-                address = (targets[j] + i * unit.itemsize).value
+                address = targets[j] + i * unit.itemsize
                 if ahead and not splits:
-                    unit.prefetch(address, ahead // unit.itemsize)
-                unit.store(vector, address)
+                    prefetch(unit, address + ahead, len(vector) * unit.itemsize)
+                unit.store(vector, address.value)
 
         arithmetic.run(first, last, lanes, load, store)
         return arithmetic.status()
@@ -100,10 +100,9 @@ def along_row(
             """Ask for the results' lines a little ahead, and for the sources of the next piece."""
             near, far = k + ahead // size, k + pairs
             for band in bands:
-                for at in range(0, points * size, 64):
-                    unit.prefetch((band + (near if splits else far) * size + at).value)
-            for at in range(0, 2 * points * size if in_memory else 0, 64):
-                unit.prefetch((samples + (far if splits else near) * (2 * size) + at).value)
+                prefetch(unit, band + (near if splits else far) * size, points * size)
+            if in_memory:
+                prefetch(unit, samples + (far if splits else near) * (2 * size), 2 * points * size)
 
         with covering(zero, pairs, points) as k:
             if splits:

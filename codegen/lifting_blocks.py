@@ -11,7 +11,7 @@ from numba.core import cgutils
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting_arithmetic import Range, weighted_sum
-from latticewave.codegen.lifting_loops import Index, counting, interleaved
+from latticewave.codegen.lifting_loops import Index, counting, interleaved, prefetch
 from latticewave.codegen.vectors import I64, Unit, Vector
 from latticewave.planner.lifting_pipeline import Edge
 from latticewave.planner.lifting_stencils import DelayLine, Term
@@ -165,15 +165,16 @@ def pipeline(
         alongs = {(*row, 0): _Along(unit, lines[-1], width) for row in rows}
         loaded = Range(unit, -(1 << safe_bits), safe_bits + 1) if safe_bits else None
 
+        def fetch(step: Index) -> None:
+            for band in () if splits else bands.values():
+                prefetch(unit, band + step * vector_bytes + ahead // 2, vector_bytes)
+            for row in samples.values() if splits or block else ():
+                prefetch(unit, row + step * (2 * vector_bytes) + ahead, 2 * vector_bytes)
+
         def load(row: Row, step: Index) -> list[Vector]:
             if not splits:
-                sources = [bands[*row, parity] + step * vector_bytes for parity in (0, 1)]
-                for source, at in itertools.product(sources, range(0, vector_bytes if ahead else 0, 64)):
-                    unit.prefetch((source + ahead // 2 + at).value)
-                return [unit.load(source.value, lead * width) for source, lead in zip(sources, leads, strict=True)]
+                return [unit.load((bands[*row, c] + step * vector_bytes).value, leads[c] * width) for c in (0, 1)]
             source, positions = samples[row] + step * (2 * vector_bytes), (2 * leads[0], 2 * leads[1] + 1)
-            for at in range(0, 2 * vector_bytes if ahead else 0, 64):
-                unit.prefetch((source + ahead + at).value)
             both = unit.load(source.value, min(positions) * width, 2 * unit.lanes)
             lanes = [2 * p * width + e for p in range(points) for e in range(width)]
             return [both.shuffle([lane + (j - min(positions)) * width for lane in lanes]) for j in positions]
@@ -195,6 +196,8 @@ def pipeline(
 
         def run(step: Index, edge: Edge | None = None) -> None:
             count, values = edge.results if edge else 2 * points, Block()
+            if ahead and count:
+                fetch(step)
             for row in rows:
                 values[*row, 0], values[*row, 1] = gather(row, edge) if edge else load(row, step)
             if loaded:

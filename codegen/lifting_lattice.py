@@ -16,14 +16,16 @@ IMPORTS = (
 
 def emit(stage: LatticeLevel, name: str) -> Kernels:
     sweeps, tables, itemsize = Sweeps(stage), Tables(), np.dtype(stage.dtype).itemsize
-    header = np.zeros(6 + len(sweeps.all), np.int64)
+    header = np.zeros(7 + len(sweeps.all), np.int64)
     tables.add(header)
     entries = [sweeps.table(sweep) for sweep in sweeps.all]
-    slots, value_bytes = sweeps.slots, aligned((sweeps.slots or sweeps.rows) * sweeps.length * itemsize) + 64
+    slots, stored_bytes = sweeps.slots, sweeps.stored * sweeps.stored_pitch * itemsize
     needs = tables.add(np.stack([sweeps.needs, sweeps.needs % slots], axis=-1).astype(entries[0].dtype)) if slots else 0
-    header[:6] = sweeps.length, stage.coarse.size * itemsize, value_bytes, sweeps.chunks, slots, needs
-    header[6:] = [tables.add(table) for table in entries]
-    seams = aligned(sweeps.seam_bytes)
+    header[:7] = sweeps.length, *sweeps.lookahead, sweeps.chunks, slots, stored_bytes, needs
+    header[7:] = [tables.add(table) for table in entries]
+    streams = [stream for sweep in sweeps.all for stream in sweep.streams]
+    seam_bytes = 2 * aligned(max(stream.reach(sweeps.points) for stream in streams) * itemsize)
+    scratch = aligned(max(len(sweep.streams) for sweep in sweeps.all) * (seam_bytes + 8))
     source = render(
         "lifting_lattice",
         name=name,
@@ -31,14 +33,12 @@ def emit(stage: LatticeLevel, name: str) -> Kernels:
         sweeps=sweeps.all,
         points=sweeps.points,
         prefetched=[sweeps.prefetched(sweep) for sweep in sweeps.all],
-        seams=seams,
+        seam_bytes=seam_bytes,
+        scratch=scratch,
         table_bytes=entries[0].itemsize,
         needs=sweeps.needs.shape[1] if slots else 0,
-        stored=sweeps.stored,
     )
     if slots:
-        return Kernels(
-            source, (Section(name, sweeps.rows),), IMPORTS, tables, seams + sweeps.stored * value_bytes + 8 * slots
-        )
+        return Kernels(source, (Section(name, sweeps.rows),), IMPORTS, tables, scratch + stored_bytes + 8 * slots)
     sections = tuple(Section(f"{name}_rows{i}", sweeps.rows * sweeps.chunks) for i in range(len(entries)))
-    return Kernels(source, sections, IMPORTS, tables, seams, sweeps.stored * value_bytes)
+    return Kernels(source, sections, IMPORTS, tables, scratch, stored_bytes)

@@ -6,7 +6,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from latticewave.codegen.vectors import I64, Vector
+from latticewave.codegen.vectors import I64, Unit, Vector
 
 
 class Index:
@@ -72,6 +72,12 @@ def covering(first: Index, last: Index, points: int) -> Iterator[Index]:
     final = last - points
     with counting(first, last, points) as point:
         yield point.least(final) if points > 1 else point
+
+
+def prefetch(unit: Unit, address: Index, nbytes: int) -> None:
+    """Ask for these bytes in the second-level cache, which can wait for many more lines at once than the first."""
+    for at in range(0, nbytes, 64):
+        unit.prefetch((address + at).value, level=2)
 
 
 def interleaved(values: Sequence[Vector], width: int) -> Vector:

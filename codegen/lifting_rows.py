@@ -1,17 +1,95 @@
-"""The codelet for one row of a sweep over a lattice. This is imported only to compile."""
+"""The codelet for one row of a sweep over a lattice. This is imported only to compile.
+
+It runs in stretches, each until some stream is about to pass the end of its row. For the next vector step that stream
+moves to a seam: scratch that holds the end of the row, followed by its beginning.
+"""
 
 import itertools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting_arithmetic import Arithmetic
-from latticewave.codegen.lifting_loops import Index, counting, interleaved
-from latticewave.codegen.vectors import Vector
+from latticewave.codegen.lifting_loops import Index, counting, covering, interleaved, prefetch
+from latticewave.codegen.vectors import I64, Unit, Vector
 from latticewave.planner.lifting_stencils import Stencil
 from latticewave.planner.lifting_sweeps import APPROXIMATION, DETAILS, FINE, STORED, Stream
+
+_BUNDLE = 8
+
+
+class _Bundle:
+    """Consecutive streams of one array at the start of a stretch. There may be hundreds, so each takes just a lane."""
+
+    def __init__(self, builder: Any, streams: Sequence[Stream], numbers: range, points: int, size: int) -> None:
+        self._builder, self._size, self._unit = builder, size, Unit(builder, "int64", len(numbers))
+        self.numbers, self.array, self.stride = numbers, streams[numbers[0]].array, streams[numbers[0]].stride
+        reaches = [streams[number].reach(points) for number in numbers]
+        self.reach, self._reaches = max(reaches), self._unit.constant(reaches)
+
+    def _spread(self, number: Index) -> Vector:
+        lone = self._builder.bitcast(number.value, ir.VectorType(I64, 1))
+        return Vector(self._unit, lone).shuffle([0] * self._unit.lanes)
+
+    def _if_less(self, a: Vector, b: Vector, then: Vector, otherwise: Vector) -> Vector:
+        is_less = self._builder.icmp_signed("<", a.value, b.value)
+        return Vector(self._unit, self._builder.select(is_less, then.value, otherwise.value))
+
+    def locate(
+        self, entries: Sequence[Vector], array: Index, length: Index, begin: Index, seams: Index, pitch: int
+    ) -> Vector:
+        """The addresses at which the streams are at the point `begin`, from their rows and starts in the table."""
+        unit, n = self._unit, self._spread(length * self.stride)
+        rows, starts = (Vector(unit, self._builder.sext(v.value, n.value.type)) for v in entries)
+        left = n - starts - self._spread(begin * self.stride)
+        self._lefts = self._if_less(left, unit.constant([1] * unit.lanes), left + n, left)  # samples to the row's end
+        self._rows = self._spread(array) + rows * self._size
+        self._seams = self._spread(seams) + unit.constant([number * pitch + pitch // 2 for number in self.numbers])
+        ends = self._if_less(self._lefts, self._reaches, self._seams, self._rows + n * self._size)
+        return ends - self._lefts * self._size
+
+    def room(self) -> Index:
+        """By how many points every stream can move on and still lie within its row."""
+        spare = self._lefts - self._reaches
+        while half := len(spare) // 2:
+            low, high = spare.shuffle(range(half)), spare.shuffle(range(half, 2 * half))
+            spare = self._if_less(low, high, low, high)
+        return Index(self._builder, self._builder.bitcast(spare.value, I64)) // self.stride
+
+    @contextmanager
+    def passing(self) -> Iterator[list[Index]]:
+        """A loop over the streams that lie in their seams: the row, the middle of the seam, the samples before that."""
+        builder = self._builder
+        passes = builder.icmp_signed("<", self._lefts.value, self._reaches.value)
+        mask = builder.zext(builder.bitcast(passes, ir.IntType(self._unit.lanes)), I64)
+        waiting = cgutils.alloca_once_value(builder, mask)
+        with counting(Index(builder, 0), Index(builder, builder.ctpop(mask))):
+            bits = builder.load(waiting)
+            builder.store(builder.and_(bits, builder.sub(bits, I64(1))), waiting)
+            lane = builder.cttz(bits, cgutils.true_bit)
+            yield [
+                Index(builder, builder.extract_element(v.value, lane)) for v in (self._rows, self._seams, self._lefts)
+            ]
+
+
+def _bundled(streams: Sequence[Stream], numbers: range) -> Iterator[range]:
+    """Cut these streams into bundles. The last of an array may overlap the one before."""
+    for _, members in itertools.groupby(numbers, lambda number: streams[number].array):
+        group = list(members)
+        lanes = min(_BUNDLE, 1 << len(group).bit_length() - 1)
+        yield from (range(first, first + lanes) for first in [*group[:-lanes:lanes], group[-lanes]])
+
+
+def _copy(unit: Unit, source: Index, target: Index, count: Index) -> None:
+    """Copy exactly so many elements."""
+    zero, is_long = Index(unit.builder, 0), count.compare(">=", unit.lanes)
+    for lanes, stop in ((unit.lanes, count.where(is_long, 0)), (1, zero.where(is_long, count))):
+        with covering(zero, stop, lanes) as i:
+            unit.store(unit.load((source + i * unit.itemsize).value, 0, lanes), (target + i * unit.itemsize).value)
 
 
 def sweep_row(
@@ -23,62 +101,43 @@ def sweep_row(
     width: int,
     points: int,
     table_bits: int,
+    seam_bytes: int,
     prefetched: Collection[int],
-    ahead: int,
 ) -> Any:
     """Apply a stencil along a row, whose samples are `width` elements each.
 
-    The codelet takes (fine, approximation, details, stored, seams, entries, length, band, value, first, last): the four
-    arrays, scratch, the row's entries in the table, the points in a coarse row, the bytes of a band and of a stored
-    value, and the range of points to do. It runs until some stream is about to pass the end of its row. For the next
-    vector step that stream moves to a seam, which holds the end of the row followed by its beginning.
+    The codelet takes (fine, approximation, details, stored, scratch, entries, length, rows_ahead, points_ahead, first,
+    last): the four arrays, room for each stream's seam and address, the row's entries in the table, the points in a
+    coarse row, how far ahead to prefetch, and the range of points to do.
     """
     streams = [*sources, *targets]
-    reaches = [stream.reach(points) for stream in streams]
 
     def body(builder: Any, *arguments: Any) -> Any:
-        *addresses, seams, entries, length, band, value, first, last = (Index(builder, a) for a in arguments)
+        *addresses, seams, entries, length, rows_ahead, points_ahead, first, last = (
+            Index(builder, a) for a in arguments
+        )
         arrays = dict(zip((FINE, APPROXIMATION, DETAILS, STORED), addresses, strict=True))
         arithmetic = Arithmetic(builder, dtype, stencil, width, targets[0].span)
-        unit, zero = arithmetic.unit, Index(builder, 0)
-        size, cursor = width * unit.itemsize, cgutils.alloca_once_value(builder, first.value)
-        stretch, done = builder.append_basic_block("stretch"), builder.append_basic_block("done")
-        builder.branch(stretch)
-        builder.position_at_end(stretch)
-        begin = Index(builder, builder.load(cursor)).least(last - points)
-        rows, lefts, origins, run = [], [], [], last - begin
-        for number, (stream, reach, before) in enumerate(
-            zip(streams, reaches, [0, *itertools.accumulate(reaches)], strict=False)
-        ):
-            n = length * stream.stride
-            left = n - entries.word(2 * stream.column + 1, table_bits) - begin * stream.stride
-            lefts.append(left.where(left.compare(">", 0), left + n))  # samples up to the end of the row
-            array = arrays[stream.array] + (value if stream.array == STORED else band) * stream.band
-            rows.append(array + entries.word(2 * stream.column, table_bits) * size)
-            end, seam = rows[-1] + n * size, seams + (2 * before + reach) * size
-            passes = lefts[-1].compare("<", reach)
-            origins.append(seam.where(passes, end) - lefts[-1] * size)
-            run = run.least((lefts[-1] - (stream.span - stream.stride)) // stream.stride)
-            if number < len(sources):
-                with builder.if_then(passes):
-                    for at in {*range(0, reach - points, points), reach - points}:
-                        for source, back in ((end, reach), (rows[-1], 0)):
-                            vector = unit.load(source.value, (at - back) * width, points * width)
-                            unit.store(vector, seam.value, (at - back) * width)
+        unit, table = Unit(builder, dtype, points * width), Unit(builder, f"int{table_bits}", 1)
+        size, origins = width * unit.itemsize, seams + len(streams) * seam_bytes
+        reading, writing = (
+            [_Bundle(builder, streams, numbers, points, size) for numbers in _bundled(streams, some)]
+            for some in (range(len(sources)), range(len(sources), len(streams)))
+        )
 
-        def address(number: int, sample: int, i: Index) -> Any:
-            return (origins[number] + (i * streams[number].stride + sample) * size).value
+        def address(number: int, sample: int, i: Index) -> Index:
+            return origins.word(number) + (i * streams[number].stride + sample) * size
 
         def fetch(number: int, i: Index, count: int) -> None:
             stride = streams[number].stride
-            for at in range(0, stride * count * size if number in prefetched else 0, 64):
-                unit.prefetch(address(number, 0, i), (stride * ahead + at) // unit.itemsize)
+            if number in prefetched:
+                prefetch(unit, fronts[number] + (begin + i) * (stride * size), stride * count * size)
 
         def load(term: tuple[int, int], i: Index, count: int) -> Vector:
             (number, sample), stride = term, streams[term[0]].stride
             if sample == 0:
                 fetch(number, i, count)
-            block = unit.load(address(number, sample - sample % stride, i), 0, stride * count * width)
+            block = unit.load(address(number, sample - sample % stride, i).value, 0, stride * count * width)
             return block.shuffle(
                 [(stride * p + sample % stride) * width + e for p in range(count) for e in range(width)]
             )
@@ -86,17 +145,39 @@ def sweep_row(
         def store(result: int, values: list[Vector], i: Index) -> None:
             number = len(sources) + result // len(values)
             fetch(number, i, len(values[0]) // width)
-            unit.store(interleaved(values, width), address(number, 0, i))
+            unit.store(interleaved(values, width), address(number, 0, i).value)
 
+        later = entries + rows_ahead * (2 * len(streams) * table.itemsize)
+        fronts = {
+            n: arrays[streams[n].array] + (later.word(n, table_bits) + points_ahead * streams[n].stride) * size
+            for n in prefetched
+        }
+        cursor = cgutils.alloca_once_value(builder, first.value)
+        stretch, done = builder.append_basic_block("stretch"), builder.append_basic_block("done")
+        builder.branch(stretch)
+        builder.position_at_end(stretch)
+        begin = Index(builder, builder.load(cursor)).least(last - points)
+        room = last - points - begin
+        for bundle in reading + writing:
+            number, lanes = bundle.numbers[0], len(bundle.numbers)
+            halves = [table.load(entries.value, at + number, lanes) for at in (0, len(streams))]
+            located = bundle.locate(halves, arrays[bundle.array], length, begin, seams, seam_bytes)
+            located.unit.store(located, origins.value, number)
+            room = room.least(bundle.room())
+        for bundle in reading:
+            with bundle.passing() as (row, seam, _):
+                for at in [*range(0, bundle.reach - points, points), bundle.reach - points]:
+                    before = (at - bundle.reach) * width
+                    unit.store(unit.load((row + length * (bundle.stride * size)).value, before), seam.value, before)
+                    unit.store(unit.load(row.value, at * width), seam.value, at * width)
         # Whole vectors keep the rest of the row aligned.
-        run = run.where((begin + run).compare("==", last), run // points * points)
-        run = run.where(run.compare(">", points), points)
-        arithmetic.run(zero, run, points, load, store)
-        for number in range(len(sources), len(streams)):
-            left, n = lefts[number], length * streams[number].stride
-            with builder.if_then(left.compare("<", reaches[number])), counting(zero, zero + reaches[number]) as i:
-                place = (i - left) + n.where(i.compare("<", left), 0)
-                unit.store(unit.load((origins[number] + i * size).value, 0, width), (rows[number] + place * size).value)
+        room = room.where((begin + room).compare("==", last - points), room // points * points)
+        run = room.where(room.compare(">", 0), 0) + points
+        arithmetic.run(Index(builder, 0), run, points, load, store)
+        for bundle in writing:
+            with bundle.passing() as (row, seam, left):
+                _copy(unit, seam - left * size, row + (length * bundle.stride - left) * size, left * width)
+                _copy(unit, seam, row, (Index(builder, bundle.reach) - left) * width)
         builder.store((begin + run).value, cursor)
         builder.cbranch((begin + run).compare("<", last), stretch, done)
         builder.position_at_end(done)

@@ -22,8 +22,9 @@ from latticewave.planner.orders import GridOrder
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Stage
 
-TENSOR_KNOBS = {"pipeline": (0, 1), "pairs": (1, 2, 4), "ahead": (0, 256, 1024, 4096), "tile": (1, 2, 4, 8, 64)}
-LATTICE_KNOBS = {"store": (0, 1), "ahead": TENSOR_KNOBS["ahead"], "vectors": (1, 2)}
+_DISTANCES = (0, 512, 2048, 8192)
+TENSOR_KNOBS = {"pipeline": (0, 1), "pairs": (1, 2, 4), "ahead": _DISTANCES, "tile": (1, 2, 4, 8, 64)}
+LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES, "vectors": (1, 2)}
 """The fields of `Tuning` that each kind of level heeds, and their values."""
 
 
@@ -42,8 +43,8 @@ class Tuning:
     """Whether a lattice stores the values that neighbours read, or computes them again."""
     vectors: int = 1
     """Vectors in one step along the rows of a lattice."""
-    ahead: int = 1024
-    """How many bytes ahead memory is prefetched, or 0 to leave that to the CPU."""
+    ahead: int = 2048
+    """How many bytes ahead memory is prefetched into the second-level cache, or 0 to leave that to the CPU."""
 
     @classmethod
     def of(cls, choices: Choices, machine: Machine) -> Self:

@@ -35,9 +35,6 @@ class Stream(NamedTuple):
     """At point i it holds the samples start + stride·i + (0..span−1) of a row, cyclically."""
 
     array: str
-    band: int
-    column: int
-    """Which entry of the table gives the row and the start."""
     stride: int
     span: int
 
@@ -52,8 +49,9 @@ class Sweep:
 
     stencil: Stencil
     streams: tuple[Stream, ...]
+    spots: tuple[Spot, ...]
+    """Where each stream starts, seen from the first point of a coarse row."""
     targets: int
-    columns: tuple[tuple[str, Offset], ...]
 
 
 @dataclass(frozen=True)
@@ -94,12 +92,6 @@ class Sweeps:
         return (
             1 if self.stride > _WIDEST_STRIDE else min(native * self.level.tuning.vectors, 1 << room.bit_length() - 1)
         )
-
-    @property
-    def seam_bytes(self) -> int:
-        """Scratch in which streams step over the ends of their rows."""
-        samples = max(sum(2 * stream.reach(self.points) for stream in sweep.streams) for sweep in self.all)
-        return samples * np.dtype(self.level.dtype).itemsize
 
     def _move(self, array: str, offset: Offset) -> Offset:
         """The numerators of the step between points that an offset in the array's coordinates makes."""
@@ -147,12 +139,12 @@ class Sweeps:
             move = self._move(spot[0], spot[2])
             rows.setdefault((*spot[:2], move[: self.axis]), []).append((move[self.axis], (value, at), spot[2]))
         streams: list[Stream] = []
-        columns: dict[tuple[str, Offset], int] = {}
+        spots: list[Spot] = []
 
-        def add(array: str, band: int, offset: Offset) -> None:
-            column = columns.setdefault((APPROXIMATION if array == DETAILS else array, offset), len(columns))
-            stride = self.stride if array == FINE else 1
-            streams.append(Stream(array, band, column, stride, stride))
+        def add(spot: Spot) -> None:
+            stride = self.stride if spot[0] == FINE else 1
+            streams.append(Stream(spot[0], stride, stride))
+            spots.append(spot)
 
         names = {}
         for (array, band, _), members in sorted(rows.items()):
@@ -161,13 +153,13 @@ class Sweeps:
             for along, place, offset in sorted(members):
                 if start is None or (along - start) * length >= order.size * min(length, _LONGEST_SPAN):
                     start = along
-                    add(array, band, offset)
+                    add((array, band, offset))
                 sample, stride = (along - start) * length // order.size, streams[-1].stride
                 streams[-1] = streams[-1]._replace(span=(sample // stride + 1) * stride)
                 names[place] = len(streams) - 1, sample
         for target in targets:
-            add(*target)
-        return Sweep(stencil.loading(names.__getitem__), tuple(streams), len(targets), tuple(columns))
+            add(target)
+        return Sweep(stencil.loading(names.__getitem__), tuple(streams), tuple(spots), len(targets))
 
     @cached_property
     def all(self) -> list[Sweep]:
@@ -211,7 +203,7 @@ class Sweeps:
     @cached_property
     def needs(self) -> NDArray[np.int64]:
         """For each coarse row, the rows of stored values that the last sweep reads."""
-        moves = {self._move(STORED, o)[: self.axis]: o for array, o in self.all[-1].columns if array == STORED}
+        moves = {self._move(STORED, o)[: self.axis]: o for array, _, o in self.all[-1].spots if array == STORED}
         return np.stack([self._positions(STORED, offset) // self.length for offset in moves.values()], axis=-1)
 
     @cached_property
@@ -226,23 +218,43 @@ class Sweeps:
         is_small = math.prod([self.level.coarse.size, self.stored, np.dtype(self.level.dtype).itemsize]) <= _SMALL_BYTES
         return next(fitting, self.rows if is_small else 0)
 
+    @property
+    def lookahead(self) -> tuple[int, int]:
+        """Prefetching runs so many coarse rows ahead, or else so many points within a long row."""
+        points = self.level.tuning.ahead // np.dtype(self.level.dtype).itemsize
+        return (min(-(-points // self.length), self.rows), 0) if self.length <= 4 * points else (0, points)
+
     def prefetched(self, sweep: Sweep) -> list[int]:
         """The streams that reach rows in memory first: the targets, and the foremost source in each kind of row."""
         kinds = {self._cosets[c]: k for k, kind in enumerate(self._fine_rows) for c, _ in kind}
         foremost: dict[tuple[str, int], tuple[Offset, int]] = {}
-        for number, stream in enumerate(sweep.streams[: -sweep.targets]):
-            array, offset = sweep.columns[stream.column]
-            kind = stream.array, kinds[divide(self.level.dilation, offset)[1]] if array == FINE else stream.band
+        for number, (array, band, offset) in enumerate(sweep.spots[: -sweep.targets]):
+            kind = array, kinds[divide(self.level.dilation, offset)[1]] if array == FINE else band
             place = self._move(array, offset)[: self.axis], number
             foremost[kind] = max(foremost.get(kind, place), place)
         numbers = [*sorted(number for _, number in foremost.values()), *range(len(sweep.streams))[-sweep.targets :]]
         return [number for number in numbers if sweep.streams[number].array != STORED and self.level.tuning.ahead]
 
+    @property
+    def stored_pitch(self) -> int:
+        """Samples between the arrays of stored values: whole cache lines, and a few more against aliasing."""
+        return ((self.slots or self.rows) * self.length // 32 + 2) * 32
+
     def table(self, sweep: Sweep) -> NDArray[Any]:
-        """For each coarse row and column of the sweep: the position where a row begins, and the start within it."""
-        table = np.empty((self.rows, len(sweep.columns), 2), np.int32 if self.level.fine.size < 2**31 else np.int64)
-        for column, (array, offset) in enumerate(sweep.columns):
-            length = self.length * (self.stride if array == FINE else 1)
-            row, table[:, column, 1] = np.divmod(self._positions(array, offset), length)
-            table[:, column, 0] = (row % self.slots if array == STORED and self.slots else row) * length
-        return table
+        """For each coarse row: the positions where the streams' rows begin, and then their starts within those.
+
+        The first rows follow again, for the prefetching at the last.
+        """
+        largest = max(self.level.fine.size, self.stored * self.stored_pitch)
+        table = np.empty((self.rows, 2, len(sweep.spots)), np.int32 if largest < 2**31 else np.int64)
+        places: dict[tuple[bool, Offset], tuple[NDArray[np.int64], NDArray[np.int64]]] = {}
+        for number, (array, band, offset) in enumerate(sweep.spots):
+            length, key = self.length * sweep.streams[number].stride, (array == FINE, offset)
+            if key not in places:
+                places[key] = np.divmod(self._positions(array, offset), length)
+            row, table[:, 1, number] = places[key]
+            if array == STORED:
+                table[:, 0, number] = band * self.stored_pitch + row % (self.slots or self.rows) * length
+            else:
+                table[:, 0, number] = band * self.level.coarse.size + row * length
+        return np.concatenate([table, table[: self.lookahead[0]]])
