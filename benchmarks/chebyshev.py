@@ -45,21 +45,18 @@ def against_fft(table, group, n, dtype=None):
     check_values(plan, x, plan.forward(x, y))
     round_trip = error(plan.inverse(y, back), x)
     check(f"{group} round trip", round_trip, 1e-13 if np.finfo(x.dtype).bits == 64 else 1e-5)
-    shape = (n,) * int(group[1])
-    ffts = {"complex": lw.plan_fft(shape, np.result_type(x.dtype, np.complex64), threads=1)}
-    if group == "C2":
-        ffts["real"] = lw.plan_rfft(shape, x.dtype, threads=1)
-    for kind, fft in ffts.items():
-        samples, spectrum = noise(shape, fft.input_dtype), noise(fft.output_shape, fft.output_dtype)
-        times = race(
-            {
-                "forward": partial(plan.forward, x, y),
-                "inverse": partial(plan.inverse, y, back),
-                "fft": partial(fft.forward, samples, spectrum),
-            }
-        )
-        ratios = (f"{times[way] / times['fft']:.2f}" for way in ("forward", "inverse"))
-        table.row(group, n, x.dtype, *map(duration, times.values()), kind, *ratios, f"{round_trip:.1e}")
+    # For C2 the yardstick is the real FFT, which is the faster one.
+    fft = (lw.plan_rfft if group == "C2" else lw.plan_fft)((n,) * int(group[1]), x.dtype, threads=1)
+    samples, spectrum = noise(fft.input_shape, fft.input_dtype), noise(fft.output_shape, fft.output_dtype)
+    times = race(
+        {
+            "forward": partial(plan.forward, x, y),
+            "inverse": partial(plan.inverse, y, back),
+            "fft": partial(fft.forward, samples, spectrum),
+        }
+    )
+    ratios = (f"{times[way] / times['fft']:.2f}" for way in ("forward", "inverse"))
+    table.row(group, n, x.dtype, *map(duration, times.values()), *ratios, f"{round_trip:.1e}")
 
 
 def planning_and_memory(table, group, n):
@@ -105,7 +102,7 @@ def main(seed=None):
     if seed is not None:
         groups[f"Chebyshev transforms at sizes drawn from the seed {seed}"] = drawn(seed)
     for title, cases in groups.items():
-        times = ("forward", "inverse", "FFT", "its kind", "forward / FFT", "inverse / FFT")
+        times = ("forward", "inverse", "FFT", "forward / FFT", "inverse / FFT")
         table = Table(
             f"{title}, against our FFT of n^d points (target: a ratio of at most 3, round trip within 1e-13)",
             ("type", "n", "dtype", *times, "round trip"),
