@@ -86,10 +86,10 @@ def fit(data: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     present = np.log(list(PRICES.values()))
 
     def residuals(logs: np.ndarray) -> np.ndarray:
-        parts = [0.03 * (logs - present)]
+        parts = [0.07 * (logs - present)]
         for counts, cycles in data:
             misses, weights = np.log(counts @ np.exp(logs) / cycles), cycles.min() / cycles
-            parts.append(weights * (misses - 0.7 * np.average(misses, weights=weights)))
+            parts.append(weights * (misses - 0.85 * np.average(misses, weights=weights)))
         return np.concatenate(parts)
 
     return np.exp(scipy.optimize.least_squares(residuals, present, loss="soft_l1", f_scale=0.1).x)

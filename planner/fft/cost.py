@@ -12,31 +12,35 @@ from latticewave.planner.schedule import Machine
 
 # Cycles for each event, as fitted by benchmarks/fft_costs.py. Instructions are priced at 512 bits.
 INSTRUCTIONS = {
-    "call": 2.0,
-    "loop": 4.0,
-    "arithmetic": 0.5,
-    "spill": 0.5,
-    "product": 2.0,
-    "table vector": 1.0,
-    "planar load": 1.0,
-    "planar store": 2.0,
-    "contiguous load": 2.0,
+    "call": 1.2,
+    "loop": 1.8,
+    "arithmetic": 0.46,
+    "spill": 1.8,
+    "product": 0.34,
+    "table vector": 0.62,
+    "planar load": 0.4,
+    "planar store": 0.43,
+    "contiguous load": 1.7,
     "contiguous store": 3.0,
-    "transposed load": 1.0,
-    "transposed store": 1.0,
-    "scattered load": 1.0,
-    "scattered store": 1.0,
+    "transposed load": 1.1,
+    "transposed store": 2.2,
+    "scattered load": 1.9,
+    "scattered store": 0.79,
     "unaligned load": 1.0,
-    "unaligned store": 2.0,
+    "unaligned store": 1.7,
 }
+# A "set" is one of the L1 cache, into which the legs of a step fall. A "gather" moves a line to or from scratch.
 TRAFFIC = {
-    "L1 miss": 1.0,
-    "L2 miss": 2.0,
-    "L3 miss": 8.0,
-    "full set": 0.5,
-    "overfull set": 2.0,
-    "overfull set in place": 2.0,
-    "far run": 10.0,
+    "L1 miss": 0.19,
+    "L2 miss": 1.6,
+    "L3 miss": 3.3,
+    "full set": 0.31,
+    "overfull set": 2.4,
+    "overfull set in place": 2.5,
+    "far run": 1.2,
+    "half-full set": 0.21,
+    "far gather": 0.86,
+    "near gather": 0.77,
 }
 _WAYS, _PAGE, _LINE = 8, 4096, 64
 
@@ -78,6 +82,7 @@ def _count_step(step: Step, machine: Machine, itemsize: int) -> dict[str, float]
             if kind in ("planar", "contiguous") and step.lanes > 1:
                 events[f"unaligned {way}"] += legs * any(at * itemsize % machine.vector_bytes for at in offsets)
             lines, crowd = _crowding(step, view, itemsize)
+            events["half-full set"] += lines * (_WAYS / 2 <= crowd < _WAYS)
             if crowd >= _WAYS:
                 again = way == "store" and any(source.buffer == view.buffer for source in step.sources)
                 events["full set" if crowd == _WAYS else "overfull set" + " in place" * again] += lines
@@ -159,6 +164,9 @@ def events(program: Program, machine: Machine, itemsize: int) -> dict[str, float
             if isinstance(node, Step):
                 for name, count in _count_step(node, machine, itemsize).items():
                     counts[name] += runs * count
+                if len({view.buffer == PRIVATE for view in node.sources + node.targets}) > 1:
+                    lines = 2 * itemsize * node.legs * node.lanes / _LINE
+                    counts["far gather" if size > machine.l2 else "near gather"] += runs * lines * (size > machine.l1)
                 counts["far run"] += runs * _runs(node, around, itemsize) if size > machine.l2 else 0
             else:
                 counts["loop"] += runs * (node.extent > 1)
