@@ -5,6 +5,8 @@ A seed adds five sizes that are drawn from it. With words, only the cases whose 
 """
 
 import argparse
+import multiprocessing
+import os
 import re
 import time
 from collections.abc import Callable
@@ -163,13 +165,30 @@ def report(title, cases):
     table.row("geometric mean", "", "", *means, "", "", "")
 
 
-def main(seed=None, words=()):
+def chosen(seed, words):
+    """The cases of each table."""
     groups = {"Fourier-domain wavelets": suite()}
     if seed is not None:
         groups[f"Fourier-domain wavelets at sizes drawn from the seed {seed}"] = drawn(seed)
+    return {
+        title: [c for c in cases if not words or any(w in c.name for w in words)] for title, cases in groups.items()
+    }
+
+
+def compile_case(seed, words, title, index):
+    case = chosen(seed, words)[title][index]
+    plan = lw.plan_wavelet(case.lattice, case.dilation, case.filters, LEVELS, threads=1)
+    lw.plan_rfft(case.lattice, threads=1).forward(plan.inverse(plan.forward(np.zeros(plan.input_shape))))
+
+
+def main(seed=None, words=()):
+    groups = {title: cases for title, cases in chosen(seed, words).items() if cases}
+    # Compiling takes most of the time, so other processes fill the cache before anything is measured.
+    with multiprocessing.get_context("spawn").Pool(min(4, os.cpu_count())) as pool:
+        jobs = [(seed, words, title, index) for title, cases in groups.items() for index in range(len(cases))]
+        pool.starmap(compile_case, jobs, chunksize=1)
     for title, cases in groups.items():
-        if chosen := [case for case in cases if not words or any(word in case.name for word in words)]:
-            report(title, chosen)
+        report(title, cases)
 
 
 if __name__ == "__main__":
