@@ -10,11 +10,12 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from timeit import timeit
+from functools import lru_cache, partial
+from timeit import repeat
 
 import numpy as np
 import pywt
@@ -39,6 +40,7 @@ def error(actual, expected):
     return float(np.linalg.norm(np.subtract(actual, expected).ravel()) / np.linalg.norm(np.ravel(expected)))
 
 
+@lru_cache(maxsize=1)
 def noise(shape, dtype):
     array, pattern = lw.empty_aligned(shape, dtype), 1000 * np.random.default_rng(0).standard_normal(100_003)
     array[...] = np.resize(pattern.astype(dtype), shape)
@@ -71,14 +73,18 @@ class Case:
 
 
 def gains_over_pywt(shape, name, dtype, batch=()):
-    """Our times, and how many times longer PyWavelets takes. One of its calls may take a second, so it gets few."""
+    """How many times longer PyWavelets takes. Its long calls get two rounds, and those of a second or so only one."""
     case = Case(shape, 2, name, dtype, batch=batch)
-    peer = case.pywt_calls(name)
-    check(f"{name} {shape}", error(case.c.data, case.plan.from_pywt(peer["pywt forward"]()).data), case.tolerance)
-    if case.x.size < 2**22:
-        times = race(case.calls() | peer, budget=0.2)
+    peer, start = case.pywt_calls(name), time.perf_counter()
+    expected, first = peer["pywt forward"](), time.perf_counter() - start
+    check(f"{name} {shape}", error(case.c.data, case.plan.from_pywt(expected).data), case.tolerance)
+    del expected
+    if case.x.size <= 2**20:
+        times = race(case.calls() | peer, budget=0.1)
     else:
-        times = race(case.calls(), budget=0.2) | {key: timeit(call, number=1) for key, call in peer.items()}
+        times, rounds = race(case.calls(), budget=0.1), 2 if case.x.size < 2**23 else 1
+        times["pywt forward"] = min([first, *repeat(peer["pywt forward"], number=1, repeat=rounds - 1)])
+        times["pywt inverse"] = min(repeat(peer["pywt inverse"], number=1, repeat=rounds))
     return [times[f"pywt {way}"] / times[way] for way in WAYS]
 
 
@@ -141,7 +147,7 @@ def copies(_):
         cases += [(f"coset sum, p = {p}", *item, p, lw.coset_sum(order=2)) for item in lattices.items()]
     for filters, label, *arguments in cases:
         case = Case(*arguments)
-        times = race(case.calls() | {"copy": case.copy})
+        times = race(case.calls() | {"copy": case.copy}, budget=1)
         table.row(
             filters,
             label,
@@ -152,7 +158,7 @@ def copies(_):
 
 
 def relative(table, label, case, base, target, per_sample=False):
-    times, scale = race(case.calls() | base.calls("base ")), base.x.size / case.x.size if per_sample else 1
+    times, scale = race(case.calls() | base.calls("base "), budget=0.4), base.x.size / case.x.size if per_sample else 1
     table.row(label, pair((scale * times[way] / times[f"base {way}"] for way in WAYS), 2), f"≤ {target}")
 
 

@@ -79,11 +79,14 @@ def _floor_divide(vector: Vector, divisor: int) -> Vector:
 def weighted_sum(total: Any, value: Callable[[Term], Vector]) -> Vector:
     """One sum of a stencil."""
     if not isinstance(total, Rounded):
-        return [*_times(total, value)][-1]
+        *_, whole = _times(total, value)
+        return whole
+    base = value(total.base)
     if not total.numerators:
-        return value(total.base)
-    change = _floor_divide([*_times(total.numerators, value)][-1] + total.denominator // 2, total.denominator)
-    return value(total.base) + change if total.sign > 0 else value(total.base) - change
+        return base
+    *_, numerator = _times(total.numerators, value)
+    change = _floor_divide(numerator + total.denominator // 2, total.denominator)
+    return base + change if total.sign > 0 else base - change
 
 
 class Range:

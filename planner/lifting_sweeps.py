@@ -5,7 +5,6 @@ rows of its arrays, each with a start that a table gives for every coarse row. O
 recomputing the neighbours' values is cheap. Otherwise earlier sweeps store those values, in a ring of rows if possible.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,11 +20,11 @@ from latticewave.planner.lifting_stencils import Flow, Place, Stencil
 from latticewave.planner.lifting_steps import Offset
 
 FINE, APPROXIMATION, DETAILS, STORED = "fine", "approximation", "details", "stored"
-_RECOMPUTING = 2.2  # a lone sweep may take this many times the operations of the steps
+_RING_COST, _ARRAYS_COST = 1.15, 2.0  # how much storing values slows the sweeps down
 _LONGEST_SPAN = 16  # samples of one row that share a stream
 _WIDEST_STRIDE = 8  # beyond it, shuffling a fine row costs more than vectors gain
 _CHUNK = 2048  # coarse points in a work item, where rows are too few to share out
-_SMALL_BYTES = 1 << 16
+_SMALL_RING = 8192  # samples; a ring of all rows may be so large
 
 Spot = tuple[str, int, Offset]
 """An array, the number of a band or stored value in it, and a move in that array's own integer coordinates."""
@@ -52,6 +51,12 @@ class Sweep:
     spots: tuple[Spot, ...]
     """Where each stream starts, seen from the first point of a coarse row."""
     targets: int
+
+    def cycles(self) -> float:
+        """For one vector step. Loads set the pace, and most of them straddle two cache lines."""
+        blocks = {(number, sample // self.streams[number].stride) for number, sample in self.stencil.loads()}
+        loads = sum(self.streams[number].stride for number, _ in blocks)
+        return 1.5 * (loads + len(self.stencil.results)) + 0.75 * self.stencil.operations()
 
 
 @dataclass(frozen=True)
@@ -162,24 +167,37 @@ class Sweeps:
         return Sweep(stencil.loading(names.__getitem__), tuple(streams), tuple(spots), len(targets))
 
     @cached_property
-    def all(self) -> list[Sweep]:
-        """The sweeps that store values, and then the one that writes the results."""
-        level, here = self.level, (0,) * len(self.level.matrix)
-        flow = Flow(level.way, level.steps, len(self._cosets))
-        kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if level.splits else self._fine_rows
-        targets = [self._spot(*kind[0], not level.splits) for kind in kinds]
-        results = [(flow.final[channel], offset) for kind in kinds for channel, offset in kind]
-        operations = sum(len(taps) or 1 for _, _, taps in flow.steps)
-        if level.tuning.store != 1 and flow.computed(results, (), 8 * operations) is not None:
-            stencil = flow.stencil(results)
-            if level.tuning.store == 0 or stencil.operations() <= _RECOMPUTING * operations:
-                return [self._sweep(stencil, (), targets)]
+    def _flow(self) -> Flow:
+        return Flow(self.level.way, self.level.steps, len(self._cosets))
+
+    @cached_property
+    def _goal(self) -> tuple[list[Place], list[Spot]]:
+        """The results at one point, and where each row of them goes."""
+        splits, here = self.level.splits, (0,) * len(self.level.matrix)
+        kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if splits else self._fine_rows
+        results = [(self._flow.final[channel], offset) for kind in kinds for channel, offset in kind]
+        return results, [self._spot(*kind[0], not splits) for kind in kinds]
+
+    @cached_property
+    def _storing(self) -> list[Sweep]:
+        """Sweeps that compute each value once."""
+        flow, (results, targets), here = self._flow, self._goal, (0,) * len(self.level.matrix)
         sweeps, stored = [], list[int]()
         for phase in flow.phases():
             spots = [(STORED, len(stored) + i, here) for i in range(len(phase))]
             sweeps.append(self._sweep(flow.stencil([(value, here) for value in phase], stored), stored, spots))
             stored += phase
         return [*sweeps, self._sweep(flow.stencil(results, stored), stored, targets)]
+
+    @cached_property
+    def all(self) -> list[Sweep]:
+        """The sweeps that store values, if any, and then the one that writes the results."""
+        flow, (results, targets), store = self._flow, self._goal, self.level.tuning.store
+        if store or flow.computed(results, (), 8 * sum(len(taps) or 1 for _, _, taps in flow.steps)) is None:
+            return self._storing
+        lone = self._sweep(flow.stencil(results), (), targets)
+        storing = sum(sweep.cycles() for sweep in self._storing) * (_RING_COST if self._ring else _ARRAYS_COST)
+        return [lone] if store == 0 or lone.cycles() <= storing else self._storing
 
     @property
     def stored(self) -> int:
@@ -203,19 +221,23 @@ class Sweeps:
     @cached_property
     def needs(self) -> NDArray[np.int64]:
         """For each coarse row, the rows of stored values that the last sweep reads."""
-        moves = {self._move(STORED, o)[: self.axis]: o for array, _, o in self.all[-1].spots if array == STORED}
+        moves = {self._move(STORED, o)[: self.axis]: o for array, _, o in self._storing[-1].spots if array == STORED}
         return np.stack([self._positions(STORED, offset) // self.length for offset in moves.values()], axis=-1)
 
-    @cached_property
+    @property
     def slots(self) -> int:
-        """Rows in the ring, where row r lies at r mod slots; or 0 if stored values are whole arrays."""
-        if len(self.all) != 2 or self.chunks > 1:
+        """Rows in the ring, where row r lies at r mod slots; or 0 if no ring holds the stored values."""
+        return self._ring if len(self.all) > 1 else 0
+
+    @cached_property
+    def _ring(self) -> int:
+        if len(self._storing) != 2 or self.chunks > 1:
             return 0
         away = (self.needs - np.arange(self.rows)[:, None] + self.rows // 2) % self.rows
         span = int(np.ptp(away, axis=1).max())
         # No two rows that are needed together may share a slot, not even across the end of the period.
         fitting = (n for n in range(span + 1, self.rows // 2 + 1) if not 0 < self.rows % n <= span)
-        is_small = math.prod([self.level.coarse.size, self.stored, np.dtype(self.level.dtype).itemsize]) <= _SMALL_BYTES
+        is_small = self.level.coarse.size * self._storing[0].targets <= _SMALL_RING
         return next(fitting, self.rows if is_small else 0)
 
     @property

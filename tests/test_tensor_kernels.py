@@ -7,14 +7,31 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import pywt
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from interpreter import run
-from levels import AVX2, AVX512, CDF53, CDF97, HAAR, LOPSIDED, SSE2, assert_matches, bank, compiled, schedule
+from levels import (
+    AVX2,
+    AVX512,
+    CDF53,
+    CDF97,
+    HAAR,
+    LOPSIDED,
+    SSE2,
+    assert_matches,
+    bank,
+    compiled,
+    lift,
+    schedule,
+    symmetric,
+)
 from support import assert_adjoint, error, noise
 
 import latticewave as lw
 from latticewave.planner.lifting import TENSOR_KNOBS, Axis, TensorLevel, Tuning
 from latticewave.planner.lifting_lanes import grouped
 from latticewave.planner.lifting_pipeline import Pipeline
+from latticewave.planner.lifting_steps import Scale
 from latticewave.planner.schedule import DIRECTIONS
 
 BOTH_WAYS = DIRECTIONS[:2]
@@ -167,3 +184,23 @@ def test_the_estimate_pipelines_short_filters_and_not_long_ones_in_a_volume():
 
 def test_levels_of_one_transform_share_their_kernel():
     assert lw.plan_wavelet((1024, 1024), 2, "cdf97", 5).source.count("@kernel") == 1
+
+
+@st.composite
+def random_levels(draw):
+    weights = st.fractions(-1, 1, max_denominator=4)
+    lifts = st.builds(lift, st.integers(0, 1), st.dictionaries(st.integers(-5, 5), weights, max_size=2))
+    steps = st.lists(lifts | st.builds(Scale, st.integers(0, 1), st.just(1.25)), max_size=3).map(tuple)
+    mirrored = st.lists(weights, max_size=3).map(lambda some: Axis(symmetric(*some), "mirror"))
+    axes = draw(st.lists(st.builds(Axis, steps) | mirrored | st.none(), min_size=1, max_size=3).filter(any))
+    shape = tuple(draw(st.integers(1, [3000, 70, 24][len(axes) - 1])) for _ in axes)
+    knobs = {name: draw(st.sampled_from(values[::-1])) for name, values in TENSOR_KNOBS.items()}
+    dtype = draw(st.sampled_from(["float32", "float64", "complex128", "int32"]))
+    return level(shape, tuple(axes), dtype, draw(st.sampled_from([SSE2, SMALL_CACHE, AVX512])), **knobs)
+
+
+@settings(max_examples=12)
+@given(random_levels(), st.sampled_from(DIRECTIONS), st.integers(1, 2))
+def test_random_steps_shapes_and_knobs(stage, direction, threads):
+    assume(not stage.is_integer or direction in BOTH_WAYS)
+    assert_matches(np.random.default_rng(0), schedule(stage).towards(direction), threads)
