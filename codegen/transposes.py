@@ -14,7 +14,7 @@ def _join(pieces: list[Vector]) -> Vector:
 
 
 class Columns:
-    """The given columns of `lanes` lines. Neighbouring columns move together, up to 128 bits of a line at a time."""
+    """The given columns of `lanes` lines. Neighbouring columns move together, in runs of up to 128 bits."""
 
     def __init__(self, unit: Unit, address: Any, columns: Iterable[int], stride: int, lanes: int) -> None:
         self._unit, self._address, self._stride, self._lanes = unit, address, stride, lanes
@@ -29,12 +29,27 @@ class Columns:
                 while length < max(self._chunk, 2) and wanted.issuperset(range(first, first + 2 * length)):
                     length *= 2
                 self._runs |= dict.fromkeys(run := range(first, first + length), run)
-        self._pairs: dict[range, list[range]] = {}
+        self._groups: dict[range, list[range]] = {}
         for run in sorted(set(self._runs.values()), key=lambda run: run.start):
-            following = range(run.stop, run.stop + self._chunk)
-            wide = unit.lanes > self._chunk == len(run) and not self._is_dense(run)
-            if wide and run not in self._pairs and self._runs.get(run.stop) == following:
-                self._pairs[run] = self._pairs[following] = [run, following]
+            if run not in self._groups:
+                group = self._neighbours(run)
+                self._groups |= dict.fromkeys(group, group)
+
+    def _neighbours(self, run: range) -> list[range]:
+        """The run and the full runs that follow it: one, two or four, and no more than a vector holds."""
+        if len(run) == self._chunk and not self._is_dense(run):
+            for count in (4, 2):
+                group = [range(run.start + i * len(run), run.stop + i * len(run)) for i in range(count)]
+                if count * len(run) <= self._unit.lanes and all(self._runs.get(each.start) == each for each in group):
+                    return group
+        return [run]
+
+    def _exchanged(self, vectors: list[Vector]) -> list[Vector]:
+        """The transpose of four vectors of four 128-bit chunks."""
+        halves = [[c * self._chunk + i for c in range(parity, 8, 2) for i in range(self._chunk)] for parity in (0, 1)]
+        for _ in range(2):
+            vectors = [a.shuffle(half, b) for half in halves for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
+        return vectors
 
     def _is_dense(self, run: range) -> bool:
         """Whether the run of all lines is one stretch of memory."""
@@ -58,38 +73,57 @@ class Columns:
     def load(self, column: int) -> Vector:
         if column not in self._held:
             run = self._runs[column]
-            self._held |= zip(run, self._load_run(run), strict=True)
+            group = self._groups[run]
+            if self._is_dense(run):
+                self._held |= zip(run, self._load_dense(run), strict=True)
+            elif len(group) == 4:
+                whole = [
+                    self._exchanged(self._load_lines(group[0].start, lanes, 4 * len(run)))
+                    for lanes in self._pieces(run)
+                ]
+                for each, vectors in zip(group, zip(*whole, strict=True), strict=True):
+                    self._held |= zip(each, self._unzipped(list(vectors)), strict=True)
+            else:
+                vectors = [_join(self._load_lines(run.start, lanes, len(run))) for lanes in self._pieces(run)]
+                self._held |= zip(run, self._unzipped(vectors), strict=True)
         return self._held[column]
 
-    def _load_run(self, run: range) -> list[Vector]:
-        unit, address = self._unit, self._address
-        if self._is_dense(run):
-            start, places = self._dense_places(run)
-            if unit.lanes == 1:
-                return [unit.load(address, start, len(run)).shuffle(lanes) for lanes in places]
-            vectors = [unit.load(address, start + i * unit.lanes) for i in range(len(run))]
-            return [vectors[0].shuffle(lanes, vectors[-1]) for lanes in places]
-        vectors = [
-            _join([unit.load(address, run.start + self._order[lane] * self._stride, len(run)) for lane in lanes])
-            for lanes in self._pieces(run)
-        ]
+    def _load_lines(self, start: int, lanes: list[int], length: int) -> list[Vector]:
+        return [self._unit.load(self._address, start + self._order[lane] * self._stride, length) for lane in lanes]
+
+    def _load_dense(self, run: range) -> list[Vector]:
+        unit, (start, places) = self._unit, self._dense_places(run)
+        if unit.lanes == 1:
+            return [unit.load(self._address, start, len(run)).shuffle(lanes) for lanes in places]
+        vectors = [unit.load(self._address, start + i * unit.lanes) for i in range(len(run))]
+        return [vectors[0].shuffle(lanes, vectors[-1]) for lanes in places]
+
+    def _unzipped(self, vectors: list[Vector]) -> list[Vector]:
         halves = [self._within_chunks(list(range(parity, 2 * self._chunk, 2))) for parity in (0, 1)]
-        for _ in range(len(run).bit_length() - 1):
+        for _ in range(len(vectors).bit_length() - 1):
             vectors = [a.shuffle(half, b) for half in halves for a, b in zip(vectors[::2], vectors[1::2], strict=True)]
         return vectors
 
     def store(self, column: int, vector: Vector) -> None:
-        """The store is made once its whole run is there. Two full runs that are neighbours go out as one."""
+        """The store is made once its whole group of runs is there."""
         self._held[column] = vector
-        runs = self._pairs.get(self._runs[column], [self._runs[column]])
-        if any(c not in self._held for run in runs for c in run):
+        group = self._groups[self._runs[column]]
+        if any(c not in self._held for run in group for c in run):
             return
-        if self._is_dense(runs[0]):
-            self._store_dense(runs[0])
+        if self._is_dense(group[0]):
+            self._store_dense(group[0])
             return
-        pieces = [self._zipped(run) for run in runs]
-        for line in pieces[0]:
-            self._unit.store(_join([p[line] for p in pieces]), self._address, runs[0].start + line * self._stride)
+        size, lines = len(group[0]), {}
+        for lanes, *vectors in zip(self._pieces(group[0]), *map(self._zipped, group), strict=True):
+            if len(group) == 4:
+                pieces = self._exchanged(vectors)
+            else:
+                pieces = [
+                    _join([v.shuffle(range(i * size, (i + 1) * size)) for v in vectors]) for i in range(len(lanes))
+                ]
+            lines |= {self._order[lane]: piece for lane, piece in zip(lanes, pieces, strict=True)}
+        for line, piece in sorted(lines.items()):
+            self._unit.store(piece, self._address, group[0].start + line * self._stride)
 
     def _store_dense(self, run: range) -> None:
         start, places = self._dense_places(run)
@@ -99,15 +133,11 @@ class Columns:
             picks = [flat.index(first + i) for i in range(size)]
             self._unit.store(self._held[run[0]].shuffle(picks, self._held[run[-1]]), self._address, start + first)
 
-    def _zipped(self, run: range) -> dict[int, Vector]:
-        """The run of each line."""
+    def _zipped(self, run: range) -> list[Vector]:
+        """The runs of all lines, in the order of `_pieces`."""
         vectors, chunk, size = [self._held[c] for c in run], self._chunk, len(run)
         halves = [self._within_chunks([h + i // 2 + chunk * (i % 2) for i in range(chunk)]) for h in (0, chunk // 2)]
         for _ in range(size.bit_length() - 1):
             pairs = zip(vectors[: size // 2], vectors[size // 2 :], strict=True)
             vectors = [a.shuffle(half, b) for a, b in pairs for half in halves]
-        return {
-            self._order[lane]: vector.shuffle(range(i * size, (i + 1) * size))
-            for vector, lanes in zip(vectors, self._pieces(run), strict=True)
-            for i, lane in enumerate(lanes)
-        }
+        return vectors
