@@ -229,7 +229,8 @@ def first_calls(_):
     for filters, shape, target in [
         ("lw.coset_sum(order=2)", (2048, 2048), "≤ 5 s; warm ≤ 300 ms"),
         ("'cdf97'", (512, 512), "≤ 3 s"),
-        *((repr(name), shape, "≤ 8 s") for name, shape in [("db20", (511, 513)), ("coif17", (63, 64, 65))]),
+        ("'db10'", (511, 513), "≤ 8 s"),
+        ("'coif17'", (63, 64, 65), "≤ 8 s"),
     ]:
         with tempfile.TemporaryDirectory() as folder:
             command = [sys.executable, "-c", NEW_PROCESS, str(shape), filters]

@@ -15,11 +15,10 @@ from numpy.typing import NDArray
 
 from latticewave.planner.lifting import Axis, TensorLevel, Way
 from latticewave.planner.lifting_stencils import Flow, Stencil, convolution
-from latticewave.planner.lifting_steps import Bank, Step, constant_gain, operations
+from latticewave.planner.lifting_steps import Bank, Step, constant_gain
 
 PIECE_BYTES = 4096
 """A row is filtered in pieces of at most this size, which stay in the first-level cache."""
-_LONG_OPERATIONS = 200
 _WIDEST_SAMPLE = 32  # bytes; behind wider ones the last halved axis is filtered across rows like the others
 
 
@@ -78,14 +77,9 @@ class Pass:
         return self.is_last and self.slab_bytes <= _WIDEST_SAMPLE
 
     @property
-    def _is_long(self) -> bool:
-        """Whether one vector of one pair keeps the CPU busy. More would only take longer to compile."""
-        return operations(self.axis.steps) > _LONG_OPERATIONS
-
-    @property
     def pairs(self) -> int:
         """Pairs of results for one window."""
-        return 1 if self.is_along else self.level.tuning.pairs or (1 if self._is_long else 2)
+        return 1 if self.is_along else self.level.tuning.pairs or 2
 
     @cached_property
     def stencil(self) -> Stencil:
@@ -104,7 +98,7 @@ class Pass:
         if self.is_along:
             native //= math.gcd(native, self.inner)
         room = max(self.length // 2, 1) if self.is_along else self.inner
-        return min(native if self._is_long else 2 * native, 1 << room.bit_length() - 1)
+        return min(2 * native, 1 << room.bit_length() - 1)
 
     @property
     def edges(self) -> str:

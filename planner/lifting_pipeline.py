@@ -71,7 +71,7 @@ class Pipeline:
         for number, side in enumerate(self.block):
             cycles += 3 * self._depth(number) / side
         for number in range(len(self.block)):
-            cycles *= 1 + self._warm_up(number) * (self.tiles[0] if number else 1) / self._blocks(number)
+            cycles *= 1 + self._warm_up(number) * (self.tiles if number else 1) / self._blocks(number)
         return cycles * (1 - self.steps.start / self.steps.stop / len(self.lines))
 
     def _cycles_of_passes(self) -> float:
@@ -161,21 +161,18 @@ class Pipeline:
         return -(-self.passes[number].length // self.block[number])
 
     @cached_property
-    def tiles(self) -> tuple[int, int]:
-        """How many tiles the second of three axes is cut into, and the blocks of one, with those that warm up.
-
-        What the first line remembers for a tile should stay in the second-level cache.
-        """
+    def tiles(self) -> int:
+        """The second of three axes is cut, so that what the first line remembers stays in the second-level cache."""
         if len(self.block) < 2:
-            return 1, 1
-        blocks, warm_up, tuning = self._blocks(1), self._warm_up(1), self.level.tuning
+            return 1
+        warm_up, tuning = self._warm_up(1), self.level.tuning
         fitting = tuning.machine.l2 * tuning.tile // 8 // max(self.memory(0), 1) - warm_up
-        count = -(-blocks // max(fitting, 4 * warm_up, 1))
-        return count, -(-blocks // count) + warm_up
+        return -(-self._blocks(1) // max(fitting, 4 * warm_up, 1))
 
     @property
     def tile(self) -> int:
-        return self.tiles[1]
+        """The blocks of one work item: those of a tile, with those that warm it up."""
+        return -(-self._blocks(1) // self.tiles) + self._warm_up(1) if len(self.block) == 2 else 1
 
     @property
     def warm_items(self) -> int:
@@ -185,12 +182,11 @@ class Pipeline:
     @cached_property
     def scratch(self) -> list[int]:
         """Byte offsets: where each line across rows remembers, where unwanted results go, and the end."""
-        sizes = [self.memory(i) * (1 if i else self.tiles[1]) for i in range(len(self.block))]
+        sizes = [self.memory(i) * (1 if i else self.tile) for i in range(len(self.block))]
         if self.pieces > 1:
             sizes = [self._depth(0) * self.step_bytes]
-        sizes.append(
-            (len(self.steps) if self.pieces == 1 else 2 * _PIECE_STEPS + len(self.head + self.tail)) * self.step_bytes
-        )
+        longest = len(self.steps) if self.pieces == 1 else 2 * _PIECE_STEPS + len(self.head + self.tail)
+        sizes.append(longest * self.step_bytes)
         return [0, *itertools.accumulate(-(-size // 64) * 64 for size in sizes)]
 
     def records(self) -> NDArray[Any]:
@@ -198,15 +194,16 @@ class Pipeline:
 
         Offsets count samples of the last axis, and are −1 for unwanted results. A piece adds its range of steps.
         """
-        level, (tiles, blocks) = self.level, self.tiles
-        alone = [k for k in range(self.row.number) if not level.axes[k]]
-        first = np.arange(-self._warm_up(0), self._blocks(0)) if self.block else np.arange(self.pieces)
+        level, alone = self.level, [k for k in range(self.row.number) if not self.level.axes[k]]
+        # From the outermost loop inwards: untouched axes, tiles, blocks of the first axis or pieces, blocks of a tile.
+        items = np.arange(-self._warm_up(0), self._blocks(0)) if self.block else np.arange(self.pieces)
         untouched = [np.arange(level.shape[k]) for k in alone]
-        *mesh, tile, outer, inner = np.ix_(*untouched, np.arange(tiles), first, np.arange(blocks))
-        numbers = [outer]
+        *mesh, tile, outer, inner = np.ix_(*untouched, np.arange(self.tiles), items, np.arange(self.tile))
+        numbers, are_warm = [outer], [outer >= 0]
         if len(self.block) == 2:
             warm_up = self._warm_up(1)
-            numbers.append(tile * (blocks - warm_up) + inner - warm_up)
+            numbers.append(tile * (self.tile - warm_up) + inner - warm_up)
+            are_warm.append(inner >= warm_up)
         sizes = [math.prod(shape[: self.row.number + 1]) for shape in level.bands.values()]
         starts = dict(zip(level.bands, [0, 0, *itertools.accumulate(sizes[1:])], strict=False))
 
@@ -219,8 +216,7 @@ class Pipeline:
                 if is_source:
                     j = axis.extended(j + 2 * self.lines[i].leads[r % 2])[0]
                 else:
-                    is_warm = inner >= self._warm_up(1) if i else j >= 0
-                    wanted = wanted & is_warm & (j < (axis.count if level.splits else axis.length))
+                    wanted = wanted & are_warm[i] & (j < (axis.count if level.splits else axis.length))
                 index[axis.number], coset[axis.number] = j if parity is None else j // 2, r % 2
             coset[self.row.number] = parity or 0
             shape, total = level.shape if parity is None else level.bands[tuple(coset)], np.asarray(0)

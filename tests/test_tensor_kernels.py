@@ -92,7 +92,7 @@ def test_pipelines_on_two_threads(rng, name, direction):
 
 def test_the_cases_have_their_pieces_and_tiles():
     assert Pipeline(PIPELINES["pieces"][0]).pieces > 1
-    assert Pipeline(PIPELINES["tiles"][-1]).tiles[0] > 1
+    assert Pipeline(PIPELINES["tiles"][-1]).tiles > 1
 
 
 @pytest.mark.parametrize("direction", BOTH_WAYS)
