@@ -65,7 +65,7 @@ def _floor_divide(vector: Vector, divisor: int) -> Vector:
     """For values in the middle half of the range."""
     if divisor & (divisor - 1) == 0:
         return _apply("ashr", vector, divisor.bit_length() - 1)
-    unit, bits = vector.unit, vector.unit.scalar.width
+    unit, bits = vector.unit, int(vector.unit.scalar.width)
     bias = -(-(1 << (bits - 2)) // divisor)
     positive = vector + bias * divisor
     if bits <= 64:

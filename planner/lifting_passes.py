@@ -98,7 +98,9 @@ class Pass:
         if self.is_along:
             native //= math.gcd(native, self.inner)
         room = max(self.length // 2, 1) if self.is_along else self.inner
-        return min(2 * native, 1 << room.bit_length() - 1)
+        # Two vectors hide each other's latency, unless a short row would be done twice in large part.
+        vectors = 1 if room < 8 * native and 0 < room % (2 * native) <= native else 2
+        return min(vectors * native, 1 << room.bit_length() - 1)
 
     @property
     def edges(self) -> str:
@@ -180,7 +182,13 @@ class Pass:
             return 0
         if self.level.splits:
             return min(2 * self.pairs, self.count + self.count % 2)
-        return min(len(self.window), self.count)
+        return min(len(self.window) + self._kept, self.count)
+
+    @property
+    def _kept(self) -> int:
+        """Slots beside the ring. Where there is room the first window stays, since the last ones wrap round to it."""
+        room = max(self.level.tuning.machine.l2, self.count * self.slab_bytes // 8)
+        return len(self.window) * (self.axis.boundary == "periodic" and len(self.window) * self.pitch <= room)
 
     def windows(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The positions that the windows across rows slide over, and each one's byte offset (and factor)."""
@@ -188,8 +196,11 @@ class Pass:
         j, factors = self.extended(reach + self.window[0])
         if self.level.splits or self.is_last:
             offsets = (j if self.level.splits else j // 2) * self.slab_bytes
+        elif self.slots == self.count:
+            offsets = j * self.pitch
         else:
-            offsets = (j if self.slots == self.count else reach % self.slots) * self.pitch
+            is_kept, ring = reach % self.count < self._kept, self._kept + reach % len(self.window)
+            offsets = np.where(is_kept, reach % self.count, ring) * self.pitch
         return j, np.stack([offsets, factors], axis=-1) if self.edges else offsets
 
 

@@ -1,6 +1,7 @@
 """Wavelet levels for tests, and the comparison of their kernels with the interpreter."""
 
 import ctypes
+import itertools
 import math
 import mmap
 import sys
@@ -9,10 +10,12 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
+import pytest
 import pywt
 from interpreter import run
 from support import error, noise
 
+from latticewave.planner.errors import LatticewaveError
 from latticewave.planner.levels import cosets
 from latticewave.planner.lifting_steps import Bank, Lift, Scale, Tap
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
@@ -97,6 +100,24 @@ def assert_matches(rng, steps, threads=1, reach=1000):
         x = noise(rng, space.shape, space.dtype)
         actual, expected = compiled(steps, x, threads), run(steps, x)
         assert error(actual, expected) < 10 * np.finfo(space.dtype).eps
+
+
+def assert_exact_or_refused(rng, steps, groups):
+    """A few large integers, at each group of places in turn, must stop the loops that trust samples to be small."""
+    most, outcomes = np.iinfo(steps.domain.dtype).max, set()
+    for places, size in itertools.product(groups, [most // 20, most // 2, most]):
+        x = rng.integers(-9, 9, steps.domain.shape).astype(steps.domain.dtype)
+        x[list(places)] = [size, -size, size][: len(places)]
+        try:
+            expected = run(steps, x)
+        except OverflowError:
+            outcomes.add("overflow")
+            with pytest.raises(LatticewaveError, match="does not fit"):
+                compiled(steps, x)
+        else:
+            outcomes.add("exact")
+            np.testing.assert_array_equal(compiled(steps, x), expected)
+    assert outcomes == {"overflow", "exact"}
 
 
 def neighbour_steps(dilation, rounds=1):

@@ -1,14 +1,12 @@
 """Compiled levels on any lattice, against the interpreter and against the definition of a filter pair."""
 
-import itertools
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from interpreter import run
-from levels import AVX2, AVX512, SSE2, assert_matches, compiled, neighbour_steps, schedule
+from levels import AVX2, AVX512, SSE2, assert_exact_or_refused, assert_matches, neighbour_steps, schedule
 from support import matrices, noise
 from wavelet_definitions import BCC, QUINCUNX, ROOT_3, ROOT_7, assert_pair_transform, coset_sum_of
 
@@ -87,20 +85,7 @@ def test_stored_values_lie_in_a_ring_of_a_few_rows():
 @pytest.mark.parametrize("dtype", ["int16", "int64"])
 def test_integers_are_exact_up_to_the_limit_and_fail_beyond(rng, dtype, direction):
     steps = schedule(level(lw.Lattice.hex_grid(4, 19), ROOT_3, dtype=dtype, machine=AVX2)).towards(direction)
-    most, outcomes = np.iinfo(dtype).max, set()
-    for place, size in itertools.product([0, 1, 18, 76, 100, -2, -1], [most // 20, most // 2, most]):
-        x = rng.integers(-9, 9, steps.domain.shape).astype(dtype)
-        x[place], x[place - 1], x[place - 76] = size, -size, size
-        try:
-            expected = run(steps, x)
-        except OverflowError:
-            outcomes.add("overflow")
-            with pytest.raises(lw.LatticewaveError, match="does not fit"):
-                compiled(steps, x)
-        else:
-            outcomes.add("exact")
-            np.testing.assert_array_equal(compiled(steps, x), expected)
-    assert outcomes == {"overflow", "exact"}
+    assert_exact_or_refused(rng, steps, [(p, p - 1, p - 76) for p in (0, 1, 18, 76, 100, -2, -1)])
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from levels import (
     HAAR,
     LOPSIDED,
     SSE2,
+    assert_exact_or_refused,
     assert_matches,
     bank,
     compiled,
@@ -55,7 +56,7 @@ def test_a_pipeline_takes_every_length_of_a_row(rng, axis, direction):
 @pytest.mark.parametrize("direction", DIRECTIONS)
 @pytest.mark.parametrize("axis", [P97, M97], ids=["periodic", "mirror"])
 def test_passes_take_every_side_in_every_direction(rng, axis, direction):
-    shapes = itertools.product(range(2, 12), range(8, 14))
+    shapes = itertools.product([*range(2, 12), 31, 32], range(12, 18))
     levels = [level(shape, (axis, axis), machine=SSE2, pipeline=0) for shape in shapes]
     assert_matches(rng, schedule(*levels).towards(direction))
 
@@ -121,22 +122,8 @@ def test_every_value_of_every_knob_gives_the_bands_of_pywt(rng, name, value):
 @pytest.mark.parametrize("direction", BOTH_WAYS)
 @pytest.mark.parametrize(("dtype", "axis"), [("int16", M53), ("int32", P97), ("int64", ODD)])
 def test_integers_are_exact_up_to_the_limit_and_fail_beyond(rng, dtype, axis, direction):
-    """One large sample at a time, at the ends too, must stop the loops that trust samples to be small."""
     steps = schedule(level((6, 35), (axis, axis), dtype, AVX2, pairs=1)).towards(direction)
-    most, outcomes = np.iinfo(dtype).max, set()
-    for place, size in itertools.product([0, 1, 17, 34, 35, 108, -2, -1], [most // 20, most // 2, most]):
-        x = rng.integers(-9, 9, steps.domain.shape).astype(dtype)
-        x[place], x[place - 1] = size, -size
-        try:
-            expected = run(steps, x)
-        except OverflowError:
-            outcomes.add("overflow")
-            with pytest.raises(lw.LatticewaveError, match="does not fit"):
-                compiled(steps, x)
-        else:
-            outcomes.add("exact")
-            np.testing.assert_array_equal(compiled(steps, x), expected)
-    assert outcomes == {"overflow", "exact"}
+    assert_exact_or_refused(rng, steps, [(p, p - 1) for p in (0, 1, 17, 34, 35, 108, -2, -1)])
 
 
 def test_a_nan_reaches_only_its_neighbours():
