@@ -21,6 +21,12 @@ Block = dict[Row, Vector]
 """Vectors by position in the block. The last coordinate is 0 for the even samples or the low band, else 1."""
 
 
+def _newest_first(total: dict[Term, float]) -> dict[Term, float]:
+    """The same sum with its taps from new to old. The newest is ready while the others are still being shifted."""
+    base, *taps = total.items()
+    return dict([base, *reversed(taps)])
+
+
 class _Signal(ABC):
     """One signal on its way through a delay line, a pair at a time."""
 
@@ -48,7 +54,8 @@ class _Along(_Signal):
     """Consecutive pairs fill the lanes, so it recalls by shifting in lanes of the vectors before."""
 
     def __init__(self, unit: Unit, line: DelayLine, width: int) -> None:
-        super().__init__(unit, line)
+        sums = {name: total if unit.is_integer else _newest_first(total) for name, total in line.stencil.sums.items()}
+        super().__init__(unit, line._replace(stencil=line.stencil._replace(sums=sums)))
         self._width, zero = width, unit.constant([0] * unit.lanes).value
         self.slots = {
             number: [cgutils.alloca_once_value(unit.builder, zero) for _ in range(0, depth * width, unit.lanes)]
@@ -95,9 +102,9 @@ def _feed(signals: Mapping[Row, _Signal], block: Block, axis: int, first: int) -
     pairs = {top: [(*top[:axis], first + c, *top[axis + 1 :]) for c in (0, 1)] for top in signals}
     for top, signal in signals.items():
         signal.values = {(-1 - c, 0): block[place] for c, place in enumerate(pairs[top])}
-    for name, total in signal.line.stencil.sums.items():
+    for name in signal.line.stencil.sums:
         for signal in signals.values():
-            signal.values[name] = weighted_sum(total, signal.value)
+            signal.values[name] = weighted_sum(signal.line.stencil.sums[name], signal.value)
     for top, signal in signals.items():
         block.update(zip(pairs[top], map(signal.value, signal.line.stencil.results), strict=True))
         signal.remember()
