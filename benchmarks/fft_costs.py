@@ -29,10 +29,12 @@ STORE = Path(__file__).parent.parent / "output" / "fft-costs.json"
 PRICES = cost.INSTRUCTIONS | cost.TRAFFIC
 
 
-def problems(count: int = 54) -> Iterator[Case]:
+def problems(count: int = 52) -> Iterator[Case]:
     rng = np.random.default_rng(2026)
     for number in range(count):
         d, points = int(rng.choice([1, 2, 2, 2, 3, 3])), 2 ** rng.uniform(10, 22.3)
+        if number >= 42:  # long axes, in main memory
+            d, points = 1, 2 ** rng.uniform(20.5, 23)
         sides = [points ** (1 / d) * 2 ** rng.uniform(-0.5, 0.5) for _ in range(d)]
         rounding = [
             lambda n: 2 ** round(np.log2(n)),
@@ -40,24 +42,25 @@ def problems(count: int = 54) -> Iterator[Case]:
             lambda n: 16 * scipy.fft.next_fast_len(max(1, int(n) // 16), real=True),
         ][number % 3]
         shape = tuple(map(int if number % 10 == 4 else rounding, sides))
+        shape = (shape[0] // 4, 4) if number >= 49 else shape
         case = box(shape, str(rng.choice(["complex128", "complex128", "complex64", "float64", "float32"])))
         sheared = d == 2 and shape[0] % 2 == 0 and number % 4 == 0
         yield Case(f"hexagonal {case.name}", Lattice.hex_grid(*shape), case.dtype) if sheared else case
 
 
-def schedules(problem: FftProblem, count: int = 8) -> dict[str, Schedule]:
+def schedules(problem: FftProblem, count: int = 7) -> dict[str, Schedule]:
     """Promising schedules that differ from the first guess in a few knobs."""
     machine, rng = host.machine(), np.random.default_rng(problem.lattice.size)
     transform = problem.schedule({}, machine).nodes[0].stage.transform
     start, found = search.first_guess(transform, machine)._asdict(), {}
-    chances = {"prime": 0.7, "line": 0.75, "lead": 0.5, "row": 0.4, "radix": 0.15, "block": 0.25, "prefetch": 0.15}
+    chances = {"prime": 0.7, "line": 0.75, "lead": 0.5, "row": 0.4, "radix": 0.05, "block": 0.4, "prefetch": 0.05}
     for attempt in range(3 * count):
         changed = [name for name, chance in chances.items() if attempt and rng.random() < chance]
         choices = start | {name: int(rng.choice(KNOBS[name][:4])) for name in changed}
         schedule = problem.schedule(choices, machine)
         found.setdefault(schedule.nodes[0].stage.program.body, (json.dumps(choices), schedule))
     least = min(schedule.cost() for _, schedule in found.values())
-    return dict([entry for entry in found.values() if entry[1].cost() < 1.6 * least][:count])
+    return dict([entry for entry in found.values() if entry[1].cost() < 1.35 * least][:count])
 
 
 def measure(timings: dict[str, dict[str, float]]) -> None:
@@ -75,7 +78,7 @@ def samples(timings: dict[str, dict[str, float]]) -> Iterator[tuple[np.ndarray, 
     machine = host.machine()
     scale = [max(machine.vector_bytes, 32) / 64 if name in cost.INSTRUCTIONS else 1 for name in PRICES]
     for case in problems():
-        if seconds := timings.get(f"{case.name} {case.dtype}"):
+        if len(seconds := timings.get(f"{case.name} {case.dtype}", {})) > 1:
             problem = FftProblem(case.lattice, case.dtype, "backward")
             stages = [problem.schedule(json.loads(key), machine).nodes[0].stage for key in seconds]
             counts = [list(cost.events(s.program, machine, s.transform.itemsize).values()) for s in stages]

@@ -38,6 +38,7 @@ TRAFFIC = {
     "overfull set": 2.4,
     "overfull set in place": 2.5,
     "far run": 1.2,
+    "memory run": 8.0,
     "half-full set": 0.21,
     "far gather": 0.86,
     "near gather": 0.77,
@@ -167,7 +168,8 @@ def events(program: Program, machine: Machine, itemsize: int) -> dict[str, float
                 if len({view.buffer == PRIVATE for view in node.sources + node.targets}) > 1:
                     lines = 2 * itemsize * node.legs * node.lanes / _LINE
                     counts["far gather" if size > machine.l2 else "near gather"] += runs * lines * (size > machine.l1)
-                counts["far run"] += runs * _runs(node, around, itemsize) if size > machine.l2 else 0
+                if size > machine.l2:
+                    counts["memory run" if size > machine.l3 else "far run"] += runs * _runs(node, around, itemsize)
             else:
                 counts["loop"] += runs * (node.extent > 1)
                 visit(node.body, around + (node,) * (node.extent > 1), runs * node.extent * node.share)

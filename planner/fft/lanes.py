@@ -65,17 +65,24 @@ def is_contiguous(view: View, name: str) -> bool:
     return abs(view.index.stride(name)) == (2 if view.imag == 1 else 1)
 
 
+def _scatter(context: Context, view: View, name: str) -> float:
+    """How badly lanes along this loop suit the view, from 0 to 1. Short rows between them still share their pages."""
+    if is_contiguous(view, name):
+        return 0
+    return 0.7 if abs(view.index.stride(name)) <= 4 * context.cache_line else 1
+
+
 def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], wanted: int) -> list[str]:
     """Loops, least significant first, that every view sees as one, and that fill the lanes at the least cost."""
     tabled = {name for view in views for factor in view.factors for name in factor.extents(loops)}
     cache = context.machine.l2 // 2
     options: list[tuple[float, int, list[str]]] = []
     for first in loops:
-        strided = sum(not is_contiguous(view, first) for view in views) / max(len(views), 1)
+        strided = sum(_scatter(context, view, first) for view in views) / len(views)
         chain, lines = [first], loops[first]
         while True:
             cost = (1 + 0.5 * strided) * idle_lanes(lines, context.lanes) * (1 + 0.1 * max(0, 1 - lines / wanted))
-            cost += (1e-3 if strided else -1e-3) * len(chain)
+            cost += (1e-3 if strided or first in tabled else -1e-3) * len(chain)
             if tabled.intersection(chain):  # a table then has an entry for each line, and competes for the cache
                 cost += 0.02 + 0.3 * min(1, 32 * context.itemsize * lines / cache) * (first not in tabled)
             # A loop that spans more than the cache is better left outside, where neighbouring passes can share it.

@@ -20,7 +20,7 @@ class Solution(NamedTuple):
 def first_guess(transform: Transform, machine: Machine) -> Settings:
     nbytes = transform.count * transform.grid.size * transform.itemsize * (1 if transform.real else 2)
     far = nbytes > 2 * machine.l2
-    return Settings(1, 16, 16, 64, 16, 32 if far else 8, 256 if far else 0, 0, 0)
+    return Settings(1, 16, 16, 64, 16, 16 if far else 8, 256 if far else 0, 0, 0)
 
 
 def _options(transform: Transform) -> dict[str, tuple[int, ...]]:
