@@ -3,6 +3,7 @@
 from typing import Any
 
 from llvmlite import ir
+from numba.core import cgutils
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import I64
@@ -21,8 +22,16 @@ def _call(builder: Any, address: Any, *arguments: Any) -> Any:
     return builder.call(builder.inttoptr(address, signature.as_pointer()), arguments)
 
 
+def _call_body(builder: Any, address: Any, *arguments: Any) -> Any:
+    """Call a kernel in Numba's own convention. Its C wrapper copies stack arguments in a way that stalls the CPU."""
+    result = cgutils.alloca_once(builder, I64)
+    _call(builder, address, builder.ptrtoint(result, I64), I64(0), *arguments)
+    return builder.load(result)
+
+
 def _relax(builder: Any, address: Any) -> None:
     builder.call(builder.inttoptr(address, ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
 
 
-atomic_read, fetch_add, call, relax = codelet(_read), codelet(_add), codelet(_call), codelet(_relax)
+atomic_read, fetch_add, relax = codelet(_read), codelet(_add), codelet(_relax)
+call, call_body = codelet(_call), codelet(_call_body)

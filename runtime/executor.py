@@ -15,7 +15,7 @@ from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule
 from latticewave.runtime import arena, arrays, cache, pool, shortcut, templates
 from latticewave.runtime.native import Library
 
-CYCLES_PER_THREAD = 30_000
+CYCLES_PER_THREAD = 50_000
 """A thread joins only if it gets about this much work, which repays the hand-off."""
 _SHORTCUT_CYCLES = 1_000_000
 _GIL_CYCLES = 10_000  # a shorter call keeps the GIL
@@ -95,7 +95,7 @@ class Executor:
 
     def _new_workspace(self) -> _Workspace:
         library = self._library = self._library or cache.library(self.source, self._functions)
-        sections = np.array([[library.addresses[name], *words] for name, words in self._sections], np.int64)
+        sections = np.array([[library.bodies[name], *words] for name, words in self._sections], np.int64)
         scratch = arrays.empty_aligned((self.scratch_bytes + 1,), np.uint8)
         fields = {
             "sections": arrays.address(sections),

@@ -99,6 +99,12 @@ class Library:
             self.addresses: dict[str, int] = {
                 name: self._engine.get_function_address(code.symbol) for name, code in objects.items()
             }
+            self.bodies: dict[str, int] = {  # the same functions without their C wrappers
+                name: self._engine.get_function_address(code.symbol.removeprefix("cfunc."))
+                for name, code in objects.items()
+            }
+            if any(self.bodies[name] in (0, address) for name, address in self.addresses.items()):
+                raise RuntimeError("this version of Numba does not export the bodies of its C functions")
             self._finaliser = weakref.finalize(self, _unload, self._engine)
             self._finaliser.atexit = False
 

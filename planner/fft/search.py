@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from latticewave.planner.fft import cost, grids
-from latticewave.planner.fft.nests import Program
+from latticewave.planner.fft.nests import Loop, Program
 from latticewave.planner.fft.prefetch import with_prefetch
 from latticewave.planner.fft.radices import is_smooth
 from latticewave.planner.fft.settings import Settings, Transform
@@ -18,8 +18,7 @@ class Solution(NamedTuple):
 
 
 def first_guess(transform: Transform, machine: Machine) -> Settings:
-    nbytes = transform.count * transform.grid.size * transform.itemsize * (1 if transform.real else 2)
-    far = nbytes > 2 * machine.l2
+    far = transform.nbytes > 2 * machine.l2
     return Settings(1, 16, 16, 64, 16, 16 if far else 8, 256 if far else 0, 0, 0)
 
 
@@ -34,8 +33,16 @@ def _options(transform: Transform) -> dict[str, tuple[int, ...]]:
         "prime": () if is_smooth(transform.grid.size) else (0, 1, 2, 3),
         "lead": (0, *reached((8, 16, 64), last // 2)),
         "line": reached((8, 16, 64, 256), max(outer, default=0)),
-        "row": reached((16, 64, 256), last // 8),
+        "row": reached((16, 64, 256), max([last, *outer[-1:] * (last <= 32)]) // 8),
+        "block": (8,) if transform.grid.size > 2**18 else (),
     }
+
+
+def _exchanges(program: Program, transform: Transform, machine: Machine) -> float:
+    """Cycles for moving the data between the cores' own caches, which threads do in each outermost loop."""
+    if machine.threads == 1 or transform.nbytes > machine.l3 // 2:
+        return 0
+    return 0.06 * transform.nbytes * sum(isinstance(node, Loop) and node.extent > 1 for node in program.body)
 
 
 @lru_cache(maxsize=512)
@@ -53,5 +60,5 @@ def solution(transform: Transform, machine: Machine, fixed: tuple[tuple[str, int
         best = _solve(transform, machine, first_guess(transform, machine))
         for name, values in _options(transform).items():
             others = (_solve(transform, machine, best.settings._replace(**{name: value})) for value in values)
-            best = min([best, *others], key=lambda found: found.cycles)
+            best = min([best, *others], key=lambda found: found.cycles + _exchanges(found.program, transform, machine))
     return best._replace(program=with_prefetch(best.program, transform.itemsize, best.settings.prefetch << 10))

@@ -24,6 +24,11 @@ class Transform:
         """Bytes of one real."""
         return 4 if self.precision == "float32" else 8
 
+    @property
+    def nbytes(self) -> int:
+        """Bytes of the samples."""
+        return self.count * self.grid.size * self.itemsize * (1 if self.real else 2)
+
 
 class Settings(NamedTuple):
     prime: int
