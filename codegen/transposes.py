@@ -81,8 +81,8 @@ class Columns:
                     self._exchanged(self._load_lines(group[0].start, lanes, 4 * len(run)))
                     for lanes in self._pieces(run)
                 ]
-                for each, vectors in zip(group, zip(*whole, strict=True), strict=True):
-                    self._held |= zip(each, self._unzipped(list(vectors)), strict=True)
+                for each, parts in zip(group, zip(*whole, strict=True), strict=True):
+                    self._held |= zip(each, self._unzipped(list(parts)), strict=True)
             else:
                 vectors = [_join(self._load_lines(run.start, lanes, len(run))) for lanes in self._pieces(run)]
                 self._held |= zip(run, self._unzipped(vectors), strict=True)
@@ -113,7 +113,8 @@ class Columns:
         if self._is_dense(group[0]):
             self._store_dense(group[0])
             return
-        size, lines = len(group[0]), {}
+        size = len(group[0])
+        lines: dict[int, Vector] = {}
         for lanes, *vectors in zip(self._pieces(group[0]), *map(self._zipped, group), strict=True):
             if len(group) == 4:
                 pieces = self._exchanged(vectors)
