@@ -2,123 +2,18 @@
 
 import contextlib
 import itertools
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.lifting_arithmetic import Range, weighted_sum
-from latticewave.codegen.lifting_loops import Index, counting, interleaved, prefetch
+from latticewave.codegen.lifting_arithmetic import Range
+from latticewave.codegen.lifting_loops import Index, counting, gathered, interleaved, prefetch, transposed
+from latticewave.codegen.lifting_signals import Across, Along, Block, Row, feed
 from latticewave.codegen.vectors import I64, Unit, Vector
 from latticewave.planner.lifting_pipeline import Edge
-from latticewave.planner.lifting_stencils import DelayLine, Term
-
-Row = tuple[int, ...]
-Block = dict[Row, Vector]
-"""Vectors by position in the block. The last coordinate is 0 for the even samples or the low band, else 1."""
-
-
-def _newest_first(total: dict[Term, float]) -> dict[Term, float]:
-    """The same sum with its taps from new to old. The newest is ready while the others are still being shifted."""
-    base, *taps = total.items()
-    return dict([base, *reversed(taps)])
-
-
-class _Signal(ABC):
-    """One signal on its way through a delay line, a pair at a time."""
-
-    def __init__(self, unit: Unit, line: DelayLine) -> None:
-        self.unit, self.line, self.values = unit, line, dict[Term, Vector]()
-
-    def newest(self, number: int) -> Vector:
-        return self.values[(number, 0) if number < 0 else f"v{number}"]
-
-    def value(self, term: Term) -> Vector:
-        if term not in self.values:
-            self.values[term] = self.recall(*term)
-        return self.values[term]
-
-    @abstractmethod
-    def recall(self, number: int, age: int) -> Vector:
-        """A value as it was so many pairs ago."""
-
-    @abstractmethod
-    def remember(self) -> None:
-        """Keep what later pairs will recall of this one."""
-
-
-class _Along(_Signal):
-    """Consecutive pairs fill the lanes, so it recalls by shifting in lanes of the vectors before."""
-
-    def __init__(self, unit: Unit, line: DelayLine, width: int) -> None:
-        sums = {name: total if unit.is_integer else _newest_first(total) for name, total in line.stencil.sums.items()}
-        super().__init__(unit, line._replace(stencil=line.stencil._replace(sums=sums)))
-        self._width, zero = width, unit.constant([0] * unit.lanes).value
-        self.slots = {
-            number: [cgutils.alloca_once_value(unit.builder, zero) for _ in range(0, depth * width, unit.lanes)]
-            for number, depth in line.depths.items()
-        }
-
-    def _vectors(self, number: int) -> list[Vector]:
-        return [self.newest(number), *(Vector(self.unit, self.unit.builder.load(s)) for s in self.slots[number])]
-
-    def recall(self, number: int, age: int) -> Vector:
-        back, first = divmod(-age * self._width, self.unit.lanes)
-        newer, older = self._vectors(number)[-back - 1 : 1 - back]
-        return older.shuffle(range(first, first + self.unit.lanes), newer)
-
-    def remember(self) -> None:
-        for number, slots in self.slots.items():
-            for vector, slot in zip(self._vectors(number), slots, strict=False):
-                self.unit.builder.store(vector.value, slot)
-
-
-class _Across(_Signal):
-    """Consecutive pairs lie in consecutive rows. Between blocks, what it remembers is kept at `memory`."""
-
-    def __init__(self, unit: Unit, line: DelayLine, memory: Index) -> None:
-        super().__init__(unit, line)
-        self._memory, self._held = memory.value, dict[Term, Vector]()
-        self._places = [(number, age) for number, depth in line.depths.items() for age in range(1, depth + 1)]
-
-    def recall(self, number: int, age: int) -> Vector:
-        if self._held:
-            return self._held[number, age]
-        return self.unit.load(self._memory, self._places.index((number, age)) * self.unit.lanes)
-
-    def remember(self) -> None:
-        self._held = {(n, age): self.value((n, age - 1)) if age > 1 else self.newest(n) for n, age in self._places}
-
-    def save(self) -> None:
-        for i, place in enumerate(self._places):
-            self.unit.store(self._held[place], self._memory, i * self.unit.lanes)
-
-
-def _feed(signals: Mapping[Row, _Signal], block: Block, axis: int, first: int) -> None:
-    """Replace the pairs at a position on one axis by results. The signals take turns, which hides their latencies."""
-    pairs = {top: [(*top[:axis], first + c, *top[axis + 1 :]) for c in (0, 1)] for top in signals}
-    for top, signal in signals.items():
-        signal.values = {(-1 - c, 0): block[place] for c, place in enumerate(pairs[top])}
-    for name in signal.line.stencil.sums:
-        for signal in signals.values():
-            signal.values[name] = weighted_sum(signal.line.stencil.sums[name], signal.value)
-    for top, signal in signals.items():
-        block.update(zip(pairs[top], map(signal.value, signal.line.stencil.results), strict=True))
-        signal.remember()
-
-
-def _gathered(unit: Unit, row: Index, length: Index, indices: Sequence[int], width: int) -> Vector:
-    """These samples of a row, where negative ones count from its end, by shuffles of whole vectors."""
-    points, size, result = len(indices), width * unit.itemsize, None
-    for first in dict.fromkeys(i - i % points for i in indices):
-        vector = unit.load((row + length * size if first < 0 else row).value, first * width)
-        taken = [i - first + points if 0 <= i - first < points else p for p, i in enumerate(indices)]
-        result = (result or vector).shuffle([p * width + e for p in taken for e in range(width)], vector)
-    assert result is not None
-    return result
+from latticewave.planner.lifting_stencils import DelayLine
 
 
 def pipeline(
@@ -126,6 +21,8 @@ def pipeline(
     *,
     order: Sequence[int],
     block: tuple[int, ...],
+    together: int,
+    gains: Sequence[float],
     head: Sequence[Edge],
     tail: Sequence[Edge],
     dtype: str,
@@ -139,6 +36,8 @@ def pipeline(
 ) -> Any:
     """Run one block of rows, whose samples are `width` elements each. See `planner.lifting_pipeline`.
 
+    On their way along, `together` rows are transposed into the lanes. `gains` has a factor for each band.
+
     The codelet takes (fine, approximation, details, record, muted, evens, odds, stop, waste, *memories): the three
     arrays, the block's record, whether all its results are unwanted, the lengths of the rows from which even and odd
     positions come, the step at which the tail begins, where unwanted results go, and where the lines remember. For
@@ -146,6 +45,11 @@ def pipeline(
     """
     rows, leads = list(np.ndindex(*block)), lines[-1].leads
     warm_up = sum(not edge.results for edge in head)
+    groups = [rows[i : i + together] for i in range(0, len(rows), together)]
+    chunk = together * width
+    # Fine samples come as two vectors that take turns with them, a chunk at a time.
+    turns = [[j for j in range(2 * points) if j // together % 2 == c] for c in (0, 1)]
+    odd_first = int(splits and leads[0] > leads[1])
 
     def body(builder: Any, *arguments: Any) -> Any:
         fine, approximation, details, record, muted, evens, odds, stop, waste, *memories = (
@@ -169,7 +73,12 @@ def pipeline(
             (*row, parity): address(details if any(r % 2 for r in (*row, parity)) else approximation, i, splits)
             for i, (row, parity) in enumerate(itertools.product(rows, (0, 1)), len(rows))
         }
-        alongs = {(*row, 0): _Along(unit, lines[-1], width) for row in rows}
+        alongs: dict[Row, Along] = {}
+        for group in groups:
+            signals: list[Along] = []
+            for row in group:
+                signals.append(Along(unit, lines[-1], chunk, signals, together))
+                alongs[*row, 0] = signals[-1]
         loaded = Range(unit, -(1 << safe_bits), safe_bits + 1) if safe_bits else None
 
         def fetch(step: Index) -> None:
@@ -181,22 +90,35 @@ def pipeline(
         def load(row: Row, step: Index) -> list[Vector]:
             if not splits:
                 return [unit.load((bands[*row, c] + step * vector_bytes).value, leads[c] * width) for c in (0, 1)]
-            source, positions = samples[row] + step * (2 * vector_bytes), (2 * leads[0], 2 * leads[1] + 1)
-            both = unit.load(source.value, min(positions) * width, 2 * unit.lanes)
-            lanes = [2 * p * width + e for p in range(points) for e in range(width)]
-            return [both.shuffle([lane + (j - min(positions)) * width for lane in lanes]) for j in positions]
+            source = samples[row] + step * (2 * vector_bytes)
+            both = unit.load(source.value, (2 * leads[0] - odd_first) * width, 2 * unit.lanes)
+            return [both.shuffle([j * width + e for j in turn for e in range(width)]) for turn in turns]
 
         def gather(row: Row, edge: Edge) -> list[Vector]:
-            return [
-                _gathered(unit, samples[row] if splits else bands[*row, parity], length, indices, width)
-                for parity, (length, indices) in enumerate([(evens, edge.even), (odds, edge.odd)])
-            ]
+            lanes = edge.even, edge.odd
+            if not splits:
+                return [gathered(unit, bands[*row, c], (evens, odds)[c], lanes[c], width) for c in (0, 1)]
+            indices = ([lanes[(j + odd_first) % 2][j // 2] for j in turn] for turn in turns)
+            return [gathered(unit, samples[row], evens, each, width) for each in indices]
+
+        def regroup(values: Block, is_fine: bool, inward: bool) -> None:
+            """From rows of vectors to the pairs of the signals along them, or back."""
+            for group in groups:
+                by_row = [(*row, c) for c in (0, 1) for row in group]
+                by_pair = [(*row, c ^ odd_first) for row in group for c in (0, 1)] if is_fine else by_row
+                vectors = [values[place] for place in (by_row if inward else by_pair)]
+                moved = transposed(vectors[:together], width) + transposed(vectors[together:], width)
+                values.update(zip(by_pair if inward else by_row, moved, strict=True))
+
+        def scale(values: Block) -> None:
+            for place, vector in values.items():
+                values[place] = vector * gains[sum(r % 2 << k for k, r in enumerate(reversed(place)))]
 
         def store(row: Row, pair: list[Vector], step: Index, count: int) -> None:
             if splits:
                 parts = [(pair[c], bands[*row, c] + step * vector_bytes, (count + 1 - c) // 2) for c in (0, 1)]
             else:
-                parts = [(interleaved(pair, width), samples[row] + step * (2 * vector_bytes), count)]
+                parts = [(interleaved(pair, chunk), samples[row] + step * (2 * vector_bytes), count)]
             for vector, target, length in parts:
                 if length:
                     unit.store(vector.shuffle(range(length * width)), target.value)
@@ -210,20 +132,26 @@ def pipeline(
             if loaded:
                 for vector in values.values():
                     loaded.watch(vector)
+            if not splits:
+                scale(values)
             for axis in order:
                 if axis == len(block):
-                    _feed(alongs, values, axis, 0)
+                    regroup(values, splits, inward=True)
+                    feed(alongs, values, axis, 0)
                     if not count:
                         return
+                    regroup(values, not splits, inward=False)
                     continue
                 tops = [place for place in values if place[axis] == 0]
                 column_bytes = sum(lines[axis].depths.values()) * vector_bytes
                 memory = memories[axis] + (step + warm_up) * (len(tops) * column_bytes)
-                columns = {top: _Across(unit, lines[axis], memory + i * column_bytes) for i, top in enumerate(tops)}
+                columns = {top: Across(unit, lines[axis], memory + i * column_bytes) for i, top in enumerate(tops)}
                 for position in range(0, block[axis], 2):
-                    _feed(columns, values, axis, position)
+                    feed(columns, values, axis, position)
                 for column in columns.values():
                     column.save()
+            if splits:
+                scale(values)
             for row in rows:
                 store(row, [values[*row, 0], values[*row, 1]], step, count)
 

@@ -83,8 +83,47 @@ def prefetch(unit: Unit, address: Index, nbytes: int) -> None:
 def interleaved(values: Sequence[Vector], width: int) -> Vector:
     """One vector in which the samples of these take turns."""
     count, joined = len(values[0]), list(values)
+    chunk = 16 // values[0].unit.itemsize
+    if len(values) == 2 and 2 * width == chunk and count == 2 * chunk:
+        # Left to itself, LLVM crosses the 128-bit halves of 256-bit vectors twice as often.
+        firsts = [c + half + turn * count for half in (0, width) for c in (0, chunk) for turn in (0, 1)]
+        lanes = [first + e for first in firsts for e in range(width)]
+        zipped = [values[0].shuffle(part, values[1]) for part in (lanes[:count], lanes[count:])]
+        return interleaved(zipped, chunk)
     while len(joined) > 1:
         pairs = zip(joined[::2], [*joined[1::2], joined[-1]], strict=False)
         joined = [a.shuffle(range(2 * len(a)), b) for a, b in pairs]
     starts = (p + count * turn for p in range(0, count, width) for turn in range(len(values)))
     return joined[0].shuffle([start + e for start in starts for e in range(width)])
+
+
+def transposed(vectors: Sequence[Vector], width: int) -> list[Vector]:
+    """Transpose each square of samples that these vectors form. Their number is a power of two."""
+    result, lanes = list(vectors), len(vectors[0])
+    if len(result) == 4 and width == 1 and result[0].unit.itemsize == 4:  # x86 has an instruction for each of these
+
+        def masks(*patterns: tuple[int, ...]) -> list[list[int]]:
+            return [[start + i for start in range(0, lanes, 4) for i in pattern] for pattern in patterns]
+
+        zipped = masks((0, lanes, 1, lanes + 1), (2, lanes + 2, 3, lanes + 3))
+        joined = masks((0, 1, lanes, lanes + 1), (2, 3, lanes + 2, lanes + 3))
+        a, b, c, d = (result[r].shuffle(mask, result[r + 1]) for r in (0, 2) for mask in zipped)
+        return [x.shuffle(mask, y) for x, y in ((a, c), (b, d)) for mask in joined]
+    step = len(result)
+    while step := step // 2:
+        for low in (r for r in range(len(result)) if not r & step):
+            a, b, run = result[low], result[low + step], step * width
+            result[low] = a.shuffle([i - run + lanes if i // run % 2 else i for i in range(lanes)], b)
+            result[low + step] = a.shuffle([i + lanes if i // run % 2 else i + run for i in range(lanes)], b)
+    return result
+
+
+def gathered(unit: Unit, row: Index, length: Index, indices: Sequence[int], width: int) -> Vector:
+    """These samples of a row, where negative ones count from its end, by shuffles of whole vectors."""
+    points, size, result = len(indices), width * unit.itemsize, None
+    for first in dict.fromkeys(i - i % points for i in indices):
+        vector = unit.load((row + length * size if first < 0 else row).value, first * width)
+        taken = [i - first + points if 0 <= i - first < points else p for p, i in enumerate(indices)]
+        result = (result or vector).shuffle([p * width + e for p in taken for e in range(width)], vector)
+    assert result is not None
+    return result

@@ -23,7 +23,13 @@ from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Stage
 
 _DISTANCES = (0, 512, 2048, 8192)
-TENSOR_KNOBS = {"pipeline": (0, 1), "pairs": (1, 2, 4), "ahead": _DISTANCES, "tile": (1, 2, 4, 8, 64)}
+TENSOR_KNOBS = {
+    "pipeline": (0, 1),
+    "pairs": (1, 2, 4),
+    "rows": (1, 2, 4),
+    "ahead": _DISTANCES,
+    "tile": (1, 2, 4, 8, 64),
+}
 LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES, "vectors": (1, 2)}
 """The fields of `Tuning` that each kind of level heeds, and their values."""
 
@@ -37,6 +43,8 @@ class Tuning:
     """Whether a tensor product runs as one pipeline, where it can, or as nested passes."""
     pairs: int | None = None
     """Pairs of rows that are computed together."""
+    rows: int | None = None
+    """Rows of a pipeline that share the lanes."""
     tile: int = 4
     """Eighths of the second-level cache that the rows in use may fill."""
     store: int | None = None

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from latticewave.planner.lifting import TensorLevel
 from latticewave.planner.lifting_passes import Pass, passes
 from latticewave.planner.lifting_stencils import LEAST_SAFE_BITS, DelayLine, Flow, safe_bits
-from latticewave.planner.lifting_steps import Bank
+from latticewave.planner.lifting_steps import Bank, Scale, Step
 
 _PIECE_STEPS = 128  # of a lone row in one work item
 _MOST_SUMS = 1200  # in a codelet, to bound the time to compile it
@@ -80,8 +80,28 @@ class Pipeline:
 
     @cached_property
     def lines(self) -> list[DelayLine]:
-        flows = [Flow(self.level.way, p.axis.steps, 2) for p in self.passes if not isinstance(p.axis.steps, Bank)]
+        flows = [Flow(self.level.way, lifts, 2) for lifts, _ in self._parted]
         return [flow.delay_line(adjacent=self.level.splits and flow is flows[-1]) for flow in flows]
+
+    @cached_property
+    def _parted(self) -> list[tuple[tuple[Step, ...], list[float]]]:
+        """For each axis, its steps without the scales at their end, and the two channels' factors from those."""
+        parted = []
+        for axis in self.passes:
+            assert not isinstance(axis.axis.steps, Bank)
+            steps, factors = list(axis.axis.steps), [1.0, 1.0]
+            while steps and isinstance(last := steps[-1], Scale):
+                factors[last.target] *= float(last.factor)
+                steps.pop()
+            parted.append((tuple(steps), factors))
+        return parted
+
+    @property
+    def gains(self) -> list[float]:
+        """For each band, the scales of all axes as one factor. Those that cancel to within rounding cost nothing."""
+        power = 0 if self.level.is_integer else -1 if self.level.inverted else 1
+        gains = (math.prod(each) ** power for each in itertools.product(*(factors for _, factors in self._parted)))
+        return [math.copysign(1, gain) if abs(abs(gain) - 1) < 3e-16 else gain for gain in gains]
 
     @property
     def order(self) -> list[int]:
@@ -96,8 +116,26 @@ class Pipeline:
     @property
     def block(self) -> tuple[int, ...]:
         """How many positions a block has on each halved axis but the last."""
-        remembers_much = len(self.passes) == 2 and self._depth(0) >= 8 and self.level.tuning.machine.registers >= 32
+        machine, nbytes = self.level.tuning.machine, self.passes[0].length * self.passes[0].slab_bytes
+        # Four rows also let narrow samples share the lanes. In main memory, their many streams get in each other's way.
+        is_cheap = self._shifts_are_slow and (self.row.slab_bytes <= 4 or nbytes <= machine.l3)
+        remembers_much = len(self.passes) == 2 and self._depth(0) >= (3 if is_cheap else 8)
         return (2 * (self.level.tuning.pairs or 1 + remembers_much), 2)[: len(self.passes) - 1]
+
+    @property
+    def together(self) -> int:
+        """Rows that share the lanes on their way along, so that only one vector in so many must be shifted."""
+        rows, wanted = math.prod(self.block), self.level.tuning.rows
+        if wanted is None:
+            half = 16 // self.row.slab_bytes  # the samples that are transposed within 128 bits
+            pays = self._shifts_are_slow and half <= rows and self._depth(-1) >= half - 2
+            wanted = 1 if not pays or half < 2 else 4 if self._depth(-1) >= 8 else half
+        return math.gcd(wanted, rows, self.points)
+
+    @property
+    def _shifts_are_slow(self) -> bool:
+        """With 256 bits it takes two shuffles to shift in a sample from another vector. Other widths need one."""
+        return self.level.tuning.machine.vector_bytes == 32
 
     @cached_property
     def points(self) -> int:
@@ -162,12 +200,15 @@ class Pipeline:
 
     @cached_property
     def tiles(self) -> int:
-        """The second of three axes is cut, so that what the first line remembers stays in the second-level cache."""
+        """The second of three axes is cut, so that what the first line remembers stays in the second-level cache.
+
+        Missing that cache costs less than warming up narrow tiles, so they have a least width.
+        """
         if len(self.block) < 2:
             return 1
         warm_up, tuning = self._warm_up(1), self.level.tuning
         fitting = tuning.machine.l2 * tuning.tile // 8 // max(self.memory(0), 1) - warm_up
-        return -(-self._blocks(1) // max(fitting, 4 * warm_up, 1))
+        return -(-self._blocks(1) // max(fitting, 8 * tuning.tile * warm_up, 1))
 
     @property
     def tile(self) -> int:
