@@ -20,6 +20,7 @@ from latticewave.planner.lifting_stencils import Stencil
 from latticewave.planner.lifting_sweeps import APPROXIMATION, DETAILS, FINE, STORED, Stream
 
 _BUNDLE = 8
+_IN_REGISTERS = 12  # streams
 
 
 class _Bundle:
@@ -126,7 +127,7 @@ def sweep_row(
         )
 
         def address(number: int, sample: int, i: Index) -> Index:
-            return origins.word(number) + (i * streams[number].stride + sample) * size
+            return (held[number] if held else origins.word(number)) + (i * streams[number].stride + sample) * size
 
         def fetch(number: int, i: Index, count: int) -> None:
             stride = streams[number].stride
@@ -173,6 +174,8 @@ def sweep_row(
         # Whole vectors keep the rest of the row aligned.
         room = room.where((begin + room).compare("==", last - points), room // points * points)
         run = room.where(room.compare(">", 0), 0) + points
+        # LLVM cannot know that the stores spare these words. Many would only be spilled again.
+        held = [origins.word(number) for number in range(len(streams)) if len(streams) <= _IN_REGISTERS]
         arithmetic.run(Index(builder, 0), run, points, load, store)
         for bundle in writing:
             with bundle.passing() as (row, seam, left):

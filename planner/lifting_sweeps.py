@@ -242,8 +242,11 @@ class Sweeps:
 
     @property
     def lookahead(self) -> tuple[int, int]:
-        """Prefetching runs so many coarse rows ahead, or else so many points within a long row."""
-        points = self.level.tuning.ahead // np.dtype(self.level.dtype).itemsize
+        """Prefetching runs so many coarse rows ahead, or else so many points within a long row.
+
+        Many bands go less far each, so that the lines in flight do not crowd out those in use.
+        """
+        points = self.level.tuning.ahead // np.dtype(self.level.dtype).itemsize // (4 if len(self._cosets) > 16 else 1)
         return (min(-(-points // self.length), self.rows), 0) if self.length <= 4 * points else (0, points)
 
     def prefetched(self, sweep: Sweep) -> list[int]:
