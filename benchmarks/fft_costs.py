@@ -1,4 +1,4 @@
-"""Fit the prices of the FFT's cost model: time many schedules of random problems, and print the new price lists.
+"""Fit the prices of the FFT's cost model: time many schedules of random problems, and print this CPU's prices.
 
 Only the ratios within one problem decide a plan, so they weigh most. Timings are kept in output/, and each run can
 only improve them.
@@ -17,7 +17,7 @@ from fft_cases import Case, arrays, box
 from timing import geometric_mean, race
 
 from latticewave import Lattice
-from latticewave.planner.fft import cost, search
+from latticewave.planner.fft import cost, prices, search
 from latticewave.planner.fft.settings import KNOBS
 from latticewave.planner.fft_problem import FftProblem
 from latticewave.planner.schedule import Schedule
@@ -26,7 +26,7 @@ from latticewave.runtime.runner import Runner
 
 CYCLES_PER_SECOND = 3.7e9
 STORE = Path(__file__).parent.parent / "output" / "fft-costs.json"
-PRICES = cost.INSTRUCTIONS | cost.TRAFFIC
+PRICES = {name: price / prices.scale(name, host.machine()) for name, price in prices.of(host.machine()).items()}
 
 
 def problems(count: int = 52) -> Iterator[Case]:
@@ -76,7 +76,7 @@ def measure(timings: dict[str, dict[str, float]]) -> None:
 def samples(timings: dict[str, dict[str, float]]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each problem, the event counts and the measured cycles of its schedules."""
     machine = host.machine()
-    scale = [max(machine.vector_bytes, 32) / 64 if name in cost.INSTRUCTIONS else 1 for name in PRICES]
+    scale = [prices.scale(name, machine) for name in PRICES]
     for case in problems():
         if len(seconds := timings.get(f"{case.name} {case.dtype}", {})) > 1:
             problem = FftProblem(case.lattice, case.dtype, "backward")
@@ -98,8 +98,8 @@ def fit(data: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
     return np.exp(scipy.optimize.least_squares(residuals, present, loss="soft_l1", f_scale=0.1).x)
 
 
-def regret(data: list[tuple[np.ndarray, np.ndarray]], prices: np.ndarray) -> str:
-    ratios = [cycles[np.argmin(counts @ prices)] / cycles.min() for counts, cycles in data]
+def regret(data: list[tuple[np.ndarray, np.ndarray]], listed: np.ndarray) -> str:
+    ratios = [cycles[np.argmin(counts @ listed)] / cycles.min() for counts, cycles in data]
     return f"the pick takes {geometric_mean(ratios):.3f} times the best on average, and {max(ratios):.2f} at worst"
 
 
@@ -109,10 +109,10 @@ def main() -> None:
     if "--fit-only" not in sys.argv:
         measure(timings)
     data = list(samples(timings))
-    prices = fit(data)
-    print(*(f'    "{name}": {price:.2g},' for name, price in zip(PRICES, prices, strict=True)), sep="\n")
+    fitted = fit(data)
+    print(*(f'    "{name}": {price:.2g},' for name, price in zip(PRICES, fitted, strict=True)), sep="\n")
     print("With the present prices,", regret(data, np.array(list(PRICES.values()))))
-    print("With these prices,", regret(data, prices))
+    print("With these prices,", regret(data, fitted))
     print("On half of the problems, with prices from the other half,", regret(data[1::2], fit(data[::2])))
 
 

@@ -53,6 +53,8 @@ class Columns:
 
     def _is_dense(self, run: range) -> bool:
         """Whether the run of all lines is one stretch of memory."""
+        if self._stride < 0 and self._unit.lanes * self._unit.itemsize == 32 and len(run) == self._chunk:
+            return False  # reversing 256 bits costs more than moving their halves one by one
         return self._lanes == self._unit.lanes and len(run) <= 2 and (abs(self._stride) == len(run) or self._lanes == 1)
 
     def _dense_places(self, run: range) -> tuple[int, list[list[int]]]:

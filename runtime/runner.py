@@ -44,10 +44,12 @@ class Runner:
     def __call__(self, x: Any, out: Any) -> NDArray[Any]:
         if self._shortcut(x, out):
             return out  # type: ignore[no-any-return]
-        source, batch = arrays.as_input(x, self.domain)
-        space = self.codomain
-        result = arrays.new_output(batch, space) if out is None else arrays.as_output(out, batch, space)
-        target = result if out is None or arrays.is_ready(result, space) else arrays.new_output(batch, space)
+        space, source, result, target = self.codomain, x, out, out
+        batch = arrays.ready_batch(x, out, self.domain, space)
+        if batch is None:
+            source, batch = arrays.as_input(x, self.domain)
+            result = arrays.new_output(batch, space) if out is None else arrays.as_output(out, batch, space)
+            target = result if out is None or arrays.is_ready(result, space) else arrays.new_output(batch, space)
         if batch:
             self._run_batch(source, target, math.prod(batch))
         elif not self._shortcut(source, target):
@@ -58,7 +60,7 @@ class Runner:
                     self._shortcut = self.executor.shortcut() or _decline
         if target is not result:
             result[...] = target
-        return result
+        return result  # type: ignore[no-any-return]
 
     def _run_batch(self, source: NDArray[Any], target: NDArray[Any], batch: int) -> None:
         if batch > 1 and not self._grouped:

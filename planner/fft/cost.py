@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
+from latticewave.planner.fft import prices
 from latticewave.planner.fft.factors import Shift
 from latticewave.planner.fft.indices import LANE, LEG
 from latticewave.planner.fft.lanes import is_contiguous
@@ -10,39 +11,6 @@ from latticewave.planner.fft.nests import PRIVATE, Body, Loop, Program, Step, Vi
 from latticewave.planner.fft.radices import arithmetic
 from latticewave.planner.schedule import Machine
 
-# Cycles for each event, as fitted by benchmarks/fft_costs.py. Instructions are priced at 512 bits.
-INSTRUCTIONS = {
-    "call": 1.1,
-    "loop": 1.6,
-    "arithmetic": 0.55,
-    "spill": 2.3,
-    "product": 0.3,
-    "table vector": 0.93,
-    "planar load": 0.36,
-    "planar store": 0.37,
-    "contiguous load": 1.7,
-    "contiguous store": 1.8,
-    "transposed load": 0.93,
-    "transposed store": 1.6,
-    "scattered load": 1.8,
-    "scattered store": 0.65,
-    "unaligned load": 1.1,
-    "unaligned store": 1.3,
-}
-# A "set" is one of the L1 cache, into which the legs of a step fall. A "gather" moves a line to or from scratch.
-TRAFFIC = {
-    "L1 miss": 0.26,
-    "L2 miss": 1.5,
-    "L3 miss": 7.4,
-    "full set": 0.47,
-    "overfull set": 3.1,
-    "overfull set in place": 1.7,
-    "far run": 0.8,
-    "memory run": 13.0,
-    "half-full set": 0.17,
-    "far gather": 0.74,
-    "near gather": 0.68,
-}
 _WAYS, _PAGE, _LINE = 8, 4096, 64
 
 
@@ -67,7 +35,7 @@ def _crowding(step: Step, view: View, itemsize: int) -> tuple[float, float]:
 
 def _count_step(step: Step, machine: Machine, itemsize: int) -> dict[str, float]:
     transforms = {"dft": 1, "convolve": 2}.get(step.kind, 0)
-    events: dict[str, float] = dict.fromkeys(INSTRUCTIONS | TRAFFIC, 0)
+    events: dict[str, float] = dict.fromkeys(prices.EVENTS, 0)
     events["call"] = 1
     events["arithmetic"] = transforms * arithmetic(step.legs)[0] if transforms else 8 * (step.kind != "copy")
     events["spill"] = transforms * max(2 * step.legs + 4 - machine.registers, 0) * math.log2(step.legs)
@@ -153,7 +121,7 @@ def _runs(step: Step, around: tuple[Loop, ...], itemsize: int) -> float:
 
 def events(program: Program, machine: Machine, itemsize: int) -> dict[str, float]:
     """How often each priced event happens in one run."""
-    counts: dict[str, float] = dict.fromkeys(INSTRUCTIONS | TRAFFIC, 0)
+    counts: dict[str, float] = dict.fromkeys(prices.EVENTS, 0)
     capacities = machine.l1, machine.l2, machine.l3 // 2
     footprint = _footprint(program.body, itemsize, capacities)
     size = sum(footprint.touched.values())
@@ -179,6 +147,5 @@ def events(program: Program, machine: Machine, itemsize: int) -> dict[str, float
 
 
 def cycles(program: Program, machine: Machine, itemsize: int) -> float:
-    counts, width = events(program, machine, itemsize), max(machine.vector_bytes, 32) / 64
-    instructions = sum(price * counts[name] for name, price in INSTRUCTIONS.items())
-    return 20 + width * instructions + sum(price * counts[name] for name, price in TRAFFIC.items())
+    counts = events(program, machine, itemsize)
+    return 20 + sum(price * counts[name] for name, price in prices.of(machine).items())

@@ -22,7 +22,7 @@ def first_guess(transform: Transform, machine: Machine) -> Settings:
     return Settings(1, 16, 16, 64, 16, 16 if far else 8, 256 if far else 0, 0, 0)
 
 
-def _options(transform: Transform) -> dict[str, tuple[int, ...]]:
+def _options(transform: Transform, machine: Machine) -> dict[str, tuple[int, ...]]:
     """The values that are worth a look. Of limits that no axis reaches, one stands for all."""
     *outer, last = [n for n in transform.grid.shape if n > 1] or [1]
 
@@ -33,7 +33,7 @@ def _options(transform: Transform) -> dict[str, tuple[int, ...]]:
         "prime": () if is_smooth(transform.grid.size) else (0, 1, 2, 3),
         "lead": (0, *reached((8, 16, 64), last // 2)),
         "line": reached((8, 16, 64, 256), max(outer, default=0)),
-        "row": reached((16, 64, 256), max([last, *outer[-1:] * (last <= 32)]) // 8),
+        "row": reached((8, 16, 64, 256)[machine.registers >= 32 :], max([last, *outer[-1:] * (last <= 32)]) // 8),
         "block": (8,) if transform.grid.size > 2**18 else (),
     }
 
@@ -58,7 +58,7 @@ def solution(transform: Transform, machine: Machine, fixed: tuple[tuple[str, int
         best = _solve(transform, machine, solution(transform, machine, ()).settings._replace(**dict(fixed)))
     else:
         best = _solve(transform, machine, first_guess(transform, machine))
-        for name, values in _options(transform).items():
+        for name, values in _options(transform, machine).items():
             others = (_solve(transform, machine, best.settings._replace(**{name: value})) for value in values)
             best = min([best, *others], key=lambda found: found.cycles + _exchanges(found.program, transform, machine))
     return best._replace(program=with_prefetch(best.program, transform.itemsize, best.settings.prefetch << 10))
