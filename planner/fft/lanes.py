@@ -69,7 +69,8 @@ def _scatter(context: Context, view: View, name: str) -> float:
     """How badly lanes along this loop suit the view, from 0 to 1. Short rows between them still share their pages."""
     if is_contiguous(view, name):
         return 0
-    return 0.7 if abs(view.index.stride(name)) <= 4 * context.cache_line else 1
+    lines = abs(view.index.stride(name)) / context.cache_line
+    return 0.5 if lines <= 1 else 0.7 if lines <= 4 else 1
 
 
 def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], wanted: int) -> list[str]:
@@ -78,7 +79,8 @@ def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], w
     cache = context.machine.l2 // 2
     options: list[tuple[float, int, list[str]]] = []
     for first in loops:
-        strided = sum(_scatter(context, view, first) for view in views) / len(views)
+        scatters = [_scatter(context, view, first) for view in views]
+        strided = sum(scatters) / len(views)
         chain, lines = [first], loops[first]
         while True:
             cost = (1 + 0.5 * strided) * idle_lanes(lines, context.lanes) * (1 + 0.1 * max(0, 1 - lines / wanted))
@@ -86,8 +88,9 @@ def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], w
             if tabled.intersection(chain):  # a table then has an entry for each line, and competes for the cache
                 cost += 0.02 + 0.3 * min(1, 32 * context.itemsize * lines / cache) * (first not in tabled)
             # A loop that spans more than the cache is better left outside, where neighbouring passes can share it.
+            # One that stays within cache lines is needed inside, or only a part of each line would be used.
             span = lines * context.itemsize * max(abs(view.index.stride(first)) for view in views)
-            cost += 0.6 * (strided > 0.5 and span > cache)
+            cost += 0.6 * (min(scatters) > 0.5 and span > cache)
             options.append((cost, abs(views[-1].index.stride(first)), list(chain)))
             strides = [lines * view.index.stride(first) for view in views]
             follower = next(
