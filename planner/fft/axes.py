@@ -116,8 +116,10 @@ def passes(
             continue
         both, points = groups[at][0] + groups[at + 1][0], math.prod(loops.values())
         cramped = middle.index.stride(axis.name) == 2 and axis.n % context.lanes
-        far = 2 * context.itemsize * points > context.machine.l2
-        if (cramped or far) and points >= math.prod(line.n for line in both) * context.lanes and len(both) == 2:
+        joint = math.prod(line.n for line in both)
+        # A block must still have room for a few cache lines of each leg, or memory is read in crumbs.
+        far = 2 * context.itemsize * points > context.machine.l2 and 128 * joint <= context.settings.block << 10
+        if (cramped or far) and points >= joint * context.lanes and len(both) == 2:
             groups[at : at + 2] = [(both, False)]
     if not groups:
         return elementwise(context, loops, Step("copy", (source,), (target,), 0), around)
