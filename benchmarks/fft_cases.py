@@ -120,6 +120,6 @@ def contest(case: Case, threads: int = 1, only: str | None = None) -> dict[str, 
             check(f"{name} on {case.name}", relative_error(call(), expected), 20 * np.finfo(case.dtype).eps)
             calls[name, shape] = call
     best: dict[str, float] = {}
-    for (name, _), seconds in race(calls).items():
+    for (name, _), seconds in race(calls, settle=0.015 * (threads > 1)).items():
         best[name] = min(seconds, best.get(name, seconds))
     return best

@@ -8,10 +8,13 @@ from dataclasses import dataclass
 ROUND_SECONDS = 0.002
 
 
-def race(calls: Mapping[str, Callable[[], object]], rounds: int = 40, budget: float = 1.5) -> dict[str, float]:
+def race(
+    calls: Mapping[str, Callable[[], object]], rounds: int = 40, budget: float = 1.5, settle: float = 0
+) -> dict[str, float]:
     """Seconds per call of each contender. Slow cases stop after five rounds once `budget` seconds are spent.
 
     A round starts with a call that is not timed, so that nobody pays for the caches that the last contender left.
+    Those calls go on for `settle` seconds, in which the idle threads of the last contender stop spinning.
     """
 
     def seconds(call: Callable[[], object], repeats: int) -> float:
@@ -29,7 +32,10 @@ def race(calls: Mapping[str, Callable[[], object]], rounds: int = 40, budget: fl
         if done >= 5 and time.perf_counter() > deadline:
             break
         for name, call in calls.items():
+            settled = time.perf_counter() + settle
             if best[name] < 0.02:
+                call()
+            while time.perf_counter() < settled:
                 call()
             best[name] = min(best[name], seconds(call, repeats[name]))
     return best

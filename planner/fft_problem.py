@@ -60,9 +60,9 @@ class FftProblem(Problem):
         lanes = machine.vector_bytes // np.dtype(self.dtype).itemsize * (2 if self.dtype in COMPLEX else 1)
         if self.lattice.size * np.dtype(self.dtype).itemsize > _GROUP_BYTES:
             return None
-        count = lanes * max(1, min(4, 64 // self.lattice.size))
+        count = max(8, lanes * min(4, 64 // self.lattice.size), lanes)
         alone, stage = self._stage(self.lattice, {}, machine), self._stage(self.lattice, {}, machine, count)
-        if stage.cost() > 0.9 * count * alone.cost():
+        if stage.cost() > 0.95 * count * alone.cost():
             return None
         return count, Schedule.chain(list(stage.spaces), [stage])
 

@@ -15,8 +15,9 @@ from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule
 from latticewave.runtime import arena, arrays, cache, pool, shortcut, templates
 from latticewave.runtime.native import Library
 
-CYCLES_PER_THREAD = 50_000
+CYCLES_PER_THREAD = 32_000
 """A thread joins only if it gets about this much work, which repays the hand-off."""
+_CYCLES_PER_PIECE = 250_000  # smaller pieces balance the load no better, and move data between the cores
 _SHORTCUT_CYCLES = 1_000_000
 _GIL_CYCLES = 10_000  # a shorter call keeps the GIL
 _WHOLE_ITEM_BYTES = 4 << 20  # larger temporaries are never duplicated per thread
@@ -57,10 +58,11 @@ class Executor:
             return 4 * (offsets.get(region.buffer, 0) + region.span[0]) + base
 
         self._sections: list[tuple[str, list[int]]] = []
+        most = max(1, int(self._cost / (_CYCLES_PER_PIECE * threads)))
         for step, node in enumerate(schedule.nodes):
             a, b, c = [*map(operand, node.sources + node.targets), 3][:3]
             for s in module.kernels[node.stage].sections:
-                pieces = min(s.items, s.pieces * threads)
+                pieces = min(s.items, min(s.pieces, most) * threads)
                 self._sections.append((s.function, [s.items, pieces, starts[node.stage], a, b, c, 4 * offsets[step]]))
         self._idle: list[_Workspace] = []
         self._library: Library | None = None  # it outlives a workspace that Ctrl-C takes away
