@@ -14,7 +14,7 @@ from latticewave.codegen.module import Kernels, Section, Tables, render
 from latticewave.planner.chebyshev_fold import Fold
 from latticewave.planner.chebyshev_weyl import Complexes, Integers, orbits
 
-AHEAD = 24
+AHEAD = 12
 """How many members ahead the cells are prefetched."""
 
 
