@@ -8,11 +8,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from latticewave.planner import checks, lattice
-from latticewave.planner.dft import KNOBS, Dft, dft
+from latticewave.planner.dft import KNOBS, dft
 from latticewave.planner.lattice import Lattice
-from latticewave.planner.permute import Permute
 from latticewave.planner.problem import Choices, Problem
-from latticewave.planner.schedule import Machine, Schedule, Space
+from latticewave.planner.schedule import Machine, Schedule
 
 COMPLEX, REAL = ("complex64", "complex128"), ("float32", "float64")
 NORMS = ("backward", "ortho", "forward")
@@ -33,38 +32,25 @@ class FftProblem(Problem):
         norm = checks.one_of("backward" if norm is None else norm, "norm", NORMS)
         return cls(lattice.as_lattice(given), checks.dtype_name(dtype, what, allowed), norm)
 
-    def _stage(self, on: Lattice, choices: Choices, machine: Machine, count: int = 1) -> Dft:
-        scale = {"backward": 1.0, "ortho": 1 / math.sqrt(on.size), "forward": 1 / on.size}[self.norm]
-        return dft(on, self.dtype, machine, choices, scale=scale, count=count)
-
-    def _is_sheared(self) -> bool:
-        grid = lattice.grid(self.lattice)
-        return any(n > 1 and grid.is_shifted(k) for k, n in enumerate(grid.shape))
+    def _for_items(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
+        size = self.lattice.size
+        scale = {"backward": 1.0, "ortho": 1 / math.sqrt(size), "forward": 1 / size}[self.norm]
+        stage = dft(self.lattice, self.dtype, machine, choices, scale=scale, count=count)
+        return Schedule.chain(list(stage.spaces), [stage])
 
     def knobs(self) -> Mapping[str, tuple[int, ...]]:
-        """With "cycles", a sheared grid goes through index maps to a plain FFT of its Smith cycles."""
-        mappable = self.lattice.order == "grid" and self.dtype in COMPLEX and self._is_sheared()
-        return KNOBS | ({"cycles": (0, 1)} if mappable else {})
+        return KNOBS
 
     def schedule(self, choices: Choices, machine: Machine) -> Schedule:
-        if not (choices.get("cycles") and "cycles" in self.knobs()):
-            stage = self._stage(self.lattice, choices, machine)
-            return Schedule.chain(list(stage.spaces), [stage])
-        grid, cycles = (lattice.layout(self.lattice, order) for order in lattice.ORDERS)
-        stage = self._stage(Lattice(self.lattice.matrix, "cycles"), choices, machine)
-        outside = Space(grid.shape, self.dtype)
-        stages = [Permute(grid, cycles, self.dtype), stage, Permute(cycles, grid, self.dtype, spectrum=True)]
-        return Schedule.chain([outside, *stage.spaces, outside], stages)
+        return self._for_items(choices, machine)
 
     def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
         lanes = machine.vector_bytes // np.dtype(self.dtype).itemsize * (2 if self.dtype in COMPLEX else 1)
         if self.lattice.size * np.dtype(self.dtype).itemsize > _GROUP_BYTES:
             return None
         count = max(8, lanes * min(4, 64 // self.lattice.size), lanes)
-        alone, stage = self._stage(self.lattice, {}, machine), self._stage(self.lattice, {}, machine, count)
-        if stage.cost() > 0.95 * count * alone.cost():
-            return None
-        return count, Schedule.chain(list(stage.spaces), [stage])
+        group = self._for_items({}, machine, count)
+        return (count, group) if group.cost() <= 0.95 * count * self.schedule({}, machine).cost() else None
 
     def describe(self) -> list[str]:
         name = "real FFT" if self.dtype in REAL else "FFT"

@@ -1,4 +1,4 @@
-"""The index-map stage: it moves samples or a spectrum between grid order and cycle order."""
+"""The index-map stage: it moves samples between grid order and cycle order."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -19,11 +19,10 @@ class Permute(Stage):
     source: Order
     target: Order
     dtype: str
-    spectrum: bool = False
     count: int = 1
 
     def positions(self) -> NDArray[np.int64]:
-        return orders.positions(self.source, self.target, self.spectrum).ravel()
+        return orders.positions(self.source, self.target, spectrum=False).ravel()
 
     def inverse(self) -> "Permute":
         return replace(self, source=self.target, target=self.source)

@@ -50,7 +50,7 @@ class Problem(ABC):
                     yield Variation(schedule.cost(), abs(place - centre), name, value)
 
     def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
-        """A count, and a schedule for that many consecutive batch items, if one item cannot fill the vector lanes."""
+        """A count, and a schedule for that many consecutive batch items, if that is faster than one at a time."""
         return None
 
     @abstractmethod

@@ -9,6 +9,8 @@ from latticewave.planner.limits import MAX_THREADS
 from latticewave.planner.problem import Choices, Problem
 
 EFFORTS = ("estimate", "measure", "patient")
+_RETIRED = {"ascending": (0, 1), "cycles": (0, 1)}
+"""Choices that stored files may hold and that no longer exist. The others beside them stay in force."""
 
 
 def _label(value: object, what: str) -> str:
@@ -21,7 +23,8 @@ def _label(value: object, what: str) -> str:
 def _choices(data: object, what: str) -> Choices:
     if not isinstance(data, dict):
         raise InvalidTypeError(f"{what} must be an object, got {checks.shown(data)}")
-    return {_label(name, "a choice's name"): checks.integer(data[name], f"the choice {name!r}") for name in data}
+    given = {_label(name, "a choice's name"): checks.integer(data[name], f"the choice {name!r}") for name in data}
+    return {name: value for name, value in given.items() if value not in _RETIRED.get(name, ())}
 
 
 def _duration(seconds: float) -> str:

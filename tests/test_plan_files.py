@@ -65,6 +65,12 @@ def test_a_schedule_is_used_only_where_it_suits(path):
         assert (plan.origin, plan.threads) == ("estimate", host.default_threads())
 
 
+def test_retired_choices_are_dropped_and_the_others_stay(path):
+    saved(path, choices={"ascending": 1, "radix": 8, "cycles": 1}, inverse_choices={"cycles": 0})
+    plan = lw.load_plan(path)
+    assert (plan.origin, plan._tuning.choices, plan._tuning.inverse_choices) == ("file", {"radix": 8}, {})
+
+
 def test_choices_outside_the_knobs_never_reach_the_planner(path):
     name = next(iter(saved(path)))
     for choices in ({name: 2**40}, {name: -1}, {'x"); import os; ("': 1}):

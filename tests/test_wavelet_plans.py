@@ -187,7 +187,11 @@ def test_a_damaged_file_is_refused_or_is_another_problem(case, data):
 
 @pytest.mark.parametrize(
     "arguments",
-    [((16, 256, 256), 2, "cdf97"), ((512, 512), 2, lw.coset_sum()), ((4097, 65), 2, lw.interval_spline(1, "bwavelet"))],
+    [
+        ((128, 256, 256), 2, "cdf97"),
+        ((512, 512), 2, lw.coset_sum()),
+        ((4097, 65), 2, lw.interval_spline(1, "bwavelet")),
+    ],
     ids=["tensor", "lattice", "banded"],
 )
 def test_every_knob_reaches_the_stages(arguments):

@@ -42,8 +42,7 @@ class Line:
 
 
 def _radices(context: Context, n: int) -> tuple[int, ...]:
-    radices = line_cost(n, context.settings.radix)[1]
-    return radices[::-1] if context.settings.ascending else radices
+    return line_cost(n, context.settings.radix)[1]
 
 
 def _radix_steps(block: Block, line: Line, source: View, target: View) -> Body:

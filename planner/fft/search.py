@@ -19,7 +19,7 @@ class Solution(NamedTuple):
 
 def first_guess(transform: Transform, machine: Machine) -> Settings:
     far = transform.nbytes > 2 * machine.l2
-    return Settings(1, 16, 16, 64, 16, 16 if far else 8, 256 if far else 0, 0, 0)
+    return Settings(1, 16, 16, 64, 16, 16 if far else 8, 256 if far else 0, 0)
 
 
 def _options(transform: Transform, machine: Machine) -> dict[str, tuple[int, ...]]:

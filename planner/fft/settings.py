@@ -46,8 +46,6 @@ class Settings(NamedTuple):
     """KiB of scratch for one block of lines."""
     prefetch: int
     """The most KiB that are prefetched ahead."""
-    ascending: int
-    """Whether a line takes its small radices first."""
     outer_first: int
     """Whether the first axis is transformed first, where the grid leaves the order free."""
 
@@ -60,6 +58,5 @@ KNOBS = {
     "radix": (8, 16, 32),
     "block": (4, 8, 16, 32, 64, 128),
     "prefetch": (0, 32, 128, 256, 512),
-    "ascending": (0, 1),
     "outer_first": (0, 1),
 }
