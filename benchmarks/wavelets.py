@@ -73,7 +73,7 @@ class Case:
 
 
 def gains_over_pywt(shape, name, dtype, batch=()):
-    """How many times longer PyWavelets takes. Its long calls get two rounds, and those of a second or so only one."""
+    """How many times longer PyWavelets takes. Its long calls get three rounds."""
     case = Case(shape, 2, name, dtype, batch=batch)
     peer, start = case.pywt_calls(name), time.perf_counter()
     expected, first = peer["pywt forward"](), time.perf_counter() - start
@@ -82,9 +82,9 @@ def gains_over_pywt(shape, name, dtype, batch=()):
     if case.x.size <= 2**20:
         times = race(case.calls() | peer, budget=0.1)
     else:
-        times, rounds = race(case.calls(), budget=0.1), 2 if case.x.size < 2**23 else 1
-        times["pywt forward"] = min([first, *repeat(peer["pywt forward"], number=1, repeat=rounds - 1)])
-        times["pywt inverse"] = min(repeat(peer["pywt inverse"], number=1, repeat=rounds))
+        times = race(case.calls(), budget=0.1)
+        times["pywt forward"] = min([first, *repeat(peer["pywt forward"], number=1, repeat=2)])
+        times["pywt inverse"] = min(repeat(peer["pywt inverse"], number=1, repeat=3))
     return [times[f"pywt {way}"] / times[way] for way in WAYS]
 
 

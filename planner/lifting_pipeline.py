@@ -63,7 +63,11 @@ class Pipeline:
     def is_chosen(self) -> bool:
         if self.level.tuning.pipeline == 0 or not self.is_possible:
             return False
-        return self.level.tuning.pipeline == 1 or self._cycles() < self._cycles_of_passes()
+        if self.level.tuning.pipeline == 1:
+            return True
+        # A lone row cannot share its shifts with others, and where they are slow a pass's unaligned loads do better.
+        shifts_much = self._shifts_are_slow and not self.block and self._depth(-1) >= self.row.slab_bytes
+        return not shifts_much and self._cycles() < self._cycles_of_passes()
 
     def _cycles(self) -> float:
         """For one vector of samples. What lines across rows remember is loaded and stored for every block."""

@@ -176,6 +176,14 @@ def test_the_estimate_pipelines_short_filters_and_not_long_ones_in_a_volume():
     assert not is_pipeline((512, 512), "dmey")
 
 
+@pytest.mark.parametrize(("dtype", "expected"), [("float64", [True, True, False]), ("float32", [True, False, False])])
+def test_with_256_bits_a_lone_row_leaves_long_filters_to_the_passes(dtype, expected):
+    stages = [
+        lw.plan_wavelet((4096,), 2, name, dtype=dtype)._schedule.nodes[0].stage for name in ("db2", "db4", "sym8")
+    ]
+    assert [Pipeline(replace(stage, tuning=Tuning(AVX2))).is_chosen for stage in stages] == expected
+
+
 def test_levels_of_one_transform_share_their_kernel():
     assert lw.plan_wavelet((1024, 1024), 2, "cdf97", 5).source.count("@kernel") == 1
 
