@@ -26,6 +26,19 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+def _align_stack(builder: Any) -> None:
+    """Make the function's frame start on a cache line, by a variable that must and that cannot be optimised away.
+
+    LLVM would spill vectors to a stack that is aligned to 16 bytes only. They would then straddle cache lines or
+    not by the luck of the process, which changes the time of a transform by up to 60%.
+    """
+    if not builder.function.scope.is_used("aligner"):
+        with builder.goto_entry_block():
+            variable = builder.alloca(ir.IntType(8), name="aligner")
+            variable.align = 64
+            builder.asm(ir.FunctionType(ir.VoidType(), [variable.type]), "", "r", [variable], side_effect=True)
+
+
 def codelet(body: Callable[..., Any]) -> Any:
     """One intrinsic whose code is whatever ``body(builder, *arguments)`` emits through llvmlite.
 
@@ -34,6 +47,7 @@ def codelet(body: Callable[..., Any]) -> Any:
 
     def typer(typing_context: Any, *arguments: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            _align_stack(builder)
             result = body(builder, *(builder.extract_value(values[0], i) for i in range(len(arguments))))
             return ir.IntType(64)(0) if result is None else result
 
