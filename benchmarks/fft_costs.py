@@ -29,12 +29,14 @@ STORE = Path(__file__).parent.parent / "output" / "fft-costs.json"
 PRICES = {name: price / prices.scale(name, host.machine()) for name, price in prices.of(host.machine()).items()}
 
 
-def problems(count: int = 52) -> Iterator[Case]:
+def problems(count: int = 76) -> Iterator[Case]:
     rng = np.random.default_rng(2026)
     for number in range(count):
         d, points = int(rng.choice([1, 2, 2, 2, 3, 3])), 2 ** rng.uniform(10, 22.3)
-        if number >= 42:  # long axes, in main memory
+        if 42 <= number < 52:  # long axes, in main memory
             d, points = 1, 2 ** rng.uniform(20.5, 23)
+        if number >= 52:  # lone axes in the caches
+            d, points = 1, 2 ** rng.uniform(10, 20.5)
         sides = [points ** (1 / d) * 2 ** rng.uniform(-0.5, 0.5) for _ in range(d)]
         rounding = [
             lambda n: 2 ** round(np.log2(n)),
@@ -42,7 +44,7 @@ def problems(count: int = 52) -> Iterator[Case]:
             lambda n: 16 * scipy.fft.next_fast_len(max(1, int(n) // 16), real=True),
         ][number % 3]
         shape = tuple(map(int if number % 10 == 4 else rounding, sides))
-        shape = (shape[0] // 4, 4) if number >= 49 else shape
+        shape = (shape[0] // 4, 4) if 49 <= number < 52 else shape
         case = box(shape, str(rng.choice(["complex128", "complex128", "complex64", "float64", "float32"])))
         sheared = d == 2 and shape[0] % 2 == 0 and number % 4 == 0
         yield Case(f"hexagonal {case.name}", Lattice.hex_grid(*shape), case.dtype) if sheared else case
