@@ -119,3 +119,9 @@ def test_odd_real_rows_need_no_large_temporary(shape):
     plan = schedule(shape, "float64")
     program = plan.nodes[0].stage.program
     assert 8 * (program.shared + program.private) < plan.domain.nbytes / 10
+
+
+@pytest.mark.parametrize(("p", "solver"), [(53, "Rader"), (103, "Rader"), (47, "Bluestein"), (59, "Bluestein")])
+def test_rader_is_taken_only_if_its_convolution_has_small_radices(p, solver):
+    stage = schedule(Lattice.box((p, 64)), "complex128", {"prime": 1}, Machine()).nodes[0].stage
+    assert f"{solver}: {p} by a convolution" in "\n".join(stage.describe())

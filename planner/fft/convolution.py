@@ -20,6 +20,8 @@ from latticewave.planner.fft.lanes import VECTOR, Block, elementwise
 from latticewave.planner.fft.nests import PRIVATE, SHARED, Body, Step, View, fuse, nest
 from latticewave.planner.integers import prime_factors
 
+_RADER_RADIX = 17  # two larger prime codelets cost more than Bluestein's padding
+
 _SUM = ((1, 0, 1, 0), (0, 1, 0, 1))
 
 
@@ -84,7 +86,7 @@ class Convolver(ABC):
     def solve(self, name: str, n: int, source: View, target: View, sign: int) -> Body:
         """The DFT along the variable `name`. The source and the target may be the same memory."""
         settings = self.context.settings
-        if settings.prime % 2 and prime_factors(n) == [n] and radices.is_smooth(n - 1) and n < 2**31:
+        if settings.prime % 2 and prime_factors(n) == [n] and n < 2**31 and prime_factors(n - 1)[-1] <= _RADER_RADIX:
             with self.context.scope(f"Rader: {n} by a convolution of length {n - 1}"):
                 return self._rader(name, n, source, target, sign)
         length = radices.padded_length(n, settings.radix, self.granule)
