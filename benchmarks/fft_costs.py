@@ -26,7 +26,7 @@ from latticewave.runtime.runner import Runner
 
 CYCLES_PER_SECOND = 3.7e9
 STORE = Path(__file__).parent.parent / "output" / "fft-costs.json"
-PRICES = {name: price / prices.scale(name, host.machine()) for name, price in prices.of(host.machine()).items()}
+PRICES = prices.listed(host.machine())
 
 
 def problems(count: int = 76) -> Iterator[Case]:

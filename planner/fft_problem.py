@@ -32,24 +32,21 @@ class FftProblem(Problem):
         norm = checks.one_of("backward" if norm is None else norm, "norm", NORMS)
         return cls(lattice.as_lattice(given), checks.dtype_name(dtype, what, allowed), norm)
 
-    def _for_items(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
+    def knobs(self) -> Mapping[str, tuple[int, ...]]:
+        return KNOBS
+
+    def schedule(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
         size = self.lattice.size
         scale = {"backward": 1.0, "ortho": 1 / math.sqrt(size), "forward": 1 / size}[self.norm]
         stage = dft(self.lattice, self.dtype, machine, choices, scale=scale, count=count)
         return Schedule.chain(list(stage.spaces), [stage])
-
-    def knobs(self) -> Mapping[str, tuple[int, ...]]:
-        return KNOBS
-
-    def schedule(self, choices: Choices, machine: Machine) -> Schedule:
-        return self._for_items(choices, machine)
 
     def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
         lanes = machine.vector_bytes // np.dtype(self.dtype).itemsize * (2 if self.dtype in COMPLEX else 1)
         if self.lattice.size * np.dtype(self.dtype).itemsize > _GROUP_BYTES:
             return None
         count = max(8, lanes * min(4, 64 // self.lattice.size), lanes)
-        group = self._for_items({}, machine, count)
+        group = self.schedule({}, machine, count)
         return (count, group) if group.cost() <= 0.95 * count * self.schedule({}, machine).cost() else None
 
     def describe(self) -> list[str]:

@@ -46,7 +46,7 @@ class Tuning:
     rows: int | None = None
     """Rows of a pipeline that share the lanes."""
     tile: int = 4
-    """Eighths of the second-level cache that the rows in use may fill."""
+    """Eighths of the second-level cache that the rows in use may fill. A pipeline's least tile grows with it."""
     store: int | None = None
     """Whether a lattice stores the values that neighbours read, or computes them again."""
     vectors: int = 1

@@ -35,17 +35,16 @@ def new_output(batch: tuple[int, ...], space: Space) -> NDArray[Any]:
 
 def is_ready(array: NDArray[Any], space: Space) -> bool:
     """Whether a kernel can use the array's memory as it is."""
-    return bool(array.dtype == space.dtype and array.flags.c_contiguous and array.flags.aligned)
+    return bool(array.dtype == _dtype(space.dtype) and array.flags.c_contiguous and array.flags.aligned)
 
 
 def ready_batch(x: Any, out: Any, domain: Space, codomain: Space) -> tuple[int, ...] | None:
     """The shape of the batch if kernels can use both arrays as they are, else None. It is quicker than the rest."""
     if type(x) is not np.ndarray or type(out) is not np.ndarray:
         return None
-    batch, flags = x.shape[: -len(domain.shape)], x.flags
+    batch = x.shape[: -len(domain.shape)]
     fits = x.shape == batch + domain.shape and out.shape == batch + codomain.shape
-    is_typed = x.dtype is _dtype(domain.dtype) and out.dtype is _dtype(codomain.dtype)
-    return batch if fits and is_typed and flags.c_contiguous and flags.aligned and out.flags.carray else None
+    return batch if fits and is_ready(x, domain) and is_ready(out, codomain) and out.flags.writeable else None
 
 
 def as_input(value: object, space: Space) -> tuple[NDArray[Any], tuple[int, ...]]:

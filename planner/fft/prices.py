@@ -48,8 +48,12 @@ def scale(event: str, machine: Machine) -> float:
     return max(machine.vector_bytes, 32) / 64 if event in INSTRUCTIONS else 1
 
 
+def listed(machine: Machine) -> dict[str, float]:
+    """The prices above that belong to this machine."""
+    return {event: both[machine.registers < 32] for event, both in (INSTRUCTIONS | TRAFFIC).items()}
+
+
 @cache
 def of(machine: Machine) -> dict[str, float]:
     """The cycles for each event on this machine."""
-    listed = INSTRUCTIONS | TRAFFIC
-    return {event: both[machine.registers < 32] * scale(event, machine) for event, both in listed.items()}
+    return {event: price * scale(event, machine) for event, price in listed(machine).items()}

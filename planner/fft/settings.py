@@ -32,7 +32,8 @@ class Transform:
 
 class Settings(NamedTuple):
     prime: int
-    """Large primes take Bluestein's algorithm (0) or Rader's (1) in the lanes, or the whole axis takes it (2, 3)."""
+    """Large primes take Bluestein's algorithm (0) or Rader's (1) in the lanes, or the whole axis takes it (2, 3).
+    Rader's gives way to Bluestein's where p − 1 has a large prime factor."""
     line: int
     """The longest line of one pass along an outer axis. At the size of a codelet, passes are in-place sweeps; above,
     gathered blocks."""
