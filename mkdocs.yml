@@ -12,15 +12,19 @@ nav:
   - Transforms:
       - Lattices and orders: lattices.md
       - FFT: fft.md
+      - Cosine and sine transforms: cosines.md
       - Wavelets: wavelets.md
+      - Thresholds and denoising: denoising.md
       - Wavelets in the Fourier domain: fourier-wavelets.md
       - Chebyshev transforms: chebyshev.md
   - Using it:
       - Tuning and wisdom: tuning.md
+      - Cache, threads and environment: environment.md
+      - Plans inside Numba: numba.md
       - Command line: command-line.md
       - Plots and images: plots.md
       - SciPy and Dask: scipy-dask.md
-      - From NumPy, pyFFTW or PyWavelets: migrating.md
+      - From other libraries: migrating.md
   - Reference:
       - API: api.md
       - File formats: formats.md

@@ -6,24 +6,35 @@ The names in `__all__` are the public interface. The subpackages planner, codege
 import importlib
 from typing import TYPE_CHECKING
 
+from latticewave import _former_names
+
 __version__ = "0.1.0"
+_former_names.install()
 
 # Names load at first use, so that the command line starts quickly. Type checkers read the same names from the imports.
 _MODULES = {
     "planner.errors": ["LatticewaveError"],
-    "planner.lattice": ["Lattice"],
-    "_plan": ["Plan"],
-    "_fft": ["FFTPlan", "plan_fft", "plan_rfft"],
-    "_wavelet": ["WaveletPlan", "plan_wavelet"],
-    "_coefficients": ["Coefficients"],
-    "_coefficient_files": ["load_coefficients"],
-    "_filters": ["coset_sum", "filter_pair", "neville", "lifting", "filter_bank", "interval_spline"],
-    "_fourier_filters": ["dirichlet", "two_scale", "periodic_spline", "vallee_poussin"],
-    "_chebyshev": ["ChebyshevPlan", "plan_chebyshev"],
-    "_plan_files": ["load_plan"],
+    "planner.lattices.lattice": ["Lattice"],
+    "_plans.base": ["Plan"],
+    "_plans.fft": ["FFTPlan", "plan_fft", "plan_rfft"],
+    "_plans.cosines": ["DCTPlan", "plan_dct", "plan_dst"],
+    "_wavelets.plan": ["WaveletPlan", "plan_wavelet"],
+    "_wavelets.coefficients": ["Coefficients", "load_coefficients"],
+    "_files.pickles": ["restore"],
+    "_wavelets.filters": ["coset_sum", "filter_pair", "neville", "lifting", "filter_bank", "interval_spline"],
+    "_wavelets.fourier_filters": [
+        "dirichlet",
+        "two_scale",
+        "periodic_spline",
+        "vallee_poussin",
+        "lattice_vallee_poussin",
+    ],
+    "_plans.chebyshev": ["ChebyshevPlan", "plan_chebyshev"],
+    "_files.plans": ["load_plan"],
     "_one_call": ["fft", "ifft", "rfft", "irfft", "wavedec", "waverec"],
+    "_denoise": ["denoise"],
     "_scipy_backend": ["scipy_backend"],
-    "_resample": ["from_image", "to_image"],
+    "_pictures.resample": ["from_image", "to_image"],
     "_arrays": ["empty_aligned"],
 }
 _SUBMODULES = ["wisdom", "cache", "plans", "plot", "dask"]
@@ -36,38 +47,44 @@ if TYPE_CHECKING:
     from latticewave import plot as plot
     from latticewave import wisdom as wisdom
     from latticewave._arrays import empty_aligned as empty_aligned
-    from latticewave._chebyshev import ChebyshevPlan as ChebyshevPlan
-    from latticewave._chebyshev import plan_chebyshev as plan_chebyshev
-    from latticewave._coefficient_files import load_coefficients as load_coefficients
-    from latticewave._coefficients import Coefficients as Coefficients
-    from latticewave._fft import FFTPlan as FFTPlan
-    from latticewave._fft import plan_fft as plan_fft
-    from latticewave._fft import plan_rfft as plan_rfft
-    from latticewave._filters import coset_sum as coset_sum
-    from latticewave._filters import filter_bank as filter_bank
-    from latticewave._filters import filter_pair as filter_pair
-    from latticewave._filters import interval_spline as interval_spline
-    from latticewave._filters import lifting as lifting
-    from latticewave._filters import neville as neville
-    from latticewave._fourier_filters import dirichlet as dirichlet
-    from latticewave._fourier_filters import periodic_spline as periodic_spline
-    from latticewave._fourier_filters import two_scale as two_scale
-    from latticewave._fourier_filters import vallee_poussin as vallee_poussin
+    from latticewave._denoise import denoise as denoise
+    from latticewave._files.pickles import restore as restore
+    from latticewave._files.plans import load_plan as load_plan
     from latticewave._one_call import fft as fft
     from latticewave._one_call import ifft as ifft
     from latticewave._one_call import irfft as irfft
     from latticewave._one_call import rfft as rfft
     from latticewave._one_call import wavedec as wavedec
     from latticewave._one_call import waverec as waverec
-    from latticewave._plan import Plan as Plan
-    from latticewave._plan_files import load_plan as load_plan
-    from latticewave._resample import from_image as from_image
-    from latticewave._resample import to_image as to_image
+    from latticewave._pictures.resample import from_image as from_image
+    from latticewave._pictures.resample import to_image as to_image
+    from latticewave._plans.base import Plan as Plan
+    from latticewave._plans.chebyshev import ChebyshevPlan as ChebyshevPlan
+    from latticewave._plans.chebyshev import plan_chebyshev as plan_chebyshev
+    from latticewave._plans.cosines import DCTPlan as DCTPlan
+    from latticewave._plans.cosines import plan_dct as plan_dct
+    from latticewave._plans.cosines import plan_dst as plan_dst
+    from latticewave._plans.fft import FFTPlan as FFTPlan
+    from latticewave._plans.fft import plan_fft as plan_fft
+    from latticewave._plans.fft import plan_rfft as plan_rfft
     from latticewave._scipy_backend import scipy_backend as scipy_backend
-    from latticewave._wavelet import WaveletPlan as WaveletPlan
-    from latticewave._wavelet import plan_wavelet as plan_wavelet
+    from latticewave._wavelets.coefficients import Coefficients as Coefficients
+    from latticewave._wavelets.coefficients import load_coefficients as load_coefficients
+    from latticewave._wavelets.filters import coset_sum as coset_sum
+    from latticewave._wavelets.filters import filter_bank as filter_bank
+    from latticewave._wavelets.filters import filter_pair as filter_pair
+    from latticewave._wavelets.filters import interval_spline as interval_spline
+    from latticewave._wavelets.filters import lifting as lifting
+    from latticewave._wavelets.filters import neville as neville
+    from latticewave._wavelets.fourier_filters import dirichlet as dirichlet
+    from latticewave._wavelets.fourier_filters import lattice_vallee_poussin as lattice_vallee_poussin
+    from latticewave._wavelets.fourier_filters import periodic_spline as periodic_spline
+    from latticewave._wavelets.fourier_filters import two_scale as two_scale
+    from latticewave._wavelets.fourier_filters import vallee_poussin as vallee_poussin
+    from latticewave._wavelets.plan import WaveletPlan as WaveletPlan
+    from latticewave._wavelets.plan import plan_wavelet as plan_wavelet
     from latticewave.planner.errors import LatticewaveError as LatticewaveError
-    from latticewave.planner.lattice import Lattice as Lattice
+    from latticewave.planner.lattices.lattice import Lattice as Lattice
 else:
     __all__ = [*_HOMES]
 

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError
-from latticewave.runtime import arrays
+from latticewave.runtime.running import arrays
 
 
 def empty_aligned(shape: int | Sequence[int], dtype: DTypeLike = "float64") -> NDArray[Any]:

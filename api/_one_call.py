@@ -1,119 +1,107 @@
-"""Transforms in one call, on a bounded cache of plans.
+"""Transforms in one call. They start on quick kernels, and specialise a problem that comes often enough.
 
-A plan of your own is quicker to call, can write into an array that you have, and can be tuned.
+A plan of your own can write into an array that you have, has the adjoints, and never changes its kernels.
 """
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from latticewave._coefficients import Coefficients
-from latticewave._fft import FFTPlan, plan_fft, plan_rfft
-from latticewave._plan import make_plan
-from latticewave._resample import numbers
-from latticewave._wavelet import WaveletPlan
-from latticewave.planner import checks
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.fft_problem import NORMS
-from latticewave.planner.lattice import Lattice, as_lattice
-from latticewave.planner.limits import MAX_THREADS
-from latticewave.planner.wavelet import WaveletProblem
-from latticewave.runtime import host
-
-PLANS_KEPT = 32
-"""The most FFT plans, and the most wavelet plans, that stay alive between calls."""
+from latticewave._calls import fourier
+from latticewave._calls.boxes import located
+from latticewave._calls.kept import kept_plan
+from latticewave._calls.prepared import SMALL, Run, Shape, as_array, is_small, plainly, precision, prepared
+from latticewave._wavelets.coefficients import Coefficients
+from latticewave._wavelets.lone_axes import warn_of_lone_axes
+from latticewave._wavelets.plan import WaveletPlan
+from latticewave.planner import placement
+from latticewave.planner.errors import InvalidTypeError
+from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.wavelets.problem import WaveletProblem
 
 LatticeLike = Lattice | Sequence[int] | int | None
+AxesLike = Sequence[int] | int | None
+_DEFAULT_NORM = "backward"  # an equal string that is another object only takes the longer way
+_WAVELET_OPTIONS = ("mode", "stationary", "norm", "packets", "spectra")
 
 
-def precision(dtype: np.dtype[Any], *, real: bool) -> str:
-    """The dtype of a plan for this data: single precision if the data has no more, and otherwise double."""
-    single = dtype.char in "efF"
-    return ("float32" if single else "float64") if real else ("complex64" if single else "complex128")
+def _fourier(
+    kind: str,
+    shape: Shape,
+    dtype: np.dtype[Any],
+    given: Any = None,
+    axes: Any = None,
+    norm: Any = None,
+    threads: Any = None,
+    effort: Any = None,
+) -> Run:
+    precision(dtype, real=False)  # text has a shape too, and is refused for what it is
+    lattice, chosen = located(shape, given, axes, halved=kind == "irfft")
+    return fourier.on_lattice(kind, shape, dtype, lattice, chosen, norm, threads, effort)
 
 
-@lru_cache(PLANS_KEPT)
-def fft_plan(lattice: Lattice | tuple[int, ...], dtype: str, norm: str, threads: int) -> FFTPlan:
-    """The kept plan of an FFT, which is the real one for a real dtype."""
-    return (plan_rfft if dtype.startswith("float") else plan_fft)(lattice, dtype, norm, threads=threads)
+_fft, _ifft, _rfft, _irfft = (partial(_fourier, kind) for kind in ("fft", "ifft", "rfft", "irfft"))
 
 
-@lru_cache(PLANS_KEPT)
-def wavelet_plan(problem: WaveletProblem, threads: int) -> WaveletPlan:
-    """The kept plan of a wavelet problem."""
-    return make_plan(WaveletPlan, problem, threads, "estimate", None, False, False)
-
-
-_kept_problem = lru_cache(PLANS_KEPT, typed=True)(WaveletProblem.create)
-
-
-def _frozen(value: Any) -> Any:
-    plain = value.tolist() if isinstance(value, np.ndarray) else value
-    return tuple(map(_frozen, plain)) if isinstance(plain, list | tuple) else plain
-
-
-def _wavelet_problem(*arguments: Any) -> WaveletProblem:
-    """Making a problem takes longer than a small transform, so it is kept if its arguments can be keys."""
-    key = _frozen(arguments)
-    try:
-        hash(key)
-    except TypeError:
-        return WaveletProblem.create(*arguments)
-    return _kept_problem(*key)
-
-
-def _threads(threads: int | None) -> int:
-    return host.default_threads() if threads is None else checks.integer(threads, "threads", 1, MAX_THREADS)
-
-
-def _whole(shape: tuple[int, ...]) -> tuple[int, ...]:
-    if not shape or 0 in shape:
-        raise InvalidValueError(f"an array of shape {shape} has no samples to transform")
-    return shape
-
-
-def _lattice(given: LatticeLike, shape: tuple[int, ...]) -> Lattice | tuple[int, ...]:
-    """A key for the cache. A plain shape stays one, since making its lattice takes longer than a small transform."""
-    if given is None:
-        return _whole(shape)
-    return given if isinstance(given, tuple) and all(type(n) is int for n in given) else as_lattice(given)
-
-
-def _fft_plan(x: ArrayLike, lattice: LatticeLike, norm: str | None, threads: int | None, *, real: bool) -> FFTPlan:
-    array, norm = numbers(x, "the input"), checks.one_of("backward" if norm is None else norm, "norm", NORMS)
-    return fft_plan(_lattice(lattice, array.shape), precision(array.dtype, real=real), norm, _threads(threads))
+def _transformed(
+    preparer: Callable[..., Run], x: Any, lattice: Any, axes: Any, norm: Any, threads: Any, effort: Any
+) -> NDArray[Any]:
+    if type(x) is not np.ndarray:
+        x = as_array(x)
+    if lattice is axes is threads is effort is None and norm is _DEFAULT_NORM:
+        return plainly(preparer, x.shape, x.dtype)(x, None)
+    return prepared(preparer, x.shape, x.dtype, lattice, axes, norm, threads, effort)(x, None)
 
 
 def fft(
-    x: ArrayLike, lattice: LatticeLike = None, *, norm: str | None = "backward", threads: int | None = None
+    x: ArrayLike,
+    lattice: LatticeLike = None,
+    *,
+    axes: AxesLike = None,
+    norm: str | None = "backward",
+    threads: int | None = None,
+    effort: str | None = None,
 ) -> NDArray[Any]:
     """The FFT of samples on a lattice. Single precision stays single; anything else becomes double.
 
     Parameters
     ----------
     x : array_like
-        The samples. Axes before the lattice's are a batch.
+        The samples. Axes on which the lattice does not lie are a batch, and stay in their places.
     lattice : Lattice or shape, optional
-        By default the box of all the axes of `x`, as in `numpy.fft.fftn`.
+        By default the box of `axes`, or of all the axes of `x`, as in `numpy.fft.fftn`.
+    axes : sequence of int, optional
+        The axes of `x` on which the lattice's axes lie, in that order. By default the last ones.
     norm : {"backward", "ortho", "forward"}
         As in NumPy.
     threads : int, optional
         As for `plan_fft`.
+    effort : {"auto", "quick", "estimate", "measure", "patient"}, optional
+        By default LATTICEWAVE_EFFORT, or "auto": quick kernels until specialised ones would have repaid compiling them,
+        or at once if the disk has those. The last bits of the two may differ. Any other value fixes the choice.
 
     Examples
     --------
     >>> import latticewave as lw
     >>> lw.fft([1, 1, 1, 1]).real.tolist()
     [4.0, 0.0, 0.0, 0.0]
+    >>> lw.fft([[1, 2, 3], [1, 0, 1]], axes=0).real.tolist()
+    [[2.0, 2.0, 4.0], [0.0, 2.0, 2.0]]
     """
-    return np.asarray(_fft_plan(x, lattice, norm, threads, real=False).forward(x))
+    return _transformed(_fft, x, lattice, axes, norm, threads, effort)
 
 
 def ifft(
-    y: ArrayLike, lattice: LatticeLike = None, *, norm: str | None = "backward", threads: int | None = None
+    y: ArrayLike,
+    lattice: LatticeLike = None,
+    *,
+    axes: AxesLike = None,
+    norm: str | None = "backward",
+    threads: int | None = None,
+    effort: str | None = None,
 ) -> NDArray[Any]:
     """The inverse of `fft`, with the same parameters.
 
@@ -123,13 +111,19 @@ def ifft(
     >>> lw.ifft([4, 0, 0, 0]).real.tolist()
     [1.0, 1.0, 1.0, 1.0]
     """
-    return _fft_plan(y, lattice, norm, threads, real=False).inverse(y)
+    return _transformed(_ifft, y, lattice, axes, norm, threads, effort)
 
 
 def rfft(
-    x: ArrayLike, lattice: LatticeLike = None, *, norm: str | None = "backward", threads: int | None = None
+    x: ArrayLike,
+    lattice: LatticeLike = None,
+    *,
+    axes: AxesLike = None,
+    norm: str | None = "backward",
+    threads: int | None = None,
+    effort: str | None = None,
 ) -> NDArray[Any]:
-    """`fft` for real samples. It keeps indices 0…n//2 of the last axis that is longer than 1.
+    """`fft` for real samples. It keeps indices 0…n//2 of the lattice's last axis that is longer than 1.
 
     Examples
     --------
@@ -137,11 +131,17 @@ def rfft(
     >>> lw.rfft([1, 1, 1, 1]).real.tolist()
     [4.0, 0.0, 0.0]
     """
-    return np.asarray(_fft_plan(x, lattice, norm, threads, real=True).forward(x))
+    return _transformed(_rfft, x, lattice, axes, norm, threads, effort)
 
 
 def irfft(
-    y: ArrayLike, lattice: LatticeLike = None, *, norm: str | None = "backward", threads: int | None = None
+    y: ArrayLike,
+    lattice: LatticeLike = None,
+    *,
+    axes: AxesLike = None,
+    norm: str | None = "backward",
+    threads: int | None = None,
+    effort: str | None = None,
 ) -> NDArray[Any]:
     """The inverse of `rfft`. Without a lattice, the halved axis is taken to have had an even length, as in NumPy.
 
@@ -151,11 +151,26 @@ def irfft(
     >>> lw.irfft([4, 0, 0]).tolist()
     [1.0, 1.0, 1.0, 1.0]
     """
-    if lattice is None:
-        shape = _whole(numbers(y, "the input").shape)
-        halved = max((k for k, n in enumerate(shape) if n > 1), default=None)
-        lattice = tuple(2 * (n - 1) if k == halved else n for k, n in enumerate(shape))
-    return _fft_plan(y, lattice, norm, threads, real=True).inverse(y)
+    return _transformed(_irfft, y, lattice, axes, norm, threads, effort)
+
+
+def _small_plan(problem: WaveletProblem, shape: Shape, threads: Any, effort: Any) -> WaveletPlan | None:
+    plan = kept_plan(WaveletPlan, problem, threads, effort)
+    return plan if is_small(plan, shape) else None
+
+
+def _wavelets(
+    shape: Shape, found: np.dtype[Any], given: Any, axes: Any, threads: Any, effort: Any, *arguments: Any
+) -> tuple[WaveletProblem, WaveletPlan | None]:
+    """The problem, and its plan if that is small."""
+    dilation, filters, levels, dtype, boundary, *values = arguments
+    natural, options = precision(found, real=found.kind != "c"), dict(zip(_WAVELET_OPTIONS, values, strict=True))
+    if dtype is None:
+        dtype = precision(found, real=False) if options["spectra"] is True else natural
+    lattice, chosen = located(shape, given, axes)
+    item, places = placement.in_array(shape, chosen)
+    problem = WaveletProblem.create(lattice, dilation, filters, levels, dtype, boundary, places, item, **options)
+    return problem, _small_plan(problem, shape, threads, effort)
 
 
 def wavedec(
@@ -164,21 +179,27 @@ def wavedec(
     levels: int | None = 1,
     *,
     lattice: LatticeLike = None,
+    axes: AxesLike = None,
     dilation: ArrayLike = 2,
-    boundary: str | Sequence[str] = "periodic",
+    boundary: str | Sequence[str] | None = None,
+    mode: str | Sequence[str] | None = None,
     dtype: Any = None,
+    stationary: bool = False,
+    norm: bool = False,
+    packets: bool = False,
+    spectra: bool = False,
     threads: int | None = None,
+    effort: str | None = None,
 ) -> Coefficients:
     """The wavelet coefficients of samples on a lattice. The parameters not listed are those of `plan_wavelet`.
 
     Parameters
     ----------
-    x : array_like
-        The samples. Axes before the lattice's are a batch.
-    lattice : Lattice or shape, optional
-        By default the box of all the axes of `x`.
+    x, lattice, axes, effort
+        As for `fft`. Bands keep every axis of `x` in its place, and cosets count only the transformed ones.
     dtype : dtype, optional
-        By default that of `x`, with float64 for integers. Name an integer dtype for a lossless transform.
+        By default the precision of `x`, at least single, and float64 for integers.
+        Name an integer dtype for a lossless transform.
 
     Examples
     --------
@@ -186,14 +207,16 @@ def wavedec(
     >>> lw.wavedec([1, 2, 3, 4, 5, 9], "cdf53", boundary="mirror", dtype="int32").approx.tolist()
     [1, 3, 6]
     """
-    array = numbers(x, "the input")
-    if dtype is None:
-        dtype = precision(array.dtype, real=array.dtype.kind != "c")
-    problem = _wavelet_problem(_lattice(lattice, array.shape), dilation, filters, levels, dtype, boundary)
-    return wavelet_plan(problem, _threads(threads)).forward(x)
+    array, arguments = (
+        as_array(x),
+        (dilation, filters, levels, dtype, boundary, mode, stationary, norm, packets, spectra),
+    )
+    problem, plan = prepared(_wavelets, array.shape, array.dtype, lattice, axes, threads, effort, *arguments)
+    warn_of_lone_axes(problem, array.ndim - len(problem.item_shape))
+    return (plan or kept_plan(WaveletPlan, problem, threads, effort)).forward(array)
 
 
-def waverec(coefficients: Coefficients, *, threads: int | None = None) -> NDArray[Any]:
+def waverec(coefficients: Coefficients, *, threads: int | None = None, effort: str | None = None) -> NDArray[Any]:
     """The samples of any `Coefficients`: from `wavedec`, from a plan or from `load_coefficients`.
 
     Examples
@@ -207,4 +230,6 @@ def waverec(coefficients: Coefficients, *, threads: int | None = None) -> NDArra
             f"waverec takes Coefficients, got a {type(coefficients).__name__};"
             " make them with a wavelet plan's coefficients() or from_pywt()"
         )
-    return wavelet_plan(coefficients._problem, _threads(threads)).inverse(coefficients)
+    problem, data = coefficients._problem, coefficients.data
+    plan = prepared(_small_plan, problem, data.shape, threads, effort) if data.size <= SMALL else None
+    return (plan or kept_plan(WaveletPlan, problem, threads, effort)).inverse(coefficients)

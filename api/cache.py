@@ -1,11 +1,13 @@
-"""Inspect and clear the disk cache of compiled kernels."""
+"""Inspect, fill and clear the disk cache of compiled kernels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from latticewave.runtime import cache, store
+from latticewave.runtime.compiling import cache, store
+from latticewave.runtime.running import notes
 
-__all__ = ["Info", "clear", "info"]
+__all__ = ["Info", "clear", "info", "warm"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Info:
     folder : Path
         LATTICEWAVE_CACHE_DIR, or else the user's cache folder. It is made when it is first needed.
     kernels : int
-        The number of compiled modules. Each direction of a plan has one.
+        The number of compiled modules.
     nbytes : int
         Their size, with their source.
     max_bytes : int
@@ -59,6 +61,38 @@ def info() -> Info:
     )
 
 
+def warm(
+    transforms: Sequence[str] | str = ("fft", "rfft", "haar", "db2", "db4", "sym4", "cdf53", "cdf97"),
+    precisions: Sequence[str] | str = ("float32", "float64"),
+    *,
+    progress: bool = False,
+) -> int:
+    """Compile the usual quick kernels beforehand, and return how many modules that added to the disk.
+
+    They serve both directions on up to three axes. A rare shape may still compile a kernel or two of its own.
+
+    Parameters
+    ----------
+    transforms : str or sequence of str
+        "fft", "rfft", "dct" and "dst" (of type 2), or the names of wavelets.
+    precisions : str or sequence of str
+        "float32" or "float64". They stand for the complex dtypes too.
+    progress : bool
+        Show a bar on standard error.
+
+    Examples
+    --------
+    >>> import latticewave as lw
+    >>> lw.cache.warm(["rfft", "db4"], "float32", progress=True)  # doctest: +SKIP
+    160
+    """
+    from latticewave._calls import warming  # it loads every kind of plan
+
+    before = store.listing(store.KERNELS)
+    warming.warm(transforms, precisions, progress)
+    return sum(name.endswith(cache.OBJECTS) for name in store.listing(store.KERNELS).keys() - before.keys())
+
+
 def clear() -> int:
     """Remove the compiled kernels from the disk, and return how many modules there were.
 
@@ -71,7 +105,7 @@ def clear() -> int:
     12
     """
     count = info().kernels
-    for shelf in (store.KERNELS, store.TEMPLATES):
+    for shelf in (store.KERNELS, store.TEMPLATES, notes.SHELF):
         for name in store.listing(shelf):
             if not name.endswith(store.UNFINISHED):  # another process may be compiling
                 store.remove(shelf, name)

@@ -1,8 +1,8 @@
 """Pictures of samples, spectra and wavelets on lattices of one or two dimensions. They need Matplotlib.
 
 Axis 0 runs down and axis 1 to the right, as in ``imshow``. Every function draws into `ax`, by default the current
-axes. `basis` is a matrix whose columns span one period in the plane. Without it a box has square cells,
-`Lattice.hex_grid` and `Lattice.hexagon` have regular hexagons, and any other lattice fills the unit square.
+axes. `basis` is a matrix whose columns span one period in the plane, or its diagonal, or one number. The default is
+`Lattice.cell`.
 """
 
 import math
@@ -12,95 +12,46 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from latticewave import _cells
-from latticewave._cells import Floats
-from latticewave._coefficients import Coefficients
-from latticewave._resample import numbers, period_cell, sample_steps
-from latticewave._wavelet import WaveletPlan
-from latticewave.planner import checks, orders
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError, require
-from latticewave.planner.lattice import Lattice, as_lattice, layout
-from latticewave.planner.levels import Coset
-from latticewave.planner.wavelet import Band
+from latticewave._pictures import cells as _cells
+from latticewave._pictures import tiles as _tiles
+from latticewave._pictures.cells import Floats
+from latticewave._pictures.drawing import draw, matplotlib, polygons, real, symmetric
+from latticewave._pictures.resample import numbers, sample_steps
+from latticewave._plans.chebyshev import ChebyshevPlan
+from latticewave._wavelets.coefficients import Coefficients
+from latticewave._wavelets.plan import WaveletPlan
+from latticewave.planner import checks
+from latticewave.planner.chebyshev import domain, series
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.lattices import orders
+from latticewave.planner.lattices.cells import as_matrix
+from latticewave.planner.lattices.forms import as_lattice
+from latticewave.planner.lattices.lattice import Lattice, layout
 
-__all__ = ["bands", "basis_function", "samples", "spectrum"]
+__all__ = ["bands", "basis_function", "nodes", "samples", "spectrum"]
 
-_MOST_POLYGONS = 40_000  # more cells than this are about a pixel each, and are drawn as an image
-_RASTER_PIXELS = 1024
-_SIGNED = "RdBu_r"
+_CURVE_PIECES = 64  # straight pieces in a curved side of a Chebyshev domain
 _DECIBELS_SHOWN = 100
 _VISIBLE = 0.01  # of a basis function's peak
 
 
-def _matplotlib(module: str) -> Any:
-    return require(f"matplotlib.{module}", "plot", "plotting")
-
-
 def _axes(ax: Any) -> Any:
-    return _matplotlib("pyplot").gca() if ax is None else ax
+    return matplotlib("pyplot").gca() if ax is None else ax
 
 
 def _period(lattice: Lattice, basis: ArrayLike | None) -> Floats:
     if lattice.ndim > 2:
         raise InvalidValueError(f"plots take lattices of 1 or 2 dimensions, got {lattice.ndim}; plot a slice")
-    if basis is not None:
-        return period_cell(lattice, basis)
-    return _cells.usual_basis(lattice) if lattice.ndim == 2 else np.array([[float(lattice.size)]])
-
-
-def _real(values: NDArray[Any]) -> NDArray[Any]:
-    return np.abs(values) if np.iscomplexobj(values) else values.astype(np.float64)
+    return lattice.cell if basis is None else as_matrix(basis, lattice.ndim)
 
 
 def _colours(channels: NDArray[Any], black: float, white: float | None) -> NDArray[Any]:
     """Rows of RGBA from 0 to 1. Resampled pixels are floats that overshoot a little, so the values tell the depth."""
-    values = np.nan_to_num(_real(channels).reshape(len(channels), -1).T, posinf=0)
+    values = np.nan_to_num(real(channels).reshape(len(channels), -1).T, posinf=0)
     if white is None:
         depths = [255, 65535] if channels.dtype.kind in "iu" else [1, 255, 65535]
         white = next((top for top in depths if values.max() <= 1.5 * top), values.max())
     return np.asarray(np.c_[(values - black) / (white - black), np.ones(len(values))][:, :4].clip(0, 1))
-
-
-def _symmetric(values: NDArray[Any], share: float = 1.0) -> dict[str, Any]:
-    """Colours that put zero at white and hold this share of the values."""
-    sizes = np.abs(values[np.isfinite(values)])
-    top = (np.quantile(sizes, share) or sizes.max() or 1.0) if sizes.size else 1.0
-    return {"cmap": _SIGNED, "vmin": -top, "vmax": top}
-
-
-def _draw(
-    ax: Any, values: NDArray[Any], centres: Floats, steps: Floats, style: dict[str, Any], *, peaks: bool = False
-) -> Any:
-    """A curve in 1-D. In 2-D, the cell around each centre, coloured by a value or by a row of RGBA.
-
-    With `peaks`, a pixel that holds several cells shows the largest value.
-    """
-    if centres.shape[1] == 1:
-        by_place = np.argsort(centres[:, 0])
-        return ax.plot(centres[by_place, 0], values[by_place], **style)[0]
-    corners = _cells.voronoi_cell(steps)
-    low, high = centres.min(axis=0) + corners.min(axis=0), centres.max(axis=0) + corners.max(axis=0)
-    if style.get("norm") is not None:
-        style = {name: value for name, value in style.items() if name not in ("vmin", "vmax")}
-    if len(centres) > _MOST_POLYGONS:
-        which = _cells.raster(centres, steps, low, high, _RASTER_PIXELS)
-        pixels = values[which]
-        if peaks:
-            homes = ((centres - low) / (high - low) * which.shape).astype(np.intp)
-            np.fmax.at(pixels, tuple(homes.T), values)
-        pixels[which < 0] = np.nan if values.ndim == 1 else 0
-        style = {name: value for name, value in style.items() if not name.startswith(("edgecolor", "linewidth"))}
-        artist = ax.imshow(pixels, extent=(low[1], high[1], high[0], low[0]), **style)
-    else:
-        outlined = "edgecolor" in style or "edgecolors" in style
-        settings: dict[str, Any] = {} if outlined else {"linewidth": 0, "antialiased": False}
-        settings |= style | ({"array": values} if values.ndim == 1 else {"facecolor": values})
-        limits = settings.pop("vmin", None), settings.pop("vmax", None)
-        artist = _matplotlib("collections").PolyCollection((centres[:, None] + corners)[..., ::-1], **settings)
-        artist.set_clim(*limits)
-        ax.add_collection(artist)
-    ax.set(xlim=(low[1], high[1]), ylim=(high[0], low[0]), aspect="equal")
-    return artist
 
 
 def samples(
@@ -137,7 +88,7 @@ def samples(
     lattice = as_lattice(given.shape if lattice is None else lattice)
     cell = _period(lattice, basis)
     if given.shape == lattice.shape:
-        values = _real(given).ravel()
+        values = real(given).ravel()
     elif lattice.ndim == 2 and given.shape in [(3, *lattice.shape), (4, *lattice.shape)]:
         values = _colours(given, style.pop("vmin", 0), style.pop("vmax", None))
     else:
@@ -145,7 +96,52 @@ def samples(
     centres = lattice.points(cell).reshape(lattice.size, -1)
     if centred:
         centres = _cells.centred(centres, cell.T)
-    return _draw(_axes(ax), values, centres, sample_steps(lattice, cell), style)
+    return draw(_axes(ax), values, centres, sample_steps(lattice, cell), style)
+
+
+def nodes(y: ArrayLike, plan: ChebyshevPlan, *, angles: bool = False, ax: Any = None, **style: Any) -> Any:
+    """Draw values on the nodes of a Chebyshev plan of rank 1 or 2, each in its share of the domain. Return the artist.
+
+    The first variable runs to the right and the second up. For A2 they are the real and the imaginary part of x₁.
+
+    Parameters
+    ----------
+    y : array_like
+        One value for each node. Complex values show their magnitude, unless they are real but for rounding.
+    angles : bool
+        Draw the triangle of the angles θ, where the nodes are evenly spaced, instead of the polynomials' domain.
+    **style
+        For Matplotlib.
+
+    Examples
+    --------
+    >>> import latticewave as lw
+    >>> plan = lw.plan_chebyshev("G2", 8)
+    >>> len(lw.plot.nodes(plan.coordinates()[..., 0], plan).get_paths())
+    64
+    """
+    if not isinstance(plan, ChebyshevPlan):
+        raise InvalidTypeError(f"nodes takes values and then a Chebyshev plan, got {checks.shown(plan)}")
+    problem, given = plan._problem, numbers(y, "y")
+    if problem.rank > 2:
+        raise InvalidValueError(f"plots take the types A1, A2, C2 and G2, got {plan.group}")
+    if given.shape != problem.sides:
+        raise InvalidValueError(f"expected the values of one transform, of shape {problem.sides}, got {given.shape}")
+    rounding = math.sqrt(np.finfo(plan.output_dtype).eps) * np.nanmax(np.abs(given))
+    values, ax = real(given if (np.abs(given.imag) > rounding).any() else given.real).ravel(), _axes(ax)
+    if problem.rank == 1:
+        x = plan.coordinates().real
+        return draw(ax, values, np.arccos(x) / (2 * np.pi) if angles else x, np.eye(1), {"marker": "."} | style)
+    corners = series.cells(problem)
+    if angles:
+        outlines = domain.in_alcove(plan.group, corners)
+    else:
+        x = plan.coordinates(_cells.subdivided(corners, math.ceil(_CURVE_PIECES / plan.n)))
+        outlines = np.stack([x[..., 0].real, x[..., 0].imag], -1) if plan.group == "A2" else x
+    artist = polygons(ax, values, outlines, style)
+    ax.set_aspect("equal")
+    ax.autoscale_view()
+    return artist
 
 
 def _whole_spectrum(magnitudes: NDArray[Any], lattice: Lattice) -> NDArray[Any]:
@@ -191,7 +187,7 @@ def spectrum(
     >>> float(lw.plot.spectrum(np.ones((12, 4)), lw.Lattice.hexagon(4)).get_array().max())
     0.0
     """
-    given = np.abs(_real(numbers(y, "y")))
+    given = np.abs(real(numbers(y, "y")))
     lattice = as_lattice(given.shape if lattice is None else lattice)
     cell, values = _period(lattice, basis), _whole_spectrum(given, lattice).ravel()
     if decibels:
@@ -200,9 +196,9 @@ def spectrum(
     ax, dual = _axes(ax), np.linalg.inv(cell).astype(np.float64)
     centres = lattice.frequencies(cell).reshape(lattice.size, -1)
     if lattice.ndim == 1:
-        return _draw(ax, values, centres, dual, style)
+        return draw(ax, values, centres, dual, style)
     aliases = lattice.matrix.astype(np.float64) @ dual
-    artist = _draw(ax, values, _cells.centred(centres, aliases), dual, {"cmap": "magma"} | style, peaks=True)
+    artist = draw(ax, values, _cells.centred(centres, aliases), dual, {"cmap": "magma"} | style, peaks=True)
     zone = _cells.voronoi_cell(aliases)[:, ::-1]
     ax.fill(*zone.T, facecolor="none", edgecolor="0.5", linewidth=0.8)
     right, bottom = 1.02 * (zone.max(axis=0) + _cells.voronoi_cell(dual).max(axis=0)[::-1])
@@ -210,34 +206,29 @@ def spectrum(
     return artist
 
 
-def _tile(band: Band, coarse: Lattice, unit: Floats, centred: bool) -> tuple[Floats, Floats, Floats]:
-    """A band's centres from its top left corner, its steps and its size. The cells of all bands have the same area."""
-    lattice = coarse if coarse.shape == band.shape else Lattice.box(band.shape)
-    cell = unit * math.sqrt(band.size)
-    centres, steps = lattice.points(cell).reshape(-1, 2), sample_steps(lattice, cell)
-    if centred:
-        centres = _cells.centred(centres, cell.T)
-    margin = _cells.voronoi_cell(steps).max(axis=0)
-    return centres + margin - centres.min(axis=0), steps, np.ptp(centres, axis=0) + 2 * margin
-
-
-def _caption(ax: Any, text: str, corner: Floats, height: float, width: float) -> None:
-    """Write above a corner. The letters are shapes in the plane, so they shrink with their band and never collide."""
-    letters = _matplotlib("textpath").TextPath((0, 0), text, size=1)
-    scale = min(height, width / letters.vertices[:, 0].max())
-    place = _matplotlib("transforms").Affine2D().scale(scale, -scale).translate(corner[1], corner[0] - 0.3 * height)
-    colour = require("matplotlib", "plot", "plotting").rcParams["text.color"]
-    ax.add_artist(_matplotlib("patches").PathPatch(letters.transformed(place), color=colour, linewidth=0, label=text))
-
-
 def bands(
-    coefficients: Coefficients, *, basis: ArrayLike | None = None, centred: bool = False, ax: Any = None, **style: Any
-) -> dict[tuple[int, Coset], Any]:
-    """Draw every band of a decomposition, and return the artists by (level, coset).
+    coefficients: Coefficients,
+    *,
+    index: int | Sequence[int] | None = None,
+    basis: ArrayLike | None = None,
+    centred: bool = False,
+    ax: Any = None,
+    **style: Any,
+) -> dict[Any, Any]:
+    """Draw every band of a decomposition, and return the artists by (level, coset), or for packets by path.
 
-    In 2-D the bands are labelled tiles that fill the axes, the finest first. In 1-D each band is a curve. Each has a
-    scale of its own unless `vmin` and `vmax` are among the `style` settings for Matplotlib. `centred` is as in
-    `samples`.
+    In 2-D the bands are labelled tiles that fill the axes, and in 1-D curves. The finest come first, and packets go by
+    rising frequency. Each has a scale of its own unless `vmin` and `vmax` are among the `style` settings.
+
+    Parameters
+    ----------
+    index : int or tuple of int, optional
+        Which transform to draw: its place in the batch, and then on the other axes that are not transformed. Without
+        it there must be only one, or in 2-D three, which are drawn as red, green and blue.
+    centred : bool
+        As in `samples`.
+    **style
+        For Matplotlib.
 
     Examples
     --------
@@ -247,46 +238,17 @@ def bands(
     """
     if not isinstance(coefficients, Coefficients):
         raise InvalidTypeError(f"bands takes the Coefficients of a wavelet plan, got {checks.shown(coefficients)}")
-    if coefficients.data.ndim > 1:
-        raise InvalidValueError(
-            f"these coefficients are a batch of shape {coefficients.data.shape[:-1]};"
-            " draw one item, as in plan.coefficients(c.data[0])"
-        )
     problem = coefficients._problem
-    cell, ax = _period(problem.lattice, basis), _axes(ax)
-    shown = sorted((band for band in problem.bands if band.size), key=lambda band: (band.level, not any(band.coset)))
-    values = [_real(coefficients._view(band)).ravel() for band in shown]
-    labels = [f"{band.level}: {band.coset}" if any(band.coset) else "approx" for band in shown]
-    artists = {}
+    cell, shown = _period(problem.lattice, basis), _tiles.shown(coefficients, index)
     if problem.lattice.ndim == 1:
-        for row, band in enumerate(shown):
-            places = np.arange(band.size) * cell[0, 0] / band.size
-            curve = 0.45 * values[row] / _symmetric(values[row])["vmax"] - row
-            artists[band.level, band.coset] = ax.plot(places, curve, **{"label": labels[row]} | style)[0]
-        ax.set_yticks(-np.arange(len(shown)), labels)
-        return artists
-
-    tiles = [_tile(band, problem.levels[band.level].coarse, cell / math.sqrt(problem.size), centred) for band in shown]
-    sizes = np.array([size for _, _, size in tiles])
-    lines = np.minimum(0.045 * math.sqrt(abs(np.linalg.det(cell))), 0.2 * sizes[:, 1])
-    boxes = sizes + np.outer(lines, [1.5, 0.4])
-    frame = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    corners = _cells.packed(boxes, np.array([frame.height, frame.width]))
-    for k, (band, (centres, steps, size)) in enumerate(zip(shown, tiles, strict=True)):
-        corner = corners[k] + [1.5 * lines[k], 0]
-        colours = _symmetric(values[k], 0.99) if any(band.coset) else {"cmap": "gray"}
-        artists[band.level, band.coset] = _draw(ax, values[k], centres + corner, steps, colours | style)
-        _caption(ax, labels[k], corner, lines[k], size[1])
-    bottom, right = (corners + boxes).max(axis=0)
-    ax.set(xlim=(0, right), ylim=(bottom, 0))
-    ax.set_axis_off()
-    return artists
+        return _tiles.curves(_axes(ax), shown, cell[0, 0], style)
+    return _tiles.tiled(_axes(ax), problem, shown, cell, centred, style)
 
 
 def basis_function(
     plan: WaveletPlan,
     level: int = -1,
-    coset: Sequence[int] | None = None,
+    coset: Any = None,
     *,
     basis: ArrayLike | None = None,
     ax: Any = None,
@@ -294,7 +256,8 @@ def basis_function(
 ) -> Any:
     """Draw a wavelet or a scaling function around its peak, and return the artist.
 
-    `level` and `coset` name its band, as in `WaveletPlan.basis_function`. A complex function shows its real part.
+    `level` and `coset` name its band, as in `WaveletPlan.basis_function`; a packet's `coset` is its path. A complex
+    function shows its real part.
 
     Examples
     --------
@@ -304,9 +267,12 @@ def basis_function(
     if not isinstance(plan, WaveletPlan):
         raise InvalidTypeError(f"basis_function takes a wavelet plan, got {checks.shown(plan)}")
     lattice, cell = plan.lattice, _period(plan.lattice, basis)
-    ax, values = _axes(ax), plan.basis_function(level, coset).real.ravel()
+    function, item = plan.basis_function(level, coset).real, plan._problem.placement
+    if item:  # the function lies in the middle of the other axes, and all else is zero
+        function = function.transpose(*item.axes, *item.others).reshape(lattice.size, -1).sum(axis=1)
+    ax, values = _axes(ax), function.ravel()
     centres, steps = lattice.points(cell).reshape(lattice.size, -1), sample_steps(lattice, cell)
     centres = _cells.centred(centres - centres[np.abs(values).argmax()], cell.T)
     reach = np.abs(centres[np.abs(values) >= _VISIBLE * np.abs(values).max()]).max() + 2 * np.abs(steps).max()
     near = np.abs(centres).max(axis=1) <= reach
-    return _draw(ax, values[near], centres[near], steps, (_symmetric(values) if lattice.ndim == 2 else {}) | style)
+    return draw(ax, values[near], centres[near], steps, (symmetric(values) if lattice.ndim == 2 else {}) | style)

@@ -11,11 +11,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from latticewave._plan_files import problem_from_json
+from latticewave._files.problems import problem_from_json
 from latticewave.planner.errors import MissingExtraError
-from latticewave.runtime import documents, files, host, native, wisdom
+from latticewave.planner.problem import Problem
+from latticewave.runtime import files, host
+from latticewave.runtime.compiling import native
 from latticewave.runtime.files import PathLike
-from latticewave.runtime.wisdom import Record
+from latticewave.runtime.tuning import documents, wisdom
+from latticewave.runtime.tuning.wisdom import Record
 
 __all__ = ["Entry", "Report", "entries", "forget", "load", "merge", "save"]
 
@@ -75,10 +78,26 @@ def _entry(record: Record) -> Entry:
     return Entry(problem, tuning.threads, tuning.cpu, tuning.effort, dict(tuning.choices), tuning.time_limited)
 
 
-def _read(path: Path) -> list[Record]:
-    data = documents.read(path)
+def _problem(record: Record) -> Problem | MissingExtraError:
+    """The record's problem, or else the package without which it cannot be checked."""
+    try:
+        return problem_from_json(record.problem)
+    except MissingExtraError as error:
+        return error
+
+
+def _with_problems(path: Path) -> list[tuple[Record, Problem | MissingExtraError]]:
+    """The entries of a file. Each problem is checked, whichever CPU it was tuned on."""
+    data, found = documents.read(path), []
     with documents.located(path):
-        return wisdom.decode(data)
+        for number, record in enumerate(wisdom.decode(data), 1):
+            with documents.located(f"entry {number}"):
+                found.append((record, _problem(record)))
+    return found
+
+
+def _read(path: Path) -> list[Record]:
+    return [record for record, _ in _with_problems(path)]
 
 
 def _add_to_file(name: PathLike, records: Iterable[Record]) -> int:
@@ -100,6 +119,8 @@ def _add_to_file(name: PathLike, records: Iterable[Record]) -> int:
 
 def entries(path: PathLike | None = None) -> list[Entry]:
     """List the wisdom that this process knows, or the wisdom in a file.
+
+    A file with a damaged entry, of any CPU, raises a `LatticewaveError` here and in every function that reads it.
 
     Examples
     --------
@@ -139,16 +160,14 @@ def merge(target: PathLike, *sources: PathLike) -> int:
     return _add_to_file(target, [record for source in sources for record in _read(files.as_path(source))])
 
 
-def _checked(record: Record) -> tuple[Record, str | None]:
+def _checked(record: Record, problem: Problem | MissingExtraError) -> tuple[Record, str | None]:
     """The record with its problem in canonical form, and the reason if it cannot be used."""
     if record.tuning.cpu != host.cpu_label():
         return record, f"tuned on {record.tuning.cpu}, and this CPU is {host.cpu_label()}"
+    if isinstance(problem, MissingExtraError):
+        return record, str(problem)
     with native.lock:
-        try:
-            problem = problem_from_json(record.problem)
-        except MissingExtraError as error:
-            return record, str(error)
-        return Record(wisdom.canonical(problem), record.tuning), record.tuning.misfit(problem)
+        return Record(wisdom.canonical(problem), record.tuning, problem.version), record.tuning.misfit(problem)
 
 
 def load(path: PathLike) -> Report:
@@ -166,9 +185,9 @@ def load(path: PathLike) -> Report:
     """
     path = files.as_path(path)
     checked = []
-    for number, record in enumerate(_read(path), 1):
+    for number, (record, problem) in enumerate(_with_problems(path), 1):
         with documents.located(f"{path}: entry {number}"):
-            checked.append(_checked(record))
+            checked.append(_checked(record, problem))
     report, unusable = Report([], []), []
     for record, fault in checked:
         known = wisdom.best(record.key)

@@ -3,27 +3,41 @@
 This is imported only to compile. Emitters must not import it, or a warm cache would pay for loading Numba.
 """
 
-import inspect
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "boundscheck": False, "_nrt": False}
-
-
-def kernel(function: Callable[..., int]) -> Any:
-    """Compile a function of int64 arguments to the C calling convention. It must not raise or allocate."""
-    arguments = [types.int64] * len(inspect.signature(function).parameters)
-    return numba.cfunc(types.int64(*arguments), **_OPTIONS)(function)
+from latticewave.codegen.compiler import lowering
+from latticewave.codegen.compiler.targets import Intrinsic, context
 
 
-def helper(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call. Inlining it removes Numba's code for passing on exceptions."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+@dataclass(frozen=True)
+class Kernel:
+    function: Callable[..., int]
+
+    def assembly(self) -> tuple[str, str]:
+        """Its LLVM module as Numba lowers it, and the symbol of its C function."""
+        return lowering.assembly(self.function)
+
+
+def kernel(function: Callable[..., int]) -> Kernel:
+    """Mark a function of int64 arguments that returns an int64. `compiler/lowering.py` says what it may use."""
+    return Kernel(function)
+
+
+def helper(function: Callable[..., int]) -> Intrinsic:
+    """The same for a function that only kernels call. It is inlined."""
+
+    def emit(builder: Any, *arguments: Any) -> Any:
+        callee = lowering.define(builder.module, function)
+        callee.linkage = "internal"
+        callee.attributes.add("alwaysinline")
+        return lowering.call(builder, callee, arguments)
+
+    return Intrinsic(emit)
 
 
 def _align_stack(builder: Any) -> None:
@@ -39,31 +53,21 @@ def _align_stack(builder: Any) -> None:
             builder.asm(ir.FunctionType(ir.VoidType(), [variable.type]), "", "r", [variable], side_effect=True)
 
 
-def codelet(body: Callable[..., Any]) -> Any:
+def codelet(body: Callable[..., Any]) -> Intrinsic:
     """One intrinsic whose code is whatever ``body(builder, *arguments)`` emits through llvmlite.
 
     Kernels call it with any number of integers. It returns the int64 that the body returns, or 0.
     """
 
-    def typer(typing_context: Any, *arguments: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            _align_stack(builder)
-            result = body(builder, *(builder.extract_value(values[0], i) for i in range(len(arguments))))
-            return ir.IntType(64)(0) if result is None else result
+    def emit(builder: Any, *arguments: Any) -> Any:
+        _align_stack(builder)
+        result = body(builder, *arguments)
+        return ir.IntType(64)(0) if result is None else result
 
-        return types.int64(types.StarArgUniTuple(types.int64, len(arguments))), lower
-
-    return intrinsic(typer)
+    return Intrinsic(emit)
 
 
-def pointer(dtype: str) -> Any:
+def pointer(dtype: str) -> Intrinsic:
     """An intrinsic that turns a byte address into a pointer, which kernels index without checks or wrap-around."""
     target = types.CPointer(getattr(types, dtype))
-
-    def typer(typing_context: Any, address: Any) -> Any:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.inttoptr(values[0], context.get_value_type(target))
-
-        return target(types.int64), lower
-
-    return intrinsic(typer)
+    return Intrinsic(lambda builder, address: builder.inttoptr(address, context().get_value_type(target)), target)

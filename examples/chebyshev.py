@@ -1,4 +1,4 @@
-"""Interpolate a smooth function on the deltoid and on a triangle, and integrate it by the Gaussian cubature.
+"""Interpolate a smooth function on the three plane domains, and integrate it by the Gaussian cubature of C2.
 
 Run ``python examples/chebyshev.py [picture.png]``. It needs Matplotlib.
 """
@@ -8,12 +8,11 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.tri import Triangulation
 
 import latticewave as lw
 
 SIZES = (4, 8, 16, 32, 48, 64)
-DRAWN = 16
+DRAWN = 24
 """The size whose nodes are drawn."""
 
 
@@ -22,17 +21,9 @@ def smooth(x, y):
 
 
 def plane(plan, theta=None):
-    """Points of the plane: the deltoid holds x₁ = x + iy, and the variables of C2 are already real."""
+    """Points of the plane: the deltoid holds x₁ = x + iy, and the variables of C2 and G2 are already real."""
     x = plan.coordinates(theta)
     return (x[..., 0].real, x[..., 0].imag) if plan.group == "A2" else (x[..., 0], x[..., 1])
-
-
-def mesh(group, steps=60):
-    """Angles that fill the alcove, the triangle that the polynomials map onto their domain, and their triangulation."""
-    corners = np.array([[2 / 3, 1 / 3], [1 / 3, 2 / 3]] if group == "A2" else [[1 / 2, 1 / 2], [1 / 2, 1]])
-    i, j = np.triu_indices(steps + 1)
-    flat = np.stack([i, j - i], -1)
-    return flat / steps @ corners, Triangulation(*(flat @ [[1, 0], [0.5, 0.866]]).T).triangles
 
 
 def interpolation_error(plan, theta):
@@ -46,28 +37,18 @@ def integral(n):
     return plan.cubature() @ smooth(*plane(plan))
 
 
-def draw(axes, x, y, triangles, values, nodes, title):
-    axes.tripcolor(x, y, triangles, values, shading="gouraud", cmap="coolwarm", vmin=-2, vmax=2)
-    axes.plot(*map(np.ravel, nodes), "k.", markersize=2.5)
-    axes.set(title=title, aspect="equal")
-
-
 def main(path, sizes=SIZES):
-    figure, (deltoid, triangle, errors) = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
-    for group in ("A2", "C2"):
-        theta, triangles = mesh(group)
+    figure, (*domains, errors) = plt.subplots(1, 4, figsize=(14, 3.6), layout="constrained")
+    theta = np.random.default_rng(0).uniform(size=(1000, 2))
+    for group, axes in zip(("A2", "C2", "G2"), domains, strict=True):
         misses = [interpolation_error(lw.plan_chebyshev(group, n), theta) for n in sizes]
         print(f"{group}, largest error:", ", ".join(f"{e:.0e} at n = {n}" for n, e in zip(sizes, misses, strict=True)))
         errors.semilogy(sizes, misses, "o-", label=f"{group} interpolation")
         plan = lw.plan_chebyshev(group, DRAWN)
-        values = plan.evaluate(plan.inverse(smooth(*plane(plan))), theta).real
-        if group == "A2":
-            draw(deltoid, *plane(plan, theta), triangles, values, plane(plan), f"A2 on the deltoid, n = {DRAWN}")
-            deltoid.set(xlabel="Re x₁", ylabel="Im x₁")
-        else:
-            inside, nodes = (2 * np.pi * np.diff(angles, prepend=0).T for angles in (theta, plan.nodes()))
-            draw(triangle, *inside, triangles, values, nodes, f"C2 on the triangle, n = {DRAWN}")
-            triangle.set(xlabel="u", ylabel="v")
+        lw.plot.nodes(smooth(*plane(plan)), plan, ax=axes, cmap="coolwarm", vmin=-2, vmax=2, edgecolor="face")
+        axes.plot(*map(np.ravel, plane(plan)), "k.", markersize=1)
+        across, up = ("Re x₁", "Im x₁") if group == "A2" else ("x₁", "x₂")
+        axes.set(title=f"{group}, n = {DRAWN}", xlabel=across, ylabel=up)
 
     # An independent value: Gauss–Legendre over the whole square, which holds the triangle twice.
     points, weights = np.polynomial.legendre.leggauss(100)

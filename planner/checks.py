@@ -1,15 +1,20 @@
 """Turn what a user passed into plain, exact values, or say why that cannot be done."""
 
+import contextlib
 import numbers
 import reprlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.integers import Matrix
+from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.limits import MAX_DIMENSION, MAX_ENTRY, MAX_POINTS
+
+_only_described = ContextVar("only_described", default=False)
 
 
 def shown(value: object) -> str:
@@ -47,12 +52,14 @@ def integer(value: Any, what: str, least: int = -MAX_ENTRY, most: int = MAX_ENTR
     return int(number)
 
 
-def integer_vector(value: Any, what: str, least: int = -MAX_ENTRY, hint: str = "") -> tuple[int, ...]:
+def integer_vector(
+    value: Any, what: str, least: int = -MAX_ENTRY, hint: str = "", longest: int = MAX_DIMENSION
+) -> tuple[int, ...]:
     """The value as a tuple with one int per dimension."""
     if not is_sequence(value):
         raise InvalidTypeError(f"{what} must be a sequence of integers, got {shown(value)}")
-    if not 1 <= len(value) <= MAX_DIMENSION:
-        raise InvalidValueError(f"{what} must have 1 to {MAX_DIMENSION} entries, got {len(value)}")
+    if not 1 <= len(value) <= longest:
+        raise InvalidValueError(f"{what} must have 1 to {longest} entries, got {len(value)}")
     return tuple(integer(entry, f"each entry of {what}", least, hint=hint) for entry in value)
 
 
@@ -75,6 +82,26 @@ def integer_matrix(value: Any, what: str, hint: str = "") -> Matrix:
     return tuple(integer_vector(row, what, hint=hint) for row in value)
 
 
+def real_array(value: Any, what: str) -> NDArray[np.float64]:
+    """The value as an array of finite doubles."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError
+        array = np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InvalidTypeError(f"{what} must be an array of real numbers, got {shown(value)}") from None
+    if not np.isfinite(array).all():
+        raise InvalidValueError(f"{what} must be finite")
+    return array
+
+
+def flag(value: object, what: str) -> bool:
+    """The value, if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidTypeError(f"{what} must be True or False, got {shown(value)}")
+    return bool(value)
+
+
 def one_of(value: object, what: str, allowed: Collection[str]) -> str:
     """The value, if it is one of the allowed names."""
     if not isinstance(value, str) or value not in allowed:
@@ -93,9 +120,19 @@ def dtype_name(value: Any, what: str, allowed: Collection[str]) -> str:
     return str(name)
 
 
+@contextlib.contextmanager
+def only_described() -> Iterator[None]:
+    """Lift `MAX_POINTS` for a problem that is checked as a whole, and then planned only in pieces."""
+    token = _only_described.set(True)
+    try:
+        yield
+    finally:
+        _only_described.reset(token)
+
+
 def within_point_limit(size: int, what: str) -> None:
     """Refuse work on more points than `MAX_POINTS`."""
-    if size > MAX_POINTS:
+    if size > MAX_POINTS and not _only_described.get():
         raise InvalidValueError(f"{what} needs {shown(size)} points; the limit is 2^{MAX_POINTS.bit_length() - 1}")
 
 

@@ -1,6 +1,8 @@
 """The errors that users see, and the import of optional packages."""
 
 import importlib
+import sys
+import warnings
 from types import ModuleType
 
 
@@ -16,8 +18,20 @@ class InvalidTypeError(LatticewaveError, TypeError):
     """An argument is of the wrong kind."""
 
 
+class OutOfMemoryError(InvalidValueError, MemoryError):
+    """A request is within the limits, but not within this computer's memory."""
+
+
 class MissingExtraError(InvalidValueError, ImportError):
     """An optional package is not installed."""
+
+
+def warn(message: str) -> None:
+    """Warn of a result that is probably not what was meant, at the line of the user's program that asked for it."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "latticewave":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

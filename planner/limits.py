@@ -1,6 +1,8 @@
 """The largest problems that are accepted. Past them a request is refused before anything large is allocated."""
 
 MAX_DIMENSION = 32
+MAX_GENERATOR = 10_000
+"""Bound on the dimension of a rank-1 lattice in generator order, which needs no matrix."""
 MAX_ENTRY = 2**62
 """Bound on the magnitude of a matrix entry."""
 MAX_POINTS = 2**34

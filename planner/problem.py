@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 from latticewave.planner.schedule import Machine, Schedule
 
 Choices = Mapping[str, int]
+QUICK: Choices = {"quick": 1}
+"""What `Problem.quick` gives where it gives anything."""
 
 
 class Variation(NamedTuple):
@@ -16,6 +18,18 @@ class Variation(NamedTuple):
     step: float
     name: str
     value: int
+
+
+class Layout(NamedTuple):
+    """How the two arrays of a forward call lie in memory.
+
+    `batch` has the lengths of the batch axes that do not lie outermost. They count as the first axes of one item, whose
+    axes `samples` and `results` list in the order of each array's memory, the slowest first.
+    """
+
+    batch: tuple[int, ...]
+    samples: tuple[int, ...]
+    results: tuple[int, ...]
 
 
 class Problem(ABC):
@@ -39,6 +53,13 @@ class Problem(ABC):
         """The choices that the cost model expects to be fastest."""
         return {}
 
+    def quick(self) -> Choices:
+        """Choices whose kernels do not depend on the shape, or none if the problem has no such kernels.
+
+        They are no knobs: neither tuning nor a file can name them.
+        """
+        return {}
+
     def variations(self, choices: Choices, machine: Machine) -> Iterator[Variation]:
         """Each change of one knob that gives another schedule. Tuning sorts them, and times the first few."""
         present = self.schedule(choices, machine)
@@ -53,6 +74,14 @@ class Problem(ABC):
         """A count, and a schedule for that many consecutive batch items, if that is faster than one at a time."""
         return None
 
+    def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
+        """The forward schedule for contiguous arrays that are not C-ordered, or None if they need a copy."""
+        return None
+
+    def in_place(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
+        """The same for an output that is the very memory of the input. Both then have one order."""
+        return None
+
     @abstractmethod
     def describe(self) -> list[str]:
         """Lines for `explain()`."""
@@ -65,6 +94,15 @@ class Problem(ABC):
     @abstractmethod
     def from_json(cls, data: object) -> Self:
         """The problem that untrusted data describes, checked as a user's arguments are."""
+
+    def stored(self) -> dict[str, Any]:
+        """The problem as files hold it."""
+        return {"kind": self.kind, **self.to_json()}
+
+    @property
+    def version(self) -> int:
+        """The first version of the formats that can hold this problem."""
+        return 1
 
     def canonical(self) -> dict[str, Any]:
         """Plain data that is equal for problems which can share their tuning. `from_json` must accept it."""

@@ -67,7 +67,7 @@ class Stage(ABC):
     """One map between regions. Subclasses are frozen dataclasses; equal stages share their kernels and tables."""
 
     kind: ClassVar[str]
-    """Names the module of `latticewave.codegen` that emits it."""
+    """Its key in `codegen.module.EMITTERS`, and the stem of its kernels' names."""
 
     @abstractmethod
     def inverse(self) -> "Stage":

@@ -10,14 +10,26 @@ from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.limits import MAX_THREADS
 from latticewave.planner.schedule import Machine
+from latticewave.runtime import cgroups
 
-_QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")  # joblib, Dask and batch systems set them for their workers
+
+
+def listed_features() -> dict[str, bool]:
+    """Whether the CPU has each feature that LLVM can detect. On some, such as Apple's, it goes by the name alone."""
+    try:
+        return dict(binding.get_host_cpu_features())
+    except RuntimeError:
+        return {}
 
 
 @cache
 def cpu() -> tuple[str, frozenset[str]]:
     """LLVM's name for the CPU, and the features that it has."""
-    return binding.get_host_cpu_name(), frozenset(name for name, on in binding.get_host_cpu_features().items() if on)
+    features = {name for name, present in listed_features().items() if present}
+    if binding.get_process_triple().startswith(("aarch64", "arm64")):
+        features.add("neon")  # it is part of the architecture
+    return binding.get_host_cpu_name(), frozenset(features)
 
 
 @cache
@@ -44,14 +56,10 @@ def setting(name: str, least: int, most: int, default: int) -> int:
     return int(text)
 
 
-@cache
-def _quota() -> int:
-    """The CPUs' worth of time that a container grants. Threads beyond it would only be throttled."""
-    try:
-        granted, period = map(int, _QUOTA_FILE.read_text().split())
-    except (OSError, ValueError):  # no container, or "max"
-        return MAX_THREADS
-    return -(-granted // period)
+def _limit(name: str) -> int:
+    """Another library's variable for its threads. OpenMP's may list nested levels. Nonsense is theirs to report."""
+    text = os.environ.get(name, "").partition(",")[0].strip()
+    return (text.isascii() and text.isdigit() and len(text) < 20 and int(text)) or MAX_THREADS
 
 
 def usable_cpus() -> int:
@@ -60,8 +68,10 @@ def usable_cpus() -> int:
 
 
 def default_threads() -> int:
-    """LATTICEWAVE_NUM_THREADS, or else the CPUs that this process may use."""
-    return setting("LATTICEWAVE_NUM_THREADS", 1, MAX_THREADS, min(usable_cpus(), _quota(), MAX_THREADS))
+    """LATTICEWAVE_NUM_THREADS, or else the CPUs that this process may use, within the limits that it was given."""
+    if chosen := setting("LATTICEWAVE_NUM_THREADS", 1, MAX_THREADS, 0):
+        return chosen
+    return min(usable_cpus(), cgroups.cpu_quota() or MAX_THREADS, *map(_limit, _THREAD_LIMITS), MAX_THREADS)
 
 
 def memory_bytes() -> int | None:

@@ -13,6 +13,7 @@ import pytest
 
 import latticewave as lw
 from latticewave._cli import main
+from tests.test_layers import SOURCES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -20,17 +21,7 @@ FENCE = re.compile(r"^( *)```(python|console)\n(.*?)^\1```", re.MULTILINE | re.D
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
-def module_name(path):
-    parts = path.relative_to(ROOT).with_suffix("").parts
-    return ".".join(["latticewave", *(part for part in parts if part not in ("api", "__init__"))])
-
-
-MODULES = [
-    module_name(path)
-    for folder in ("api", "planner", "codegen", "runtime", "plans")
-    for path in sorted((ROOT / folder).rglob("*.py"))
-    if re.search(r"^ *>>> ", path.read_text(encoding="utf-8"), re.MULTILINE)
-]
+MODULES = sorted(name for name, path in SOURCES.items() if re.search(r"^ *>>> ", path.read_text("utf-8"), re.MULTILINE))
 
 
 @pytest.fixture(autouse=True)

@@ -1,10 +1,14 @@
-"""Each layer imports only those below it."""
+"""Each layer imports only those below it, no module imports itself by way of others, and emitters need no Numba."""
 
 import ast
+import graphlib
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+
+from latticewave.codegen.module import EMITTERS
 
 ROOT = Path(__file__).parents[1]
 ALLOWED = {
@@ -35,3 +39,49 @@ def test_a_layer_imports_only_what_it_may(layer):
 
 def test_the_planner_does_no_input_or_output():
     assert [entry for entry in imported("planner") if entry[1] in INPUT_AND_OUTPUT] == []
+
+
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["latticewave", *(part for part in parts if part not in ("api", "__init__"))])
+
+
+SOURCES = {module_name(path): path for layer in ("api", "plans", *ALLOWED) for path in (ROOT / layer).rglob("*.py")}
+
+
+def direct_imports(name):
+    """The modules that one of ours imports anywhere. The package itself only names its modules, and loads them late."""
+    found = set()
+    for node in ast.walk(ast.parse(SOURCES[name].read_text(encoding="utf-8"))) if name != "latticewave" else ():
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            members = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {member if member in SOURCES else node.module for member in members}
+    return found
+
+
+def test_no_imports_go_round_in_a_circle():
+    graph = {name: direct_imports(name) & SOURCES.keys() for name in SOURCES}
+    assert "latticewave.planner.problem" in graph["latticewave._plans.base"]
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(SOURCES)  # a circle raises, and is named
+
+
+def reached(name):
+    found, waiting = set(), {name}
+    while waiting:
+        found.add(module := waiting.pop())
+        waiting |= direct_imports(module) - found if module in SOURCES else set()
+    return {module.partition(".")[0] for module in found}
+
+
+@pytest.mark.parametrize("emitter", [*EMITTERS.values(), "driver.emitter", "module"])
+def test_no_emitter_imports_numba(emitter):
+    """A process with a warm cache runs the emitters, and must not pay for loading a compiler."""
+    assert "numba" in reached("latticewave.codegen.fft.codelets")
+    assert "numba" not in reached(f"latticewave.codegen.{emitter}")
+
+
+def test_the_wheel_has_every_package():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
+    assert set(listed) == {name for name, path in SOURCES.items() if path.name == "__init__.py"}

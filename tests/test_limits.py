@@ -73,7 +73,7 @@ def test_the_manual_states_the_limits():
     page = (Path(__file__).parents[1] / "docs" / "limits.md").read_text(encoding="utf-8")
     rows = dict(re.findall(r"^\| (.+?) \| (.+?) \|", page, re.MULTILINE))
     assert {
-        "Dimension": str(limits.MAX_DIMENSION),
+        "Dimension": f"{limits.MAX_DIMENSION}; {limits.MAX_GENERATOR:,} for `Lattice.rank1` in generator order",
         "Magnitude of a matrix entry": f"2^{limits.MAX_ENTRY.bit_length() - 1}",
         "Points of a plan": f"2^{limits.MAX_POINTS.bit_length() - 1}",
         "Levels": str(limits.MAX_LEVELS),

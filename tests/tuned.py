@@ -6,8 +6,10 @@ import shutil
 import pytest
 
 import latticewave as lw
-from latticewave.runtime import host, store, wisdom
-from latticewave.runtime.tuning import Tuning
+from latticewave.runtime import host
+from latticewave.runtime.compiling import store
+from latticewave.runtime.tuning import wisdom
+from latticewave.runtime.tuning.record import Tuning
 
 
 @pytest.fixture(autouse=True)

@@ -1,12 +1,12 @@
 """Run plans on the stage interpreter, for tests of the layers above the kernels that need many different sizes."""
 
-import interpreter
 import numpy as np
 import pytest
 
-from latticewave import _one_call
-from latticewave.runtime import arrays
-from latticewave.runtime.runner import Runner
+from latticewave._calls import prepared
+from latticewave.runtime.running import arrays
+from latticewave.runtime.running.runner import Runner
+from tests import interpreter
 
 
 def _interpreted(runner, x, out):
@@ -22,5 +22,4 @@ def _interpreted(runner, x, out):
 def uncompiled(monkeypatch):
     monkeypatch.setattr(Runner, "__call__", _interpreted)
     yield
-    _one_call.fft_plan.cache_clear()
-    _one_call.wavelet_plan.cache_clear()
+    prepared.forget()

@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._cli import planning, words
-from latticewave._directions import applied
-from latticewave._plan import Plan
+from latticewave._plans.base import Plan
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.lattice import Lattice
+from latticewave.planner.lattices.lattice import Lattice
 
 _USUAL = ["fft:4096", "fft:512x512", "rfft:512x512", "fft:hexagon:128", "wavelet:1024x1024"]
 _COLUMNS = ["threads", "start (s)", "forward (ms)", "inverse (ms)", "NumPy (ms)", " ratio", "  error"]
@@ -38,16 +37,21 @@ def _error(actual: NDArray[Any], expected: NDArray[Any]) -> float:
 
 def _numpy(plan: Plan[Any], x: NDArray[Any], y: NDArray[Any]) -> tuple[float, float]:
     """NumPy's time for the same FFT, on samples that are already in an order it can use, and our distance from it."""
-    lattice, norm, real = plan._problem.lattice, plan._problem.norm, x.dtype.kind == "f"
+    lattice, norm, axes = plan._problem.lattice, plan._problem.norm, plan._problem.item.axes
     sheared = lattice.order == "grid" and np.count_nonzero(lattice.hermite) > lattice.ndim
-    samples = lattice.reorder(x, "cycles") if sheared else x
-    squeezed = samples.reshape([n for n in samples.shape if n > 1] or 1)
-    transform = getattr(np.fft, "r" * real + "fft" + "n" * (squeezed.ndim > 1))
-    expected = transform(squeezed, norm=norm)
-    seconds = _seconds(functools.partial(transform, squeezed, norm=norm, out=np.empty_like(expected)))
+    samples, trailing = x, tuple(range(-len(axes), 0))
+    if sheared:
+        samples, y = lattice.reorder(np.moveaxis(x, axes, trailing), "cycles"), np.moveaxis(y, axes, trailing)
+        axes = tuple(range(-len(lattice.cycles), 0))
+    long = [axis for axis in axes if samples.shape[axis] > 1] or axes[-1:]
+    function = getattr(np.fft, "r" * (x.dtype.kind == "f") + "fft" + "n" * (len(long) > 1))
+    transform = functools.partial(function, samples, None, long if len(long) > 1 else long[0], norm)
+    expected = transform()
+    seconds = _seconds(functools.partial(transform, out=np.empty_like(expected)))
     if not sheared:
-        return seconds, _error(y, expected.reshape(y.shape))
-    full = Lattice(lattice.matrix, "cycles").reorder(np.fft.fftn(samples, norm=norm), "grid", spectrum=True)
+        return seconds, _error(y, expected)
+    spectrum = np.fft.fftn(samples, axes=axes, norm=norm)
+    full = Lattice(lattice.matrix, "cycles").reorder(spectrum, "grid", spectrum=True)
     return seconds, _error(y, full[tuple(map(slice, y.shape))])
 
 
@@ -66,9 +70,9 @@ def bench(options: argparse.Namespace) -> None:
         start = time.perf_counter()
         plan = words.plan(text, options)
         x = _noise(plan)
-        y = applied(plan, "forward", x)
+        y = plan._applied("forward", x)
         ready = time.perf_counter() - start
-        back = applied(plan, "inverse", y)
+        back = plan._applied("inverse", y)
         forward = _seconds(functools.partial(plan.forward, x, y))
         inverse = _seconds(functools.partial(plan.inverse, y, back))
         error, peer = _error(back, x), ["-", "-"]

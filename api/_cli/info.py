@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Iterator
 
 from latticewave._cli import words
-from latticewave.planner import integers
-from latticewave.planner.integers import Matrix
-from latticewave.planner.lattice import Lattice, rows
+from latticewave.planner.lattices import integers
+from latticewave.planner.lattices.integers import Matrix
+from latticewave.planner.lattices.lattice import GENERATOR, Lattice, grid, rows
 
 _PRIMES = (2, 3, 5, 7, 11, 13)
 
@@ -44,11 +44,15 @@ def dilations(lattice: Lattice) -> list[tuple[str, Matrix]]:
 
 
 def info(options: argparse.Namespace) -> None:
-    lattice = words.lattice(options.lattice, None)
+    lattice = words.lattice(options.lattice, options.order)
+    if lattice.order == GENERATOR:
+        print(f"points:        {lattice.size} in {lattice.ndim}-D")
+        print(f"shape:         {lattice.shape}, in generator order, which serves the FFTs")
+        return
     q, e, r = (part.tolist() for part in lattice.smith)
     print(f"matrix:        {lattice.matrix.tolist()}")
     print(f"points:        {lattice.size} in {lattice.ndim}-D")
-    print(f"grid shape:    {lattice.shape}")
+    print(f"grid shape:    {grid(lattice).shape}")
     print(f"cycles:        {lattice.cycles}")
     print(f"Hermite form:  {lattice.hermite.tolist()}")
     print(f"Smith form:    Q = {q}, E = {e}, R = {r}")

@@ -15,7 +15,7 @@ a lattice is:
 """
 _PROBLEMS = f"""\
 a plan is:
-  a problem      fft:LATTICE  rfft:LATTICE  wavelet:LATTICE  chebyshev:A2:16
+  a problem      fft:LATTICE  rfft:LATTICE  dct:SHAPE  dst:SHAPE  wavelet:LATTICE  chebyshev:A2:16
   a plan file    such as `latticewave plan` writes
   a name         of a shipped plan; `latticewave plan --list` shows them
 
@@ -23,13 +23,17 @@ a plan is:
 EXAMPLES = {
     "info": ["hexagon:64", "'8,4;4,8'"],
     "plan": ["fft:hexagon:64 -o fft.json", "wavelet:512x512 --filters cdf97 --levels 3 -o cdf97.json"],
-    "explain": ["fft.json", "rfft:480x640 --source"],
+    "explain": ["fft.json", "rfft:480x640 --source", "fft:480x640x3 --axes 0,1 --effort quick"],
     "run": ["cdf97.json photo.png -o bands.npz", "bands.npz --inverse -o again.png", "rfft:1000 signal.csv -o y.csv"],
     "tune": ["fft:512x512 rfft:hexagon:64 cdf97.json -o wisdom.json", "@problems.txt --effort patient -o wisdom.json"],
     "bench": ["fft:hexagon:128 cdf97.json --threads 1"],
     "wisdom": ["show wisdom.json", "merge node1.json node2.json -o wisdom.json"],
-    "cache": ["show", "clear"],
+    "cache": ["show", "warm", "warm rfft db4 --dtype float32", "clear"],
 }
+_EFFORTS = ("quick", "estimate", "measure", "patient")
+_AUTO = "auto, which is quick unless the file is large enough to repay compiling"
+_ORDERS = ("grid", "cycles", "generator")
+_SWITCH: dict[str, Any] = {"action": "store_true", "default": None}
 
 
 class UsageError(Exception):
@@ -56,19 +60,29 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _add_planning(parser: argparse.ArgumentParser, effort: str = "estimate") -> None:
+def _add_planning(
+    parser: argparse.ArgumentParser, efforts: Sequence[str] = _EFFORTS, effort: str | None = "estimate"
+) -> None:
     add = parser.add_argument_group("options of a problem").add_argument
     add("--dtype", help="such as float32 or complex64; by default double precision")
-    add("--order", choices=["grid", "cycles"], help="the order of the samples (default: grid)")
+    add("--order", choices=_ORDERS, help="the order of the samples (default: grid); generator is for rank1")
     add("--norm", choices=["backward", "ortho", "forward"], help="the scaling, as in NumPy")
+    add("--axes", metavar="LIST", help="the axes to transform, counted from 0: 0,1 (default: the last ones)")
+    add("--shape", help="of a whole item, if it has axes beside the lattice's: 480x640x3")
+    add("--type", metavar="LIST", help="of a dct or dst: 1 to 4 (default: 2), or one for each axis: 2,dst1")
+    add("--offset", metavar="LIST", help="of the nodes of a Chebyshev transform: 1/4,1/3 (default: the centre)")
+    add = parser.add_argument_group("options of a wavelet problem").add_argument
     add("--filters", help="a wavelet such as cdf97 or db4, or a family such as coset_sum:4, neville:2 or dirichlet")
     add("--dilation", action="append", help="2 (the default), 2x1 or '1,-1;1,1'; repeat it for one matrix per level")
-    add("--levels", type=_levels, metavar="N", help="the number of wavelet levels, or max (default: 1)")
-    add("--boundary", choices=["periodic", "mirror"], help="how a wavelet treats the edges (default: periodic)")
+    add("--levels", type=_levels, metavar="N", help="the number of levels, or max (default: 1)")
+    add("--boundary", metavar="NAME", help="periodic (the default) or mirror, or one for each axis: mirror,periodic")
+    add("--mode", metavar="NAME", help="in its place, PyWavelets' edge mode, such as symmetric, or one for each axis")
+    add("--stationary", **_SWITCH, help="do not decimate; with --norm ortho, each level keeps the energy")
+    add("--packets", **_SWITCH, help="split the detail bands too")
+    add("--spectra", **_SWITCH, help="the input and the bands are FFTs; for families in the Fourier domain")
     add = parser.add_argument_group("options of planning").add_argument
     add("--threads", type=int, metavar="N", help="the most threads to use (default: all cores)")
-    efforts = ["measure", "patient"] if effort == "measure" else ["estimate", "measure", "patient"]
-    add("--effort", choices=efforts, default=effort, help="how hard to search (default: %(default)s)")
+    add("--effort", choices=efforts, default=effort, help=f"how hard to search (default: {effort or _AUTO})")
     add("--time-limit", type=float, metavar="SECONDS", help="the time for the search of each problem")
     add("--wisdom", metavar="FILE", help="a wisdom file to load first")
 
@@ -81,6 +95,7 @@ def _add_files(parser: argparse.ArgumentParser) -> None:
     add("--skip-rows", type=_count, metavar="N", help="the lines before a table's numbers (default: detected)")
     add("--columns", metavar="LIST", help="the columns of a table to read, by name or from 1: left or 2,4-6")
     add("--transpose", action="store_true", help="read columns as rows, as for one signal per column")
+    add("--palette", choices=["colours", "indices"], help="what to read of an image with a palette or display table")
     add("--bits", type=int, choices=[8, 16], help="round and clip an output image to this depth")
 
 
@@ -106,6 +121,7 @@ def _build() -> argparse.ArgumentParser:
 
     info = command("info", "info", "show a lattice's forms, its cycles and the dilations that fit", _LATTICES)
     info.add_argument("lattice", metavar="LATTICE")
+    info.add_argument("--order", choices=_ORDERS, help="generator admits a rank1 lattice of over 32 dimensions")
 
     plan = command("plan", "planning", "plan a transform and save it as a plan file", _PROBLEMS)
     plan.add_argument("plan", metavar="PLAN", nargs="*")
@@ -119,19 +135,19 @@ def _build() -> argparse.ArgumentParser:
     explain.add_argument("--source", action="store_true", help="print the generated module instead")
     _add_planning(explain)
 
-    formats = "files are .npy, .npz, .png, .tif, or text tables (.csv, .tsv, .txt); leading axes are a batch\n\n"
+    formats = "files are .npy, .npz, .png, .tif, text tables (.csv, .tsv, .txt), or .jpg as input\n\n"
     run = command("run", "run", "transform a file", formats + _PROBLEMS)
     run.usage = "%(prog)s PLAN INPUT -o OUTPUT [--inverse] [options]"
     run.add_argument("plan", metavar="PLAN INPUT", nargs="+", help="a file of wavelet coefficients needs no PLAN")
     run.add_argument("-o", "--output", required=True, help="the file to write; its suffix picks the format")
     run.add_argument("--inverse", action="store_true", help="run the inverse transform")
     _add_files(run)
-    _add_planning(run)
+    _add_planning(run, ("auto", *_EFFORTS), None)
 
     tune = command("tune", "planning", "time candidates for many plans, and keep the best as wisdom", _PROBLEMS)
     tune.add_argument("plan", metavar="PLAN", nargs="+", help="@FILE stands for the plans in FILE, one on each line")
     tune.add_argument("-o", "--output", metavar="FILE", required=True, help="the wisdom file to add to")
-    _add_planning(tune, "measure")
+    _add_planning(tune, ("measure", "patient"), "measure")
 
     bench = command("bench", "bench", "time plans on this machine, with NumPy beside the FFTs", _PROBLEMS)
     bench.add_argument("plan", metavar="PLAN", nargs="*", help="by default a small set of FFTs and wavelets")
@@ -145,8 +161,13 @@ def _build() -> argparse.ArgumentParser:
     merge.add_argument("files", metavar="FILE", nargs="+")
     merge.add_argument("-o", "--output", metavar="FILE", required=True, help="the wisdom file to add to")
 
-    cache = command("cache", "stores", "show or clear the cache of compiled kernels")
-    cache.add_argument("verb", choices=["show", "clear"], help="clearing keeps tuned results")
+    cache = command("cache", "stores", "show, fill or clear the cache of compiled kernels")
+    actions = cache.add_subparsers(title="actions", dest="verb", required=True)
+    actions.add_parser("show", help="say where the cache is and what it holds")
+    actions.add_parser("clear", help="remove the kernels, and keep tuned results")
+    warm = actions.add_parser("warm", help="compile the usual quick kernels, as for a container or a cluster")
+    warm.add_argument("transforms", metavar="TRANSFORM", nargs="*", help="fft, rfft, dct, dst or a wavelet's name")
+    warm.add_argument("--dtype", choices=["float32", "float64"], help="only this precision, real and complex")
     return parser
 
 

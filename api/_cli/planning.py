@@ -3,18 +3,17 @@
 import argparse
 import json
 import os
-import sys
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import latticewave as lw
 from latticewave import plans
-from latticewave._cli import tables, words
+from latticewave._cli import progress, words
+from latticewave._files import cells
 from latticewave.planner.errors import InvalidValueError
-from latticewave.runtime import documents, files
-
-_BAR = 20
+from latticewave.runtime import files
+from latticewave.runtime.tuning import documents
 
 
 def refuse_overwriting(output: str, inputs: Iterable[str | None]) -> None:
@@ -57,7 +56,7 @@ def many_problems(given: Sequence[str], options: argparse.Namespace) -> list[str
         with files.reporting("read", path):
             data = path.read_bytes()
         with documents.located(path):
-            lines = [line.partition("#")[0].strip().strip("'\"") for line in tables.decode(data).splitlines()]
+            lines = [line.partition("#")[0].strip().strip("'\"") for line in cells.decode(data).splitlines()]
             if not any(lines):
                 raise InvalidValueError("it names no problems; write one on each line, such as fft:512x512")
         texts += filter(None, lines)
@@ -73,12 +72,6 @@ def many_problems(given: Sequence[str], options: argparse.Namespace) -> list[str
     return list(dict.fromkeys(texts))
 
 
-def _progress(done: int, total: int, note: str, end: str) -> None:
-    filled = _BAR * done // total
-    start = "\r\x1b[K" if sys.stderr.isatty() else ""
-    print(f"{start}[{'#' * filled:.<{_BAR}}] {done}/{total} {note}", end=end, file=sys.stderr, flush=True)
-
-
 def tune(options: argparse.Namespace) -> None:
     refuse_overwriting(options.output, [word.removeprefix("@") for word in options.plan])
     texts, output = many_problems(options.plan, options), files.as_path(options.output)
@@ -87,16 +80,14 @@ def tune(options: argparse.Namespace) -> None:
     count, done = lw.wisdom.save(output), 0
     try:
         for text in texts:
-            if sys.stderr.isatty():
-                _progress(done, len(texts), f"{text} ...", "")
+            progress.started(done, len(texts), text)
             start = time.perf_counter()
             origin = words.plan(text, options).origin
             count, done = lw.wisdom.save(output), done + 1
             outcome = f"tuned in {time.perf_counter() - start:.1f} s" if origin == "measured" else "already tuned"
-            _progress(done, len(texts), f"{text}: {outcome}", "\n")
+            progress.finished(done, len(texts), f"{text}: {outcome}")
     except KeyboardInterrupt:
-        if sys.stderr.isatty():
-            print(file=sys.stderr)
+        progress.stopped()
         raise KeyboardInterrupt(
             f"{done} of {len(texts)} are in {output}; the same command goes on from there"
         ) from None

@@ -11,15 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 import latticewave as lw
-from latticewave._cli import arrays, planning, words
-from latticewave._coefficient_files import holds_coefficients, load_coefficients
-from latticewave._coefficients import Coefficients
-from latticewave._directions import applied, spaces
-from latticewave._plan import Plan
-from latticewave._plan_files import plan_from_json, problem_to_json
-from latticewave._wavelet import WaveletPlan
+from latticewave._calls.kept import checked_effort, kept_plan
+from latticewave._cli import planning, words
+from latticewave._files import arrays, tables
+from latticewave._files.coefficients import holds_coefficients
+from latticewave._files.plans import plan_from_json
+from latticewave._plans.base import Plan
+from latticewave._plans.exact import narrowed, unbounded
+from latticewave._wavelets.coefficients import Coefficients, load_coefficients
+from latticewave._wavelets.plan import WaveletPlan
+from latticewave.planner import placement
+from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.runtime import documents, files
+from latticewave.planner.placement import Shape
+from latticewave.runtime import files
+from latticewave.runtime.tuning import documents
 
 
 def _coefficients(path: Path, options: argparse.Namespace) -> Coefficients | None:
@@ -34,10 +40,12 @@ def _coefficients(path: Path, options: argparse.Namespace) -> Coefficients | Non
     return load_coefficients(path)
 
 
-def _plan(given: list[str], stored: Coefficients | None, source: Path, options: argparse.Namespace) -> Plan[Any]:
+def _requested(
+    given: list[str], stored: Coefficients | None, source: Path, found: Shape | None, options: argparse.Namespace
+) -> Plan[Any]:
     if given:
-        plan = words.one_plan(given, options)
-        if stored is not None and problem_to_json(stored._problem) != problem_to_json(plan._problem):
+        plan = words.one_plan(given, options, found)
+        if stored is not None and stored._problem.stored() != plan._problem.stored():
             raise InvalidValueError(f"{source} was made by another transform than {given[0]}; leave the plan out")
         return plan
     if stored is None:
@@ -46,7 +54,47 @@ def _plan(given: list[str], stored: Coefficients | None, source: Path, options: 
     if options.wisdom is not None:
         lw.wisdom.load(options.wisdom)
     settings = {"effort": options.effort, "time_limit": options.time_limit, "wisdom_only": False, "progress": False}
-    return plan_from_json(problem_to_json(stored._problem), source, options.threads, **settings)
+    return plan_from_json(stored._problem.stored(), source, options.threads, **settings)
+
+
+def _plan(
+    given: list[str], stored: Coefficients | None, source: Path, found: Shape | None, options: argparse.Namespace
+) -> Plan[Any]:
+    """With the effort "auto", a plan that starts on quick kernels, unless the user has tuned one."""
+    effort = checked_effort(options.effort)
+    options.effort = effort if effort != "auto" else "quick" if options.wisdom is None else "estimate"
+    plan = _requested(given, stored, source, found, options)
+    if effort != "auto" or plan._tuning.effort in ("measure", "patient"):
+        return plan
+    return kept_plan(type(plan), plan._problem, plan.threads, effort)
+
+
+def _reading(options: argparse.Namespace) -> arrays.Reading:
+    dialect = tables.Dialect(
+        {"tab": "\t", "\\t": "\t", "space": " "}.get(options.separator, options.separator),
+        {"point": ".", "comma": ","}.get(options.decimal),
+        options.skip_rows,
+        None if options.columns is None else words.columns(options.columns),
+    )
+    if dialect.separator is not None and len(dialect.separator) != 1:
+        raise InvalidValueError(f"--separator takes one character, tab or space; got {shown(options.separator)}")
+    return arrays.Reading(options.key, options.palette, dialect, options.transpose)
+
+
+def _fitted(array: NDArray[Any], is_table: bool, shape: Shape) -> NDArray[Any]:
+    """A file's array, whose last axes have the shape given."""
+    if is_table:
+        return arrays.from_table(array, shape)
+    if array.shape[-len(shape) :] != shape:
+        axes = placement.fitting_axes(shape, array.shape)
+        hint = "" if axes is None else f"; it would fit with --axes {','.join(map(str, axes))}"
+        raise InvalidValueError(f"its shape is {array.shape}, and the plan takes one that ends in {shape}{hint}")
+    return array
+
+
+def _results(plan: Plan[Any], direction: str, pieces: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any]]:
+    dtype = np.dtype(plan._spaces(direction)[1].dtype)
+    return (narrowed(unbounded(plan, direction, piece), dtype, "--dtype {}") for piece in pieces)
 
 
 def _pieces(x: NDArray[Any], batch: tuple[int, ...], step: int) -> Iterator[NDArray[Any]]:
@@ -68,16 +116,20 @@ def run(options: argparse.Namespace) -> None:
     planning.refuse_overwriting(options.output, [*given, name, options.wisdom])
     source, target = files.as_path(name), files.as_path(options.output)
     stored = _coefficients(source, options)
-    plan = _plan(given, stored, source, options)
+    array, is_table = arrays.read(source, _reading(options)) if stored is None else (stored.data, False)
+    are_flat = options.inverse and any(words.kind_of(text) == "wavelet" for text in words.joined(given))
+    found = stored._problem.item_shape if stored is not None else None if are_flat else array.shape
+    plan = _plan(given, stored, source, found, options)
     direction = "inverse" if options.inverse else "forward"
-    taken, made = spaces(plan, direction)
-    x = arrays.read(source, taken.shape, options) if stored is None else stored.data
+    taken, made = plan._spaces(direction)
+    with documents.located(source):
+        x = _fitted(array, is_table, taken.shape)
     if not np.can_cast(x.dtype, taken.dtype, "same_kind"):
         raise InvalidTypeError(f"{source} holds {x.dtype} values, which a plan for {taken.dtype} cannot take")
     batch = x.shape[: -len(taken.shape)]
     arrays.check_output(target, batch, made)
     step = max(1, arrays.PIECE_BYTES // max(taken.nbytes, made.nbytes))
-    results = (applied(plan, direction, piece) for piece in _pieces(x, batch, step))
+    results = _results(plan, direction, _pieces(x, batch, step))
     if isinstance(plan, WaveletPlan) and not options.inverse and target.suffix.lower() == ".npz":
         plan.coefficients(arrays.gathered(results, batch, made, target.parent)).save(target)
     else:

@@ -1,9 +1,13 @@
 """`latticewave wisdom` and `latticewave cache`."""
 
 import argparse
+import inspect
+import itertools
 import json
 
 import latticewave as lw
+from latticewave._calls import warming
+from latticewave._cli import progress
 
 _WIDTH = 160
 
@@ -20,5 +24,26 @@ def wisdom(options: argparse.Namespace) -> None:
     print(f"{len(entries)} entries")
 
 
+def _warm(options: argparse.Namespace) -> None:
+    usual = inspect.signature(lw.cache.warm).parameters
+    transforms = options.transforms or usual["transforms"].default
+    steps = list(itertools.product(transforms, [options.dtype] if options.dtype else usual["precisions"].default))
+    for step in steps:  # a wrong name shows before any compiling
+        next(warming._planners(*step))
+    added = 0
+    try:
+        for done, (transform, precision) in enumerate(steps):
+            progress.started(done, len(steps), f"{transform} in {precision}")
+            added += (count := lw.cache.warm(transform, precision))
+            progress.finished(done + 1, len(steps), f"{transform} in {precision}: {count} compiled")
+    except KeyboardInterrupt:
+        progress.stopped()
+        raise KeyboardInterrupt("what is compiled stays; the same command goes on from there") from None
+    print(f"added {added} compiled modules to {lw.cache.info().folder}")
+
+
 def cache(options: argparse.Namespace) -> None:
-    print(lw.cache.info() if options.verb == "show" else f"removed {lw.cache.clear()} compiled modules")
+    if options.verb == "warm":
+        _warm(options)
+    else:
+        print(lw.cache.info() if options.verb == "show" else f"removed {lw.cache.clear()} compiled modules")

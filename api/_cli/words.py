@@ -8,14 +8,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import latticewave as lw
-from latticewave._chebyshev import plan_chebyshev
-from latticewave._fft import plan_fft, plan_rfft
-from latticewave._plan import Plan
-from latticewave._plan_files import load_plan
-from latticewave._wavelet import plan_wavelet
-from latticewave.planner import checks
+from latticewave._files.plans import load_plan
+from latticewave._plans.base import Plan
+from latticewave._plans.chebyshev import plan_chebyshev
+from latticewave._plans.cosines import plan_dct, plan_dst
+from latticewave._plans.fft import plan_fft, plan_rfft
+from latticewave._wavelets.plan import plan_wavelet
+from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.lattice import Lattice
+from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.placement import Shape
+from latticewave.planner.wavelets.levels import box_sides
 
 _LATTICES = {
     "box": "4,6",
@@ -26,12 +29,35 @@ _LATTICES = {
     "fcc": "16",
     "rank1": "1021,1,76",
 }
-_FAMILIES = ("coset_sum", "neville", "dirichlet", "periodic_spline", "vallee_poussin", "interval_spline")
+_FAMILIES = (
+    "coset_sum",
+    "neville",
+    "dirichlet",
+    "periodic_spline",
+    "vallee_poussin",
+    "lattice_vallee_poussin",
+    "interval_spline",
+)
+_ANY = ("dtype", "axes", "shape")
 _OPTIONS = {
-    "fft": ("order", "dtype", "norm"),
-    "rfft": ("order", "dtype", "norm"),
-    "wavelet": ("order", "dtype", "filters", "dilation", "levels", "boundary"),
-    "chebyshev": ("dtype", "norm"),
+    "fft": (*_ANY, "order", "norm"),
+    "rfft": (*_ANY, "order", "norm"),
+    "wavelet": (
+        *_ANY,
+        "order",
+        "filters",
+        "dilation",
+        "levels",
+        "boundary",
+        "mode",
+        "stationary",
+        "norm",
+        "packets",
+        "spectra",
+    ),
+    "dct": (*_ANY, "norm", "type"),
+    "dst": (*_ANY, "norm", "type"),
+    "chebyshev": (*_ANY, "norm", "offset"),
 }
 _MAX_COLUMN = 1 << 20
 
@@ -44,6 +70,8 @@ def _value(word: str) -> Any:
             return kind(word)
         except ValueError:
             pass
+    if ratio := re.fullmatch(r"([-+]?[0-9]{1,18})/([1-9][0-9]{0,17})", word):
+        return int(ratio[1]) / int(ratio[2])
     return {"true": True, "false": False, "none": None}.get(word.lower(), word)
 
 
@@ -68,7 +96,9 @@ def _called(function: Callable[..., Any], text: str, arguments: Sequence[Any], u
     try:
         inspect.signature(function).bind(*arguments, **named)
     except TypeError:
-        raise InvalidValueError(f"{checks.shown(text)} has the wrong number of values; write {usage}") from None
+        unknown = [key for key in named if key not in inspect.signature(function).parameters]
+        fault = f"no argument {checks.shown(unknown[0])}" if unknown else "the wrong number of values"
+        raise InvalidValueError(f"{checks.shown(text)} has {fault}; write {usage}") from None
     return function(*arguments, **named)
 
 
@@ -88,15 +118,23 @@ def lattice(text: str, order: str | None) -> Lattice:
 
 
 def _filters(text: str) -> Any:
+    """A wavelet's name, or a family with its arguments, which may be named: "periodic_spline:4,basis=orthonormal"."""
     name, _, rest = text.partition(":")
     name = name.replace("-", "_")
     if name not in _FAMILIES:
         return text
-    make, values = getattr(lw, name), _values(rest)
-    if name in ("coset_sum", "dirichlet"):
-        keyword = "order" if name == "coset_sum" else "samples"
-        return make(**{keyword: values[0] if len(values) == 1 else values}) if values else make()
-    return _called(make, text, values, f"{name}:{','.join(inspect.signature(make).parameters).upper()}")
+    first, *pairs = re.split(r"(?:^|,)\s*(\w+)\s*=", rest)
+    make, values = getattr(lw, name), _values(first)
+    named = {key: _one_or_more(value) for key, value in zip(pairs[::2], pairs[1::2], strict=True)}
+    if name == "coset_sum" and values:
+        values, named = [], {"order": _one_or_more(first), **named}
+    return _called(make, text, values, f"{name}:{','.join(inspect.signature(make).parameters).upper()}", **named)
+
+
+def _one_or_more(text: str) -> Any:
+    """A value, a list of them, or the rows of a matrix."""
+    values = matrix_or_vector(text) if ";" in text or "[[" in text else _values(text)
+    return values[0] if len(values) == 1 else values
 
 
 def _dilation(texts: Sequence[str]) -> Any:
@@ -145,8 +183,26 @@ def check_options(texts: Sequence[str], options: argparse.Namespace) -> None:
             raise InvalidValueError(f"--{name} applies only to a problem that is written as {kinds}")
 
 
-def plan(text: str, options: argparse.Namespace, **changes: Any) -> Plan[Any]:
-    """The plan of a file, a shipped name, or a problem such as "fft:hexagon:64"."""
+def _placed(text: str, settings: dict[str, Any], found: Shape | None, halved: bool) -> Lattice:
+    """A problem's lattice. The item's shape goes into the settings, from the problem's text or from a file's shape."""
+    where, axes = lattice(text, settings.pop("order", None)), settings.get("axes")
+    if axes is None or "shape" in settings:
+        return where
+    entries = [] if text.strip()[:1].isalpha() else matrix_or_vector(text)
+    if entries and not isinstance(entries[0], list) and (found is None or len(axes) < len(entries)):
+        settings["shape"] = entries
+        return Lattice.box([entries[axis] for axis in placement.checked_axes(axes, tuple(entries))], where.order)
+    if found is not None:
+        lengths = dict(zip(placement.checked_axes(axes, found), where.shape, strict=False)) if halved else {}
+        settings["shape"] = [lengths.get(axis, n) for axis, n in enumerate(found)]
+    return where
+
+
+def plan(text: str, options: argparse.Namespace, found: Shape | None = None, **changes: Any) -> Plan[Any]:
+    """The plan of a file, a shipped name, or a problem such as "fft:hexagon:64".
+
+    `found` is the shape of the array that it will run on, which --axes counts unless the problem names a whole item.
+    """
     settings = {name: getattr(options, name) for name in ("threads", "effort", "time_limit")} | changes
     kind, rest = kind_of(text), text.partition(":")[2]
     if kind is None:
@@ -158,23 +214,37 @@ def plan(text: str, options: argparse.Namespace, **changes: Any) -> Plan[Any]:
     if not rest:
         raise InvalidValueError(f"{kind} needs a size, as in {kind}:{'A2:16' if kind == 'chebyshev' else '512x512'}")
     settings |= {name: value for name in _OPTIONS[kind] if (value := getattr(options, name)) is not None}
+    settings |= {name: _values(settings[name]) for name in ("axes", "shape", "offset") if name in settings}
     if kind == "chebyshev":
         group, _, n = rest.partition(":")
         if not n:
             raise InvalidValueError(f"write a group and a size, as in chebyshev:A2:16; got {checks.shown(text)}")
+        if "axes" in settings:
+            settings.setdefault("shape", found)
         return plan_chebyshev(group, _value(n), **settings)
-    where = lattice(rest, settings.pop("order", None))
+    where = _placed(rest, settings, found, halved=kind == "rfft" and getattr(options, "inverse", False))
+    settings |= {name: _one_or_more(settings[name]) for name in ("type", "boundary", "mode") if name in settings}
+    if kind in ("dct", "dst"):
+        if box_sides(where) is None:
+            raise InvalidValueError(f"{kind} takes a shape, as in {kind}:512x512; got the lattice {checks.shown(rest)}")
+        item = placement.placed(where.shape, settings.pop("axes", None), settings.pop("shape", None))
+        shape, axes = (item.shape, item.axes) if item else (where.shape, None)
+        return (plan_dct if kind == "dct" else plan_dst)(shape, axes=axes, **settings)
     if kind == "wavelet":
         if "filters" not in settings:
             raise InvalidValueError("a wavelet problem needs --filters, such as cdf97, db4 or coset_sum:4")
         if settings.get("levels") == "max":
             settings["levels"] = None
+        if "norm" in settings:
+            settings["norm"] = checks.one_of(settings["norm"], "a wavelet's --norm", ("backward", "ortho")) == "ortho"
+        if settings.get("spectra"):
+            settings.setdefault("dtype", "complex128")
         dilation, filters = _dilation(settings.pop("dilation", ["2"])), _filters(settings.pop("filters"))
         return plan_wavelet(where, dilation, filters, **settings)
     return (plan_fft if kind == "fft" else plan_rfft)(where, **settings)
 
 
-def one_plan(given: Sequence[str], options: argparse.Namespace) -> Plan[Any]:
+def one_plan(given: Sequence[str], options: argparse.Namespace, found: Shape | None = None) -> Plan[Any]:
     """The plan of a command that takes exactly one."""
     texts = joined(given)
     if len(texts) != 1:
@@ -182,4 +252,4 @@ def one_plan(given: Sequence[str], options: argparse.Namespace) -> Plan[Any]:
     check_options(texts, options)
     if options.wisdom is not None:
         lw.wisdom.load(options.wisdom)
-    return plan(texts[0], options)
+    return plan(texts[0], options, found)

@@ -1,1 +1,1 @@
-"""The FFT solvers: a `Dft` stage becomes nests of loops around butterflies."""
+"""The FFT: its problem, the DFT stage, and the solvers that turn that stage into loops around butterflies."""

@@ -14,10 +14,13 @@ from latticewave.planner.fft.convolution import AlongLine
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import Index, weighted
 from latticewave.planner.fft.lanes import elementwise
-from latticewave.planner.fft.nests import ONCE, PRIVATE, Step, Task, View, fuse, nest
+from latticewave.planner.fft.nests import Step, Task, View
 from latticewave.planner.fft.passes import Line, one_pass
 from latticewave.planner.fft.planar import hand_over
-from latticewave.planner.integers import prime_factors
+from latticewave.planner.lattices.integers import prime_factors
+
+LONGEST_ROW = 4096
+"""A longer contiguous axis always fills its own lanes."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,14 @@ class Axis:
     def output(self) -> Index:
         return weighted(dict(zip(self.digits, self._products(), strict=False)))
 
+    def at(self, values: Mapping[str, Index]) -> "Axis":
+        """The axis with other indices in its factors."""
+        before, after = (
+            tuple(factor.map(lambda index: index.substitute(values)) for factor in factors)
+            for factors in (self.before, self.after)
+        )
+        return replace(self, before=before, after=after)
+
     def lines(self, sign: int) -> list[Line]:
         lines = [
             Line(name, n, sign, done, Index(self.output.terms[:t]))
@@ -74,7 +85,7 @@ def split(context: Context, name: str, n: int, row: int, lines: int) -> Axis:
         sizes = radices.row_digits(n, lead, settings.row, settings.radix, lanes, row)
     elif row > 1:
         sizes = radices.column_digits(n, settings.line, settings.radix)[1]
-    elif n > 4096 or (settings.lead and n > 1 and not (is_short(context, n) and lines >= lanes)):
+    elif n > LONGEST_ROW or (settings.lead and n > 1 and not (is_short(context, n) and lines >= lanes)):
         sizes = radices.row_digits(n, settings.lead or 64, settings.row, settings.radix, lanes)
     else:
         sizes = (n,) * (n > 1)
@@ -107,10 +118,10 @@ def passes(
 
     Between passes the data lie in `middle`, which is the target unless it is given.
     """
-    around, middle = around or {}, middle or target.plain()
+    around, middle, quick = around or {}, middle or target.plain(), context.settings.quick
     groups = [([line], axis.solo) for axis in axes for line in axis.lines(sign)]
     # A short axis at either end goes along with its neighbour's pass, if that leaves enough lines for the lanes.
-    for at, axis in ((0, axes[0]), (len(groups), axes[-1])) if len(axes) > 1 else ():
+    for at, axis in ((0, axes[0]), (len(groups), axes[-1])) if len(axes) > 1 and not quick else ():
         at = min(at, len(groups) - 2)
         if at < 0 or len(axis.digits) != 1 or not is_short(context, axis.n) or groups[at][1] or groups[at + 1][1]:
             continue
@@ -134,7 +145,7 @@ def passes(
             tasks.append(Task(others, body))
         else:
             tasks.append(one_pass(context, lines, others, read, write, around))
-            if i:
+            if i and not quick:
                 tasks[-2:] = hand_over(tasks[-2], tasks[-1], middle.buffer, context.lanes)
     return tasks
 
@@ -142,11 +153,3 @@ def passes(
 def fits_in_cache(context: Context, n: int) -> bool:
     """Whether a row of n complex numbers is small enough for each thread to have one as scratch."""
     return 2 * n * context.itemsize <= 4 * context.machine.l2
-
-
-def rows_in_place(context: Context, axis: Axis, rows: Mapping[str, int], source: View, target: View, sign: int) -> Task:
-    """The DFT of a split, contiguous axis whose target is its source. Its digits move, so rows go through scratch."""
-    row = as_output(context.array(PRIVATE, {axis.name: axis.n}), [axis])
-    order = sorted(rows, key=lambda name: -target.index.stride(name))
-    inner = passes(context, [axis], axis.digits, source, target, sign, row, rows)
-    return Task({name: rows[name] for name in order}, nest(ONCE, fuse(inner)))

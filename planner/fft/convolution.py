@@ -18,7 +18,7 @@ from latticewave.planner.fft.factors import Chirp, Response, Twiddle
 from latticewave.planner.fft.indices import LANE, LEG, Index, Power, digit, variable, weighted
 from latticewave.planner.fft.lanes import VECTOR, Block, elementwise
 from latticewave.planner.fft.nests import PRIVATE, SHARED, Body, Step, View, fuse, nest
-from latticewave.planner.integers import prime_factors
+from latticewave.planner.lattices.integers import prime_factors
 
 _RADER_RADIX = 17  # two larger prime codelets cost more than Bluestein's padding
 
@@ -61,7 +61,11 @@ def _in_place(
     inward, outward = _mirrored(replace(legs, live=live), legs, rest, radix, block.lanes)
     response = response.map(lambda frequency: frequency + variable(name) * done)
     inner = _in_place(block.inside({name: radix}), work, rest, done * radix, response, sums)
-    return fuse([block.task(rest, inward)]) + nest({name: radix}, inner) + fuse([block.task(rest, outward)])
+    nbytes = 2 * block.context.machine.vector_bytes * block.vectors * math.prod(digits.values())
+    breadth_first = block.context.settings.quick and nbytes <= block.context.machine.l1  # for fewer, longer calls
+    parts = [(node,) for node in inner] if breadth_first else [inner]
+    middle = tuple(loop for part in parts for loop in nest({name: radix}, part))
+    return fuse([block.task(rest, inward)]) + middle + fuse([block.task(rest, outward)])
 
 
 class Convolver(ABC):
@@ -139,10 +143,11 @@ class InLanes(Convolver):
 
     def _convolution(self, name: str, points: int, response: Response, summed: bool) -> _Convolution:
         digits = self._digits(response.length)
-        work = self._block.scratch(digits, padded=True)
+        quick = self.context.settings.quick
+        work = self._block.scratch(digits, padded=not quick)
         sums = self._block.scratch(dict(list(digits.items())[:-1])) if summed else None
         leg = response.length // digits["c0"]
-        live, zero = -(-points // leg), dict.fromkeys(digits, Index())
+        live, zero = digits["c0"] if quick else -(-points // leg), dict.fromkeys(digits, Index())
         index, below = work.index.substitute(zero), 0
         for part in reversed(digits):  # each digit adds only its padding
             stride = work.index.stride(part)
@@ -170,10 +175,11 @@ class AlongLine(Convolver):
 
     def _convolution(self, name: str, points: int, response: Response, summed: bool) -> _Convolution:
         context, length = self.context, response.length
-        radix = radices.lane_radix(length, context.settings.radix, context.lanes)
+        quick = context.settings.quick
+        radix = context.lanes if quick else radices.lane_radix(length, context.settings.radix, context.lanes)
         leg, lanes = length // radix, min(radix, context.lanes)
         block, digits = Block(context, lanes, radix // lanes, self._around), self._digits(leg, (radix,))
-        live = -(-points // leg)
+        live = radix if quick else -(-points // leg)
         line, work = context.array(self._buffer, {name: live * leg}), block.scratch(digits, True, self._buffer)
         sums = block.scratch(dict(list(digits.items())[:-1]), False, self._buffer) if summed else None
         natural = replace(line.at({name: variable(LEG) * leg + _position(digits)}), live=live)

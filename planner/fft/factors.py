@@ -4,26 +4,41 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.fft.indices import LEG, Index, Power
-from latticewave.planner.orders import GridOrder, exact
+from latticewave.planner.lattices.orders import GridOrder, exact
 
 Complexes = NDArray[np.complex128]
 
 
-def roots(exponents: Any, modulus: int, sign: int) -> Complexes:
-    """exp(sign·2πi·exponents/modulus). Angles are first reduced to the nearest quarter turn, in integers."""
-    quarters = 4 * (np.asarray(exponents) % modulus).astype(np.int64)
-    turns = (quarters + modulus // 2) // modulus
+_PRECISE_ROOTS = 1024
+_QUARTER_TURNS = np.array([1, 1j, -1, -1j, 1])
+
+
+def _roots(residues: NDArray[np.int64], modulus: int) -> Complexes:
+    """Angles are first reduced to the nearest quarter turn, in integers."""
+    turns = (4 * residues + modulus // 2) // modulus
     # Extended precision is slow, but rounds the constants of small transforms correctly: cos(2π/3) is exactly −½.
-    one = np.longdouble(1) if quarters.size <= 1024 else np.float64(1)
-    angle = (quarters - turns * modulus) * (2 * np.arctan(one) / modulus)
-    values = (np.cos(angle) + 1j * np.sin(angle)) * np.array([1, 1j, -1, -1j, 1])[turns]
-    return np.asarray(values if sign > 0 else values.conj(), np.complex128)
+    one = np.longdouble(1) if residues.size <= _PRECISE_ROOTS else np.float64(1)
+    angle = (4 * residues - turns * modulus) * (2 * np.arctan(one) / modulus)
+    return np.asarray((np.cos(angle) + 1j * np.sin(angle)) * _QUARTER_TURNS[turns], np.complex128)
+
+
+@lru_cache(256)
+def _all_roots(modulus: int) -> Complexes:
+    return _roots(np.arange(modulus), modulus)
+
+
+def roots(exponents: Any, modulus: int, sign: int) -> Complexes:
+    """exp(sign·2πi·exponents/modulus)."""
+    residues = (np.asarray(exponents) % modulus).astype(np.int64)
+    values = _all_roots(modulus)[residues] if modulus <= _PRECISE_ROOTS else _roots(residues, modulus)
+    return np.asarray(values if sign > 0 else values.conj())
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,9 @@ class Factor(ABC):
 
     def map(self, change: Callable[[Index], Index]) -> Self:
         return replace(self, indices=tuple(map(change, self.indices)))
+
+    def conjugate(self) -> Self:
+        return replace(self, sign=-self.sign)
 
     def extents(self, loops: Mapping[str, int]) -> dict[str, int]:
         """The axes of its table. Where one is shorter than its loop, the values repeat."""

@@ -4,7 +4,7 @@ Forward, each axis is transformed from the last to the first and then multiplied
 first coordinate of the line. Backward, the axes go from the first to the last and the factor comes before.
 """
 
-import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 from latticewave.planner.fft import real
@@ -15,38 +15,53 @@ from latticewave.planner.fft.axes import (
     digit_loops,
     fits_in_cache,
     passes,
-    rows_in_place,
     split,
 )
 from latticewave.planner.fft.context import Context, dense
 from latticewave.planner.fft.factors import Factor, Shift
-from latticewave.planner.fft.indices import Index, variable
+from latticewave.planner.fft.indices import Index, variable, weighted
 from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Program, Task, View, fuse
+from latticewave.planner.fft.panels import through_scratch
 from latticewave.planner.fft.settings import Settings, Transform
 from latticewave.planner.schedule import Machine
 
+_IN_PLACE_SHARE = 12  # panels take this part of the data, which leaves room for the blocks within an eighth
+_PAGE_BYTES, _PADDING_LINES = 4096, 4
+
 
 class _Grid:
-    """The axes longer than 1: `outer` ones, already split, and the last, which is contiguous."""
+    """The axes longer than 1: `outer` ones, already split, the last, and the other axes, which are the `batch`."""
 
     def __init__(self, context: Context, transform: Transform) -> None:
         self.context, self.transform, shape = context, transform, transform.grid.shape
         self.sign = 1 if transform.backward else -1
-        *numbers, self.last_number = [k for k, n in enumerate(shape) if n > 1] or [0]
+        numbers = [k for k, n in enumerate(shape) if n > 1] or [0]
+        self.is_shifted = any(map(transform.grid.is_shifted, numbers))
+        if not self.is_shifted:  # then only the halved axis has a fixed turn, and the others go by the target's memory
+            free = len(numbers) - transform.real
+            numbers[:free] = sorted(numbers[:free], key=transform.order(not transform.backward).index)
+        self.last_number = numbers.pop()
         self.last, self.n = f"i{self.last_number}", shape[self.last_number]
-        self.batch = {"item": transform.count} if transform.count > 1 else {}
-        self.points = transform.count * transform.grid.size
-        self._numbers = {
-            k: split(context, f"i{k}", shape[k], math.prod(shape[k + 1 :]), self.points // shape[k]) for k in numbers
-        }
+        others = {k: n for k, n in enumerate(transform.others, len(shape)) if n > 1}
+        self._names = {k: f"i{k}" for k in [*numbers, self.last_number]}
+        self._names |= {k: context.name("item") for k in others}
+        self.batch = {self._names[k]: n for k, n in others.items()}
+        self._numbers = {k: self.split(k) for k in numbers}
         self.outer = [self.with_shift(axis, k) for k, axis in self._numbers.items()]
         self.rows = self.batch | digit_loops(self.outer)
+
+    def split(self, number: int) -> Axis:
+        transform, n = self.transform, self.transform.grid.shape[number]
+        row, lines = transform.stride(number, not transform.backward), transform.count * transform.grid.size // n
+        return split(self.context, f"i{number}", n, row, lines)
 
     def shift(self, number: int, frequency: Index) -> tuple[Factor, ...]:
         if not self.transform.grid.is_shifted(number):
             return ()
         earlier = (self._numbers.get(k) for k in range(number))
         rows = (Index() if a is None else a.output if self.transform.backward else a.input for a in earlier)
+        if self.transform.in_place:  # no digit has moved, so whole axes count the rows
+            rows = (variable(f"i{k}") if k in self._numbers else Index() for k in range(number))
         return (Shift((frequency, *rows), self.sign, self.transform.grid),)
 
     def with_shift(self, axis: Axis, number: int) -> Axis:
@@ -54,16 +69,23 @@ class _Grid:
             return replace(axis, before=self.shift(number, axis.input))
         return replace(axis, after=self.shift(number, axis.output))
 
-    def extents(self, length: int) -> dict[str, int]:
-        return self.batch | {axis.name: axis.n for axis in self.outer} | {self.last: length}
+    def extents(self, length: int, spectrum: bool = True) -> dict[str, int]:
+        """Every axis in the order of the memory of the spectrum or of the samples, the last one with this length."""
+        lengths = self.batch | {axis.name: axis.n for axis in self.outer} | {self.last: length}
+        names = (self._names[k] for k in self.transform.order(spectrum) if k in self._names)
+        return {name: lengths[name] for name in names}
+
+    def array(self, buffer: str, length: int, unit: int = 2) -> View:
+        """The caller's array, whose last axis has this length."""
+        spectrum = (buffer == SOURCE) == self.transform.backward
+        return View(buffer, dense(self.extents(length, spectrum), unit)[0], 1 if unit == 2 else None)
 
     def view(self, buffer: str, length: int, unit: int = 2) -> View:
-        """The caller's array, whose last axis has this length, with the outer digits in their place."""
-        view = View(buffer, dense(self.extents(length), unit)[0], 1 if unit == 2 else None)
-        return as_input(view, self.outer) if buffer == SOURCE else as_output(view, self.outer)
+        """The same, with the outer digits in their place."""
+        return (as_input if buffer == SOURCE else as_output)(self.array(buffer, length, unit), self.outer)
 
     def scratch(self, length: int) -> View:
-        return as_output(self.context.array(SHARED, self.extents(length)), self.outer)
+        return as_output(self.context.array(SHARED, self.extents(length, not self.transform.backward)), self.outer)
 
     def outer_passes(self, length: int, source: View, target: View) -> list[Task]:
         """The outer axes, for each position on the last."""
@@ -73,15 +95,27 @@ class _Grid:
         return passes(self.context, order, self.rows | {name: length}, source, target, self.sign)
 
 
+def _padded(context: Context, loops: Mapping[str, int], target: View) -> View | None:
+    """Scratch in the order of the target, with no stride of whole pages; or None if the target has no such stride."""
+    page, strides = _PAGE_BYTES // context.itemsize, {name: target.index.stride(name) for name in loops}
+    if not context.settings.padded or all(stride % page for stride in strides.values()):
+        return None
+    weights, reals = {}, 2
+    for name in sorted(loops, key=strides.__getitem__):
+        weights[name] = reals if reals % page else reals + _PADDING_LINES * context.cache_line
+        reals = weights[name] * loops[name]
+    return View(SHARED, weighted(weights) + context.reserve(SHARED, reals))
+
+
 def _complex(grid: _Grid) -> list[Task]:
     context, transform, n = grid.context, grid.transform, grid.n
     source, target = grid.view(SOURCE, n), grid.view(TARGET, n)
-    last = grid.with_shift(split(context, grid.last, n, 1, grid.points // n), grid.last_number)
+    last = grid.with_shift(grid.split(grid.last_number), grid.last_number)
     final = as_output(target, [last]).times(scale=transform.scale)
     loops = grid.rows | digit_loops([last])
-    shifted = any(axis.before or axis.after for axis in [*grid.outer, last])
-    if not (grid.outer and (transform.backward if shifted else context.settings.outer_first)):
-        return passes(context, [last, *grid.outer[::-1]], loops, as_input(source, [last]), final, grid.sign)
+    if not (grid.outer and (transform.backward if grid.is_shifted else context.settings.outer_first)):
+        axes, middle = [last, *grid.outer[::-1]], _padded(context, loops, final)
+        return passes(context, axes, loops, as_input(source, [last]), final, grid.sign, middle)
     if len(last.digits) == 1:
         return passes(context, [*grid.outer, last], loops, source, final, grid.sign)
     if not fits_in_cache(context, n):
@@ -89,13 +123,26 @@ def _complex(grid: _Grid) -> list[Task]:
         tasks = grid.outer_passes(n, source, middle)
         return tasks + passes(context, [last], loops, as_input(middle, [last]), final, grid.sign)
     tasks = grid.outer_passes(n, source, target)
-    return [*tasks, rows_in_place(context, last, grid.rows, as_input(target, [last]), final, grid.sign)]
+    return [*tasks, *through_scratch(context, last, grid.rows, as_input(target, [last]), final, grid.sign)]
+
+
+def _in_place(grid: _Grid) -> list[Task]:
+    """One whole axis after another, since a pass that moved digits would overwrite what others have yet to read."""
+    transform, array, tasks = grid.transform, grid.array(TARGET, grid.n), []
+    axes = [*grid.outer, grid.with_shift(grid.split(grid.last_number), grid.last_number)]
+    *earlier, final = axes if transform.backward else axes[::-1]
+    room = transform.nbytes // (_IN_PLACE_SHARE * grid.context.machine.threads)
+    for axis in [*earlier, final]:
+        loops = {name: n for name, n in grid.extents(grid.n).items() if name != axis.name}
+        target = as_output(array, [axis]).times(scale=transform.scale if axis is final else 1)
+        tasks += through_scratch(grid.context, axis, loops, as_input(array, [axis]), target, grid.sign, room)
+    return tasks
 
 
 def _real(grid: _Grid) -> list[Task]:
     transform, kept = grid.transform, grid.n // 2 + 1
     shift = grid.shift(grid.last_number, variable(grid.last))
-    rows = real.Rows(grid.context, transform, grid.last, grid.n, grid.rows)
+    rows = real.Rows(grid.context, transform, grid.last, grid.n, grid.rows, frozenset(grid.batch))
     if not transform.backward:
         spectrum = grid.view(TARGET, kept)
         tasks = rows.solve(grid.view(SOURCE, grid.n, unit=1), spectrum.times(*shift))
@@ -107,7 +154,7 @@ def _real(grid: _Grid) -> list[Task]:
         spectrum = grid.scratch(kept)
         return grid.outer_passes(kept, source, spectrum) + rows.solve(samples, spectrum.times(*shift))
     # The target has room for all of the spectrum but its last column.
-    spectrum, edge = grid.view(TARGET, kept - 1), grid.scratch(1).at({grid.last: Index()})
+    spectrum, edge = real.paired(samples, grid.last), grid.scratch(1).at({grid.last: Index()})
     with grid.context.silence():
         tasks = grid.outer_passes(1, source.at({grid.last: Index((), kept - 1)}), edge)
     tasks += grid.outer_passes(kept - 1, source, spectrum)
@@ -117,5 +164,6 @@ def _real(grid: _Grid) -> list[Task]:
 def build(transform: Transform, machine: Machine, settings: Settings) -> Program:
     context = Context(machine, settings, transform.itemsize)
     grid = _Grid(context, transform)
-    body = fuse(_real(grid) if transform.real else _complex(grid), machine.threads)
+    solver = _real if transform.real else _in_place if transform.in_place else _complex
+    body = fuse(solver(grid), machine.threads)
     return Program(body, context.peak[PRIVATE], context.peak[SHARED], tuple(context.outline))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner import integers
+from latticewave.planner.lattices import integers
 
 LEG, LANE = "leg", "lane"
 """The two variables that no loop counts: the input or output of a butterfly, and the lane of a vector."""
@@ -54,29 +54,42 @@ class Index:
         weights = dict(self.terms)
         for atom, weight in other.terms:
             weights[atom] = weights.get(atom, 0) + weight
-        return Index(tuple(term for term in weights.items() if term[1]), self.constant + other.constant)
+        return Index(tuple([term for term in weights.items() if term[1]]), self.constant + other.constant)
 
     def __mul__(self, factor: int) -> "Index":
         return Index(tuple((atom, weight * factor) for atom, weight in self.terms if factor), self.constant * factor)
 
     def stride(self, name: str) -> int:
-        return next((weight for atom, weight in self.terms if atom == name), 0)
+        for atom, weight in self.terms:
+            if atom == name:
+                return weight
+        return 0
 
     def variables(self) -> set[str]:
-        return set().union(*({atom} if isinstance(atom, str) else atom.of.variables() for atom, _ in self.terms))
+        found = set()
+        for atom, _ in self.terms:
+            found |= {atom} if isinstance(atom, str) else atom.of.variables()
+        return found
 
     def substitute(self, values: Mapping[str, "Index"]) -> "Index":
-        kept, total = [], Index((), self.constant)
+        """Planning spends much of its time here, so the sum is gathered in one dictionary."""
+        kept, constant = [], self.constant
+        weights: dict[Atom, int] = {}
         for atom, weight in self.terms:
-            if isinstance(atom, Digit):
-                total += digit(atom.of.substitute(values), atom.divisor, atom.modulus) * weight
-            elif isinstance(atom, Power):
-                total += Index(((atom._replace(of=atom.of.substitute(values)), weight),))
-            elif atom in values:
-                total += values[atom] * weight
+            if isinstance(atom, str):
+                if (value := values.get(atom)) is None:
+                    kept.append((atom, weight))
+                    continue
+            elif isinstance(atom, Digit):
+                value = digit(atom.of.substitute(values), atom.divisor, atom.modulus)
             else:
-                kept.append((atom, weight))
-        return total + Index(tuple(kept))
+                value = Index(((atom._replace(of=atom.of.substitute(values)), 1),))
+            constant += value.constant * weight
+            for inner, factor in value.terms:
+                weights[inner] = weights.get(inner, 0) + factor * weight
+        for atom, weight in kept:
+            weights[atom] = weights.get(atom, 0) + weight
+        return Index(tuple([term for term in weights.items() if term[1]]), constant)
 
     def merge(self, low: str, high: str, extent: int) -> "Index":
         """The same value when `low` counts both loops, as low + extent·high."""

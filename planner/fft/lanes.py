@@ -9,7 +9,7 @@ from latticewave.planner.fft import factors
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
-from latticewave.planner.fft.nests import ONCE, PRIVATE, Body, Loop, Step, Task, View, nest
+from latticewave.planner.fft.nests import ONCE, PRIVATE, Body, Loop, Run, Step, Task, View, fuse, nest
 from latticewave.planner.fft.radices import idle_lanes
 
 VECTOR = "v"
@@ -29,20 +29,24 @@ class Block:
 
     @property
     def width(self) -> int:
-        return 1 << (self.lanes - 1).bit_length()
+        return self.context.lanes if self.context.settings.quick else 1 << (self.lanes - 1).bit_length()
 
     def inside(self, loops: Mapping[str, int]) -> "Block":
         return replace(self, around={**self.around, **loops})
 
-    def scratch(self, extents: Mapping[str, int], padded: bool = False, buffer: str = PRIVATE) -> View:
+    def scratch(
+        self, extents: Mapping[str, int], padded: bool = False, buffer: str = PRIVATE, real: bool = False
+    ) -> View:
         """An array of blocks. Padding keeps the legs of a butterfly out of each other's cache sets."""
-        stride, context = 2 * self.width * self.vectors, self.context
-        weights = {LANE: 1} | ({VECTOR: 2 * self.width} if self.vectors > 1 else {})
+        vector, context = self.width if real else 2 * self.width, self.context
+        stride = vector * self.vectors
+        weights = {LANE: 1} | ({VECTOR: vector} if self.vectors > 1 else {})
         for name, extent in reversed(list(extents.items())):
             if padded and stride % (32 * context.cache_line) == 0:
                 stride += max(context.cache_line, 2 * self.width)
             weights[name], stride = stride, stride * extent
-        return View(buffer, weighted(weights) + context.reserve(buffer, stride), self.width, planar=True)
+        index = weighted(weights) + context.reserve(buffer, stride)
+        return View(buffer, index, None if real else self.width, planar=True)
 
     def task(self, loops: Mapping[str, int], step: Step) -> Task:
         """The step on every vector of the block, with each oversized table split in two."""
@@ -55,10 +59,15 @@ class Block:
         def views(given: tuple[View, ...]) -> tuple[View, ...]:
             return tuple(replace(view, factors=small(view.factors)) if view.factors else view for view in given)
 
-        body: Body = (
-            replace(step, sources=views(step.sources), targets=views(step.targets), twiddle=small(step.twiddle)),
-        )
+        given = [*step.twiddle, *(factor for view in step.sources + step.targets for factor in view.factors)]
+        if any(factors.entries(factor, extents) > most for factor in given):
+            step = replace(step, sources=views(step.sources), targets=views(step.targets), twiddle=small(step.twiddle))
+        body: Body = (step,)
         return Task(loops, (Loop(VECTOR, self.vectors, body, self.limit, self.share),) if self.vectors > 1 else body)
+
+    def runs(self, counter: str, runs: Sequence[Run]) -> Body:
+        tasks = (self.task({counter: times}, replace(step, lanes=self.lanes)) for times, step in runs)
+        return tuple(node for task in tasks for node in fuse([task]))
 
 
 def is_contiguous(view: View, name: str) -> bool:

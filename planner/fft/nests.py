@@ -7,6 +7,7 @@ different threads, so they pass nothing on in private scratch.
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import Index
@@ -15,6 +16,9 @@ from latticewave.planner.fft.radices import arithmetic
 SOURCE, TARGET, SHARED, PRIVATE = "source", "target", "shared", "private"
 ONCE = {"once": 1}
 """A loop that keeps steps which share private scratch in one node."""
+_ITEMS_PER_THREAD = 32
+
+Matrix = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
@@ -33,17 +37,22 @@ class View:
     """Whether each `imag` consecutive legs are stored as the lanes of one planar vector."""
     live: int = 0
     """If not 0, only this many legs exist. Later ones read as 0 and are not stored."""
+    imaginary: bool = False
+    """Whether these reals are the imaginary parts that the step's view before lacks. That view's factors apply."""
 
     def map(self, change: Callable[[Index], Index]) -> "View":
-        factors = tuple(factor.map(change) for factor in self.factors)
-        index = change(self.index)
-        return View(self.buffer, index, self.imag, self.planar, factors, self.scale, self.grouped, self.live)
+        factors = self.factors and tuple(factor.map(change) for factor in self.factors)
+        flags = self.grouped, self.live, self.imaginary
+        return View(self.buffer, change(self.index), self.imag, self.planar, factors, self.scale, *flags)
 
     def at(self, values: Mapping[str, Index]) -> "View":
         return self.map(lambda index: index.substitute(values))
 
     def times(self, *factors: Factor, scale: float = 1.0) -> "View":
-        return replace(self, factors=self.factors + factors, scale=self.scale * scale)
+        if not factors and scale == 1:
+            return self
+        flags = self.grouped, self.live, self.imaginary
+        return View(self.buffer, self.index, self.imag, self.planar, self.factors + factors, self.scale * scale, *flags)
 
     def plain(self) -> "View":
         return replace(self, factors=(), scale=1.0)
@@ -62,7 +71,8 @@ class Prefetch:
 class Step:
     """One codelet call on `lanes` independent lines. Each view gives or takes `legs` numbers per line.
 
-    By kind: "dft" is a DFT of the legs; "copy" moves them; "mix" applies a real matrix to (re, im, re, im, …);
+    By kind: "dft" is a DFT of the legs; "copy" moves them; "mix" applies a real matrix to (re, im, re, im, …)
+    of the live legs of one view after another;
     "untangle" takes (a, b) to (s + d, conj(s − d)) with s = a + conj(b) and d = twiddle·(a − conj(b));
     "convolve" is a DFT, a product with the twiddle and a DFT back, and gives a second target the first DFT.
     """
@@ -74,8 +84,21 @@ class Step:
     legs: int = 1
     sign: int = -1
     twiddle: tuple[Factor, ...] = ()
-    matrix: tuple[tuple[float, ...], ...] = ()
+    matrix: Matrix = ()
     ahead: tuple[Prefetch, ...] = ()
+
+    def transposed(self) -> "Step":
+        """The adjoint of a step that copies, mixes or untangles."""
+
+        def conjugated(factors: tuple[Factor, ...]) -> tuple[Factor, ...]:
+            return tuple(factor.conjugate() for factor in factors)
+
+        sources, targets = (
+            tuple(replace(view, factors=conjugated(view.factors)) for view in views)
+            for views in (self.targets, self.sources)
+        )
+        matrix = tuple(zip(*self.matrix, strict=True))
+        return replace(self, sources=sources, targets=targets, twiddle=conjugated(self.twiddle), matrix=matrix)
 
     def operations(self) -> int:
         """Real additions and multiplications for one line."""
@@ -88,6 +111,13 @@ class Step:
         views = self.sources + self.targets
         products = sum(self.legs - factor.spares_first_leg() for view in views for factor in view.factors)
         return own + 6 * products + sum(2 * self.legs for view in views if view.scale != 1)
+
+
+class Run(NamedTuple):
+    """A step whose lanes are still open, for each value of a counter below `times`."""
+
+    times: int
+    step: Step
 
 
 @dataclass(frozen=True)
@@ -132,6 +162,24 @@ def steps(body: Body, runs: float = 1) -> Iterator[tuple[Step, float]]:
 
 def operations(body: Body) -> int:
     return round(sum(step.operations() * step.lanes * runs for step, runs in steps(body)))
+
+
+def shared_out(body: Body, threads: int) -> list[tuple[dict[str, int], Body]]:
+    """The sections of a program: the outermost loops, whose iterations become the work items, and what is inside them.
+
+    On one thread the whole program is one work item, which saves compiling a function for each section.
+    """
+    sections = []
+    for node in body if threads > 1 else ():
+        loops: dict[str, int] = {}
+        inner: Body = (node,)
+        while len(inner) == 1 and isinstance(loop := inner[0], Loop) and loop.limit is None:
+            if math.prod(loops.values()) >= _ITEMS_PER_THREAD * threads:
+                break
+            loops |= {loop.variable: loop.extent} if loop.extent > 1 else {}
+            inner = loop.body
+        sections.append((loops, inner))
+    return sections or [({}, body)]
 
 
 @dataclass(frozen=True)

@@ -63,11 +63,14 @@ def _radix_steps(block: Block, line: Line, source: View, target: View) -> Body:
                 read = read.times(Twiddle((variable(LEG), output), line.sign, line.done * ahead[i + 1]))
             others = {other: digits[other] for other in reversed(names) if other != name}
             tasks.append(block.task(others, Step("dft", (read,), (write,), block.lanes, radix, line.sign)))
+    if block.context.settings.quick:  # long runs of one step repay its call
+        return tuple(node for task in tasks for node in fuse([task]))
     # Depth first: the steps before the last run on one sub-transform at a time.
     return fuse(tasks[:-1]) + fuse(tasks[-1:])
 
 
-def _solve(block: Block, line: Line, source: View, target: View) -> Body:
+def in_block(block: Block, line: Line, source: View, target: View) -> Body:
+    """The DFT of each line of a block. The source may be the target."""
     source, target = source.times(*line.before), target.times(*line.after)
     if is_smooth(line.n):
         return _radix_steps(block, line, source, target)
@@ -104,6 +107,58 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
     return stage.times(*view.factors, scale=view.scale), body
 
 
+def moved(block: Block, line: Line, far: View, near: View, inward: bool) -> Body:
+    """Copy a block between memory and scratch. A contiguous line moves in whole cache lines, and its rest singly."""
+    context, name, stride = block.context, line.name, abs(far.index.stride(line.name))
+    transposes = not is_contiguous(far, LANE) and is_contiguous(far, name)
+    legs = max(context.cache_line // stride, context.lanes) if transposes else 1
+    body: Body = ()
+    for start, count, size in ((0, line.n // legs, legs), (line.n - line.n % legs, line.n % legs, 1)):
+        if count:
+            where = {name: weighted({name: size, LEG: 1} if size > 1 else {name: 1}) + start}
+            views = (far.at(where),), (near.at(where),)
+            body += fuse(
+                [block.task({name: count}, Step("copy", *(views if inward else views[::-1]), block.lanes, size))]
+            )
+    return body
+
+
+def _in_scratch(block: Block, line: Line, source: View, target: View) -> Body:
+    """The quick way: copies take all factors and all kinds of memory, so that each radix needs one or two kernels."""
+    stage = next((view for view in (source, target) if view.planar), None) or block.scratch({line.name: line.n})
+    return (
+        *(() if source is stage else moved(block, line, source.times(*line.twiddle(), *line.before), stage, True)),
+        *in_block(block, Line(line.name, line.n, line.sign), stage, stage),
+        *(() if target is stage else moved(block, line, target.times(*line.after), stage, False)),
+    )
+
+
+def block_pass(block: Block, lines: Sequence[Line], source: View, target: View) -> Body:
+    """The DFTs along the lines of one block, with the copies that its source and its target call for."""
+    context, heading = block.context, " and ".join(f"{line.name} ({line.n})" for line in lines)
+    with context.scope(f"pass along {heading}, {block.vectors} × {block.lanes} lines at a time"):
+        if context.settings.quick:
+            return _in_scratch(block, lines[0], source, target)
+        read, body = _transposed(block, lines, source, lines[0], inward=True)
+        mark = len(context.outline)
+        write, closing = _transposed(block, lines, target, lines[-1], inward=False)
+        last_words = [context.outline.pop() for _ in context.outline[mark:]]
+        extents = {line.name: line.n for line in reversed(lines)}
+        between = write.plain() if closing or len(lines) == 1 else block.scratch(extents)
+        for line in lines:
+            others = {name: n for name, n in extents.items() if name != line.name}
+            ends = read if line is lines[0] else between, write if line is lines[-1] else between
+            body += nest(others, in_block(block.inside(others), line, *ends))
+        context.outline += last_words
+    return body + closing
+
+
+def block_vectors(context: Context, lengths: Sequence[int]) -> int:
+    """How many vectors of lines with these lengths fill a block's scratch."""
+    points = math.prod(n * (1 if is_smooth(n) else 4) for n in lengths)
+    return max(1, (context.settings.block << 10) // (2 * context.machine.vector_bytes * points))
+
+
 def one_pass(
     context: Context,
     lines: Sequence[Line],
@@ -115,23 +170,8 @@ def one_pass(
     """The DFTs along one or more lines, in their order, for every value of the loops."""
 
     def build(block: Block, rewrite: Callable[[Index], Index]) -> Body:
-        placed = [line.map(rewrite) for line in lines]
-        heading = " and ".join(f"{line.name} ({line.n})" for line in lines)
-        with context.scope(f"pass along {heading}, {block.vectors} × {block.lanes} lines at a time"):
-            read, body = _transposed(block, lines, source.map(rewrite), lines[0], inward=True)
-            mark = len(context.outline)
-            write, closing = _transposed(block, lines, target.map(rewrite), lines[-1], inward=False)
-            last_words = [context.outline.pop() for _ in context.outline[mark:]]
-            extents = {line.name: line.n for line in reversed(lines)}
-            between = write.plain() if closing or len(lines) == 1 else block.scratch(extents)
-            for line in placed:
-                others = {name: n for name, n in extents.items() if name != line.name}
-                ends = read if line is placed[0] else between, write if line is placed[-1] else between
-                body += nest(others, _solve(block.inside(others), line, *ends))
-            context.outline += last_words
-        return body + closing
+        return block_pass(block, [line.map(rewrite) for line in lines], source.map(rewrite), target.map(rewrite))
 
-    points = math.prod(line.n * (1 if is_smooth(line.n) else 4) for line in lines)
-    vectors = max(1, (context.settings.block << 10) // (2 * context.machine.vector_bytes * points))
+    vectors = block_vectors(context, [line.n for line in lines])
     twiddles = (factor for line in lines for factor in (*line.twiddle(), *line.before, *line.after))
     return vectorise(context, loops, [source.times(*twiddles), target], build, vectors, around)

@@ -3,7 +3,7 @@
 import math
 from functools import lru_cache
 
-from latticewave.planner.integers import prime_factors
+from latticewave.planner.lattices.integers import prime_factors
 
 LARGEST_PRIME = 31
 """Larger primes have no codelet and become convolutions."""

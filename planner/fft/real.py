@@ -1,25 +1,48 @@
-"""Real rows and their half spectra, through a complex DFT of half the work.
-
-A row of even length n = 2h is read as h complex numbers z. With Z their DFT and w = exp(−2πi/n),
-2·X[k] = (Z[k] + conj Z[h−k]) − i·w^k·(Z[k] − conj Z[h−k]). Rows of odd length go in pairs as z = a + i·b, with
-2·A[k] = Z[k] + conj Z[n−k] and 2i·B[k] = Z[k] − conj Z[n−k]. Backward, the imaginary parts at frequencies 0 and h are
-ignored, as NumPy does.
-"""
+"""Real rows and their half spectra, through a complex DFT of half the work: of half a row, or of two rows at once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from latticewave.planner.fft.axes import as_input, as_output, digit_loops, passes, rows_in_place, split
+from latticewave.planner.fft.axes import as_input, as_output, digit_loops, fits_in_cache, passes, split
 from latticewave.planner.fft.context import Context
-from latticewave.planner.fft.factors import Twiddle
-from latticewave.planner.fft.indices import Index, variable
-from latticewave.planner.fft.lanes import elementwise
-from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, Step, Task, View, fuse, nest
+from latticewave.planner.fft.indices import LANE, Index, variable
+from latticewave.planner.fft.lanes import Block, elementwise, is_contiguous, vectorise
+from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, Body, Task, View, fuse, nest
+from latticewave.planner.fft.panels import Loops, in_panels, panel_width, through_scratch
+from latticewave.planner.fft.parting import Parting
+from latticewave.planner.fft.passes import Line, block_pass, block_vectors, moved
 from latticewave.planner.fft.radices import is_smooth
 from latticewave.planner.fft.settings import Transform
 
-_Matrix = tuple[tuple[float, ...], ...]
+_Values = Mapping[str, Index]
+
+
+def paired(samples: View, name: str) -> View:
+    """Real rows along the variable `name`, read as complex ones of half the length."""
+    return replace(samples.at({name: variable(name) * 2}), imag=samples.index.stride(name))
+
+
+def in_pairs(
+    context: Context, loops: Mapping[str, int], partners: Sequence[str]
+) -> Sequence[tuple[Mapping[str, int], _Values, _Values]]:
+    """Pair rows along one of the partner loops: the new loops, and where the first and the second row of a pair are.
+
+    Rows that are left over, which are all if there are no partners, follow with no second row.
+    """
+    if not partners:
+        return [(loops, {}, {})]
+    old = max(partners, key=lambda name: (loops[name] % 2 == 0, loops[name]))
+    extent, pair = loops[old], context.name("pair")
+    others = {name: n for name, n in loops.items() if name != old}
+    pairs = others | {pair: extent // 2}, {old: variable(pair)}, {old: variable(pair) + extent // 2}
+    return [pairs, (others, {old: Index((), extent - 1)}, {})][: 1 + extent % 2]
+
+
+def side_by_side(rows: View, first: _Values, second: _Values) -> View:
+    """Real rows as the real parts, and those of their pairs, if any, as the imaginary parts."""
+    view = rows.at(first)
+    return replace(view, imag=rows.at(second).index.constant - view.index.constant) if second else view
 
 
 @dataclass(frozen=True)
@@ -31,6 +54,8 @@ class Rows:
     name: str
     n: int
     loops: Mapping[str, int]
+    apart: frozenset[str]
+    """The loops over separate transforms. Their rows are never paired, so that a NaN stays in its own."""
     around: Mapping[str, int] = field(default_factory=dict)
     """Loops outside these tasks. If there are any, scratch is private to one of their iterations."""
 
@@ -41,79 +66,51 @@ class Rows:
         """
         spectrum = spectrum.times(scale=self.transform.scale)
         if self.n % 2 == 0:
-            return self._even(samples, spectrum, edge.times(scale=self.transform.scale) if edge else spectrum)
-        partners = [name for name in self.loops if name != "item"]  # a NaN must not spread to another batch item
-        if not partners:
-            return self._in_turns(samples, [spectrum])
-        old = max(partners, key=lambda name: (self.loops[name] % 2 == 0, self.loops[name]))
-        extent, pair = self.loops[old], self.context.name("pair")
-        others = {name: n for name, n in self.loops.items() if name != old}
-        first, second = {old: variable(pair)}, {old: variable(pair) + extent // 2}
-        both = replace(samples.at(first), imag=samples.index.stride(old) * (extent // 2))
-        tasks = replace(self, loops=others | {pair: extent // 2})._in_turns(
-            both, [spectrum.at(first), spectrum.at(second)]
-        )
-        if extent % 2:
-            last = {old: Index((), extent - 1)}
-            with self.context.silence():
-                tasks += replace(self, loops=others)._in_turns(samples.at(last), [spectrum.at(last)])
+            apart = edge.times(scale=self.transform.scale) if edge else spectrum
+            return self._even(paired(samples, self.name), spectrum, apart)
+        tasks = []
+        partners = [name for name in self.loops if name not in self.apart]
+        for turn, (loops, first, second) in enumerate(in_pairs(self.context, self.loops, partners)):
+            spectra = [spectrum.at(first)] + ([spectrum.at(second)] if second else [])
+            with self.context.silence() if turn else self.context.scope():
+                tasks += replace(self, loops=loops)._odd(side_by_side(samples, first, second), spectra)
         return tasks
 
-    def _dft(self, length: int, samples: View, packed: View) -> list[Task]:
-        backward = self.transform.backward
-        axis = split(self.context, self.name, length, 1, math.prod(self.loops.values()))
-        source, target = (packed, samples) if backward else (samples, packed)
-        views = as_input(source, [axis]), as_output(target, [axis])
-        if source.buffer == target.buffer and len(axis.digits) > 1:
-            return [rows_in_place(self.context, axis, self.loops, *views, 1)]
-        # Passes between the first and the last need room for imaginary parts, which lone real rows lack.
-        spare = as_output(self._scratch(length), [axis]) if target.imag is None and len(axis.digits) > 1 else None
-        loops = {**self.loops, **digit_loops([axis])}
-        return passes(self.context, [axis], loops, *views, 1 if backward else -1, spare, self.around)
+    @property
+    def _length(self) -> int:
+        return self.n if self.n % 2 else self.n // 2
 
-    def _scratch(self, length: int) -> View:
-        return self.context.array(PRIVATE if self.around else SHARED, {**self.loops, self.name: length})
+    def _heading(self, spectra: Sequence[View]) -> str:
+        if self.n % 2 == 0:
+            return f"real rows of {self.n} as {self._length} complex numbers"
+        return f"real rows of {self.n}, {'two at a time' if len(spectra) > 1 else 'as complex ones'}"
 
-    def _at(self, view: View, k: Index | int) -> View:
-        return view.at({self.name: Index() + k})
+    def _takes_lanes_from_rows(self, samples: View) -> bool:
+        context, lines = self.context, math.prod(self.loops.values())
 
-    def _step(self, loops: Mapping[str, int], packed: list[View], spectra: list[View], step: Step) -> list[Task]:
-        sources, targets = (spectra, packed) if self.transform.backward else (packed, spectra)
-        step = replace(step, sources=tuple(sources), targets=tuple(targets))
-        return elementwise(self.context, {**self.loops, **loops}, step, self.around)
-
-    def _mix(self, loops: Mapping[str, int], packed: list[View], spectra: list[View], matrix: _Matrix) -> list[Task]:
-        """`matrix` takes the packed values to the spectra. Backward, its transpose applies."""
-        matrix = tuple(zip(*matrix, strict=True)) if self.transform.backward else matrix
-        return self._step(loops, packed, spectra, Step("mix", (), (), 0, matrix=matrix))
-
-    def _joined(self, length: int, samples: View, packed: View, heading: str, steps: list[Task]) -> list[Task]:
-        if self.transform.backward:
-            self.context.outline.append(heading)
-            return steps + self._dft(length, samples, packed)
-        tasks = self._dft(length, samples, packed) + steps
-        self.context.outline.append(heading)
-        return tasks
-
-    def _inner(self, spectrum: View) -> View:
-        return spectrum.times(scale=self.transform.interior * (1 if self.transform.backward else 0.5))
+        axis = split(context, self.name, self._length, math.prod(self._inside(samples).values()), lines)
+        return len(axis.digits) == 1 and not axis.solo and lines > 1
 
     def _even(self, samples: View, spectrum: View, edge: View) -> list[Task]:
-        half, name = self.n // 2, self.context.name("k")
-        packed = self._scratch(half) if spectrum.buffer == SOURCE else spectrum.plain()
-        k, sign = variable(name) + 1, 1 if self.transform.backward else -1
-        ends = [self._at(spectrum, 0), self._at(edge, half)]
-        steps = self._mix({}, [self._at(packed, 0)], ends, ((1, 1), (0, 0), (1, -1), (0, 0)))
-        twiddle = Twiddle((Index((), 1), k * 4 + self.n), sign, 4 * self.n)
-        tangled, apart = (
-            [self._at(view, k), self._at(view, k * -1 + half)] for view in (packed, self._inner(spectrum))
-        )
-        steps += self._step({name: half // 2}, tangled, apart, Step("untangle", (), (), 0, twiddle=(twiddle,)))
-        samples = replace(self._at(samples, variable(self.name) * 2), imag=1)
-        return self._joined(half, samples, packed, f"real rows of {self.n} as {half} complex numbers", steps)
+        """Long rows go a panel at a time through scratch. Unlike the rows of a half spectrum, that is aligned."""
+        if self._takes_lanes_from_rows(samples):
+            return [self._in_blocks(samples, [spectrum], edge)]
+        context, step = self.context, samples.index.stride(self.name) // 2
+        has_contiguous_side = step == 1 or spectrum.index.stride(self.name) == 2
+        if not (self.loops and has_contiguous_side and fits_in_cache(context, self._length)):
+            return self._in_passes(samples, [spectrum], edge)
 
-    def _in_turns(self, samples: View, spectra: list[View]) -> list[Task]:
-        """Odd rows, as few at a time as keep the lanes full, so that their scratch stays in cache."""
+        def solve(around: Loops, inside: Loops, values: _Values) -> list[Task]:
+            panel = replace(self, loops=inside, around=around or ONCE)
+            return panel._in_passes(samples.at(values), [spectrum.at(values)], edge.at(values))
+
+        return in_panels(context, self.loops, samples.index, step, panel_width(context, self._length), solve)
+
+    def _odd(self, samples: View, spectra: list[View]) -> list[Task]:
+        """Long rows go as few at a time as keep the lanes full, so that their scratch stays in cache."""
+        second = spectra[1] if len(spectra) > 1 else None
+        if self._takes_lanes_from_rows(samples):
+            return [self._in_blocks(samples, spectra, second)]
         context, loops, around = self.context, dict(self.loops), {}
         fill_their_own = context.settings.lead and is_smooth(self.n) and self.n > context.lanes**2
         for name in sorted(loops, key=lambda name: -samples.index.stride(name)):
@@ -121,20 +118,68 @@ class Rows:
             large = 2 * context.itemsize * self.n * lines > context.machine.l2 // 4
             if large and loops[name] > 1 and (fill_their_own or lines // loops[name] >= context.lanes):
                 around[name] = loops.pop(name)
-        tasks = replace(self, loops=loops, around=around)._odd(samples, spectra)
+        tasks = replace(self, loops=loops, around=around)._in_passes(samples, spectra, second)
         return [Task(around, nest(ONCE, fuse(tasks)))] if around else tasks
 
-    def _odd(self, samples: View, spectra: list[View]) -> list[Task]:
-        name, rows = self.context.name("k"), 2 * len(spectra)
-        packed, k = self._scratch(self.n), variable(name) + 1
-        steps = self._mix(
-            {}, [self._at(packed, 0)], [self._at(view, 0) for view in spectra], ((1, 0), (0, 0), (0, 1), (0, 0))[:rows]
+    def _in_blocks(self, samples: View, spectra: list[View], apart: View | None) -> Task:
+        """One row to a lane. The spectra are parted in the block's scratch, where that takes no shuffles."""
+        context, name, length, backward = self.context, self.name, self._length, self.transform.backward
+        parting, k = Parting(self.transform, name, self.n, context.name("k")), variable(name)
+
+        def build(block: Block, rewrite: Callable[[Index], Index]) -> Body:
+            rows, packed = samples.map(rewrite), block.scratch({name: length})
+            far = near = [view.map(rewrite) for view in spectra]
+            moves: Body = ()
+            if not is_contiguous(far[0], LANE) and is_contiguous(far[0], name):
+                stages = [packed, packed.at({name: k * -1 + length})]
+                near = [stage.times(*view.factors, scale=view.scale) for view, stage in zip(far, stages, strict=False)]
+                count = self.n // 2 + self.n % 2
+                for first, (view, stage) in enumerate(zip(far, stages, strict=False)):
+                    rest = {name: k + first}  # frequency 0 of a second spectrum lies apart
+                    moves += moved(block, Line(name, count - first, 0), view.plain().at(rest), stage.at(rest), backward)
+            parted = block.runs(parting.counter, parting.runs(packed, near, apart and apart.map(rewrite)))
+            with context.scope(self._heading(spectra)):
+                if backward:
+                    return moves + parted + block_pass(block, [Line(name, length, 1)], packed, rows)
+                return block_pass(block, [Line(name, length, -1)], rows, packed) + parted + moves
+
+        views = [*spectra, samples] if backward else [samples, *spectra]
+        return vectorise(context, self.loops, views, build, block_vectors(context, [length, 2]), self.around)
+
+    def _in_passes(self, samples: View, spectra: list[View], apart: View | None) -> list[Task]:
+        in_place = self.n % 2 == 0 and not self.around and spectra[0].buffer != SOURCE
+        packed = spectra[0].plain() if in_place else self._scratch(samples)
+        parting = Parting(self.transform, self.name, self.n, self.context.name("k"))
+        steps = []
+        for number, (times, step) in enumerate(parting.runs(packed, spectra, apart)):
+            loops = {**self.loops, parting.counter: times} if number else self.loops
+            steps += elementwise(self.context, loops, step, self.around)
+        with self.context.scope(self._heading(spectra)):
+            transform = self._dft(samples, packed)
+        return steps + transform if self.transform.backward else transform + steps
+
+    def _dft(self, samples: View, packed: View) -> list[Task]:
+        backward = self.transform.backward
+        source, target = (packed, samples) if backward else (samples, packed)
+        row = math.prod(self._inside(target).values())
+        axis = split(self.context, self.name, self._length, row, math.prod(self.loops.values()))
+        views = as_input(source, [axis]), as_output(target, [axis])
+        if source.buffer == target.buffer and len(axis.digits) > 1:
+            return through_scratch(self.context, axis, self.loops, *views, 1)
+        # Passes between the first and the last need room for imaginary parts, which lone real rows lack.
+        spare = as_output(self._scratch(samples), [axis]) if target.imag is None and len(axis.digits) > 1 else None
+        loops = {**self.loops, **digit_loops([axis])}
+        return passes(self.context, [axis], loops, *views, 1 if backward else -1, spare, self.around)
+
+    def _inside(self, view: View) -> dict[str, int]:
+        """The loops that lie between two neighbours of a row, the slowest first."""
+        stride = view.index.stride
+        names = sorted(
+            (name for name in self.loops if stride(name) < stride(self.name)), key=lambda name: -stride(name)
         )
-        steps += self._mix(
-            {name: self.n // 2},
-            [self._at(packed, k), self._at(packed, k * -1 + self.n)],
-            [self._at(self._inner(view), k) for view in spectra],
-            ((1, 0, 1, 0), (0, 1, 0, -1), (0, 1, 0, 1), (-1, 0, 1, 0))[:rows],
-        )
-        heading = f"real rows of {self.n}, {'two at a time' if len(spectra) > 1 else 'as complex ones'}"
-        return self._joined(self.n, samples, packed, heading, steps)
+        return {name: self.loops[name] for name in names}
+
+    def _scratch(self, like: View) -> View:
+        inside = self._inside(like)
+        outside = {name: n for name, n in self.loops.items() if name not in inside}
+        return self.context.array(PRIVATE if self.around else SHARED, {**outside, self.name: self._length, **inside})

@@ -3,12 +3,17 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from latticewave.planner.fft import cost, grids
+from latticewave.planner.fft import cost, grids, nests
+from latticewave.planner.fft.cosines import lines
 from latticewave.planner.fft.nests import Loop, Program
 from latticewave.planner.fft.prefetch import with_prefetch
 from latticewave.planner.fft.radices import is_smooth
 from latticewave.planner.fft.settings import Settings, Transform
+from latticewave.planner.lattices.integers import prime_factors
 from latticewave.planner.schedule import Machine
+
+_QUICK_CALL, _QUICK_OPERATION = 500, 0.7  # cycles, and cycles for an operation on a vector, with its share of the moves
+_SHORT_ROW = 32  # an axis with no more elements between its own may have to fill the lanes itself
 
 
 class Solution(NamedTuple):
@@ -19,46 +24,93 @@ class Solution(NamedTuple):
 
 def first_guess(transform: Transform, machine: Machine) -> Settings:
     far = transform.nbytes > 2 * machine.l2
-    return Settings(1, 16, 16, 64, 16, 16 if far else 8, 256 if far else 0, 0)
+    padded = machine.l2 // 2 < transform.nbytes <= 4 * machine.l2
+    # Lines that are gathered from far apart need larger blocks, to be read in longer runs.
+    transposes = transform.order(spectrum=False) != transform.order(spectrum=True)
+    block = 8 if not far else 64 if transform.in_place else 32 if transposes else 16
+    return Settings(1, 16, 16, 64, 16, block, 256 if far else 0, 0, int(padded))
 
 
-def _options(transform: Transform, machine: Machine) -> dict[str, tuple[int, ...]]:
+def _options(transform: Transform, machine: Machine, guess: Settings) -> dict[str, tuple[int, ...]]:
     """The values that are worth a look. Of limits that no axis reaches, one stands for all."""
-    *outer, last = [n for n in transform.grid.shape if n > 1] or [1]
+    lengths = {k: n for k, n in enumerate(transform.lengths) if n > 1}
+    rows = {k: transform.stride(k, not transform.backward) for k in lengths}
+    last = next((n for k, n in lengths.items() if rows[k] == 1), 1)  # the contiguous axis, if it is transformed
+    outer = [n for k, n in lengths.items() if rows[k] > 1]
+    fills_lanes = [n for k, n in lengths.items() if rows[k] <= _SHORT_ROW] or [1]
 
     def reached(limits: tuple[int, ...], n: int) -> tuple[int, ...]:
         return tuple(limit for below, limit in zip((0, *limits), limits, strict=False) if below < n)
 
     return {
-        "prime": () if is_smooth(transform.grid.size) else (0, 1, 2, 3),
+        "prime": () if all(map(is_smooth, transform.lengths)) else (0, 1, 2, 3),
         "lead": (0, *reached((8, 16, 64), last // 2)),
         "line": reached((8, 16, 64, 256), max(outer, default=0)),
-        "row": reached((8, 16, 64, 256)[machine.registers >= 32 :], max([last, *outer[-1:] * (last <= 32)]) // 8),
-        "block": (8,) if transform.grid.size > 2**18 else (),
+        "row": reached((8, 16, 64, 256)[machine.registers >= 32 :], max(fills_lanes) // 8),
+        "block": (8,) if transform.count * transform.grid.size > 2**18 and guess.block <= 16 else (),
     }
 
 
 def _exchanges(program: Program, transform: Transform, machine: Machine) -> float:
-    """Cycles for moving the data between the cores' own caches, which threads do in each outermost loop."""
-    if machine.threads == 1 or transform.nbytes > machine.l3 // 2:
+    """Cycles for moving the data between the cores' own caches, which threads do in each outermost loop.
+
+    A small transform takes threads only in a tight loop, so it is planned for the one that it mostly has.
+    """
+    if machine.threads == 1 or not 2 * machine.l2 < transform.nbytes <= machine.l3 // 2:
         return 0
     return 0.06 * transform.nbytes * sum(isinstance(node, Loop) and node.extent > 1 for node in program.body)
 
 
-@lru_cache(maxsize=512)
-def _solve(transform: Transform, machine: Machine, settings: Settings) -> Solution:
-    program = grids.build(transform, machine, settings)
+def _program(transform: Transform, machine: Machine, settings: Settings) -> Program:
+    build = lines.build if transform.waves else grids.build
+    return build(transform, machine, settings)
+
+
+def solve(transform: Transform, machine: Machine, settings: Settings) -> Solution:
+    program = _program(transform, machine, settings)
     return Solution(settings, program, cost.cycles(program, machine, transform.itemsize))
+
+
+_solve = lru_cache(maxsize=512)(solve)
+
+
+def prefetching(found: Solution, transform: Transform) -> Solution:
+    """With the prefetches that its settings ask for. The cost model does not price them."""
+    return found._replace(program=with_prefetch(found.program, transform.itemsize, found.settings.prefetch << 10))
+
+
+def _quick(transform: Transform, machine: Machine) -> Solution:
+    """Settings by rule. Pricing even one program would take longer than most transforms."""
+    points, lanes = transform.count * transform.grid.size, machine.vector_bytes // transform.itemsize
+    largest = max((p for n in transform.lengths for p in prime_factors(n)), default=1)
+    in_lanes = points // largest >= lanes * (2 if transform.real else 1)
+    contiguous = [n for k, n in enumerate(transform.grid.shape) if transform.stride(k, not transform.backward) == 1]
+    rows_fill_lanes = points // max(contiguous, default=1) >= 2 * lanes
+    settings = Settings(
+        prime=0 if in_lanes else 2,
+        line=64 if transform.nbytes > machine.l3 // 8 else 256,
+        lead=0 if rows_fill_lanes else 256,
+        row=256,
+        radix=8,
+        block=16 if transform.nbytes > machine.l2 else 8,
+        prefetch=0,
+        outer_first=0,
+        quick=1,
+    )
+    program = _program(transform, machine, settings)
+    return Solution(settings, program, _QUICK_CALL + _QUICK_OPERATION * nests.operations(program.body) / lanes)
 
 
 @lru_cache(maxsize=256)
 def solution(transform: Transform, machine: Machine, fixed: tuple[tuple[str, int], ...] = ()) -> Solution:
     """The estimate, or the estimate with the fixed settings put in."""
+    if ("quick", 1) in fixed:
+        return _quick(transform, machine)
     if fixed:
         best = _solve(transform, machine, solution(transform, machine, ()).settings._replace(**dict(fixed)))
     else:
         best = _solve(transform, machine, first_guess(transform, machine))
-        for name, values in _options(transform, machine).items():
+        for name, values in _options(transform, machine, best.settings).items():
             others = (_solve(transform, machine, best.settings._replace(**{name: value})) for value in values)
             best = min([best, *others], key=lambda found: found.cycles + _exchanges(found.program, transform, machine))
-    return best._replace(program=with_prefetch(best.program, transform.itemsize, best.settings.prefetch << 10))
+    return prefetching(best, transform)

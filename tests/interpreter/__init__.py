@@ -1,6 +1,7 @@
 """A plain NumPy interpreter of schedules. It needs no compiling, and tells a planner's fault from a generator's.
 
-The module `interpreter.<stage.kind>` has ``apply(stage, *sources)``, which returns a flat array for each target.
+Each kind of stage has a module here, such as `dft` or `lifting.tensor` for "lifting_tensor". Its
+``apply(stage, *sources)`` returns a flat array for each target.
 """
 
 import importlib
@@ -30,7 +31,7 @@ def run(schedule, x):
         return values
 
     for node in schedule.nodes:
-        apply = importlib.import_module(f"interpreter.{node.stage.kind}").apply
+        apply = importlib.import_module(f"{__name__}.{node.stage.kind.replace('_', '.')}").apply
         results = apply(node.stage, *(view(region).copy() for region in node.sources))
         for region, values in zip(node.targets, results, strict=True):
             assert values.size == region.size

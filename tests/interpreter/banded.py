@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 
-from latticewave.planner.banded import EVEN, ODD, OFF_DIAGONAL, diagonal
+from latticewave.planner.banded.stage import EVEN, ODD, OFF_DIAGONAL, diagonal
 
 
 def apply(stage, *sources):

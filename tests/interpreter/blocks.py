@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from latticewave.planner.block_tables import lane_order, lower
+from latticewave.planner.blocks.tables import lane_order, lower
 
 
 def from_vectors(stored):
@@ -11,15 +11,21 @@ def from_vectors(stored):
     return stored[..., np.argsort(lane_order(lanes, stored.itemsize))].swapaxes(0, 1).reshape(planes, -1)
 
 
+def built(table):
+    array = table.build()
+    assert (array.shape, array.dtype) == ((table.lines, table.length), table.dtype)
+    return array
+
+
 def matrices(step, line, aliases):
     """The step's matrix at each frequency of one run, as an array (width, size, size)."""
     width = aliases.shape[-1]
     if step.curves is not None:
-        planes = step.table[line].reshape(step.planes, -1) @ from_vectors(step.curves)
+        planes = line.reshape(step.planes, -1) @ from_vectors(step.curves)
     elif step.varying:
-        planes = from_vectors(step.table[line].reshape(-1, step.planes, aliases.lanes))
+        planes = from_vectors(line.reshape(-1, step.planes, aliases.lanes))
     else:
-        planes = np.repeat(step.table[line][:, None], width, axis=1)
+        planes = np.repeat(line[:, None], width, axis=1)
     if step.entries is None:
         return (planes[0::2] + 1j * planes[1::2]).T.reshape(width, step.size, step.size)
     result = np.zeros((width, step.size, step.size), complex)
@@ -35,18 +41,23 @@ def apply(stage, *sources):
     fine = np.full(fine_size, np.nan, complex) if stage.merging else sources[0]
     bands = np.concatenate(sources) if stage.merging else np.full(q * coarse_size, np.nan, complex)
     bands, mirrored = bands.reshape(q, coarse_size), np.array(aliases.mirrored)[:, None]
+    tables = [built(step.table) for step in program.steps]
+    for forms in (aliases.mirrored, aliases.repeats):
+        assert forms == forms[: aliases.period] * (q // aliases.period)
     writes = np.zeros(fine_size if stage.merging else coarse_size, int)
-    for column, coarse, sign, *rest in program.records.tolist():
+    for column, coarse, sign, *rest in built(program.records)[:-1].tolist():
         along = np.arange(min(aliases.shape[-1], aliases.columns - column))
         places = np.array(rest[:q])[:, None] + np.where(mirrored, -along, along)
+        if aliases.paired:
+            places -= aliases.fine_shape[aliases.axis] * (mirrored & (column + along == 0))
         assert places.min() >= 0
         if stage.merging:
             x = bands[:, coarse + along] if sign > 0 else bands[:, coarse + along].conj()
         else:
             x = np.where(mirrored, fine[places].conj(), fine[places])
-        for step, line in zip(program.steps, rest[q:], strict=True):
+        for step, table, line in zip(program.steps, tables, rest[q:], strict=True):
             groups = x.reshape(-1, step.size, step.stride, along.size)
-            x = np.einsum("hij,ajbh->aibh", matrices(step, line, aliases)[: along.size], groups).reshape(q, -1)
+            x = np.einsum("hij,ajbh->aibh", matrices(step, table[line], aliases)[: along.size], groups).reshape(q, -1)
         if stage.merging:
             kept = np.array([~np.isin(column + along, repeats) for repeats in aliases.repeats])
             fine[places[kept]] = np.where(mirrored, x.conj(), x)[kept]

@@ -14,6 +14,8 @@ def apply(stage, x):
     memory = {name: np.full(size, np.nan) for name, size in sizes.items()}
     memory[SOURCE] = x.view(precision).astype(np.float64)
     memory[SOURCE].flags.writeable = False
+    if stage.transform.in_place:
+        memory[TARGET] = memory.pop(SOURCE).copy()
     for node in program.body:
         memory[PRIVATE][:] = np.nan  # another thread may take over
         _run((node,), memory, {})
@@ -55,12 +57,17 @@ def _step(step, memory, variables):
         assert at.min() >= 0
         return (at - variables[LEG] % view.imag if view.grouped else at)[..., : view.live or None]
 
-    values = []
+    values, factors = [], []
     for view in step.sources:
         at, buffer = addresses(view), memory[view.buffer]
         value = buffer[at] + (0j if view.imag is None else 1j * buffer[at + view.imag])
-        value = np.concatenate([value, np.zeros((*shape[:-1], step.legs - at.shape[-1]))], axis=-1)
-        values.append(value * view.scale * _product(view.factors, variables))
+        value = view.scale * np.concatenate([value, np.zeros((*shape[:-1], step.legs - at.shape[-1]))], axis=-1)
+        if view.imaginary:
+            values[-1] += 1j * value
+        else:
+            values.append(value)
+            factors.append(_product(view.factors, variables))
+    values = [value * factor for value, factor in zip(values, factors, strict=True)]
     if step.kind == "dft":
         values = [np.fft.fft(values[0]) if step.sign < 0 else np.fft.ifft(values[0], norm="forward")]
     elif step.kind == "convolve":
@@ -72,11 +79,19 @@ def _step(step, memory, variables):
         turned = _product(step.twiddle, variables) * (a - b)
         values = [a + b + turned, (a + b - turned).conj()]
     elif step.kind == "mix":
-        parts = [part for value in values for part in (value.real, value.imag)]
-        sums = [sum((w * p for w, p in zip(row, parts, strict=True) if w), np.zeros(shape)) for row in step.matrix]
-        values = [re + 1j * im for re, im in zip(sums[::2], sums[1::2], strict=True)]
-    for view, value in zip(step.targets, values, strict=True):
-        at, value = addresses(view), (value * view.scale * _product(view.factors, variables))[..., : view.live or None]
+        legs = [
+            value[..., j]
+            for view, value in zip(step.sources, values, strict=True)
+            for j in range(view.live or step.legs)
+        ]
+        parts = [part for value in legs for part in (value.real, value.imag)]
+        sums = [sum((w * p for w, p in zip(row, parts, strict=True) if w), np.zeros(shape[:-1])) for row in step.matrix]
+        legs = [re + 1j * im for re, im in zip(sums[::2], sums[1::2], strict=True)]
+        values = [np.stack([legs.pop(0) for _ in range(view.live or step.legs)], axis=-1) for view in step.targets]
+    whole = None
+    for view in step.targets:
+        whole = whole.imag if view.imaginary else values.pop(0) * _product(view.factors, variables)
+        at, value = addresses(view), (whole * view.scale)[..., : view.live or None]
         memory[view.buffer][at] = value.real
         if view.imag is not None:
             memory[view.buffer][at + view.imag] = value.imag

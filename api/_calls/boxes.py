@@ -1,0 +1,91 @@
+"""Where a call's lattice lies in its array, and how the array is fitted to the lengths that the call asks for."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from latticewave._calls.kept import checked_effort
+from latticewave._calls.prepared import SMALL, Run, Shape
+from latticewave.planner import placement
+from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.lattices.forms import as_lattice
+from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.limits import MAX_DIMENSION
+from latticewave.planner.placement import Placement
+
+
+def with_lengths(shape: Shape, axes: Sequence[int], sides: Sequence[int]) -> Shape:
+    return Placement(shape, tuple(axes)).spread(sides)
+
+
+def spectrum_sides(sides: Shape) -> Shape:
+    """What a real plan gives: it halves the last axis that is longer than 1."""
+    last = max((k for k, n in enumerate(sides) if n > 1), default=0)
+    return with_lengths(sides, [last], [sides[last] // 2 + 1])
+
+
+def _own_box(shape: Shape, axes: Shape, halved: bool) -> Lattice:
+    """The lattice of a call that names none. A halved axis is taken to have had an even length."""
+    sides = [shape[axis] for axis in axes]
+    if not sides or 0 in sides:
+        raise InvalidValueError(f"an array of shape {shape} has no samples to transform")
+    if halved and (long := [k for k, n in enumerate(sides) if n > 1]):
+        sides[long[-1]] = 2 * (sides[long[-1]] - 1)
+    return Lattice.box(sides)
+
+
+def located(shape: Shape, given: Any, axes: Any, halved: bool = False) -> tuple[Lattice, Shape]:
+    """A call's lattice, and the axes of the array on which it lies. A `halved` array is a real FFT's spectrum."""
+    chosen = tuple(range(len(shape))) if axes is None else placement.checked_axes(axes, shape)
+    if given is None:
+        return _own_box(shape, chosen, halved), chosen
+    lattice = as_lattice(given)
+    if axes is None:
+        chosen = chosen[-lattice.ndim :]
+    elif not isinstance(given, Lattice) and len(chosen) < lattice.ndim == len(shape):
+        sides = [lattice.shape[axis] for axis in chosen]
+        if with_lengths(shape, chosen, sides) == lattice.shape:  # the shape of all the samples, as a plan takes
+            lattice = Lattice.box(sides)
+    taken = spectrum_sides(lattice.shape) if halved else lattice.shape
+    if (lengths := tuple(shape[axis] for axis in chosen)) == taken:
+        return lattice, chosen
+    if axes is None:
+        fault = f"expected an input whose shape ends in {taken}, got {shape}"
+    else:
+        fault = f"the axes {chosen} of the shape {shape} have the lengths {lengths}, and the transform needs {taken}"
+    raise InvalidValueError(fault + placement.hint(taken, shape))
+
+
+def item_of(shape: Shape, axes: Sequence[int], effort: Any) -> tuple[Shape, Shape]:
+    """What a plan takes as one item of an array, and the axes in that. The rest is a batch.
+
+    A batch costs more in Python than a small array's transforms. On quick kernels its length may as well be planned in.
+    """
+    is_small = 0 < math.prod(shape) <= SMALL and len(shape) <= MAX_DIMENSION
+    if is_small and checked_effort(effort) in ("auto", "quick"):
+        return shape, tuple(axes)
+    return placement.in_array(shape, axes)
+
+
+def resized(run: Run, shape: Shape, wanted: Shape) -> Run:
+    """A run on arrays of the wanted shape, for ones that must be cut or padded with zeros first."""
+    if shape == wanted:
+        return run
+    common = tuple(slice(min(pair)) for pair in zip(shape, wanted, strict=True))
+    if all(n >= m for n, m in zip(shape, wanted, strict=True)):
+        return lambda x, out: run(x[common], out)
+
+    def padding(x: NDArray[Any], out: Any) -> Any:
+        padded = np.zeros(wanted, x.dtype)
+        padded[common] = x[common]
+        return run(padded, out)
+
+    return padding
+
+
+def empty(shape: Shape, dtype: DTypeLike) -> Run:
+    """The run for a batch without items whose axis is not in front, where a plan would take it."""
+    return lambda x, out: np.empty(shape, dtype) if out is None else out

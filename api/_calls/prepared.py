@@ -1,0 +1,107 @@
+"""Work out once what a call's arguments mean. That takes many times longer than a small transform.
+
+A *preparer* is a function of an array's shape and dtype and of a call's other arguments. It checks them, and returns a
+`Run` that serves every array of that shape and dtype.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave._calls import kept
+from latticewave._plans.base import Plan
+from latticewave.planner import checks
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.problem import Problem
+
+SMALL = 1 << 14
+"""A call on no more elements reads the environment, and the number of threads, only when it is prepared."""
+_CALLS_KEPT = 512
+
+Shape = tuple[int, ...]
+Run = Callable[[NDArray[Any], Any], NDArray[Any]]
+"""From the input, and `out` or None, to the result."""
+R = TypeVar("R")
+
+
+@lru_cache(_CALLS_KEPT, typed=True)
+def _remembered(preparer: Callable[..., Any], *arguments: Any) -> Any:
+    """``preparer(*arguments)``, or a TypeError if an argument cannot be a key."""
+    return preparer(*arguments)
+
+
+def _frozen(value: Any) -> Any:
+    plain = value.tolist() if isinstance(value, np.ndarray) else value
+    return tuple(map(_frozen, plain)) if isinstance(plain, list | tuple) else plain
+
+
+def prepared(preparer: Callable[..., R], *arguments: Any) -> R:
+    """``preparer(*arguments)``, from an earlier call if there was one. Lists and arrays arrive as tuples."""
+    try:
+        return _remembered(preparer, *arguments)  # type: ignore[no-any-return]
+    except TypeError:
+        key = _frozen(arguments)
+    try:
+        hash(key)
+    except TypeError:
+        return preparer(*arguments)
+    return _remembered(preparer, *key)  # type: ignore[no-any-return]
+
+
+@lru_cache(_CALLS_KEPT)
+def plainly(preparer: Callable[[Shape, np.dtype[Any]], Run], shape: Shape, dtype: np.dtype[Any]) -> Run:
+    """The same for a call with no further arguments, in a third of the time."""
+    return preparer(shape, dtype)
+
+
+def forget() -> None:
+    """Drop all prepared calls and their plans."""
+    _remembered.cache_clear()
+    plainly.cache_clear()
+    kept.forget()
+
+
+def as_array(value: Any) -> NDArray[Any]:
+    """A user's input. A masked array stays one, so that the plan refuses it."""
+    try:
+        return value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+    except (TypeError, ValueError):
+        raise InvalidValueError("the input is not a rectangular array of numbers") from None
+
+
+def precision(dtype: np.dtype[Any], *, real: bool) -> str:
+    """The dtype of a plan for this data: single precision if the data has no more, and otherwise double."""
+    if not np.can_cast(dtype, np.complex128, "same_kind"):
+        raise InvalidTypeError(f"the input must be an array of numbers, got the dtype {checks.shown(str(dtype))}")
+    # Asking what it converts to also places the dtypes of other packages, such as bfloat16.
+    single = np.can_cast(dtype, np.complex64) and not np.can_cast(dtype, np.int64)
+    return ("float32" if single else "float64") if real else ("complex64" if single else "complex128")
+
+
+def is_small(plan: Plan[Any], shape: Shape) -> bool:
+    """Whether a prepared call may hold on to the plan. Otherwise it asks `kept_plan` each time."""
+    return max(map(math.prod, (shape, plan.input_shape, plan.output_shape))) <= SMALL
+
+
+def running(
+    cls: type[Plan[Any]],
+    problem: Problem,
+    direction: str,
+    shape: Shape,
+    dtype: np.dtype[Any],
+    threads: Any,
+    effort: Any,
+) -> Run:
+    """One direction of a problem, for arrays of this shape and dtype."""
+    plan = kept.kept_plan(cls, problem, threads, effort)
+    if not is_small(plan, shape):
+        return lambda x, out: kept.kept_plan(cls, problem, threads, effort)._runner(direction)(x, out)
+    runner = plan._runner(direction)
+    run, taken = runner.__call__, np.dtype(runner.domain.dtype)
+    if dtype == taken or not np.can_cast(dtype, taken):
+        return run
+    return lambda x, out: run(x.astype(taken, order="C"), out)

@@ -1,0 +1,201 @@
+"""The functions of `scipy.fft` that plans serve, with SciPy's arguments and its kinds of error.
+
+Each returns NotImplemented for a call that it leaves to SciPy, and takes `effort` besides.
+"""
+
+import operator
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave._calls import cosines, fourier
+from latticewave._calls.prepared import SMALL, Run, Shape, prepared
+from latticewave.planner import checks
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.fft.problem import NORMS
+from latticewave.planner.limits import MAX_DIMENSION, MAX_THREADS
+
+_ONE_AXIS, _MANY_AXES = False, True
+
+
+def _integers(value: Any, what: str) -> list[int]:
+    try:
+        return [operator.index(entry) for entry in (value if np.iterable(value) else [value])]
+    except TypeError:
+        raise InvalidValueError(f"{what} must be a scalar or iterable of integers, got {checks.shown(value)}") from None
+
+
+def _lengths(shape: Shape, s: Any, axes: Any) -> dict[int, int]:
+    """The length to transform along each axis, in the order of `axes`."""
+    sizes, ndim = None if s is None else _integers(s, "shape"), len(shape)
+    if axes is None and sizes is not None and len(sizes) > ndim:
+        raise InvalidValueError(f"shape requires more axes than are present: got {sizes} for an array of shape {shape}")
+    chosen = range(0 if sizes is None else ndim - len(sizes), ndim) if axes is None else _integers(axes, "axes")
+    if not all(-ndim <= axis < ndim for axis in chosen):
+        raise InvalidValueError(f"axes exceeds dimensionality of input: got {chosen} for an array of shape {shape}")
+    if len({axis % ndim for axis in chosen}) != len(chosen):
+        raise InvalidValueError(f"all axes must be unique, got {chosen}")
+    if sizes is None or not chosen:
+        sizes = [-1] * len(chosen)
+    if len(sizes) != len(chosen):
+        raise InvalidValueError(
+            f"when given, axes and shape arguments have to be of the same length, got {chosen} and {sizes}"
+        )
+    return {axis % ndim: shape[axis] if n == -1 else n for axis, n in zip(chosen, sizes, strict=True)}
+
+
+def _length(shape: Shape, n: Any, axis: Any) -> dict[int, int]:
+    axis = np.lib.array_utils.normalize_axis_index(axis, len(shape))
+    return {axis: shape[axis] if n is None else operator.index(n)}
+
+
+def _positive(lengths: dict[int, int]) -> dict[int, int]:
+    if min(lengths.values()) < 1:
+        raise InvalidValueError(f"invalid number of data points ({list(lengths.values())}) specified")
+    return lengths
+
+
+def _threads(workers: Any) -> int:
+    count: int = sys.modules["scipy.fft"].get_workers() if workers is None else checks.integer(workers, "workers")
+    if count == 0:
+        raise InvalidValueError("workers must not be zero; -1 stands for every core")
+    if count < 0:
+        cores = os.cpu_count() or 1
+        if count < -cores:
+            raise InvalidValueError(f"workers value out of range: got {count}, and the least is {-cores}")
+        count += cores + 1
+    return min(count, MAX_THREADS)
+
+
+def _norm(norm: Any) -> str:
+    return checks.one_of("backward" if norm is None else norm, "norm", NORMS)
+
+
+def _unchanged(x: NDArray[Any], out: None) -> NDArray[Any]:
+    return x
+
+
+def _fourier(
+    shape: Shape, dtype: np.dtype[Any], workers: Any, effort: Any, kind: str, many: bool, s: Any, axes: Any, norm: Any
+) -> Run:
+    if kind in fourier.REAL_INPUT and dtype.kind == "c":
+        raise InvalidTypeError(f"x must be a real sequence, got {dtype}")
+    lengths, threads, norm = (_lengths if many else _length)(shape, s, axes), _threads(workers), _norm(norm)
+    if not lengths:
+        if kind not in ("fft", "ifft"):
+            raise InvalidValueError("at least 1 axis must be transformed")
+        return _unchanged
+    if kind in fourier.REAL_OUTPUT and s is None:
+        last = list(lengths)[-1]
+        lengths[last] = 2 * (lengths[last] - 1) or int(many)  # unlike irfft, irfftn takes an axis of length 1
+    return fourier.on_box(kind, shape, dtype, _positive(lengths), norm, threads, effort)
+
+
+def _cosine(
+    shape: Shape, dtype: np.dtype[Any], workers: Any, effort: Any, kind: str, many: bool, *arguments: Any
+) -> Run:
+    number, s, axes, norm, orthogonalize = arguments
+    if not (lengths := (_lengths if many else _length)(shape, s, axes)):
+        return _unchanged
+    options = operator.index(number), _norm(norm), None if orthogonalize is None else bool(orthogonalize)
+    return cosines.on_box(kind, shape, dtype, _positive(lengths), *options, _threads(workers), effort)
+
+
+def _served(preparer: Callable[..., Run], x: Any, workers: Any, *arguments: Any) -> Any:
+    """The result, unless the input has a precision or belongs to a library that plans do not serve."""
+    if type(x) is not np.ndarray:
+        if hasattr(x, "__array_namespace__") and not isinstance(x, np.ndarray | np.generic):
+            return NotImplemented
+        x = np.asarray(x)
+    if x.dtype.char in "gG" or x.ndim > MAX_DIMENSION:
+        return NotImplemented
+    if x.dtype.kind not in "biufc":
+        x = x.astype(np.float64)
+    if workers is None and x.size > SMALL:
+        workers = _threads(None)
+    return prepared(preparer, x.shape, x.dtype, workers, *arguments)(x, None)
+
+
+def _fourier_1d(kind: str) -> Callable[..., Any]:
+    def call(
+        x: Any,
+        n: Any = None,
+        axis: Any = -1,
+        norm: Any = None,
+        overwrite_x: bool = False,
+        workers: Any = None,
+        *,
+        plan: Any = None,
+        effort: str | None = None,
+    ) -> Any:
+        return _served(_fourier, x, workers, effort, kind, _ONE_AXIS, n, axis, norm) if plan is None else NotImplemented
+
+    return call
+
+
+def _fourier_nd(kind: str, usual: Shape | None) -> Callable[..., Any]:
+    def call(
+        x: Any,
+        s: Any = None,
+        axes: Any = usual,
+        norm: Any = None,
+        overwrite_x: bool = False,
+        workers: Any = None,
+        *,
+        plan: Any = None,
+        effort: str | None = None,
+    ) -> Any:
+        return (
+            _served(_fourier, x, workers, effort, kind, _MANY_AXES, s, axes, norm) if plan is None else NotImplemented
+        )
+
+    return call
+
+
+def _cosine_1d(kind: str) -> Callable[..., Any]:
+    def call(
+        x: Any,
+        type: Any = 2,
+        n: Any = None,
+        axis: Any = -1,
+        norm: Any = None,
+        overwrite_x: bool = False,
+        workers: Any = None,
+        orthogonalize: Any = None,
+        *,
+        effort: str | None = None,
+    ) -> Any:
+        return _served(_cosine, x, workers, effort, kind, _ONE_AXIS, type, n, axis, norm, orthogonalize)
+
+    return call
+
+
+def _cosine_nd(kind: str) -> Callable[..., Any]:
+    def call(
+        x: Any,
+        type: Any = 2,
+        s: Any = None,
+        axes: Any = None,
+        norm: Any = None,
+        overwrite_x: bool = False,
+        workers: Any = None,
+        orthogonalize: Any = None,
+        *,
+        effort: str | None = None,
+    ) -> Any:
+        return _served(_cosine, x, workers, effort, kind, _MANY_AXES, type, s, axes, norm, orthogonalize)
+
+    return call
+
+
+FUNCTIONS = {
+    **{kind: _fourier_1d(kind) for kind in fourier.KINDS},
+    **{f"{kind}2": _fourier_nd(kind, (-2, -1)) for kind in fourier.KINDS},
+    **{f"{kind}n": _fourier_nd(kind, None) for kind in fourier.KINDS},
+    **{kind: _cosine_1d(kind) for kind in cosines.KINDS},
+    **{f"{kind}n": _cosine_nd(kind) for kind in cosines.KINDS},
+}

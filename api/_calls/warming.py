@@ -1,0 +1,78 @@
+"""Compile quick kernels before any call needs them.
+
+Which of them a shape takes depends on its factors and its remainders, so they are found by planning a sample of shapes.
+"""
+
+import math
+import random
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from latticewave._calls.prepared import Shape
+from latticewave._plans.base import Plan
+from latticewave._plans.cosines import plan_dct, plan_dst
+from latticewave._plans.fft import plan_fft, plan_rfft
+from latticewave._wavelets.plan import plan_wavelet
+from latticewave.codegen.module import Unit
+from latticewave.planner import checks
+from latticewave.planner.errors import InvalidValueError, require
+from latticewave.planner.fft.problem import COMPLEX, REAL
+from latticewave.planner.wavelets.problem import as_family
+from latticewave.runtime.compiling import cache, templates
+from latticewave.runtime.running import pool, shortcut
+
+_FOURIER: dict[str, Callable[..., Plan[Any]]] = {"fft": plan_fft, "rfft": plan_rfft, "dct": plan_dct, "dst": plan_dst}
+_FOURIER_SHAPES, _WAVELET_SHAPES = 180, 18
+_RARE_RADICES = (11, 13, 17, 19, 23, 29, 31)  # a second pass of one has a kernel that few drawn shapes reach
+_LONGEST = {1: 1 << 20, 2: 4096, 3: 256}
+
+
+def _samples(count: int, shortest: int) -> Iterator[tuple[Shape, Shape]]:
+    """Items and their axes: signals, images, volumes, colour images, columns and rows, with any sides or round ones."""
+    generator = random.Random(0)
+    for k in range(count):
+        lines = (generator.randint(2, 64),)
+        front, ndim, back = [((), 1, ()), ((), 2, ()), ((), 3, ()), ((), 2, (3,)), ((), 1, lines), (lines, 1, ())][
+            k % 6
+        ]
+        logs = [generator.uniform(math.log2(shortest), math.log2(_LONGEST[ndim + len(front)])) for _ in range(ndim)]
+        sides = [generator.choice([1, 1, 3, 5]) << int(log - 1) if k % 5 < 2 else int(2**log) for log in logs]
+        yield (*front, *sides, *back), tuple(range(len(front), len(front) + ndim))
+
+
+def _planners(transform: str, precision: str) -> Iterator[Callable[..., Plan[Any]]]:
+    if transform in _FOURIER:
+        dtype = COMPLEX[REAL.index(precision)] if transform == "fft" else precision
+        squares = [((prime * prime, 16), (0,)) for prime in _RARE_RADICES]
+        for shape, axes in [*_samples(_FOURIER_SHAPES, 4), *squares]:
+            yield partial(_FOURIER[transform], shape, dtype=dtype, axes=axes)
+        return
+    try:
+        filters = as_family(transform)
+    except InvalidValueError as error:
+        raise InvalidValueError(f"a transform must be one of {', '.join(_FOURIER)}, or a wavelet: {error}") from None
+    for shape, axes in _samples(_WAVELET_SHAPES, 64):
+        for mode in ("periodization", "symmetric"):
+            yield partial(plan_wavelet, shape, 2, filters, 3, precision, mode=mode, axes=axes)
+
+
+def _listed(value: Sequence[str] | str) -> Sequence[str]:
+    return value if checks.is_sequence(value) else [value]  # type: ignore[list-item]
+
+
+def warm(transforms: Sequence[str] | str, precisions: Sequence[str] | str, progress: bool) -> None:
+    names = [checks.dtype_name(each, "quick kernels to warm", REAL) for each in _listed(precisions)]
+    planners = [planner for each in _listed(transforms) for name in names for planner in _planners(each, name)]
+    if checks.flag(progress, "progress"):
+        planners = require("tqdm", "progress", "progress=True").tqdm(planners, desc="warming", unit="shape")
+    templates.use_cache()
+    for load in (pool.serial_driver, pool._team_driver, shortcut.method):
+        load()
+    seen: set[Unit] = set()
+    for planner in planners:
+        plan = planner(effort="quick")
+        for direction in ("forward", "inverse"):
+            for unit in set(plan._runner(direction).executor.code.all_units) - seen:
+                seen.add(unit)
+                cache.library(unit.source, unit.functions)

@@ -1,0 +1,204 @@
+"""Denoising by wavelet shrinkage.
+
+VisuShrink is from Donoho and Johnstone, "Ideal spatial adaptation by wavelet shrinkage", and BayesShrink from Chang, Yu
+and Vetterli, "Adaptive wavelet thresholding for image denoising and compression".
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from latticewave._calls.boxes import located
+from latticewave._calls.kept import kept_plan
+from latticewave._calls.prepared import Shape, as_array, precision, prepared
+from latticewave._one_call import AxesLike, LatticeLike
+from latticewave._wavelets import noise, thresholds
+from latticewave._wavelets.coefficients import Coefficients
+from latticewave._wavelets.lone_axes import warn_of_lone_axes
+from latticewave._wavelets.plan import WaveletPlan
+from latticewave.planner import checks, placement
+from latticewave.planner.errors import InvalidValueError, warn
+from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.schedule import Space
+from latticewave.planner.thresholds.stage import MODES
+from latticewave.planner.wavelets.families._banks import FilterBank
+from latticewave.planner.wavelets.families.tensor import Tensor
+from latticewave.planner.wavelets.problem import Band, WaveletProblem, as_family
+from latticewave.runtime.running import arrays
+
+METHODS = ("BayesShrink", "VisuShrink")
+_COARSENING = 16  # along each axis, by default. Coarser bands hold next to none of the noise
+_MOST_CHANNELS = 4
+_MARGIN = 2  # steps of the coarsest level. The seam of a periodic transform hardly shows farther away
+
+
+class _Setting(NamedTuple):
+    """A transform, and where it lies in the user's array."""
+
+    problem: WaveletProblem
+    axes: Shape
+    margins: Shape
+    """What is added at both ends of each axis, since a stationary plan has no modes."""
+    mode: Any = "symmetric"
+
+    def padded(self, samples: NDArray[Any]) -> NDArray[Any]:
+        return np.pad(samples, [(n, n) for n in self.margins], self.mode) if any(self.margins) else samples
+
+    def inner(self, array: NDArray[Any]) -> NDArray[Any]:
+        """A band or the result without the margins."""
+        return array[tuple(slice(n, -n or None) for n in self.margins)]
+
+
+def _default_levels(deepest: WaveletProblem) -> int:
+    """As many of the levels as it takes to coarsen the lattice by `_COARSENING`."""
+    axes = np.count_nonzero((np.array(deepest.levels[0].dilation) != np.eye(deepest.lattice.ndim)).any(axis=0))
+    coarsening = np.cumprod([float(len(level.cosets)) for level in deepest.levels])
+    return min(len(coarsening), 1 + int(np.count_nonzero(coarsening < float(_COARSENING) ** axes)))
+
+
+def _takes_modes(lattice: Lattice, filters: Any) -> bool:
+    family = as_family(filters)
+    has_banks = isinstance(family, Tensor) and all(isinstance(bank, FilterBank | None) for bank in family.axes)
+    return has_banks and lattice == Lattice.box(lattice.shape)
+
+
+def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *arguments: Any) -> _Setting:
+    dilation, filters, levels, boundary, mode, stationary = arguments
+    if isinstance(mode, str) and mode in MODES:
+        raise InvalidValueError(f"mode= says how the edges continue; for {mode} thresholds, pass rule={mode!r}")
+    (lattice, chosen), dtype = located(shape, given, axes), precision(found, real=found.kind != "c")
+    takes_modes = boundary is None and _takes_modes(lattice, filters)
+    mode = "symmetric" if mode is None and takes_modes else mode
+    pads = stationary and takes_modes and mode in ("symmetric", "reflect")
+
+    def create(grid: Lattice, whole: Shape, count: Any) -> WaveletProblem:
+        item, places = placement.in_array(whole, chosen)
+        options = {"mode": None if pads else mode, "stationary": stationary}
+        return WaveletProblem.create(grid, dilation, filters, count, dtype, boundary, places, item, **options)
+
+    problem, margins = create(lattice, shape, levels), [0] * len(shape)
+    if levels is None and np.ndim(dilation) < 3:  # a list of matrices sets the levels
+        problem = create(lattice, shape, _default_levels(problem))
+    if not pads:
+        return _Setting(problem, chosen, tuple(margins))
+    for k, axis in enumerate(chosen):
+        step = math.prod(level.dilation[k][k] for level in problem.levels)
+        margins[axis] = min(_MARGIN * step, shape[axis]) if step > 1 else 0
+    wider = tuple(n + 2 * margin for n, margin in zip(shape, margins, strict=True))
+    problem = create(Lattice.box([wider[axis] for axis in chosen]), wider, len(problem.levels))
+    return _Setting(problem, chosen, tuple(margins), mode)
+
+
+def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float64]:
+    """A user's `sigma`, with length 1 on the transformed axes."""
+    values, others = checks.real_array(sigma, "sigma"), tuple(n for axis, n in enumerate(shape) if axis not in axes)
+    if (values < 0).any():
+        raise InvalidValueError(f"sigma must be at least 0, got {checks.shown(values.min())}")
+    if not thresholds.fits(values.shape, others):
+        raise InvalidValueError(
+            f"sigma must be a number or broadcast to {others}, the axes that are not transformed; got {values.shape}"
+        )
+    return np.expand_dims(np.broadcast_to(values, others), axes)
+
+
+def _with_every_axis(c: Coefficients, band: Band) -> NDArray[Any]:
+    """In cycle order a coarser lattice may have fewer axes. They come back last, with the length 1."""
+    values = c._view(band)
+    return values.reshape(values.shape + (1,) * (len(c._problem.item_shape) - len(band.shape)))
+
+
+def _bayes(band: NDArray[Any], axes: Shape, deviation: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The noise's variance over the signal's deviation. A band without signal goes altogether."""
+    signal = np.sqrt(np.maximum(noise.mean_square(band, axes) - deviation**2, 0))
+    limits = np.full(signal.shape, np.inf)
+    np.divide(deviation**2, signal, out=limits, where=signal > 0)
+    return limits
+
+
+def _universal(count: int, dtype: np.dtype[Any]) -> float:
+    """What so many values of noise with the deviation 1 are unlikely to reach."""
+    return math.sqrt((1 if dtype.kind == "c" else 2) * math.log(count))
+
+
+def denoise(
+    x: ArrayLike,
+    filters: Any = "sym4",
+    levels: int | None = None,
+    *,
+    sigma: ArrayLike | None = None,
+    method: str = "BayesShrink",
+    rule: str = "soft",
+    stationary: bool = False,
+    lattice: LatticeLike = None,
+    axes: AxesLike = None,
+    dilation: ArrayLike = 2,
+    boundary: str | Sequence[str] | None = None,
+    mode: str | Sequence[str] | None = None,
+    threads: int | None = None,
+    effort: str | None = None,
+) -> NDArray[Any]:
+    """Remove white Gaussian noise by shrinking wavelet coefficients. The parameters not listed are those of `wavedec`.
+
+    Every index of the axes that are not transformed, such as each colour, has its own noise and thresholds.
+
+    Parameters
+    ----------
+    levels : int, optional
+        By default as many as fit, until the lattice is 16 times coarser along each axis: four for the dilation 2.
+    sigma : float or array_like, optional
+        The noise's standard deviation in the units of `x`; for complex samples, the root of its mean squared magnitude.
+        An array broadcasts to the axes that are not transformed. By default it is estimated from the finest details.
+    method : {"BayesShrink", "VisuShrink"}
+        BayesShrink adapts a threshold to each band, for a small squared error. VisuShrink takes one that the noise is
+        unlikely to reach anywhere, which gives a smoother result.
+    rule : {"soft", "hard", "garrote", "firm"}
+        The mode of `Coefficients.threshold`. The upper threshold of "firm" is twice the lower.
+    stationary : bool
+        Average over all shifts of the input. That removes most ringing, and takes a copy of `x` for each band.
+    boundary, mode
+        By default a named wavelet or filter bank on an ordinary array has ``mode="symmetric"``, and any other transform
+        is periodic. A stationary one takes the modes "symmetric", "reflect" and "periodization".
+
+    Returns
+    -------
+    ndarray
+        In the shape, units and precision of `x`, at least single. Integers give float64, and nothing is clipped.
+
+    Examples
+    --------
+    >>> import numpy as np, latticewave as lw
+    >>> clean = np.sin(np.arange(1000) / 50)
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 0.3, 1000)
+    >>> bool(np.std(lw.denoise(noisy) - clean) < 0.1)
+    True
+    """
+    array, method, rule = as_array(x), checks.one_of(method, "method", METHODS), checks.one_of(rule, "rule", MODES)
+    arguments = dilation, filters, levels, boundary, mode, checks.flag(stationary, "stationary")
+    setting = prepared(_setting, array.shape, array.dtype, lattice, axes, *arguments)
+    problem, chosen = setting.problem, setting.axes
+    deviation = None if sigma is None else _given_deviation(sigma, array.shape, chosen)
+    samples = arrays.as_input(array, Space(array.shape, problem.dtype))[0]
+    if not np.isfinite(samples).all():
+        raise InvalidValueError("the input has NaNs or infinities, which would spread; fill them in first")
+    if lattice is None and axes is None and array.ndim == 3 and 1 < array.shape[-1] <= _MOST_CHANNELS:
+        warn(f"all axes of the shape {array.shape} are transformed; if the last holds colours, pass axes=(0, 1)")
+    warn_of_lone_axes(problem, array.ndim - len(problem.item_shape))
+
+    plan = kept_plan(WaveletPlan, problem, threads, effort)
+    c = plan.forward(setting.padded(samples))
+    gains = zip(problem.bands[1:], noise.gains(problem, threads, effort), strict=True)
+    bands = {band: (setting.inner(_with_every_axis(c, band)), gain) for band, gain in gains if band.size}
+    if deviation is None:
+        finest, gain = list(bands.values())[-1]  # the diagonal band of an image
+        deviation = noise.deviation(finest, chosen, gain * np.sqrt(noise.mean_square(samples, chosen))) / gain
+    if method == "BayesShrink":
+        found = {band: _bayes(values, chosen, gain * deviation) for band, (values, gain) in bands.items()}
+    else:
+        universal = _universal(math.prod(array.shape[axis] for axis in chosen), samples.dtype) * deviation
+        found = {band: gain * universal for band, (_, gain) in bands.items()}
+    limits = {band.key: limit.reshape(limit.shape[: c._view(band).ndim]) for band, limit in found.items()}
+    value = (limits, {key: 2 * limit for key, limit in limits.items()}) if rule == "firm" else limits
+    return np.ascontiguousarray(setting.inner(plan.inverse(c.threshold(value, rule, out=c))))

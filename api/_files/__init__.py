@@ -1,0 +1,1 @@
+"""The files that the library and the command read and write."""

@@ -1,0 +1,1 @@
+"""Lattices as pictures: their cells, and resampling."""

@@ -1,0 +1,1 @@
+"""The plan, and its kinds for FFTs and Chebyshev transforms."""

@@ -1,0 +1,1 @@
+"""Wavelet plans, their filters and their coefficients."""

@@ -1,0 +1,111 @@
+"""Bands as users name them and write into them."""
+
+import numbers
+from collections.abc import KeysView, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave._wavelets import paths
+from latticewave.planner import checks
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.wavelets.levels import Coset, Level
+from latticewave.planner.wavelets.problem import Band, WaveletProblem
+
+
+def letters(level: Level) -> dict[str, Coset]:
+    """PyWavelets' name of each detail band, if the level has such."""
+    return {name: coset for name, coset in paths.names(level).items() if any(coset)}
+
+
+def as_coset(key: Any, level: Level) -> Any:
+    """The coset that a lone integer or one of PyWavelets' names stands for. Any other key is left as it is."""
+    if isinstance(key, str):
+        return letters(level).get(key, key)
+    return (key,) if isinstance(key, numbers.Integral) else key
+
+
+def find_band(problem: WaveletProblem, level: Any, coset: Any) -> Band:
+    """The band that a user's level and key stand for. None is the approximation, and a packet's key its path."""
+    count = len(problem.levels)
+    level = checks.integer(level, "level", -count, count - 1) % count
+    if problem.packets:
+        if level != count - 1:
+            raise InvalidValueError(f"packets keep only the leaves of the last level, {count - 1}; got level {level}")
+        return problem.bands[0] if coset is None else paths.leaf(problem, coset)
+    split = problem.levels[level]
+    cosets = split.cosets
+    wanted = cosets[0] if coset is None else checks.integer_vector(as_coset(coset, split), "the coset")
+    for band in problem.bands:
+        if (band.level, band.coset) == (level, wanted):
+            return band
+    if wanted == cosets[0]:
+        raise InvalidValueError(f"only the last level, {count - 1}, keeps its approximation; got level {level}")
+    raise InvalidValueError(f"level {level} has no band {wanted}; it has {checks.shown(list(cosets[1:]))}")
+
+
+def band_named(problem: WaveletProblem, key: Any) -> Band:
+    """The band of a key (level, coset), or of a packet's path, as `band_norms` has them."""
+    if problem.packets:
+        return paths.leaf(problem, key)
+    if not isinstance(key, tuple) or len(key) != 2:
+        raise InvalidValueError(
+            f"a band is named by (level, coset), such as (0, 'ad'); got {checks.shown(key)}."
+            " Paths name the leaves of a transform with packets=True"
+        )
+    return find_band(problem, *key)
+
+
+def view(data: NDArray[Any], band: Band) -> NDArray[Any]:
+    """A band of flat coefficients, in its own shape."""
+    return data[..., band.offset : band.offset + band.size].reshape(data.shape[:-1] + band.shape)
+
+
+def as_array(values: Any, what: str) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError as error:
+        raise InvalidValueError(f"the values for {what} are not a rectangular array: {error}") from None
+
+
+def assign(target: NDArray[Any], values: Any, what: str) -> None:
+    """Write values into an array, unless that would lose their kind or an integer's high bits."""
+    given = as_array(values, what)
+    if not np.can_cast(given.dtype, target.dtype, "same_kind"):
+        raise InvalidTypeError(f"cannot store {given.dtype} values in {what}, which holds {target.dtype}")
+    converted = given.astype(target.dtype, copy=False)
+    if target.dtype.kind == "i" and converted is not given and not np.array_equal(converted, given):
+        raise InvalidValueError(f"values from {given.min()} to {given.max()} do not fit in {what} of {target.dtype}")
+    try:
+        target[...] = converted
+    except ValueError as error:
+        raise InvalidValueError(f"cannot store values in {what}: {error}") from None
+
+
+class Details(Mapping[Coset, NDArray[Any]]):
+    """The detail bands of one level by coset. Assigning to a key writes into the band."""
+
+    def __init__(self, level: Level, views: dict[Coset, NDArray[Any]]) -> None:
+        self._level, self._views = level, views
+
+    def __getitem__(self, key: Coset | int | str) -> NDArray[Any]:
+        coset = as_coset(key, self._level)
+        if coset not in self._views:
+            raise KeyError(f"no band {checks.shown(key)}; this level has {checks.shown(list(self._views))}")
+        return self._views[coset]
+
+    def __setitem__(self, key: Coset | int | str, values: Any) -> None:
+        assign(self[key], values, f"band {key}")
+
+    def keys(self) -> KeysView[Coset]:
+        return self._views.keys()
+
+    def __iter__(self) -> Any:
+        return iter(self._views)
+
+    def __len__(self) -> int:
+        return len(self._views)
+
+    def __repr__(self) -> str:
+        return repr(self._views)

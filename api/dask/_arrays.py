@@ -1,0 +1,74 @@
+"""Check a user's array while the graph is built, and choose its chunks."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError, require
+
+SMALLEST_BLOCK = 1 << 16  # elements; below this a task costs more than its work
+
+
+def dask_array() -> Any:
+    return require("dask.array", "dask", "latticewave.dask")
+
+
+def lazy(x: Any) -> Any:
+    """The input as a Dask array of known shape."""
+    array = dask_array().asanyarray(x)
+    if any(math.isnan(n) for n in array.shape):
+        raise InvalidValueError(f"the shape {array.shape} is not known; call compute_chunk_sizes() on the array")
+    return array
+
+
+def check_dtype(x: Any, dtype: Any) -> None:
+    if not np.can_cast(x.dtype, dtype, "same_kind"):
+        raise InvalidTypeError(f"cannot convert {x.dtype} input to {np.dtype(dtype)} without losing information")
+
+
+def meta(ndim: int, dtype: Any) -> Any:
+    """What results are made of: plain arrays, also where the input is masked."""
+    return np.empty((0,) * ndim, dtype)
+
+
+def from_tasks(name: str, tasks: dict[Any, Any], sources: Sequence[Any], chunks: Any, dtype: Any) -> Any:
+    """The array whose chunks are the tasks of this name."""
+    from dask.highlevelgraph import HighLevelGraph
+
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=sources)
+    return dask_array().Array(graph, name, chunks, meta=meta(len(chunks), dtype))
+
+
+def without_empty_chunks(x: Any) -> Any:
+    """Slicing leaves such chunks, and no plan has their shape."""
+    return x.rechunk(tuple(tuple(filter(None, sizes)) or (0,) for sizes in x.chunks))
+
+
+def recut(x: Any, chunks: Any) -> Any:
+    """The array in chunks that are joined or split from neighbours, which is no work for a shuffle."""
+    return x.rechunk(chunks, method="tasks")
+
+
+def block_size(x: Any) -> int:
+    """The elements that a task may hold. An axis of unknown length counts as 1."""
+    return max(math.prod(int(n) for n in x.chunksize if not math.isnan(n)), SMALLEST_BLOCK)
+
+
+def whole_along(x: Any, axes: Sequence[int], then: Sequence[int] = ()) -> Any:
+    """The array in chunks of about their present size that span `axes`, and as many of `then`, in order, as fit."""
+    if all(x.numblocks[axis] == 1 for axis in axes):
+        return x
+    chunks, block = dict.fromkeys(axes, -1), block_size(x)
+    room = block // max(1, math.prod(x.shape[axis] for axis in axes))
+    for axis in then:
+        if x.shape[axis] > room:
+            break
+        chunks[axis], room = -1, room // max(1, x.shape[axis])
+    # The last axes stay whole if they can, since pieces are then copied in long runs.
+    for axis in reversed(range(x.ndim)):
+        if axis not in chunks and (n := x.shape[axis]) > 0:  # an unknown length keeps its chunks
+            chunks[axis] = math.ceil(n / math.ceil(n / max(room, 1)))
+            room //= chunks[axis]
+    return x.rechunk(chunks, block_size_limit=block * x.dtype.itemsize)  # the limit holds for steps on the way too

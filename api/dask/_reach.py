@@ -1,0 +1,84 @@
+"""Which wavelet transforms can be cut into windows, and how far beyond a chunk each of their levels reads."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.lattices import integers, lattice
+from latticewave.planner.lattices.integers import Matrix
+from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.lifting.stages import Axis, LatticeLevel, Tuning
+from latticewave.planner.lifting.steps import Bank, Lift, Step
+from latticewave.planner.wavelets import levels
+from latticewave.planner.wavelets.families._spatial import SpatialFamily
+from latticewave.planner.wavelets.levels import Level, Shape
+from latticewave.planner.wavelets.problem import WaveletProblem
+
+REMEDY = "lw.dask.apply runs any plan on whole items"
+_FAMILIES = ("tensor", "coset_sum")
+_HEX_AXES = ((1, 0), (Fraction(-1, 2), 1))  # from a hex_grid's integer coordinates to rows and columns
+
+
+def is_hex_grid(grid: Lattice) -> bool:
+    return grid.ndim == 2 and grid.shape[0] % 2 == 0 and lattice.rows(grid) == hex_matrix(*grid.shape)
+
+
+def hex_matrix(rows: int, columns: int) -> Matrix:
+    return (rows, 0), (rows // 2, columns)
+
+
+def check_covered(problem: WaveletProblem) -> None:
+    """Refuse a transform that cannot be cut into windows."""
+    if problem.family.name not in _FAMILIES:
+        raise InvalidValueError(
+            f"lw.dask.wavedec takes one-dimensional wavelets and coset_sum, not {problem.family.name}; {REMEDY}"
+        )
+    if problem.lattice.order != "grid":
+        raise InvalidValueError(f"lw.dask.wavedec takes grid order, not order={problem.lattice.order!r}; {REMEDY}")
+    for level in problem.levels:
+        if not levels.box_sides(level.fine) and not is_hex_grid(level.fine):
+            raise InvalidValueError(f"lw.dask.wavedec takes a box or a hex_grid, not {level.fine}; {REMEDY}")
+        if is_hex_grid(level.fine) and level.dilation[0][0] != level.dilation[1][1]:
+            raise InvalidValueError(
+                f"on a hex_grid, lw.dask.wavedec takes one number as the dilation,"
+                f" not {levels.shown_dilation(level.dilation)}; {REMEDY}"
+            )
+
+
+def _reach(steps: Sequence[Step] | Bank, dilation: Matrix, along: Sequence[Fraction | int]) -> Fraction:
+    """How far a coefficient and a sample that depend on each other can lie apart, in the coordinate `along`·g."""
+    if isinstance(steps, Bank):
+        return Fraction(max(abs(offset) for taps in steps.analysis + steps.synthesis for offset, _ in taps))
+
+    def coordinate(point: Sequence[int]) -> Fraction:
+        return Fraction(sum(a * g for a, g in zip(along, point, strict=True)))
+
+    cosets = [coordinate(coset) for coset in levels.cosets(dilation)]
+    lifts, farthest = [step for step in steps if isinstance(step, Lift)], Fraction()
+    for direction in (lifts, lifts[::-1]):
+        spans = {channel: (place, place) for channel, place in enumerate(cosets)}
+        for step in direction:
+            for tap in step.taps:
+                move = coordinate(integers.apply(dilation, tap.offset))
+                (low, high), (least, most) = spans[step.target], spans[tap.source]
+                spans[step.target] = min(low, least + move), max(high, most + move)
+        for channel, (low, high) in spans.items():
+            centre = Fraction() if direction is lifts else cosets[channel]
+            farthest = max(farthest, centre - low, high - centre)
+    return farthest
+
+
+def halos(problem: WaveletProblem, level: Level) -> Shape:
+    """The level's own samples beyond a chunk that it needs, on each of the lattice's axes."""
+    assert isinstance(problem.family, SpatialFamily)
+    stage = problem.family.stage(problem, level, Tuning())
+    if isinstance(stage, LatticeLevel):
+        coordinates = _HEX_AXES if is_hex_grid(level.fine) else integers.diagonal([1] * level.fine.ndim)
+        spare = max(max(row) for row in level.dilation)  # for a coset's offset, and the shift of odd rows
+        return tuple(math.ceil(_reach(stage.steps, level.dilation, along)) + spare for along in coordinates)
+
+    def halo(axis: Axis) -> int:
+        return axis.taps - 2 if axis.taps else math.ceil(_reach(axis.steps, ((2,),), (1,))) + problem.stationary
+
+    return tuple(halo(axis) if axis else 0 for axis in stage.axes)

@@ -1,0 +1,154 @@
+"""`dwt` and `wavedec`, their 2-D and n-D forms, and their inverses."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
+from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt, serving
+from latticewave.interfaces.pywt._transforms import Recipe, Transform, as_array, for_each_axis, of_samples, samples_of
+
+
+def along_one(wavelet: Any, mode: Any, axis: Any) -> Recipe:
+    return Recipe((wavelet,), (mode,), (axis,))
+
+
+def along_two(wavelet: Any, mode: Any, axes: Any) -> Recipe:
+    only_if(is_pair_of_axes(axes))
+    return Recipe(wavelet, mode, axes)
+
+
+def along_any(wavelet: Any, mode: Any, axes: Any) -> Recipe:
+    return Recipe(wavelet, mode, (axes,) if isinstance(axes, int | np.integer) else axes)
+
+
+def multilevel(samples: NDArray[Any], level: Any, recipe: Recipe) -> Transform:
+    transform = of_samples(samples, level, recipe)
+    if transform.is_too_deep:  # asking PyWavelets for the shapes gives its own warning, which programs filter by text
+        pywt.wavedecn_shapes(samples.shape, recipe.wavelet, recipe.mode, level, recipe.axes)
+    return transform
+
+
+def _axis_by_axis(samples: NDArray[Any], recipe: Recipe) -> list[Any]:
+    """One level whose axes repeat."""
+    count, bands = len(recipe.axes), {"": samples}
+    wavelets, modes = (for_each_axis(given, count) for given in (recipe.wavelet, recipe.mode))
+    for step in map(along_one, wavelets, modes, recipe.axes):
+        halves = {name: _one_level(band, step) for name, band in bands.items()}
+        bands = {name + key: band for name, (a, d) in halves.items() for key, band in (("a", a), ("d", d["d"]))}
+    return [bands.pop("a" * count), bands]
+
+
+def _one_level(samples: NDArray[Any], recipe: Recipe) -> list[Any]:
+    try:
+        return of_samples(samples, 1, recipe).split(samples)
+    except DeclinedError:
+        with declining():
+            only_if(is_list(recipe.axes) and samples.ndim)
+            only_if(len({axis % samples.ndim for axis in recipe.axes}) < len(recipe.axes))
+    return _axis_by_axis(samples, recipe)
+
+
+def _all_levels(data: Any, level: Any, recipe: Recipe) -> list[Any]:
+    samples = as_array(data)
+    return multilevel(samples, level, recipe).split(samples)
+
+
+def _cut(approx: Any, details: dict[str, Any]) -> Any:
+    """An approximation that an inverse gave may be one sample longer than the details that go with it."""
+    band = next((band for band in details.values() if band is not None), None)
+    if approx is None or band is None:
+        return approx
+    approx, shape = as_array(approx), as_array(band).shape
+    if approx.shape == shape or approx.ndim != len(shape):
+        return approx
+    return approx[tuple(slice(m if n == m + 1 else None) for n, m in zip(approx.shape, shape, strict=True))]
+
+
+@serving
+def dwt(data: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
+    """One level along one axis: (cA, cD)."""
+    approx, details = _one_level(as_signal(data), along_one(wavelet, mode, axis))
+    return approx, details["d"]
+
+
+@serving
+def dwt2(data: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = (-2, -1)) -> Any:
+    """One level along two axes: (cA, (cH, cV, cD))."""
+    approx, details = _one_level(as_array(data), along_two(wavelet, mode, axes))
+    return approx, as_triple(details)
+
+
+@serving
+def dwtn(data: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) -> Any:
+    """One level along any axes, as a dictionary with keys such as "aad"."""
+    approx, details = _one_level(as_array(data), Recipe(wavelet, mode, axes))
+    return {"a" * len(next(iter(details))): approx, **details}
+
+
+@serving
+def idwt(cA: Any, cD: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
+    """The inverse of `dwt`. One of the two bands may be None."""
+    approx, detail = (None if band is None else as_signal(band) for band in (cA, cD))
+    return samples_of(approx, [{"d": detail}], along_one(wavelet, mode, axis))
+
+
+@serving
+def idwt2(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = (-2, -1)) -> Any:
+    """The inverse of `dwt2`. Bands may be None."""
+    only_if(is_list(coeffs, 2))
+    return samples_of(coeffs[0], [from_triple(coeffs[1])], along_two(wavelet, mode, axes))
+
+
+@serving
+def idwtn(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) -> Any:
+    """The inverse of `dwtn`. Bands may be None or missing."""
+    only_if(isinstance(coeffs, dict) and coeffs and all(isinstance(name, str) for name in coeffs))
+    details, count = dict(coeffs), max(map(len, coeffs))
+    approx = details.pop("a" * count, None)
+    return samples_of(approx, [details], Recipe(wavelet, mode, range(count) if axes is None else axes))
+
+
+@serving
+def wavedec(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axis: int = -1) -> Any:
+    """Several levels along one axis: [cA, cD of the coarsest level, …, cD of the finest]."""
+    approx, *levels = _all_levels(data, level, along_one(wavelet, mode, axis))
+    return [approx, *(details["d"] for details in levels)]
+
+
+@serving
+def wavedec2(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axes: Any = (-2, -1)) -> Any:
+    """Several levels along two axes: [cA, (cH, cV, cD) of the coarsest level, …]."""
+    approx, *levels = _all_levels(data, level, along_two(wavelet, mode, axes))
+    return [approx, *map(as_triple, levels)]
+
+
+@serving
+def wavedecn(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axes: Any = None) -> Any:
+    """Several levels along any axes: [cA, a dictionary of the coarsest level's details, …]."""
+    return _all_levels(data, level, along_any(wavelet, mode, axes))
+
+
+@serving
+def waverec(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
+    """The inverse of `wavedec`. An odd length comes back one sample longer."""
+    only_if(is_list(coeffs) and len(coeffs) > 1 and all(c is None or isinstance(c, np.ndarray) for c in coeffs))
+    levels = [{"d": band} for band in coeffs[1:]]
+    return samples_of(_cut(coeffs[0], levels[0]), levels, along_one(wavelet, mode, axis))
+
+
+@serving
+def waverec2(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = (-2, -1)) -> Any:
+    """The inverse of `wavedec2`. An odd length comes back one sample longer."""
+    only_if(is_list(coeffs) and len(coeffs) > 1 and coeffs[0] is not None)
+    levels = list(map(from_triple, coeffs[1:]))
+    return samples_of(_cut(coeffs[0], levels[0]), levels, along_two(wavelet, mode, axes))
+
+
+@serving
+def waverecn(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) -> Any:
+    """The inverse of `wavedecn`. An odd length comes back one sample longer."""
+    only_if(is_list(coeffs) and len(coeffs) > 1)
+    only_if(all(isinstance(level, dict) and all(band is not None for band in level.values()) for level in coeffs[1:]))
+    return samples_of(coeffs[0], coeffs[1:], along_any(wavelet, mode, axes))

@@ -1,0 +1,49 @@
+"""Take a call from PyWavelets, or leave it there. So each error is PyWavelets' own."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec
+
+from latticewave.planner.errors import require
+
+pywt: Any = require("pywt", "wavelets", "latticewave.interfaces.pywt")
+P = ParamSpec("P")
+
+
+class DeclinedError(Exception):
+    """A call is an error, or one that no plan serves."""
+
+
+def only_if(condition: object) -> None:
+    if not condition:
+        raise DeclinedError
+
+
+@contextlib.contextmanager
+def declining() -> Iterator[None]:
+    """A block that only reads arguments. Whatever it cannot make sense of is left to PyWavelets."""
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, AttributeError) as error:
+        raise DeclinedError from error
+
+
+def leave(original: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """PyWavelets' result for a declined call."""
+    return original(*arguments, **options)
+
+
+def serving(ours: Callable[P, Any]) -> Callable[P, Any]:
+    """Our function, with PyWavelets' of the same name behind it."""
+    original = getattr(pywt, ours.__name__)  # taken now, since a program may put ours in its place
+
+    @functools.wraps(ours)
+    def function(*arguments: P.args, **options: P.kwargs) -> Any:
+        try:
+            return ours(*arguments, **options)
+        except DeclinedError:
+            pass  # or PyWavelets' error would be shown as following from this one
+        return leave(original, arguments, options)
+
+    return function

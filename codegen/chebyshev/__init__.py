@@ -1,0 +1,1 @@
+"""Kernels for the stages around the FFT of a Chebyshev transform."""

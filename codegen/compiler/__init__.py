@@ -1,0 +1,1 @@
+"""Numba, cut down to what kernels need."""

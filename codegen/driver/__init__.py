@@ -1,0 +1,1 @@
+"""The driver, which runs the sections of any schedule."""

@@ -1,0 +1,37 @@
+"""Atomic operations on int64 words, and calls through addresses, for the driver."""
+
+from typing import Any
+
+from llvmlite import ir
+
+from latticewave.codegen.intrinsics import codelet
+from latticewave.codegen.vectors.index import I64
+from latticewave.codegen.vectors.loops import stack_room
+
+
+def _read(builder: Any, address: Any) -> Any:
+    return builder.load_atomic(builder.inttoptr(address, I64.as_pointer()), "seq_cst", 8)
+
+
+def _add(builder: Any, address: Any, amount: Any) -> Any:
+    return builder.atomic_rmw("add", builder.inttoptr(address, I64.as_pointer()), amount, "seq_cst")
+
+
+def _call(builder: Any, address: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(I64, [I64] * len(arguments))
+    return builder.call(builder.inttoptr(address, signature.as_pointer()), arguments)
+
+
+def _call_body(builder: Any, address: Any, *arguments: Any) -> Any:
+    """Call a kernel in Numba's own convention. Its C wrapper copies stack arguments in a way that stalls the CPU."""
+    result = stack_room(builder, I64)
+    _call(builder, address, builder.ptrtoint(result, I64), I64(0), *arguments)
+    return builder.load(result)
+
+
+def _relax(builder: Any, address: Any) -> None:
+    builder.call(builder.inttoptr(address, ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
+
+
+atomic_read, fetch_add, relax = codelet(_read), codelet(_add), codelet(_relax)
+call, call_body = codelet(_call), codelet(_call_body)

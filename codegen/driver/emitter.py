@@ -1,0 +1,50 @@
+"""The driver: the one generated module that runs the sections of any schedule, alone or with a team of threads.
+
+It reads records of int64 words, whose fields are listed here. The runtime fills them in.
+"""
+
+from latticewave.codegen.rendering import render
+
+JOB = (
+    "sections",  # address of the SECTION records
+    "count",  # how many there are
+    "tickets",  # pieces of work in one batch item, over all sections
+    "tables",
+    "input_bytes",  # per batch item
+    "output_bytes",
+    "in_place",  # whether the input and the output are meant to be the same memory
+    "threads",
+    "arena",  # scratch for the temporaries, one stretch of `arena_bytes` per thread that takes whole items
+    "arena_bytes",
+    "private",  # scratch for each thread's kernel calls
+    "private_bytes",
+    "input",  # the last four are set at each call
+    "output",
+    "batch",
+    "whole",  # if not 0, each ticket is this many whole batch items
+)
+SECTION = ("function", "items", "pieces", "tables", "a", "b", "c", "shared")
+"""An operand is stored as 4·offset + base, where the bases are none, the input, the output and the arena."""
+BOARD = {"epoch": 0, "job": 1, "yield": 2, "inside": 16, "next": 32, "done": 48, "status": 64}
+"""Where a team meets. Counters that different threads write lie in different cache lines."""
+SHORTCUT = ("busy", "job", "run", "ndarray", "release", "acquire", "boolean", "operands")
+"""The addresses of the job, of `run`, of NumPy's array type and of three functions of Python's C interface. Then, for
+the input and the output: the flags that it needs, its dtype, its rank and its shape."""
+OVERLAP = -1
+"""Returned, with nothing written, if the input and output share memory and are not meant to."""
+_ARRAY_FIELDS = {"type": -8, "data": 0, "rank": 8, "shape": 16, "dtype": 40, "flags": 48}
+
+
+def source(threaded: bool, shortcut: bool = False) -> str:
+    """The module with `run`, with `lead` and `serve`, or with `shortcut`. Each is compiled only if it is needed."""
+    return render(
+        "driver/driver",
+        part="shortcut" if shortcut else "team" if threaded else "serial",
+        job={name: i for i, name in enumerate(JOB)},
+        section={name: i for i, name in enumerate(SECTION)},
+        board=BOARD,
+        overlap=OVERLAP,
+        shortcut={name: i for i, name in enumerate(SHORTCUT)},
+        # Byte offsets in an array object. NumPy's C interface fixes them.
+        array={name: object.__basicsize__ + at for name, at in _ARRAY_FIELDS.items()},
+    )

@@ -1,0 +1,115 @@
+"""Kernels for the DFT stage: its loop nests as Python loops, its steps as codelets, its factors as tables."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from latticewave.codegen.fft import quick
+from latticewave.codegen.fft.ports import Port, Table, definition
+from latticewave.codegen.fft.statements import Statement, Sum, Term, hoisted
+from latticewave.codegen.fft.tables import FactorTables
+from latticewave.codegen.module import Kernels, Section
+from latticewave.codegen.rendering import render
+from latticewave.planner.fft.dft import Dft
+from latticewave.planner.fft.factors import Factor
+from latticewave.planner.fft.indices import LANE, LEG, Index, Power
+from latticewave.planner.fft.nests import Body, Step, View, shared_out
+from latticewave.planner.lanes import lane_order
+
+
+def _depth(name: str, loops: Mapping[str, int]) -> int:
+    return list(loops).index(name) + 1
+
+
+class _Emitter:
+    def __init__(self, name: str, precision: str) -> None:
+        self.name, self.precision, self.itemsize = name, precision, np.dtype(precision).itemsize
+        self.tables, self.has_lookups = FactorTables(precision), False
+        self.codelets: dict[tuple[str, ...], str] = {}
+
+    def _expression(self, base: str, index: Index, unit: int, loops: Mapping[str, int]) -> Sum:
+        """base + unit·index. Variables that no loop counts are 0 here; the codelet adds those."""
+        terms = []
+        index = index.substitute(dict.fromkeys(index.variables() - set(loops), Index()))
+        for atom, weight in index.terms:
+            if isinstance(atom, str):
+                terms.append(Term(_depth(atom, loops), atom, unit * weight))
+                continue
+            inner = self._expression("", atom.of, 1, loops)
+            if isinstance(atom, Power):
+                table = self.tables.powers(atom)
+                text, self.has_lookups = f"{self.name}_order(tables + {table})[{inner}]", True
+            else:
+                text = str(inner) if str(inner) in loops else f"({inner})"
+                text += f" // {atom.divisor}" * (atom.divisor > 1) + f" % {atom.modulus}" * (atom.modulus > 0)
+                text = f"({text})" if atom.divisor > 1 or atom.modulus else text
+            terms.append(Term(max((term.depth for term in inner.terms), default=0), text, unit * weight))
+        return Sum(base, tuple(sorted(terms)), unit * index.constant)
+
+    def _table(self, factor: Factor, step: Step, loops: Mapping[str, int]) -> tuple[Table, Sum]:
+        table, offset, axes = self.tables.of(factor, step, loops, lane_order(step.lanes, self.itemsize))
+        terms = (
+            Term(_depth(name, loops), name if period == loops[name] else f"({name} % {period})", stride)
+            for name, (period, stride) in axes.items()
+        )
+        return table, Sum("tables", tuple(sorted(terms)), offset)
+
+    def _call(self, step: Step, loops: Mapping[str, int]) -> Statement:
+        arguments: list[Sum] = []
+
+        def tables(factors: tuple[Factor, ...]) -> tuple[Table, ...]:
+            pairs = [self._table(factor, step, loops) for factor in factors]
+            arguments.extend(address for _, address in pairs)
+            return tuple(table for table, _ in pairs)
+
+        def port(view: View) -> Port:
+            arguments.append(self._expression(view.buffer, view.index, self.itemsize, loops))
+            strides, factors = (view.index.stride(LEG), view.index.stride(LANE)), tables(view.factors)
+            plain = Port(*strides, view.imag, planar=view.planar, tables=factors, scale=float(view.scale))
+            return plain._replace(grouped=view.grouped, live=view.live, imaginary=view.imaginary)
+
+        ports = [port(view) for view in step.sources + step.targets]
+        key = definition(step, f'"{self.precision}", lanes={step.lanes}', ports, tables(step.twiddle))
+        if step.ahead:
+            arguments[:0] = (self._expression(p.buffer, p.index, self.itemsize, loops) for p in step.ahead)
+            key += (f"prefetch={[p.offsets for p in step.ahead]}",)
+        stem = f"radix{step.legs}" if step.kind == "dft" else step.kind
+        codelet = self.codelets.setdefault(key, f"{self.name}_{stem}_{len(self.codelets)}")
+        return Statement(codelet=codelet, arguments=tuple(arguments))
+
+    def statements(self, body: Body, loops: Mapping[str, int]) -> tuple[Statement, ...]:
+        result: list[Statement] = []
+        for node in body:
+            if isinstance(node, Step):
+                result.append(self._call(node, loops))
+            elif node.extent == 1:
+                result += self.statements(node.body, loops)
+            else:
+                count = str(node.extent)
+                if node.limit is not None:
+                    last, rest = divmod(node.limit.constant, node.extent)
+                    count = f"{count} if {node.limit.terms[0][0]} < {last} else {rest}"
+                inner = self.statements(node.body, {**loops, node.variable: node.extent})
+                result.append(Statement(node.variable, count, inner))
+        return tuple(result)
+
+
+def emit(stage: Dft, name: str) -> Kernels:
+    if stage.settings.quick:
+        return quick.emit(stage, name)
+    program, emitter = stage.program, _Emitter(name, stage.transform.precision)
+    functions, sections = [], []
+    for number, (loops, body) in enumerate(shared_out(program.body, stage.machine.threads)):
+        items, digits = math.prod(loops.values()), {}
+        below = items
+        for variable, extent in loops.items():
+            above, below = below, below // extent
+            digits[variable] = "work" + f" // {below}" * (below > 1) + f" % {extent}" * (above < items)
+        sections.append(Section(f"{name}_section{number}", items))
+        functions.append((sections[-1].function, digits, hoisted(emitter.statements(body, loops), len(loops))))
+    source = render("fft/dft", name=name, codelets=emitter.codelets, functions=functions, lookups=emitter.has_lookups)
+    imports = ["from latticewave.codegen.fft import codelets as fft"]
+    imports += ["from latticewave.codegen.intrinsics import pointer"] * emitter.has_lookups
+    scratch = program.private * emitter.itemsize, program.shared * emitter.itemsize
+    return Kernels(source, tuple(sections), tuple(imports), emitter.tables.tables, *scratch)

@@ -1,0 +1,65 @@
+"""How a codelet's operand lies in memory, as the plain data that generated source spells out."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from latticewave.planner.fft.nests import Step
+from latticewave.planner.lanes import lane_order
+
+
+class Table(NamedTuple):
+    """Complex factors at an address of their own: for each leg from `first` on, real parts and then imaginary ones."""
+
+    vector: bool
+    """Whether each lane has its own value."""
+    per_leg: bool = True
+    first: int = 0
+
+
+class Port(NamedTuple):
+    """Strides in reals between legs, between lanes, and from the real part to the imaginary part.
+
+    A quick codelet reads some of these from its record, in the order of the fields: a stride of None in bytes, after
+    that of the lanes the number of the last line, the distance in bytes of parts that lie `apart`, and a scale of None.
+    """
+
+    leg: int | None = 0
+    lane: int | None = 0
+    imag: int | None = 1
+    apart: bool = False
+    planar: bool = False
+    tables: tuple[Table, ...] = ()
+    scale: float | None = 1.0
+    grouped: bool = False
+    """Whether each `imag` consecutive legs are the lanes of one planar vector."""
+    live: int = 0
+    """If not 0, only this many legs exist. Later ones read as 0 and are not stored."""
+    imaginary: bool = False
+    """Whether it holds the imaginary parts that the port before it lacks."""
+
+    def offset(self, leg: int, itemsize: int) -> int:
+        if not (self.grouped and self.imag):
+            return leg * (self.leg or 0)
+        return leg // self.imag * 2 * self.imag + lane_order(self.imag, itemsize).index(leg % self.imag)
+
+
+def spelled(record: Any) -> str:
+    """A port or a table as source, without the fields that have their default."""
+    fields = {name: v for name, v in record._asdict().items() if record._field_defaults.get(name, ...) != v}
+    texts = {name: f"({', '.join(map(spelled, v))},)" if name == "tables" else repr(v) for name, v in fields.items()}
+    return f"fft.{type(record).__name__}({', '.join(f'{name}={text}' for name, text in texts.items())})"
+
+
+def definition(step: Step, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> tuple[str, ...]:
+    """The name of a step's codelet and its arguments, as source. The ports are its sources and then its targets."""
+    tables = f"twiddle=[{', '.join(map(spelled, twiddle))}]"
+    particular = {
+        "dft": f"legs={step.legs}, sign={step.sign}",
+        "copy": f"legs={step.legs}",
+        "mix": f"legs={step.legs}, " * (step.legs > 1) + f"matrix={step.matrix}",
+        "untangle": tables,
+        "convolve": f"legs={step.legs}, {tables}",
+    }[step.kind]
+    count = len(step.sources)
+    sources, targets = (", ".join(map(spelled, some)) for some in (ports[:count], ports[count:]))
+    return step.kind, f"{general}, {particular}", f"sources=[{sources}]", f"targets=[{targets}]"

@@ -1,0 +1,212 @@
+"""Kernels for a DFT stage that are the same for every shape: its loop nests become a table, which one kernel walks.
+
+Each kind of step has a kernel of its own, with its three innermost loops, and with strides that are not built in. It
+takes a *record* from the table: the three counts, and for each address in turn its three strides, each port's followed
+by the numbers that `ports.Port` leaves open. Its *frame* has a bound on the last count and then the addresses, which
+the walker computes from the outer loops. The table's instructions, in words:
+
+    OPEN, counter, count, (bound)      the instructions up to the matching CLOSE run min(count, bound) times
+    CLOSE, counter, way back
+    CALL, kernel, size of the record, record…, size of the frame, (a sum for each of its words)…
+    END
+
+A sum is a base, a constant, a number of terms, and for each term a counter, its period or 0, and a weight.
+"""
+
+import math
+import struct
+import sys
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from latticewave.codegen.fft.ports import Port, Table, definition
+from latticewave.codegen.fft.tables import FactorTables, Tabulated
+from latticewave.codegen.module import Kernels, Section, Unit, aligned
+from latticewave.codegen.rendering import render
+from latticewave.planner.fft.dft import Dft
+from latticewave.planner.fft.factors import Factor
+from latticewave.planner.fft.indices import LANE, LEG, Index
+from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Body, Loop, Step, View, shared_out
+from latticewave.planner.lanes import lane_order
+
+LOOPS = 3
+OPEN, CLOSE, CALL, END = range(4)
+_BASES = (None, SOURCE, TARGET, SHARED, "tables", PRIVATE)
+_MOST_COUNTERS = 128  # each loop has two iterations or more, so a plan within the limit on points needs far fewer
+_STATE = {"bases": 0, "frame": 8, "counters": 64, "counts": 64 + _MOST_COUNTERS, "end": 64 + 2 * _MOST_COUNTERS}
+"""The walker's own words, at the start of its private scratch."""
+_units: dict[object, Unit] = {}
+
+
+class _Sum(NamedTuple):
+    base: str | None
+    constant: int
+    terms: dict[str, tuple[int, int]]
+    """By loop: the period of its counter or 0, and its weight."""
+
+
+def _linear(base: str | None, index: Index, unit: int, loops: Mapping[str, int]) -> _Sum:
+    assert all(isinstance(atom, str) for atom, _ in index.terms), "quick settings give no other index"
+    return _Sum(base, unit * index.constant, {str(a): (0, unit * w) for a, w in index.terms if a in loops})
+
+
+def _unit(step: Step, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> Unit:
+    """The kernel of a kind of step. There are few kinds, and a plan has dozens of steps."""
+    key = step.kind, step.legs, step.sign, step.matrix, len(step.sources), general, tuple(ports), tuple(twiddle)
+    if (unit := _units.get(key)) is None:
+        source = render("fft/quick_step", definition=definition(step, general, ports, twiddle))
+        unit = _units[key] = Unit(source + "\n", ("step",))
+    return unit
+
+
+@lru_cache
+def _walker(name: str) -> str:
+    return render("fft/quick", name=name, state=_STATE, open=OPEN, call=CALL, end=END)
+
+
+class _Writer:
+    def __init__(self, stage: Dft) -> None:
+        self.precision, self.itemsize = stage.transform.precision, stage.transform.itemsize
+        self.lanes = stage.machine.vector_bytes // self.itemsize
+        self.tables, self._order = FactorTables(self.precision), lane_order(self.lanes, self.itemsize)
+        self.words: list[int] = []
+        self.callees: dict[int, Unit] = {}
+
+    def _sum(self, value: _Sum, loops: Sequence[str]) -> list[int]:
+        words = [_BASES.index(value.base), value.constant, 0]
+        for name, term in value.terms.items():
+            if name in loops:
+                words[2] += 1
+                words += loops.index(name), *term
+        return words
+
+    def _bound(self, loop: Loop | None, loops: Mapping[str, int]) -> _Sum:
+        return _linear(None, loop.limit, 1, loops) if loop and loop.limit else _Sum(None, 2**62, {})
+
+    def _port(self, view: View, step: Step, tables: tuple[Table, ...]) -> tuple[Port, list[int]]:
+        """The kind of port, of which there are few, and the numbers that it leaves to the record."""
+        size, leg, lane = self.itemsize, view.index.stride(LEG), view.index.stride(LANE)
+        unit = 2 if view.imag == 1 else 1
+        dense = view.planar or (step.lanes == self.lanes and abs(lane) == unit and not view.grouped)
+        adjacent = view.grouped or (not dense and leg == unit)
+        apart = not (view.planar or view.grouped or view.imag in (1, None))
+        port = Port(
+            leg=0 if (view.live or step.legs) == 1 else unit if adjacent else None,
+            lane=0 if view.planar else lane if dense else None,
+            imag=1 if apart else view.imag,
+            apart=apart,
+            planar=view.planar,
+            tables=tables,
+            scale=1.0 if view.planar and view.scale == 1 else None,
+            grouped=view.grouped,
+            live=view.live,
+            imaginary=view.imaginary,
+        )
+        numbers = [leg * size] * (port.leg is None) + [lane * size, step.lanes - 1] * (port.lane is None)
+        numbers += [(view.imag or 0) * size] * apart
+        if port.scale is None:
+            numbers.append(
+                int.from_bytes(struct.pack("d" if size == 8 else "f4x", view.scale), sys.byteorder, signed=True)
+            )
+        return port, numbers
+
+    def _call(self, step: Step, chain: Sequence[Loop], around: Mapping[str, int]) -> None:
+        """A step, and the loops that hold nothing else."""
+        loops = {**around, **{loop.variable: loop.extent for loop in chain}}
+        lines, innermost = [min(line, step.lanes - 1) for line in self._order], chain[-1].variable if chain else ""
+        operands: list[tuple[_Sum, list[int]]] = []
+
+        def tabulated(factors: tuple[Factor, ...]) -> list[Tabulated]:
+            found = [self.tables.of(factor, step, loops, lines, innermost) for factor in factors]
+            return sorted(found, key=lambda each: each.table) if len(found) > 1 else found
+
+        def note(tables: list[Tabulated]) -> None:
+            for _, offset, axes in tables:
+                terms = {name: (period * (period < loops[name]), stride) for name, (period, stride) in axes.items()}
+                operands.append((_Sum("tables", offset, terms), []))
+
+        ports = []
+        for view in step.sources + step.targets:
+            tables = tabulated(view.factors)
+            port, numbers = self._port(view, step, tuple(each.table for each in tables))
+            ports.append(port)
+            operands.append((_linear(view.buffer, view.index, self.itemsize, loops), numbers))
+            note(tables)
+        note(twiddle := tabulated(step.twiddle))
+        general = f'"{self.precision}", lanes={self.lanes}, quick=True'
+        unit = _unit(step, general, ports, [each.table for each in twiddle])
+
+        # The kernel's own loops have no periods, and only its last has a bound, which depends on none of the others.
+        outside = {name for address, _ in operands for name, (period, _) in address.terms.items() if period}
+        outside |= {name for loop in chain if loop.limit for name in loop.limit.variables()}
+        outside |= {loop.variable for loop in chain[:-1] if loop.limit}
+        first = max([len(chain) - LOOPS, 0, *(k + 1 for k, loop in enumerate(chain) if loop.variable in outside)])
+        inner, outer, starts = chain[first:], dict(around), []
+        for loop in chain[:first]:
+            starts.append(self._open(loop, outer))
+            outer[loop.variable] = loop.extent
+        names = [""] * (LOOPS - len(inner)) + [loop.variable for loop in inner]
+        record = [loops.get(name, 1) for name in names]
+        for address, numbers in operands:
+            record += [address.terms.get(name, (0, 0))[1] for name in names] + numbers
+        frame = [self._bound(inner[-1] if inner else None, outer), *(address for address, _ in operands)]
+        self.callees[len(self.words) + 1] = unit
+        self.words += [CALL, 0, len(record), *record, len(frame)]
+        counters = list(outer)
+        for value in frame:
+            self.words += self._sum(value, counters)
+        for counter, start in reversed(list(enumerate(starts, len(around)))):
+            self._close(counter, start)
+
+    def _open(self, loop: Loop, around: Mapping[str, int]) -> int:
+        assert len(around) < _MOST_COUNTERS
+        self.words += [OPEN, len(around), loop.extent, *self._sum(self._bound(loop, around), list(around))]
+        return len(self.words)
+
+    def _close(self, counter: int, start: int) -> None:
+        self.words += [CLOSE, counter, len(self.words) - start]
+
+    def write(self, body: Body, around: Mapping[str, int]) -> None:
+        for node in body:
+            chain, last = [], node
+            while isinstance(last, Loop) and len(last.body) == 1:
+                chain += [last] * (last.extent > 1)
+                last = last.body[0]
+            if isinstance(last, Step):
+                self._call(last, chain, around)
+                continue
+            assert isinstance(node, Loop)
+            if node.extent == 1:
+                self.write(node.body, around)
+            else:
+                start = self._open(node, around)
+                self.write(node.body, {**around, node.variable: node.extent})
+                self._close(len(around), start)
+
+
+def emit(stage: Dft, name: str) -> Kernels:
+    """A section starts with the way back to the stage's tables, and the loops whose counters its work item gives."""
+    writer, program, firsts = _Writer(stage), stage.program, []
+    parts = shared_out(program.body, stage.machine.threads)
+    for loops, body in parts:
+        firsts.append(len(writer.words))
+        writer.words += [0, len(loops), *loops.values()]
+        writer.write(body, loops)
+        writer.words.append(END)
+    tables, words = writer.tables.tables, np.array(writer.words, np.int64)
+    start = tables.add(words)
+    words[firsts] = start + 8 * np.array(firsts)
+    sections = (
+        Section(name, math.prod(loops.values()), tables=start + 8 * first)
+        for (loops, _), first in zip(parts, firsts, strict=True)
+    )
+    imports = (
+        "from latticewave.codegen.driver.atomics import call_body",
+        "from latticewave.codegen.intrinsics import pointer",
+    )
+    private = aligned(8 * _STATE["end"]) + program.private * writer.itemsize
+    callees = {start + 8 * at: unit for at, unit in writer.callees.items()}
+    return Kernels(_walker(name), tuple(sections), imports, tables, private, program.shared * writer.itemsize, callees)

@@ -1,0 +1,1 @@
+"""Kernels that move samples between the orders of a lattice."""

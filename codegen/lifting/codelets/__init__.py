@@ -1,0 +1,1 @@
+"""The codelets of wavelet levels. They are imported only to compile."""

@@ -1,0 +1,56 @@
+"""The codelet of a stationary pass: sums of whole runs of elements, whose starts a record gives."""
+
+from typing import Any
+
+from latticewave.codegen.intrinsics import codelet
+from latticewave.codegen.lifting.codelets.arithmetic import Arithmetic
+from latticewave.codegen.lifting.codelets.sums import times
+from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.unit import Vector
+from latticewave.planner.lifting.stencils import Stencil
+
+
+def filtered(
+    stencil: Stencil, dtype: str, lanes: int, *, native: int, splits: bool, weighted: bool, fetches: tuple[bool, bool]
+) -> Any:
+    """The codelet takes (two sources, two targets, record, elements, reads, writes). It loads (position, source).
+
+    The record has the byte offset of each load and of each result. If it is `weighted`, their factors follow: a load is
+    multiplied by its own, and a result divided. If it `fetches` them, new loads and results are prefetched
+    `reads` and `writes` bytes ahead.
+    """
+    loads, count = stencil.loads(), len(stencil.results)
+    rows, newest = count // (1 + splits), {c: max(p for p, other in loads if other == c) for _, c in loads}
+
+    def body(builder: Any, *arguments: Any) -> None:
+        *arrays, record, elements, reads, writes = indices(builder, arguments)
+        arithmetic = Arithmetic(builder, dtype, stencil)
+        unit, words = arithmetic.unit, [record.word(i) for i in range((len(loads) + count) * (1 + weighted))]
+        sources = {load: arrays[load[1]] + words[i] for i, load in enumerate(loads)}
+        targets = [arrays[2 + (i % 2 if splits else 0)] + words[len(loads) + i] for i in range(count)]
+        factors = words[len(loads) + count :]
+
+        def load(term: tuple[int, int], i: Index, lanes: int) -> Vector:
+            address = sources[term] + i * unit.itemsize
+            if fetches[0] and lanes > 1 and term[0] > newest[term[1]] - rows:
+                unit.prefetch_bytes(address + reads, lanes * unit.itemsize)
+            vector = unit.load(address, 0, lanes)
+            return times(vector, factors[loads.index(term)]) if weighted else vector
+
+        def store(_: int, values: list[Vector], i: Index) -> None:
+            for number, vector in reversed(list(enumerate(values))):
+                address = targets[number] + i * unit.itemsize
+                if weighted:
+                    is_end = factors[len(loads) + number].compare("==", 2)
+                    vector = Vector(unit, builder.select(is_end, (vector * 0.5).value, vector.value))
+                if fetches[1] and len(vector) > 1:
+                    unit.prefetch_bytes(address + writes, len(vector) * unit.itemsize)
+                unit.store(vector, address)
+
+        zero, left = Index(builder, 0), elements
+        for step in dict.fromkeys((lanes, native, 1)):  # the widest that fits does all
+            fits = left.compare(">=", step)
+            arithmetic.run(zero, left.where(fits, 0), step, load, store)
+            left = zero.where(fits, left)
+
+    return codelet(body)

@@ -1,0 +1,60 @@
+"""The kernel of a stage that calls others in loops. A work item is one turn, whose calls a table lists."""
+
+import numpy as np
+
+from latticewave.codegen import module
+from latticewave.codegen.module import Kernels, Section, Tables, Unit, aligned
+from latticewave.codegen.rendering import render
+from latticewave.planner.lifting.repeated import OPERANDS, Loop, Looping, Place
+from latticewave.planner.schedule import Stage
+
+IMPORTS = (
+    "from latticewave.codegen.driver.atomics import call_body",
+    "from latticewave.codegen.intrinsics import pointer",
+)
+_HEADER_WORDS, _CALL_WORDS = 3, 9
+
+
+class _Writer:
+    def __init__(self, loops: list[Loop]) -> None:
+        self.tables, self.callees, self.scratch = Tables(), dict[int, Unit](), 0
+        self._emitted = {s: module.emit(s) for s in dict.fromkeys(s for loop in loops for s, _ in loop.calls)}
+        self._starts: dict[Stage, int] = {}
+        for stage, (kernels, _) in self._emitted.items():
+            start = self._starts[stage] = self.tables.nbytes
+            self.tables.builders |= {start + offset: builder for offset, builder in kernels.tables.builders.items()}
+            self.callees |= {start + offset: unit for offset, unit in kernels.callees.items()}
+            self.tables.nbytes += kernels.tables.nbytes
+
+    def table(self, loop: Loop) -> int:
+        """Private scratch holds four addresses, the temporaries, and the calls' shared and private scratch."""
+        regions = [place.region for _, places in loop.calls for place in places if place.region.buffer not in OPERANDS]
+        temporaries, shared = {}, module.ALIGNMENT
+        for buffer in dict.fromkeys(region.buffer for region in regions):
+            temporaries[buffer] = shared
+            shared += aligned(max(region.span[1] for region in regions if region.buffer == buffer))
+        kernels = [self._emitted[stage][0] for stage, _ in loop.calls]
+        private = shared + aligned(max(each.shared_bytes for each in kernels))
+        self.scratch = max(self.scratch, private + max(each.private_bytes for each in kernels))
+
+        def operand(place: Place) -> tuple[int, int]:
+            buffer, step = place.region.buffer, place.step * np.dtype(place.region.dtype).itemsize
+            base = OPERANDS.index(buffer) if buffer in OPERANDS else 3
+            return 4 * (temporaries.get(buffer, 0) + place.region.span[0]) + base, 4 * step
+
+        start, words = self.tables.nbytes, [0, shared, private]
+        for (stage, places), each in zip(loop.calls, kernels, strict=True):
+            for section in each.sections:
+                self.callees[start + 8 * len(words)] = Unit(self._emitted[stage][1].source, (section.function,))
+                words += [0, self._starts[stage] + section.tables - start, section.items]
+                words += [word for pair in [*map(operand, places), (3, 0)][:3] for word in pair]
+        words[0] = len(words)
+        return self.tables.add(np.array(words, np.int64))
+
+
+def emit(stage: Looping, name: str) -> Kernels:
+    loops = stage.loops()
+    writer = _Writer(loops)
+    sections = tuple(Section(name, loop.turns, tables=writer.table(loop)) for loop in loops)
+    source = render("lifting/repeated", name=name, first=_HEADER_WORDS, step=_CALL_WORDS)
+    return Kernels(source, sections, IMPORTS, writer.tables, writer.scratch, callees=writer.callees)

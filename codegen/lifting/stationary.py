@@ -1,0 +1,60 @@
+"""Kernels for a stationary level on a box. They read shapes and spacings from the tables, and serve them all."""
+
+from functools import partial
+
+import numpy as np
+
+from latticewave.codegen.module import Kernels, Section, Tables, aligned
+from latticewave.codegen.rendering import render
+from latticewave.planner.lifting.stationary.passes import Pass, passes
+from latticewave.planner.lifting.stationary.stages import StationaryBox
+
+IMPORTS = (
+    "from latticewave.codegen.intrinsics import helper, pointer",
+    "from latticewave.codegen.lifting.codelets.filters import filtered",
+    "from latticewave.planner.lifting.stencils import Stencil",
+)
+_PASS_WORDS = 16
+
+
+def _along(axis: Pass, tables: Tables) -> tuple[dict[str, int], int]:
+    """A zone's record has the table of its cells and their number, and the table of its segments and their number."""
+    zones = []
+    for first, last, is_staged in axis.zones:
+        count, segments = axis.staged_elements(first, last) * is_staged, axis.segments(first, last, is_staged)
+        cells = tables.defer(8 * axis.cell_words * count, partial(axis.cells, first, last))
+        zones.append([cells, count, tables.add(segments), len(segments)])
+    pitch = aligned(max(zone[1] for zone in zones) * axis.itemsize)
+    sizes = {"items": len(zones), "zones": tables.add(np.array(zones)), "record": segments[0].nbytes, "pitch": pitch}
+    return sizes, 2 * pitch
+
+
+def _across(axis: Pass, tables: Tables) -> tuple[dict[str, int], int]:
+    items, record = axis.group_count, 8 * axis.group_words
+    sizes = {
+        "items": items,
+        "groups": tables.defer(items * record, axis.groups),
+        "record": record,
+        "elements": axis.inner,
+    }
+    return sizes | {"pitch": axis.pitch}, len(axis.stencil.loads()) * axis.arrays * axis.pitch * bool(axis.later)
+
+
+def emit(stage: StationaryBox, name: str) -> Kernels:
+    every, tables, scratch, fields = passes(stage), Tables(), 0, []
+    header = np.zeros((len(every), _PASS_WORDS), np.int64)
+    tables.add(header)
+    starts = tables.add(np.array([start for _, start in sorted(stage.starts.items())]) * np.dtype(stage.dtype).itemsize)
+    for number, axis in enumerate(every):
+        sizes, nbytes = (_along if axis.is_along else _across)(axis, tables)
+        sizes |= {
+            "lines": axis.outer,
+            "line_bytes": axis.length * axis.slab_bytes,
+            "scratch": scratch,
+            "starts": starts,
+        }
+        sizes |= {"reads": every[number - (axis.is_along and number > 0)].lookahead, "writes": axis.lookahead}
+        header[number, : len(sizes)], scratch = list(sizes.values()), scratch + nbytes
+        fields.append({field: number * _PASS_WORDS + i for i, field in enumerate(sizes)})
+    source = render("lifting/stationary", name=name, stage=stage, passes=every, fields=fields)
+    return Kernels(source, (Section(name, every[0].outer * int(header[0, 0])),), IMPORTS, tables, scratch)

@@ -1,0 +1,47 @@
+"""The kernel that reorders the axes of an array. Sizes are read from the tables."""
+
+import math
+
+import numpy as np
+
+from latticewave.codegen.module import Kernels, Section, Tables
+from latticewave.codegen.rendering import render
+from latticewave.planner.lifting.transpose import Run, Transpose, offsets
+
+IMPORTS = (
+    "from latticewave.codegen.intrinsics import pointer",
+    "from latticewave.codegen.lifting.codelets.tiles import transposed_block",
+)
+_BLOCK_SAMPLES = 1 << 14
+_BLOCK_ROWS = 128
+
+
+def emit(stage: Transpose, name: str) -> Kernels:
+    matrix, tables, itemsize = stage.matrix, Tables(), np.dtype(stage.dtype).itemsize
+    header = np.zeros(16, np.int64)
+    tables.add(header)
+
+    def listed(runs: list[Run], array: str) -> int:
+        return tables.defer(8 * math.prod(run.length for run in runs), lambda: offsets(runs, array) * itemsize)
+
+    def spacing(runs: list[Run], array: str) -> int:
+        """The pitch of rows that one axis counts, or else the table of their offsets."""
+        return getattr(runs[0], array) * itemsize if len(runs) == 1 else listed(runs, array)
+
+    rows, columns = matrix.sides
+    down = max(1, rows // max(_BLOCK_ROWS, _BLOCK_SAMPLES // columns))
+    across = max(1, columns // max(_BLOCK_SAMPLES // (rows // down), stage.tile))
+    sizes = {"rows": rows, "columns": columns, "down": down, "across": across, "size": matrix.sample_bytes}
+    sizes |= {"source_rows": spacing(matrix.rows, "source"), "target_rows": spacing(matrix.columns, "target")}
+    sizes |= {"sources": listed(matrix.others, "source"), "targets": listed(matrix.others, "target")}
+    header[: len(sizes)] = list(sizes.values())
+    source = render(
+        "lifting/transpose",
+        name=name,
+        sizes=sizes,
+        tile=stage.tile,
+        piece=min(1 << matrix.sample_bytes.bit_length() - 1, stage.machine.vector_bytes),
+        listed=(len(matrix.rows) != 1, len(matrix.columns) != 1),
+    )
+    items = math.prod(run.length for run in matrix.others) * down * across
+    return Kernels(source, (Section(name, items),), IMPORTS, tables)

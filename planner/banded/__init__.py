@@ -1,0 +1,1 @@
+"""Levels of splines on an interval, which solve a banded system."""

@@ -1,0 +1,1 @@
+"""Chebyshev transforms: Weyl groups, their series, and the folds around one FFT."""

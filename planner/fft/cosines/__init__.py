@@ -1,0 +1,1 @@
+"""Cosine and sine transforms: each line is packed into complex numbers, goes through a DFT, and is unpacked."""

@@ -1,0 +1,67 @@
+"""The steps between the DFT of packed real rows and their half spectra.
+
+A row of even length n = 2h is read as h complex numbers z. With Z their DFT and w = exp(−2πi/n),
+2·X[k] = (Z[k] + conj Z[h−k]) − i·w^k·(Z[k] − conj Z[h−k]). Rows of odd length go in pairs as z = a + i·b, with
+2·A[k] = Z[k] + conj Z[n−k] and 2i·B[k] = Z[k] − conj Z[n−k]. Backward, the imaginary parts at frequencies 0 and h are
+ignored, as NumPy does.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from latticewave.planner.fft.factors import Twiddle
+from latticewave.planner.fft.indices import Index, variable
+from latticewave.planner.fft.nests import Matrix, Run, Step, View
+from latticewave.planner.fft.settings import Transform
+
+ENDS = ((1, 1), (0, 0), (1, -1), (0, 0))
+"""From Z[0] to X[0] and X[h]."""
+_PAIR_ENDS = ((1, 0), (0, 0), (0, 1), (0, 0))
+_PAIR = ((1, 0, 1, 0), (0, 1, 0, -1), (0, 1, 0, 1), (-1, 0, 1, 0))
+
+
+def untangling(k: Index, n: int, sign: int) -> Twiddle:
+    """The factor ∓i·w^k of a step that untangles rows of length n."""
+    return Twiddle((Index((), 1), k * 4 + n), sign, 4 * n)
+
+
+@dataclass(frozen=True)
+class Parting:
+    """For rows of length n along the variable `name`. The runs count with the variable `counter`."""
+
+    transform: Transform
+    name: str
+    n: int
+    counter: str
+
+    def runs(self, packed: View, spectra: Sequence[View], apart: View | None) -> list[Run]:
+        """There are two spectra if rows go in pairs. A spectrum may be the very memory of the packed row.
+
+        That has no room for frequency n/2 of an even row, or for frequency 0 of a pair's second; those lie in `apart`.
+        """
+        k, interior = variable(self.counter) + 1, self.transform.interior * (1 if self.transform.backward else 0.5)
+        length = self.n if self.n % 2 else self.n // 2
+        mirror, inner = k * -1 + length, [view.times(scale=interior) for view in spectra]
+        first = [self._at(spectra[0], 0)] + ([self._at(apart, 0 if self.n % 2 else length)] if apart else [])
+        both = [self._at(packed, k), self._at(packed, mirror)]
+        if self.n % 2:
+            rows = 2 * len(spectra)
+            ends = self._mix([self._at(packed, 0)], first, _PAIR_ENDS[:rows])
+            others = self._mix(both, [self._at(view, k) for view in inner], _PAIR[:rows])
+        else:
+            ends = self._mix([self._at(packed, 0)], first, ENDS)
+            twiddle = untangling(k, self.n, 1 if self.transform.backward else -1)
+            results = [self._at(inner[0], k), self._at(inner[0], mirror)]
+            others = self._directed(Step("untangle", tuple(both), tuple(results), 0, twiddle=(twiddle,)))
+        return [run for run in (Run(1, ends), Run(length // 2, others)) if run.times]
+
+    def _at(self, view: View, k: Index | int) -> View:
+        return view.at({self.name: Index() + k})
+
+    def _directed(self, step: Step) -> Step:
+        return replace(step, sources=step.targets, targets=step.sources) if self.transform.backward else step
+
+    def _mix(self, packed: list[View], spectra: list[View], matrix: Matrix) -> Step:
+        """`matrix` takes the packed values to the spectra. Backward, its transpose applies."""
+        matrix = tuple(zip(*matrix, strict=True)) if self.transform.backward else matrix
+        return self._directed(Step("mix", tuple(packed), tuple(spectra), 0, matrix=matrix))

@@ -1,0 +1,133 @@
+"""The FFT of a lattice as a problem: X[h] = Σ_y x[y]·exp(−2πi h·y), with NumPy's three norms."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from latticewave.planner import checks, placement
+from latticewave.planner.fft.dft import KNOBS, Dft, dft
+from latticewave.planner.lattices import forms
+from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.placement import Placement
+from latticewave.planner.problem import QUICK, Choices, Layout, Problem
+from latticewave.planner.schedule import Machine, Schedule
+
+COMPLEX, REAL = ("complex64", "complex128"), ("float32", "float64")
+NORMS = ("backward", "ortho", "forward")
+_GROUP_BYTES = 8 << 10
+
+
+def scale_for(norm: str, size: int) -> float:
+    """The factor on a forward transform which, with its unscaled inverse, multiplies by `size`."""
+    return {"backward": 1.0, "ortho": 1 / math.sqrt(size), "forward": 1 / size}[norm]
+
+
+@dataclass(frozen=True)
+class DftProblem(Problem):
+    """A problem that is one DFT stage."""
+
+    lattice: Lattice
+    dtype: str
+    norm: str
+    placement: Placement | None = None
+
+    @property
+    def item(self) -> Placement:
+        """The placement, also where the lattice is the whole item."""
+        return self.placement or Placement(self.lattice.shape, tuple(range(len(self.lattice.shape))))
+
+    def knobs(self) -> Mapping[str, tuple[int, ...]]:
+        return KNOBS
+
+    def quick(self) -> Choices:
+        return QUICK
+
+    @abstractmethod
+    def _stage(self, choices: Choices, machine: Machine, **arrangement: Any) -> Dft:
+        """The arrangement is given in the keywords of `dft`."""
+
+    def schedule(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
+        stage = self._stage(choices, machine, count=count, placement=self.placement)
+        return Schedule.chain(list(stage.spaces), [stage])
+
+    def _laid_out(self, choices: Choices, machine: Machine, layout: Layout) -> Dft:
+        item = self.item.behind(layout.batch)
+        return self._stage(
+            choices, machine, placement=item, samples_order=layout.samples, spectrum_order=layout.results
+        )
+
+    def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule:
+        stage = self._laid_out(choices, machine, layout)
+        return Schedule.chain(list(stage.spaces), [stage])
+
+    def in_place(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
+        stage = self._laid_out(choices, machine, layout)
+        if stage.spaces[0] != stage.spaces[1]:
+            return None
+        stage = replace(stage, transform=replace(stage.transform, in_place=True))
+        return Schedule.chain(list(stage.spaces), [stage])
+
+    def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
+        lanes = machine.vector_bytes // np.dtype(self.dtype).itemsize * (2 if self.dtype in COMPLEX else 1)
+        size = math.prod(self.item.shape)
+        if size * np.dtype(self.dtype).itemsize > _GROUP_BYTES:
+            return None
+        count = max(8, lanes * min(4, 64 // size), lanes)
+        group = self.schedule({}, machine, count)
+        return (count, group) if group.cost() <= 0.95 * count * self.schedule({}, machine).cost() else None
+
+
+@dataclass(frozen=True)
+class FftProblem(DftProblem):
+    """A real dtype makes it the real FFT."""
+
+    kind: ClassVar[str] = "fft"
+
+    @classmethod
+    def checked(
+        cls,
+        given: object,
+        dtype: object,
+        norm: object,
+        allowed: tuple[str, ...],
+        what: str,
+        axes: object = None,
+        shape: object = None,
+    ) -> Self:
+        norm = checks.one_of("backward" if norm is None else norm, "norm", NORMS)
+        lattice, where = placement.on_lattice(given, axes, shape)
+        return cls(lattice, checks.dtype_name(dtype, what, allowed), norm, where)
+
+    def _stage(self, choices: Choices, machine: Machine, **arrangement: Any) -> Dft:
+        scale = scale_for(self.norm, self.lattice.size)
+        return dft(self.lattice, self.dtype, machine, choices, scale=scale, **arrangement)
+
+    def describe(self) -> list[str]:
+        name = "real FFT" if self.dtype in REAL else "FFT"
+        where = [self.placement.describe()] if self.placement else []
+        return [f"{name}, {self.dtype}, norm {self.norm}", *forms.describe(self.lattice), *where]
+
+    @property
+    def version(self) -> int:
+        return max(forms.version(self.lattice), placement.VERSION if self.placement else 1)
+
+    def to_json(self) -> dict[str, Any]:
+        where = self.placement.to_json() if self.placement else {}
+        return {"lattice": forms.to_json(self.lattice), "dtype": self.dtype, "norm": self.norm, **where}
+
+    @classmethod
+    def from_json(cls, data: object) -> Self:
+        defaults = {"dtype": "complex128", "norm": "backward", **placement.FIELDS}
+        fields = checks.fields(data, "an FFT problem", ["lattice"], defaults)
+        lattice, where = placement.from_json(fields)
+        return replace(cls.checked(lattice, fields["dtype"], fields["norm"], COMPLEX + REAL, "an FFT"), placement=where)
+
+    def canonical(self) -> dict[str, Any]:
+        """The grid that is really transformed: the Hermite form in grid order, and otherwise the box of the shape."""
+        grid = self.lattice.hermite if self.lattice.order == "grid" else np.diag(self.lattice.shape)
+        where = self.placement.to_json() if self.placement else {}
+        return {"lattice": {"matrix": grid.tolist(), "order": "grid"}, "dtype": self.dtype, **where}

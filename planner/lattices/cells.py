@@ -1,0 +1,63 @@
+"""The physical period of a lattice: a user's `basis`, and the regular cell of each named lattice."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from latticewave.planner import checks
+from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.lattices import integers
+from latticewave.planner.lattices.integers import Matrix
+
+Floats = NDArray[np.float64]
+PATTERNS: dict[str, Matrix] = {
+    "hexagon": ((2, 1), (1, 2)),
+    "quincunx": ((1, -1), (1, 1)),
+    "bcc": ((0, 1, 1), (1, 0, 1), (1, 1, 0)),
+    "fcc": ((-1, 1, 1), (1, -1, 1), (1, 1, -1)),
+}
+"""The matrix of each named lattice for n = 1."""
+_HEIGHT = math.sqrt(3) / 2  # of an equilateral triangle
+_CELLS = {
+    "hexagon": np.array([[2 * _HEIGHT, _HEIGHT], [0, 1.5]]),
+    "quincunx": math.sqrt(2) * np.eye(2),
+    "bcc": np.eye(3) / _HEIGHT,
+    "fcc": math.sqrt(2) * np.eye(3),
+}
+
+
+def scaled(name: str, n: int) -> Matrix:
+    """The matrix of a named lattice."""
+    return integers.freeze((n * a for a in row) for row in PATTERNS[name])
+
+
+def regular(matrix: Matrix) -> Floats:
+    """The period in which the nearest points of a named lattice are 1 apart; for any other, the unit cube."""
+    sides = [row[k] for k, row in enumerate(matrix)]
+    if matrix == integers.diagonal(sides):
+        return np.abs(np.diag(np.array(sides, np.float64)))
+    if len(matrix) == 2 and matrix[0] == (2 * matrix[1][0], 0):
+        return np.abs(np.diag([sides[0] * _HEIGHT, float(sides[1])]))
+    for name, pattern in PATTERNS.items():
+        if matrix == scaled(name, n := matrix[0][1] // pattern[0][1]):
+            return np.asarray(_CELLS[name] * float(abs(n)))
+    return np.eye(len(matrix))
+
+
+def checked(basis: ArrayLike, ndim: int) -> Floats:
+    """A user's `basis` as a regular matrix, or as its diagonal if only that, or a number, was given."""
+    cell = checks.real_array(basis, "basis")
+    if cell.shape not in [(), (ndim,), (ndim, ndim)]:
+        raise InvalidValueError(
+            f"basis must have shape {(ndim, ndim)}, or be a diagonal of length {ndim} or one number; got {cell.shape}"
+        )
+    if np.linalg.matrix_rank(cell) < ndim if cell.ndim == 2 else not cell.all():
+        raise InvalidValueError(f"basis is singular: {checks.shown(cell.tolist())} does not span a cell")
+    return cell if cell.ndim else np.full(ndim, cell)
+
+
+def as_matrix(basis: ArrayLike, ndim: int) -> Floats:
+    """A user's `basis` as a regular matrix."""
+    cell = checked(basis, ndim)
+    return np.diag(cell) if cell.ndim == 1 else cell

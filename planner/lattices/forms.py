@@ -1,0 +1,58 @@
+"""The other forms of a plan's lattice: a user's argument, lines for `explain()`, and JSON."""
+
+from typing import Any
+
+from latticewave.planner import checks
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.lattices.lattice import GENERATOR, Lattice, to_json, version
+from latticewave.planner.limits import MAX_DIMENSION
+
+__all__ = ["as_lattice", "describe", "from_fields", "from_json", "require_matrix_order", "to_json", "version"]
+
+
+def as_lattice(value: object) -> Lattice:
+    """The lattice of a plan: a `Lattice`, or a shape that stands for a box."""
+    given: Any = value
+    if not isinstance(given, Lattice):
+        if checks.is_sequence(given) and len(given) and checks.is_sequence(given[0]):
+            raise InvalidTypeError(
+                f"expected a Lattice or a shape, got {checks.shown(given)}; wrap a matrix in Lattice()"
+            )
+        given = Lattice.box(given)
+    lattice: Lattice = given
+    checks.within_point_limit(lattice.size, "a plan for this lattice")
+    return lattice
+
+
+def require_matrix_order(lattice: Lattice, what: str) -> None:
+    """Refuse generator order for work that needs a matrix."""
+    if lattice.order == GENERATOR:
+        raise InvalidValueError(
+            f"{what} needs a lattice in grid or cycle order, and got one in generator order, which serves the FFTs;"
+            f" in up to {MAX_DIMENSION} dimensions use Lattice.rank1(m, z), and lat.reorder(x, 'grid') for the samples"
+        )
+
+
+def describe(lattice: Lattice) -> list[str]:
+    """Lines for `explain()`."""
+    heading = f"lattice: {lattice}, {lattice.size} points in {lattice.order} order, shape {lattice.shape}"
+    if lattice.order == GENERATOR:
+        return [heading, f"dimensions: {lattice.ndim}"]
+    q, e, r = (part.tolist() for part in lattice.smith)
+    return [heading, f"Smith form: Q = {q}, E = {e}, R = {r}", f"cycles: {lattice.cycles}"]
+
+
+def from_fields(data: dict[str, Any]) -> Lattice:
+    """A lattice of any size from `to_json`'s object."""
+    if "m" in data or "z" in data:
+        return Lattice.rank1(**checks.fields(data, "a rank-1 lattice", ["m", "z"], {"order": "grid"}))
+    return Lattice(**checks.fields(data, "the lattice", ["matrix"], {"order": "grid"}))
+
+
+def from_json(data: object) -> Lattice:
+    """A plan's lattice from `to_json`'s object, from a bare matrix, or from a shape."""
+    if isinstance(data, dict):
+        return as_lattice(from_fields(data))
+    if isinstance(data, list) and data and isinstance(data[0], list):
+        return as_lattice(Lattice(data))
+    return as_lattice(data)

@@ -1,0 +1,360 @@
+"""The sampling lattice P(M): the m = |det M| points y of the unit cube with M·y integer."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from latticewave.planner import checks, stored
+from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.lattices import cells, coordinates, integers, orders
+from latticewave.planner.lattices.integers import Matrix
+from latticewave.planner.lattices.orders import CycleOrder, GeneratorOrder, GridOrder, Order
+from latticewave.planner.limits import MAX_DIMENSION, MAX_GENERATOR
+
+ORDERS = ("grid", "cycles")
+"""The orders that every matrix has."""
+GENERATOR = "generator"
+_NOT_A_BASIS = (
+    "; the matrix counts samples per period and is not a physical basis:"
+    " for a hexagonal grid use Lattice.hex_grid(rows, cols) or Lattice.hexagon(n)"
+)
+
+
+def _array(matrix: Matrix) -> NDArray[Any]:
+    array = orders.exact(np.array(matrix, dtype=object), max(abs(a) for row in matrix for a in row))
+    array.flags.writeable = False
+    return array
+
+
+def _rank1_matrix(m: int, generator: tuple[int, ...]) -> Matrix:
+    inverse, scale = integers.scaled_inverse(integers.transpose(integers.hermite((generator,), m)))
+    return integers.hermite(integers.freeze((a * m // scale for a in row) for row in inverse), m)
+
+
+def _matrix_order(order: object) -> str:
+    if isinstance(order, str) and order == GENERATOR:
+        raise InvalidValueError("a matrix names no generator; for that order use Lattice.rank1(m, z, 'generator')")
+    return checks.one_of(order, "order", ORDERS)
+
+
+class Lattice:
+    """A periodic sampling pattern, and the order in which arrays hold its samples.
+
+    Parameters
+    ----------
+    matrix : array_like
+        A regular integer d×d matrix M. The points are the y in [0, 1)^d with M·y integer.
+    order : {"grid", "cycles"}
+        Grid order sorts the points lexicographically. Cycle order follows the Smith form of M.
+
+    Examples
+    --------
+    >>> lat = Lattice([[8, 4], [4, 8]])
+    >>> lat.size, lat.shape, lat.cycles
+    (48, (12, 4), (4, 12))
+    """
+
+    _rule: GeneratorOrder | None = None
+
+    def __init__(self, matrix: ArrayLike, order: str = "grid") -> None:
+        self._rows = checks.integer_matrix(matrix, "the lattice matrix", _NOT_A_BASIS)
+        self._order = _matrix_order(order)
+        self._size = integers.scaled_inverse(self._rows)[1]
+        if self._size == 0:
+            raise InvalidValueError(f"the lattice matrix {checks.shown(matrix)} is singular: its determinant is 0")
+
+    @classmethod
+    def box(cls, shape: int | Sequence[int], order: str = "grid") -> Self:
+        """The lattice of an ordinary array of this shape."""
+        sides = checks.integer_vector(shape if checks.is_sequence(shape) else [shape], "the shape", least=1)
+        return cls(integers.diagonal(sides), order)
+
+    @classmethod
+    def hex_grid(cls, rows: int, cols: int, order: str = "grid") -> Self:
+        """An image whose odd rows are shifted by half a sample. `rows` is even."""
+        rows, cols = checks.integer(rows, "rows", 1), checks.integer(cols, "cols", 1)
+        if rows % 2:
+            raise InvalidValueError(f"a hexagonal grid repeats only with an even number of rows, got {rows}")
+        return cls([[rows, 0], [rows // 2, cols]], order)
+
+    @classmethod
+    def hexagon(cls, n: int, order: str = "grid") -> Self:
+        """Hexagonal sampling with a hexagonal period: 3n² points."""
+        return cls(cells.scaled("hexagon", checks.integer(n, "n", 1)), order)
+
+    @classmethod
+    def quincunx(cls, n: int, order: str = "grid") -> Self:
+        """The corners and centres of n×n squares: 2n² points."""
+        return cls(cells.scaled("quincunx", checks.integer(n, "n", 1)), order)
+
+    @classmethod
+    def bcc(cls, n: int, order: str = "grid") -> Self:
+        """The body-centred cubic lattice of n³ cubes: 2n³ points."""
+        return cls(cells.scaled("bcc", checks.integer(n, "n", 1)), order)
+
+    @classmethod
+    def fcc(cls, n: int, order: str = "grid") -> Self:
+        """The face-centred cubic lattice of n³ cubes: 4n³ points."""
+        return cls(cells.scaled("fcc", checks.integer(n, "n", 1)), order)
+
+    @classmethod
+    def rank1(cls, m: int, z: Sequence[int], order: str = "grid") -> Self:
+        """The points k·z/m modulo 1. There are m of them unless m and all of z have a common factor.
+
+        Parameters
+        ----------
+        m : int
+        z : sequence of int
+            The generator, with one entry for each dimension.
+        order : {"grid", "cycles", "generator"}
+            In generator order the shape is (m,) and index k holds the point k·z/m. It takes up to 10,000 dimensions,
+            and the other orders 32.
+
+        Examples
+        --------
+        >>> Lattice.rank1(5, (1, 2), order="generator").points()[3].tolist()
+        [0.6, 0.2]
+        """
+        m, generator = checks.integer(m, "m", 1), checks.integer_vector(z, "the generator z", longest=MAX_GENERATOR)
+        if checks.one_of(order, "order", (*ORDERS, GENERATOR)) != GENERATOR:
+            if len(generator) > MAX_DIMENSION:
+                raise InvalidValueError(
+                    f"in {order} order the generator z must have 1 to {MAX_DIMENSION} entries, got {len(generator)};"
+                    f" order='generator' takes up to {MAX_GENERATOR:,}"
+                )
+            return cls(_rank1_matrix(m, generator), order)
+        if (common := math.gcd(m, *generator)) > 1:
+            raise InvalidValueError(
+                f"m = {m} and all of z have the common factor {common}, so each point would come {common} times in"
+                f" generator order; divide m and z by {common}"
+            )
+        lattice = cls.__new__(cls)
+        lattice._order, lattice._size = GENERATOR, m
+        lattice._rule = GeneratorOrder(m, tuple(entry % m for entry in generator))
+        return lattice
+
+    @cached_property
+    def _rows(self) -> Matrix:
+        """Only a lattice in generator order comes without its matrix."""
+        assert self._rule is not None
+        if self.ndim > MAX_DIMENSION:
+            raise InvalidValueError(
+                f"a lattice in {self.ndim} dimensions has no matrix, other order or list of frequencies, which end at"
+                f" {MAX_DIMENSION}; it has points, index, frequency_index and the FFTs"
+            )
+        return _rank1_matrix(self._size, self._rule.generator)
+
+    @property
+    def matrix(self) -> NDArray[Any]:
+        """The matrix M, read-only."""
+        return _array(self._rows)
+
+    @property
+    def order(self) -> str:
+        """One of "grid", "cycles" and "generator"."""
+        return self._order
+
+    @property
+    def ndim(self) -> int:
+        """The dimension d of the space."""
+        return len(self._rule.generator if self._rule else self._rows)
+
+    @property
+    def size(self) -> int:
+        """The number of points, |det M|."""
+        return self._size
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of an array of samples, and of its spectrum."""
+        return layout(self).shape
+
+    @property
+    def cycles(self) -> tuple[int, ...]:
+        """The invariant factors of M above 1, or (1,): the shape in cycle order."""
+        return (self._rule or self._cycles).shape
+
+    @property
+    def smith(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        """Integer matrices (Q, E, R) with Q @ E @ R == M, where E is diagonal and Q and R are unimodular."""
+        q, divisors, r, _ = integers.smith(self._rows)
+        return _array(q), _array(integers.diagonal(divisors)), _array(r)
+
+    @property
+    def hermite(self) -> NDArray[Any]:
+        """The lower-triangular matrix with the same points. Its diagonal is the shape in grid order."""
+        return _array(self._grid.hermite)
+
+    @property
+    def cell(self) -> NDArray[np.float64]:
+        """The regular period cell, to pass as `basis`: the one in which nearest neighbours are 1 apart.
+
+        `box`, `hex_grid`, `hexagon`, `quincunx`, `bcc` and `fcc` have one, and are known by their matrices. For any
+        other lattice it is the unit cube.
+
+        Examples
+        --------
+        >>> lat = Lattice.hexagon(4)
+        >>> lat.points(lat.cell)[1, 0].round(3).tolist()
+        [0.866, 0.5]
+        """
+        return np.eye(self.ndim) if self._rule else cells.regular(self._rows)
+
+    @cached_property
+    def _grid(self) -> GridOrder:
+        return GridOrder(integers.hermite(self._rows, self._size))
+
+    @cached_property
+    def _cycles(self) -> CycleOrder:
+        return CycleOrder(self._rows)
+
+    def points(self, basis: ArrayLike | None = None) -> NDArray[np.float64]:
+        """The point of each sample, as an array of shape ``shape + (d,)``.
+
+        Parameters
+        ----------
+        basis : array_like, optional
+            A matrix B whose columns span the physical period cell. With it the result is B·y, not y in [0, 1)^d.
+            A number or a vector stands for a diagonal matrix, and `cell` is the regular choice.
+
+        Examples
+        --------
+        >>> Lattice.hex_grid(2, 2).points()[1].tolist()
+        [[0.5, 0.25], [0.5, 0.75]]
+        """
+        return coordinates.points(layout(self), self.ndim, None if basis is None else cells.checked(basis, self.ndim))
+
+    def frequencies(self, basis: ArrayLike | None = None) -> NDArray[Any]:
+        """The frequency of each element of a spectrum, as an array of shape ``shape + (d,)``.
+
+        Parameters
+        ----------
+        basis : array_like, optional
+            Without it, the result is the integer vectors h with M⁻ᵀh in [−½, ½)^d. With a physical period cell B it
+            is the wave vectors B⁻ᵀh, in cycles per unit length, each the shortest of its aliases.
+
+        Examples
+        --------
+        >>> Lattice.box([4]).frequencies().ravel().tolist()
+        [0, 1, -2, -1]
+        """
+        return coordinates.frequencies(
+            self._rows, layout(self), None if basis is None else cells.as_matrix(basis, self.ndim)
+        )
+
+    def index(self, points: ArrayLike, basis: ArrayLike | None = None) -> tuple[NDArray[np.intp], ...]:
+        """Where samples belong: ``x[lat.index(points)] = values``.
+
+        Parameters
+        ----------
+        points : array_like
+            Coordinates of shape (..., d), taken modulo the period. One that is not on the lattice is an error.
+        basis : array_like, optional
+            The physical period cell in which they are given, as in `points`.
+
+        Examples
+        --------
+        >>> [int(i) for i in Lattice.hex_grid(2, 2).index([0.5, -0.25])]
+        [1, 1]
+        >>> [int(i) for i in Lattice.box((4, 4)).index([5, 15], basis=20)]
+        [1, 3]
+        """
+        cell = None if basis is None else cells.checked(basis, self.ndim)
+        return coordinates.point_index(self._rule or self._grid, layout(self), points, self.ndim, cell, str(self))
+
+    def frequency_index(self, frequencies: ArrayLike) -> tuple[NDArray[np.intp], ...]:
+        """Where the waves exp(2πi h·y) lie in a spectrum: ``X[lat.frequency_index(h)]``.
+
+        On a sheared lattice a negative or large frequency does not wrap around its own axis, so ``X[h]`` is not it.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            Any integer vectors h, of shape (..., d). Aliases get the same index.
+
+        Examples
+        --------
+        >>> [int(i) for i in Lattice.hex_grid(16, 16).frequency_index([2, -3])]
+        [10, 13]
+        """
+        return coordinates.frequency_index(layout(self), frequencies, self.ndim)
+
+    def reorder(self, x: ArrayLike, order: str, *, spectrum: bool = False) -> NDArray[Any]:
+        """A copy of `x`, which is in this lattice's order, in another order. Leading axes are a batch.
+
+        Parameters
+        ----------
+        x : array_like
+            Samples, or with ``spectrum=True`` their FFT. The two move differently.
+        order : {"grid", "cycles"}
+            The order of the result.
+
+        Examples
+        --------
+        >>> Lattice.box((2, 3)).reorder([[0, 1, 2], [3, 4, 5]], "cycles").shape
+        (6,)
+        """
+        same = isinstance(order, str) and order == self._order
+        target, array = layout(self, None if same else _matrix_order(order)), np.asarray(x)
+        if array.shape[-len(self.shape) :] != self.shape:
+            raise InvalidValueError(f"expected an array whose shape ends in {self.shape}, got {array.shape}")
+        if same:
+            return array.copy()
+        flattened = array.reshape(*array.shape[: -len(self.shape)], self._size)
+        return np.take(flattened, orders.positions(layout(self), target, spectrum), axis=-1)
+
+    def _key(self) -> object:
+        return self._rule or (self._rows, self._order)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lattice) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored.pickled(stored.document(stored.LATTICE, version(self), to_json(self)))
+
+    def __repr__(self) -> str:
+        if self._rule:
+            return f"Lattice.rank1({self._size}, {list(self._rule.generator)}, order={GENERATOR!r})"
+        order = "" if self._order == "grid" else f", order={self._order!r}"
+        return f"Lattice({[list(row) for row in self._rows]}{order})"
+
+    def __str__(self) -> str:
+        if self._rule:
+            return f"Lattice.rank1({self._size}, {checks.shown(list(self._rule.generator))}, order={GENERATOR!r})"
+        return repr(self)
+
+
+def to_json(lattice: Lattice) -> dict[str, Any]:
+    if lattice._rule:
+        return {"m": lattice.size, "z": list(lattice._rule.generator), "order": GENERATOR}
+    return {"matrix": [list(row) for row in lattice._rows], "order": lattice.order}
+
+
+def version(lattice: Lattice) -> int:
+    """The first version of the formats that can hold this lattice."""
+    return 2 if lattice._rule else 1
+
+
+def rows(lattice: Lattice) -> Matrix:
+    """The matrix M in Python integers."""
+    return lattice._rows
+
+
+def layout(lattice: Lattice, order: str | None = None) -> Order:
+    """The index maps of the lattice's own order, or of the named one."""
+    name = order or lattice.order
+    if lattice._rule and name == GENERATOR:
+        return lattice._rule
+    return lattice._grid if name == "grid" else lattice._cycles
+
+
+def grid(lattice: Lattice) -> GridOrder:
+    """The index maps of grid order."""
+    return lattice._grid

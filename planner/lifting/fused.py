@@ -1,0 +1,181 @@
+"""Several levels of a long signal as one stage, chunk by chunk, so that their approximations stay in the cache.
+
+A chunk brings along the neighbours that its levels read, and so never meets a boundary. Overlapping chunks write
+the same details. The two ends of the signal are joined into a short one, which the ordinary levels transform.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from latticewave.planner.lifting.repeated import OPERANDS, Loop, Looping, Place
+from latticewave.planner.lifting.stages import Axis, TensorLevel
+from latticewave.planner.lifting.steps import Bank, Lift
+from latticewave.planner.lifting.transpose import Transpose
+from latticewave.planner.schedule import Node, Region, Stage
+
+_MOST_LEVELS = 4  # the approximation that is left has a sixteenth of the samples
+_CHUNK_MARGINS = 16  # a shorter chunk would spend too much on its neighbours
+
+Call = tuple[Stage, list[Place]]
+
+
+def _reach(axis: Axis) -> int:
+    """A bound on how far a result lies from the values that it depends on, in any direction."""
+    if isinstance(axis.steps, Bank):
+        return 1 + max(abs(offset) for taps in axis.steps.analysis + axis.steps.synthesis for offset, _ in taps)
+    lifts = (step for step in axis.steps if isinstance(step, Lift))
+    return sum(max(abs(2 * tap.offset[0] + tap.source - step.target) for tap in step.taps) for step in lifts)
+
+
+@dataclass(frozen=True)
+class Fused(Looping):
+    """Each level halves axis 0 alone. The details lie end to end, those of the last level first."""
+
+    kind: ClassVar[str] = "lifting_fused"
+    levels: tuple[TensorLevel, ...]
+
+    @property
+    def _axis(self) -> Axis:
+        assert self.levels[0].axes[0]
+        return self.levels[0].axes[0]
+
+    @cached_property
+    def _halo(self) -> int:
+        """What a level reads on each side of a chunk. It can be halved at every level."""
+        return -(-(_reach(self._axis) + self._axis.origin + 1) >> _MOST_LEVELS) << _MOST_LEVELS
+
+    @property
+    def _margin(self) -> int:
+        """The samples at each end that no chunk serves."""
+        return self._halo << len(self.levels)
+
+    @cached_property
+    def _width(self) -> int:
+        """Values in one sample."""
+        return int(np.prod(self.levels[0].shape[1:]))
+
+    @property
+    def _chunk(self) -> int:
+        level = self.levels[0]
+        fitting = level.tuning.machine.l2 // 2 // (self._width * np.dtype(level.dtype).itemsize)
+        return max(fitting // self._margin, _CHUNK_MARGINS) * self._margin
+
+    @property
+    def chunks(self) -> int:
+        return (self.levels[0].shape[0] - 3 * self._margin) // self._chunk
+
+    def _first(self, depth: int) -> int:
+        """Where the first chunk's own part starts, in an array that was halved so many times. A mode moves it on."""
+        return (self._first(depth - 1) + self._axis.origin) // 2 if depth else self._margin
+
+    def _place(self, buffer: str, start: int, count: int, step: int = 0) -> Place:
+        width = self._width
+        return Place(Region(buffer, count * width, self.levels[0].dtype, start * width), step * width)
+
+    def _array(self, number: int) -> tuple[str, int]:
+        """Where the samples lie (−1), the details of a level, or the last approximation (the number of levels)."""
+        fine, approximation, details = OPERANDS if self.levels[0].splits else (OPERANDS[2], *OPERANDS[:2])
+        if 0 <= number < len(self.levels):
+            return details, sum(self._axis.lengths(level.shape[0])[1] for level in self.levels[number + 1 :])
+        return fine if number < 0 else approximation, 0
+
+    def _call(self, level: TensorLevel, axis: Axis, length: int, fine: Place, low: Place, high: Place) -> Call:
+        """Quick kernels serve all lengths, and on long rows they lose nothing."""
+        shape, axes = (length, *level.shape[1:]), (axis, *level.axes[1:])
+        stage = replace(level, shape=shape, axes=axes, tuning=replace(level.tuning, quick=1))
+        return stage, [fine, low, high] if level.splits else [low, high, fine]
+
+    def _interior(self) -> list[Call]:
+        count, splits, halo = len(self.levels), self.levels[0].splits, self._halo
+
+        def part(number: int, depth: int) -> Place:
+            """A chunk's part of an array that was halved so many times. Splitting uses up halos, merging adds them."""
+            extra = halo * ((1 << count - depth) - 1) if splits else halo - (halo >> depth)
+            length = (self._chunk >> depth) + 2 * extra
+            if number == depth < count:
+                return self._place(f"chunk{depth}", 0, length)
+            buffer, start = self._array(number)
+            return self._place(buffer, start + self._first(depth) - extra, length, self._chunk >> depth)
+
+        calls = []
+        for depth, level in enumerate(self.levels):
+            fine, shift = part(depth if depth else -1, depth), (self._first(depth) + self._axis.origin) % 2
+            axis = replace(self._axis, boundary="valid" if splits else "zero", taps=2 * halo + 2, shift=shift)
+            length = fine.region.size // self._width
+            calls.append(self._call(level, axis, length, fine, part(depth + 1, depth + 1), part(depth, depth + 1)))
+        return calls if splits else calls[::-1]
+
+    def _ends(self) -> list[Call]:
+        """The short signal has two margins of the head, and the tail from one margin before the last chunk's end."""
+        count, splits, dropped = len(self.levels), self.levels[0].splits, self.chunks * self._chunk - 2 * self._margin
+        lengths = [self._axis.lengths(level.shape[0] - (dropped >> depth)) for depth, level in enumerate(self.levels)]
+        lows = [
+            self._place(f"low{depth}", 0, n)
+            for depth, n in enumerate([self.levels[0].shape[0] - dropped, *(low for low, _ in lengths)])
+        ]
+        highs = [self._place(f"high{depth}", 0, high) for depth, (_, high) in enumerate(lengths)]
+
+        def copies(number: int, depth: int, short: Place, inwards: bool) -> list[Call]:
+            """Sources are copied whole, and results without the margins at the joint."""
+            (buffer, start), joint, end = (
+                self._array(number),
+                2 * self._margin >> depth,
+                short.region.size // self._width,
+            )
+            head, calls = joint if inwards else self._first(depth), list[Call]()
+            for first, last, skipped in ((0, head, 0), (joint if inwards else joint + head, end, dropped >> depth)):
+                places = [
+                    self._place(buffer, start + first + skipped, last - first),
+                    self._place(short.region.buffer, first, last - first),
+                ]
+                copy = Transpose((places[0].region.size,), (0,), short.region.dtype, self.levels[0].tuning.machine)
+                calls.append((copy, places if inwards else places[::-1]))
+            return calls
+
+        samples = copies(-1, 0, lows[0], splits)
+        bands = copies(count, count, lows[count], not splits)
+        bands += itertools.chain(*(copies(depth, depth + 1, high, not splits) for depth, high in enumerate(highs)))
+        levels = [
+            self._call(
+                level, self._axis, lows[depth].region.size // self._width, lows[depth], lows[depth + 1], highs[depth]
+            )
+            for depth, level in enumerate(self.levels)
+        ]
+        return [*samples, *levels, *bands] if splits else [*bands, *levels[::-1], *samples]
+
+    def loops(self) -> list[Loop]:
+        return [Loop(self.chunks, self._interior()), Loop(1, self._ends())]
+
+    def inverse(self) -> "Fused":
+        return Fused(tuple(level.inverse() for level in self.levels))
+
+    def adjoint(self) -> "Fused":
+        return Fused(tuple(level.adjoint() for level in self.levels))
+
+    def operations(self) -> int:
+        return sum(level.operations() for level in self.levels)
+
+    def cost(self) -> float:
+        return sum(level.cost() for level in self.levels)
+
+    def describe(self) -> list[str]:
+        lines = (line for level in self.levels for line in level.describe())
+        return [f"in {self.chunks} chunks of {self._chunk} samples:", *(f"  {line}" for line in lines)]
+
+
+def fused(nodes: Sequence[Node]) -> list[Node]:
+    """The nodes of a chain of levels, with the first few as one if they halve a signal that exceeds the caches."""
+    stages = (node.stage for node in nodes[:_MOST_LEVELS])
+    levels = [stage for stage in stages if type(stage) is TensorLevel and stage.axes[0] and not any(stage.axes[1:])]
+    if len(levels) < max(2, len(nodes[:_MOST_LEVELS])) or levels[0].tuning.quick:
+        return list(nodes)
+    stage, last, (first, end) = Fused(tuple(levels)), nodes[len(levels) - 1], nodes[0].sources[0].span
+    if end - first <= levels[0].tuning.machine.l3 // 8 or stage.chunks < 4:
+        return list(nodes)
+    details = replace(last.targets[1], size=sum(node.targets[1].size for node in nodes[: len(levels)]))
+    return [Node(stage, nodes[0].sources, (last.targets[0], details)), *nodes[len(levels) :]]

@@ -1,0 +1,43 @@
+"""Batches of small boxes: a group of items is transposed, so that each item has a vector lane to itself."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from latticewave.planner.lifting.stages import TensorLevel
+from latticewave.planner.lifting.transpose import Transpose
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+
+_VECTORS = 4  # items in a group, in vectors
+_LONGEST_ROW = 8  # in vectors: longer rows fill the lanes well enough
+_LARGEST_ITEM = 4096  # bytes
+
+
+def grouped(schedule: Schedule, machine: Machine) -> tuple[int, Schedule] | None:
+    """The answer to `Problem.grouped` for a forward schedule of levels."""
+    domain, levels = schedule.domain, [node.stage for node in schedule.nodes if isinstance(node.stage, TensorLevel)]
+    if len(levels) < len(schedule.nodes) or domain.nbytes > _LARGEST_ITEM:
+        return None
+    lanes = machine.vector_bytes // np.dtype(domain.dtype).itemsize
+    last = max(k for k, axis in enumerate(levels[0].axes) if axis)
+    if math.prod(domain.shape[last:]) > _LONGEST_ROW * lanes:
+        return None
+    count = _VECTORS * lanes
+
+    def widened(region: Region) -> Region:
+        name = {INPUT: "sample lanes", OUTPUT: "coefficient lanes"}.get(region.buffer, region.buffer)
+        return Region(name, region.size * count, region.dtype, region.offset * count)
+
+    def transposing(space: Space, buffer: str) -> tuple[Transpose, tuple[Region], tuple[Region]]:
+        stage = Transpose((count, space.size), (1, 0), space.dtype, machine)
+        return stage, (Region(buffer, count * space.size, space.dtype),), (widened(space.region(buffer)),)
+
+    nodes = [Node(*transposing(domain, INPUT))]
+    for level, node in zip(levels, schedule.nodes, strict=True):
+        stage = replace(level, shape=(*level.shape, count), axes=(*level.axes, None))
+        nodes.append(Node(stage, tuple(map(widened, node.sources)), tuple(map(widened, node.targets))))
+    back, items, lanes_of_items = transposing(schedule.codomain, OUTPUT)
+    nodes.append(Node(back.inverse(), lanes_of_items, items))
+    spaces = (Space((count, *space.shape), space.dtype) for space in (domain, schedule.codomain))
+    return count, Schedule(next(spaces), next(spaces), tuple(nodes))

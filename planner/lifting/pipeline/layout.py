@@ -1,0 +1,124 @@
+"""How a pipeline cuts a level: rows into blocks, the middle one of three axes into tiles, a lone row into pieces."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from latticewave.planner.lifting.passes import Pass, passes
+from latticewave.planner.lifting.pipeline.lines import Arithmetic
+from latticewave.planner.lifting.pipeline.segments import staging_bytes
+from latticewave.planner.lifting.pipeline.walk import Walk
+from latticewave.planner.lifting.stages import TensorLevel
+
+_PIECE_STEPS = 128  # of a lone row in one work item
+_MOST_PIECES = 4096
+_DEEP = 8  # a line that remembers so many values spends more on loading and storing them than on its sums
+_DEEP_IN_CACHE = 3  # the same, where blocks of four rows cost nothing else
+_TILE_WARM_UPS = 8  # the least width of a tile, in units of its warm-up, for each unit of the choice "tile"
+
+
+@dataclass(frozen=True)
+class Layout:
+    level: TensorLevel
+
+    @cached_property
+    def passes(self) -> list[Pass]:
+        return passes(self.level)
+
+    @cached_property
+    def arithmetic(self) -> Arithmetic:
+        return Arithmetic(self.level, self.passes)
+
+    @cached_property
+    def walk(self) -> Walk:
+        return Walk(self.passes[-1], self.arithmetic.lines[-1])
+
+    @property
+    def is_quick(self) -> bool:
+        return bool(self.level.tuning.quick)
+
+    @property
+    def shifts_are_slow(self) -> bool:
+        """With 256 bits it takes two shuffles to shift in a sample from another vector. Other widths need one."""
+        return self.level.tuning.machine.vector_bytes == 32
+
+    @cached_property
+    def block(self) -> tuple[int, ...]:
+        """How many positions a block has on each halved axis but the last."""
+        machine, nbytes = self.level.tuning.machine, self.passes[0].length * self.passes[0].slab_bytes
+        # Four rows also let narrow samples share the lanes. In main memory, their many streams get in each other's way.
+        is_cheap = self.shifts_are_slow and (self.passes[-1].slab_bytes <= 4 or nbytes <= machine.l3 or self.is_quick)
+        remembers_much = len(self.passes) == 2 and self.arithmetic.depth(0) >= (_DEEP_IN_CACHE if is_cheap else _DEEP)
+        return (2 * (self.level.tuning.pairs or 1 + remembers_much), 2)[: len(self.passes) - 1]
+
+    @property
+    def together(self) -> int:
+        """Rows that share the lanes on their way along, so that only one vector in so many must be shifted."""
+        rows, wanted, depth = math.prod(self.block), self.level.tuning.rows, self.arithmetic.depth(-1)
+        if wanted is None:
+            half = 16 // self.passes[-1].slab_bytes  # the samples that are transposed within 128 bits
+            pays = self.shifts_are_slow and half <= rows and depth >= half - 2
+            wanted = 1 if not pays or half < 2 else 4 if depth >= _DEEP else half
+        return math.gcd(wanted, rows, self.walk.points)
+
+    @property
+    def pieces(self) -> int:
+        """Work items in a row. Only the rows of a lone axis are cut."""
+        return 1 if self.block else min(max(1, len(self.walk.interior) // _PIECE_STEPS), _MOST_PIECES)
+
+    @property
+    def in_pieces(self) -> bool:
+        """Whether a work item names its part of the row."""
+        return not self.block if self.is_quick else self.pieces > 1
+
+    @property
+    def has_ghosts(self) -> bool:
+        """Whether a mode makes rows that are no copies of others. They are summed into shared scratch first."""
+        return any(p.terms for p in self.passes[:-1])
+
+    def memory(self, number: int) -> int:
+        """The bytes that a line across rows remembers for one block."""
+        rows = math.prod(self.block) // self.block[number]
+        return self.arithmetic.depth(number) * rows * len(self.walk.steps) * self.walk.step_bytes
+
+    def warm_up(self, number: int) -> int:
+        """The blocks that a line across rows is fed before its first result."""
+        return -(-2 * self.arithmetic.lines[number].warm_up // self.block[number])
+
+    def blocks(self, number: int) -> int:
+        """The blocks along one axis."""
+        return -(-self.passes[number].results // self.block[number])
+
+    @cached_property
+    def tiles(self) -> int:
+        """The second of three axes is cut, so that what the first line remembers stays in the second-level cache.
+
+        Missing that cache costs less than warming up narrow tiles, so they have a least width.
+        """
+        if len(self.block) < 2:
+            return 1
+        warm_up, tuning = self.warm_up(1), self.level.tuning
+        fitting = tuning.machine.l2 * tuning.tile // 8 // max(self.memory(0), 1) - warm_up
+        return -(-self.blocks(1) // max(fitting, _TILE_WARM_UPS * tuning.tile * warm_up, 1))
+
+    @property
+    def tile(self) -> int:
+        """The blocks of one work item: those of a tile, with those that warm it up."""
+        return -(-self.blocks(1) // self.tiles) + self.warm_up(1) if len(self.block) == 2 else 1
+
+    @property
+    def warm_items(self) -> int:
+        """The work items before a range that must run again, for what the lines remember."""
+        return self.warm_up(0) if self.block else int(self.pieces > 1)
+
+    @cached_property
+    def scratch(self) -> list[int]:
+        """Byte offsets of what each line across rows remembers, of staged rows, of unwanted results, and the end."""
+        walk, sizes = self.walk, [self.memory(i) * (1 if i else self.tile) for i in range(len(self.block))]
+        if self.in_pieces:
+            sizes = [self.arithmetic.depth(0) * walk.step_bytes]
+        longest = len(walk.steps) - len(walk.interior) + -(-len(walk.interior) // self.pieces)
+        sizes.append(3 * math.prod(self.block) * staging_bytes(walk) * self.is_quick)
+        sizes.append(longest * walk.step_bytes)
+        return [0, *itertools.accumulate(-(-size // 64) * 64 for size in sizes)]

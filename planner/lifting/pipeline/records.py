@@ -1,0 +1,140 @@
+"""The table that leads a pipeline through memory, so that its kernel knows nothing of shapes and boundaries."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.planner.lifting import modes
+from latticewave.planner.lifting.pipeline.layout import Layout
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Records:
+    """For each block, in order: where its rows start in the fine array, and then in their low and high bands.
+
+    Offsets count samples of the last axis, and are −1 for unwanted results. A piece adds its range of steps, or for
+    quick kernels of segments. Rows that a mode makes from others are ghosts: a second table has their records of
+    `modes.sums`, and a source at −1 − i starts i samples into those rows. All rows of zeros share the first.
+    """
+
+    layout: Layout
+
+    @cached_property
+    def _alone(self) -> list[int]:
+        return [k for k in range(self.layout.passes[-1].number) if not self.layout.level.axes[k]]
+
+    @cached_property
+    def _loops(self) -> list[range]:
+        """From the outermost: untouched axes, tiles, blocks of the first axis or pieces, and blocks of a tile."""
+        layout = self.layout
+        items = range(-layout.warm_up(0), layout.blocks(0)) if layout.block else range(layout.pieces)
+        return [*(range(layout.level.shape[k]) for k in self._alone), range(layout.tiles), items, range(layout.tile)]
+
+    @property
+    def count(self) -> int:
+        return math.prod(map(len, self._loops))
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        last = self.layout.passes[-1]
+        coefficients = sum(math.prod(shape[: last.number + 1]) for shape in self.layout.level.bands.values())
+        return np.dtype(np.int32 if max(coefficients, self.ghosts * last.length) < 2**31 else np.int64)
+
+    @property
+    def nbytes(self) -> int:
+        """The size of one record."""
+        return (3 * math.prod(self.layout.block) + 2 * self.layout.in_pieces) * self.dtype.itemsize
+
+    @property
+    def ghost_words(self) -> int:
+        return 1 + 2 * math.prod(p.terms or 1 for p in self.layout.passes[:-1])
+
+    def _sources(self, number: int, blocks: Integers, row: int) -> tuple[Integers, Integers]:
+        """The terms of one row of these blocks, on one of the axes across rows."""
+        layout = self.layout
+        lead = layout.arithmetic.lines[number].leads[row % 2]
+        return layout.passes[number].extended(blocks * layout.block[number] + row + 2 * lead)
+
+    def _second_blocks(self, tile: Integers, inner: Integers) -> Integers:
+        return tile * (self.layout.tile - self.layout.warm_up(1)) + inner - self.layout.warm_up(1)
+
+    @cached_property
+    def ghosts(self) -> int:
+        """Their number, found from the blocks at the ends of each axis."""
+        layout = self.layout
+        if not layout.has_ghosts:
+            return 0
+        items, nonzero, copies = self._loops[-2], 1, 1
+        margin = layout.warm_up(0) + layout.passes[0].axis.taps + max(map(abs, layout.arithmetic.lines[0].leads)) + 1
+        ends = [np.array(sorted({*items[:margin], *items[-margin:]}))]
+        if len(layout.block) == 2:
+            ends.append(self._second_blocks(np.arange(layout.tiles)[:, None], np.arange(layout.tile)).ravel())
+        for number, (blocks, side) in enumerate(zip(ends, layout.block, strict=True)):
+            weights = np.concatenate([self._sources(number, blocks, row)[1] for row in range(side)])
+            between = 0 if number else side * (len(items) - len(blocks))
+            nonzero *= between + int(weights.any(axis=-1).sum())
+            copies *= between + int(modes.are_copies(weights).sum())
+        return 1 + math.prod(map(len, self._loops[:-3])) * (nonzero - copies)
+
+    @cached_property
+    def tables(self) -> tuple[NDArray[Any], Integers]:
+        """The records of the blocks, and those of the ghosts."""
+        layout, level, along = self.layout, self.layout.level, self.layout.passes[-1]
+        *mesh, tile, outer, inner = np.ix_(*(np.arange(loop.start, loop.stop) for loop in self._loops))
+        numbers, are_warm = [outer], [outer >= 0]
+        if len(layout.block) == 2:
+            numbers.append(self._second_blocks(tile, inner))
+            are_warm.append(inner >= layout.warm_up(1))
+        ghosts = [np.zeros((1, self.ghost_words), np.int64)]
+
+        def with_ghosts(offsets: Integers, weights: Integers, is_copy: NDArray[np.bool_]) -> Integers:
+            weights, is_copy = np.broadcast_to(weights, offsets.shape), np.broadcast_to(is_copy, offsets.shape[:-1])
+            is_ghost = ~is_copy & weights.any(axis=-1)
+            result, first = np.where(is_copy, offsets[..., 0], -1), sum(map(len, ghosts))
+            ghosts.append(modes.sums(offsets[is_ghost] * along.slab_bytes, weights[is_ghost]))
+            result[is_ghost] = -1 - (first + np.arange(len(ghosts[-1]))) * along.length
+            return result
+
+        def offset(row: tuple[int, ...], parity: int | None) -> Integers:
+            """Of a block's row in the fine array, or in the band of that parity."""
+            is_source, wanted, is_copy = (parity is None) == level.splits, np.asarray(True), np.asarray(True)
+            # Two last axes hold the terms of the sums that stand for a row, on each of the halved axes.
+            index = {k: i[..., None, None] for k, i in zip(self._alone, mesh, strict=True)}
+            weights: Integers = np.ones((1, 1), np.int64)
+            coset = [0] * len(level.shape)
+            for i, (r, axis) in enumerate(zip(row, layout.passes, strict=False)):
+                if is_source:
+                    j, factors = self._sources(i, numbers[i], r)
+                    j, weights = np.expand_dims(j, -1 - i), weights * np.expand_dims(factors, -1 - i)
+                    is_copy = is_copy & modes.are_copies(factors)
+                else:
+                    j = numbers[i] * layout.block[i] + r
+                    wanted, j = wanted & are_warm[i] & (j < axis.results), j[..., None, None]
+                index[axis.number], coset[axis.number] = j if parity is None else j // 2, r % 2
+            coset[along.number] = parity or 0
+            shape, total = level.shape if parity is None else level.bands[tuple(coset)], np.zeros((1, 1), np.int64)
+            for k in range(along.number):
+                total = (total + index[k]) * shape[k + 1]
+            if is_source and layout.has_ghosts:
+                offsets, weights = (each.reshape(*each.shape[:-2], -1) for each in (total, weights))
+                return with_ghosts(offsets, weights, is_copy)
+            start = 0 if parity is None else level.starts[tuple(coset)] * level.parts // along.inner
+            return np.where(wanted, total[..., 0, 0] + start, -1)
+
+        rows = list(np.ndindex(*layout.block))
+        columns = [offset(row, None) for row in rows] + [offset(row, parity) for row in rows for parity in (0, 1)]
+        if layout.in_pieces and layout.is_quick:
+            columns += [outer + (outer > 0), outer + 2 + (outer == layout.pieces - 1)]
+        elif layout.in_pieces:
+            interior = layout.walk.interior
+            columns += [interior.start + (outer + i) * len(interior) // layout.pieces for i in (0, 1)]
+        table = np.empty((*map(len, self._loops), len(columns)), self.dtype)
+        for i, column in enumerate(columns):
+            table[..., i] = column
+        return table, np.concatenate(ghosts)

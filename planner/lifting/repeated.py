@@ -1,0 +1,63 @@
+"""Stages that call other stages in a loop, and the one that runs a schedule on each of several arrays."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule, Stage
+
+OPERANDS = ("first operand", "second operand", "third operand")
+
+
+class Place(NamedTuple):
+    """An operand of a call, in one of the OPERANDS or in a temporary. It moves on by `step` elements with each turn."""
+
+    region: Region
+    step: int = 0
+
+
+class Loop(NamedTuple):
+    """Calls of stages, each with its sources and then its targets. The turns are independent work items."""
+
+    turns: int
+    calls: list[tuple[Stage, list[Place]]]
+
+
+class Looping(Stage):
+    @abstractmethod
+    def loops(self) -> list[Loop]:
+        """Each ends before the next begins."""
+
+
+@dataclass(frozen=True)
+class Repeated(Looping):
+    """The arrays lie end to end."""
+
+    kind: ClassVar[str] = "lifting_repeated"
+    schedule: Schedule
+    count: int
+
+    def loops(self) -> list[Loop]:
+        outer = {INPUT: (OPERANDS[0], self.schedule.domain.size), OUTPUT: (OPERANDS[1], self.schedule.codomain.size)}
+
+        def place(region: Region) -> Place:
+            buffer, step = outer.get(region.buffer, (region.buffer, 0))
+            return Place(replace(region, buffer=buffer), step)
+
+        return [Loop(self.count, [(n.stage, list(map(place, n.sources + n.targets))) for n in self.schedule.nodes])]
+
+    def inverse(self) -> "Repeated":
+        return Repeated(self.schedule.towards("inverse"), self.count)
+
+    def adjoint(self) -> "Repeated":
+        return Repeated(self.schedule.towards("adjoint"), self.count)
+
+    def operations(self) -> int:
+        return self.count * self.schedule.operations()
+
+    def cost(self) -> float:
+        return self.count * self.schedule.cost()
+
+    def describe(self) -> list[str]:
+        lines = (line for node in self.schedule.nodes for line in node.stage.describe())
+        return [f"for each of {self.count} bands:", *(f"  {line}" for line in lines)]

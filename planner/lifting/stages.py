@@ -1,0 +1,247 @@
+"""The stages of one wavelet level: `TensorLevel` on a box, and `LatticeLevel` for any dilation of any lattice.
+
+Forwards a level has one source, the fine samples, and two targets: the approximation, and all detail bands end to end
+in sorted coset order. Every array is C-contiguous and in grid order. Levels trust their fields: the caller has checked
+them. The dtype is a real or complex float or a signed integer. An integer level is reversible bit for bit, has no
+adjoint, and fails if a step gives a value that the dtype cannot hold.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from latticewave.planner.lattices import integers
+from latticewave.planner.lattices.integers import Matrix
+from latticewave.planner.lattices.orders import GridOrder
+from latticewave.planner.lifting import steps as lifting_steps
+from latticewave.planner.lifting.steps import Bank, Offset, Step
+from latticewave.planner.problem import QUICK, Choices
+from latticewave.planner.schedule import Machine, Stage
+from latticewave.planner.wavelets.levels import cosets
+
+_DISTANCES = (0, 512, 2048, 8192)
+TENSOR_KNOBS = {
+    "pipeline": (0, 1),
+    "pairs": (1, 2, 4),
+    "rows": (1, 2, 4),
+    "ahead": _DISTANCES,
+    "tile": (1, 2, 4, 8, 64),
+}
+LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES, "vectors": (1, 2)}
+"""The fields of `Tuning` that each kind of level heeds, and their values."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How a level runs. It never changes what is computed. For a field of None, each level makes its own estimate."""
+
+    machine: Machine = Machine()  # noqa: RUF009 - frozen
+    pipeline: int | None = None
+    """Whether a tensor product runs as one pipeline, where it can, or as nested passes."""
+    pairs: int | None = None
+    """Pairs of rows that are computed together."""
+    rows: int | None = None
+    """Rows of a pipeline that share the lanes."""
+    tile: int = 4
+    """Eighths of the second-level cache that the rows in use may fill. A pipeline's least tile grows with it."""
+    store: int | None = None
+    """Whether a lattice stores the values that neighbours read, or computes them again."""
+    vectors: int = 1
+    """Vectors in one step along the rows of a lattice."""
+    ahead: int = 2048
+    """How many bytes ahead memory is prefetched into the second-level cache, or 0 to leave that to the CPU."""
+    quick: int = 0
+    """Whether the kernels must serve every shape."""
+
+    @classmethod
+    def of(cls, choices: Choices, machine: Machine) -> Self:
+        names = (*TENSOR_KNOBS, *LATTICE_KNOBS, *QUICK)
+        return cls(machine, **{name: choices[name] for name in names if name in choices})
+
+
+class Way(NamedTuple):
+    """All that the arithmetic of a level depends on, beside its steps."""
+
+    is_integer: bool
+    inverted: bool
+    transposed: bool
+
+    @property
+    def splits(self) -> bool:
+        """Whether it runs from the fine samples to the bands."""
+        return self.inverted == self.transposed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Level(Stage):
+    """What both kinds of level share. The two flags say in which of the four directions the stage runs."""
+
+    dtype: str
+    tuning: Tuning = Tuning()
+    inverted: bool = False
+    transposed: bool = False
+
+    @property
+    def splits(self) -> bool:
+        return self.way.splits
+
+    @property
+    def is_integer(self) -> bool:
+        return np.dtype(self.dtype).kind == "i"
+
+    @property
+    def way(self) -> Way:
+        return Way(self.is_integer, self.inverted, self.transposed)
+
+    @property
+    def parts(self) -> int:
+        """Real numbers in a sample."""
+        return 2 if np.dtype(self.dtype).kind == "c" else 1
+
+    @property
+    def real_dtype(self) -> str:
+        return np.empty(0, self.dtype).real.dtype.name
+
+    def inverse(self) -> Self:
+        return replace(self, inverted=not self.inverted)
+
+    def adjoint(self) -> Self:
+        assert not self.is_integer
+        return replace(self, transposed=not self.transposed)
+
+    def _cost(self, samples: int) -> float:
+        lanes = self.tuning.machine.vector_bytes * self.parts / np.dtype(self.dtype).itemsize
+        return 100 + (self.operations() / 2 + 3 * samples * self.parts) / lanes
+
+    def _heading(self) -> str:
+        return "adjoint of " * self.transposed + "inverse " * self.inverted + "wavelet level"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """How one axis is halved: by steps on the even (0) and odd (1) samples with offsets (o,), or by a bank.
+
+    "periodic" first repeats the last sample of an odd length, so both bands have ⌈n/2⌉; the inverse drops it again.
+    "mirror" reflects about the first and last sample, gives ⌈n/2⌉ and ⌊n/2⌋, and needs `steps.is_symmetric`.
+    It takes a lone sample to `steps.constant_gain` times itself, or to itself if it is an integer.
+
+    The boundaries of `modes.PADDING` keep all ⌊(n + taps − 1)/2⌋ coefficients whose filter of so many `taps` touches
+    the signal. "valid" keeps those whose filter lies within it. It serves their adjoints, and chunks.
+    """
+
+    steps: tuple[Step, ...] | Bank
+    boundary: str = "periodic"
+    taps: int = 0
+    shift: int = 0
+    """1 for a part of a signal that starts at an odd position."""
+    spacing: int = 1
+    """In a stationary level, the samples from one tap to the next."""
+
+    @property
+    def origin(self) -> int:
+        """The steps see sample i at the position i + origin."""
+        return (self.taps // 2 - 1) * (-1 if self.boundary == "valid" else 1) + self.shift if self.taps else 0
+
+    def lengths(self, n: int) -> tuple[int, int]:
+        """The lengths of the low and the high band."""
+        low = (n + 1) // 2 + self.origin - self.shift
+        return low, n // 2 if self.boundary == "mirror" else low
+
+
+@dataclass(frozen=True)
+class TensorLevel(Level):
+    """A tensor product on a box, axis 0 first. An axis of None is left alone; at least one is not None."""
+
+    kind: ClassVar[str] = "lifting_tensor"
+    shape: tuple[int, ...]
+    axes: tuple[Axis | None, ...]
+    coset_axes: tuple[int, ...] = ()
+    """The axes by which the bands are sorted, if not all in rising order."""
+
+    @cached_property
+    def bands(self) -> dict[Offset, tuple[int, ...]]:
+        """The shape of each band by coset, in stored order, the approximation first. Some may be empty."""
+        sides = [axis.lengths(n) if axis else (n,) for axis, n in zip(self.axes, self.shape, strict=True)]
+        parities = itertools.product(*(range(len(side)) for side in sides))
+        bands = zip(parities, itertools.product(*sides), strict=True)
+        return dict(sorted(bands, key=lambda band: [band[0][axis] for axis in self.coset_axes]))
+
+    @cached_property
+    def starts(self) -> dict[Offset, int]:
+        """Where each band starts in its region, in samples."""
+        sizes = [math.prod(shape) for shape in self.bands.values()]
+        return dict(zip(self.bands, [0, 0, *itertools.accumulate(sizes[1:])], strict=False))
+
+    def operations(self) -> int:
+        per_pair = sum(lifting_steps.operations(axis.steps) for axis in self.axes if axis)
+        return per_pair * self.parts * math.prod(self.shape) // 2
+
+    def cost(self) -> float:
+        return self._cost(math.prod(self.shape))
+
+    def describe(self) -> list[str]:
+        lines = [f"{self._heading()} on the box {self.shape}"]
+        for axis in dict.fromkeys(filter(None, self.axes)):
+            numbers = [str(k) for k, other in enumerate(self.axes) if other == axis]
+            lines.append(f"  {'axes' if numbers[1:] else 'axis'} {', '.join(numbers)}, {axis.boundary}:")
+            lines += [f"    {line}" for line in lifting_steps.describe(axis.steps)]
+        return lines
+
+
+@dataclass(frozen=True)
+class LatticeLevel(Level):
+    """Steps on the channels `cosets(dilation)` of the periodic lattice P(matrix). J⁻¹·M must be an integer matrix."""
+
+    kind: ClassVar[str] = "lifting_lattice"
+    matrix: Matrix
+    dilation: Matrix
+    steps: tuple[Step, ...]
+    inner: int = 1
+    """Values at each point. They lie together, and are transformed alike."""
+
+    @property
+    def point_bytes(self) -> int:
+        return self.inner * np.dtype(self.dtype).itemsize
+
+    @property
+    def directed_steps(self) -> tuple[Step, ...]:
+        """The linear map of its direction."""
+        steps = lifting_steps.undone(self.steps) if self.inverted else self.steps
+        return lifting_steps.transposed(steps) if self.transposed else steps
+
+    @cached_property
+    def coarse_matrix(self) -> Matrix:
+        """N = J⁻¹·M. Each band is an array on P(N)."""
+        inverse, q = integers.scaled_inverse(self.dilation)
+        return integers.freeze((a // q for a in row) for row in integers.multiply(inverse, self.matrix))
+
+    @cached_property
+    def fine(self) -> GridOrder:
+        return GridOrder(integers.hermite(self.matrix, integers.scaled_inverse(self.matrix)[1]))
+
+    @cached_property
+    def coarse(self) -> GridOrder:
+        return GridOrder(integers.hermite(self.coarse_matrix, integers.scaled_inverse(self.coarse_matrix)[1]))
+
+    @cached_property
+    def bands(self) -> dict[Offset, tuple[int, ...]]:
+        """The shape of each band by coset, in stored order, the approximation first."""
+        return dict.fromkeys(cosets(self.dilation), self.coarse.shape)
+
+    def operations(self) -> int:
+        return lifting_steps.operations(self.steps) * self.parts * self.inner * self.coarse.size
+
+    def cost(self) -> float:
+        return self._cost(self.inner * self.fine.size)
+
+    def describe(self) -> list[str]:
+        dilation = [list(row) for row in self.dilation]
+        heading = (
+            f"{self._heading()}, dilation {dilation}: {self.fine.shape} to {len(self.bands)} × {self.coarse.shape}"
+        )
+        heading += f", {self.inner} values at each point" * (self.inner > 1)
+        return [heading, *(f"  {line}" for line in lifting_steps.describe(self.steps))]

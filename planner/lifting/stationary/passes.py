@@ -1,0 +1,236 @@
+"""A stationary level on a box as nested passes, one for each halved axis, that together cross memory once.
+
+Splitting, a pass takes one array to two by y_c(p) = Σ w·x(p + o·spacing). Merging, it takes each two arrays to one by
+the transposed sums. Either way the last pass reads the memory, and each other one a ring of slabs that the next fills.
+Those slabs lie an odd number of cache lines apart, whereas the rows of the arrays would often crowd into one cache set.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.planner.lifting.stages import Axis, Way
+from latticewave.planner.lifting.stationary.stages import StationaryBox
+from latticewave.planner.lifting.stencils import Flow, Stencil, convolution
+from latticewave.planner.lifting.steps import Bank, Step
+
+_WIDEST_SAMPLE = 128  # bytes; behind wider ones the last halved axis is filtered across rows like the others
+_PIECE_BYTES = 1 << 15  # of a long row in one work item
+_MOST_PIECES = 32
+
+Integers = NDArray[np.int64]
+
+
+@lru_cache(maxsize=64)
+def _filters(steps: tuple[Step, ...] | Bank, inverted: bool) -> list[dict[int, float]]:
+    """The weights by offset of the low and the high filter, in the direction that splits."""
+    if isinstance(steps, Bank):
+        return [dict(taps) for taps in (steps.synthesis if inverted else steps.analysis)]
+    flow = Flow(Way(False, inverted, inverted), steps, 2)
+    filters = flow.filters([(value, (0,)) for value in flow.final])
+    return [{2 * at - 1 - value: weight for (value, (at,)), weight in taps.items()} for taps in filters]
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One halved axis of arrays of shape (outer, length, inner), where `inner` counts real elements."""
+
+    level: StationaryBox
+    axis: Axis
+    outer: int
+    length: int
+    inner: int
+    later: int
+    """The passes after it."""
+
+    @property
+    def itemsize(self) -> int:
+        return np.dtype(self.level.real_dtype).itemsize
+
+    @property
+    def slab_bytes(self) -> int:
+        return self.inner * self.itemsize
+
+    @property
+    def is_along(self) -> bool:
+        """Whether the lanes run along the axis."""
+        return not self.later and self.slab_bytes <= _WIDEST_SAMPLE
+
+    @property
+    def rows(self) -> int:
+        """Positions that are computed together. They lie a spacing apart, and so share most of their loads."""
+        return 1 if self.is_along else self.level.tuning.pairs or 2
+
+    @property
+    def lanes(self) -> int:
+        """Enough for eight sums at once, which hide each other's latency."""
+        return self.level.tuning.machine.vector_bytes // self.itemsize * max(1, 4 // self.rows)
+
+    @property
+    def lookahead(self) -> int:
+        """How many bytes ahead to prefetch: to the rows of the next work item, unless they are long."""
+        if self.is_along or self.slab_bytes > _PIECE_BYTES:
+            return self.level.tuning.ahead
+        return self.rows * self._reach(1) * self.slab_bytes
+
+    @property
+    def _mirrors(self) -> bool:
+        return self.axis.boundary == "mirror"
+
+    @property
+    def is_weighted(self) -> bool:
+        """The adjoint of mirrored filters doubles both end inputs, and halves both end results."""
+        return self._mirrors and self.level.transposed
+
+    @cached_property
+    def stencil(self) -> Stencil:
+        """It loads (position, channel), with positions in units of the spacing. Its results come row by row."""
+        pair, gain = _filters(self.axis.steps, self.level.inverted), self.level.gain
+        taps = [{o - c * self._mirrors: gain * w for o, w in each.items()} for c, each in enumerate(pair)]
+        if self.level.splits:
+            return convolution([{(r + o, 0): w for o, w in each.items()} for r in range(self.rows) for each in taps])
+        sums = [{(r - o, c): w for c in (0, 1) for o, w in taps[c].items()} for r in range(self.rows)]
+        return convolution(sums)
+
+    @property
+    def _period(self) -> int:
+        return max(2 * self.length - 2, 1) if self._mirrors else self.length
+
+    @property
+    def _turn(self) -> int:
+        """By how much the high band is rotated."""
+        return self.axis.spacing % self.length * self._mirrors
+
+    def _reach(self, position: int) -> int:
+        """So many spacings in samples, as the nearest that is the same on the extended axis."""
+        return (position * self.axis.spacing + self._period // 2) % self._period - self._period // 2
+
+    def _stored(self, j: Integers, channel: int) -> tuple[Integers, Integers]:
+        """Where an array holds these positions of the extended axis, and 2 for the ends of weighted ones, else 1."""
+        j = np.minimum(j % self._period, -j % self._period) if self._mirrors else j % self._period
+        is_end = ((j == 0) | (j == self.length - 1)) & self.is_weighted
+        return (j - channel * self._turn) % self.length, 1 + is_end
+
+    @property
+    def _channels(self) -> tuple[int, ...]:
+        """Those of the results."""
+        return (0, 1) if self.level.splits else (0,)
+
+    @property
+    def pitch(self) -> int:
+        """Bytes between slabs of scratch."""
+        return 64 * (-(-self.slab_bytes // 64) | 1)
+
+    @property
+    def arrays(self) -> int:
+        """The slabs in one slot of the ring."""
+        return 1 << self.later if self.level.splits else 1
+
+    @cached_property
+    def ring(self) -> list[list[tuple[int, int]]]:
+        """The loads, in runs of which each is what the work item before had as the next. Only a run's last is new."""
+        runs: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for position, channel in self.stencil.loads():
+            runs[position, channel] = [*runs.pop((position - self.rows, channel), []), (position, channel)]
+        return list(runs.values())
+
+    @property
+    def group_count(self) -> int:
+        step = min(abs(self.axis.spacing), self.length)
+        whole, rest = divmod(self.length, step * self.rows)
+        return whole * step + min(rest, step)
+
+    @property
+    def group_words(self) -> int:
+        loads = len(self.stencil.loads())
+        return (loads + len(self.stencil.results)) * (1 + self.is_weighted) + (1 + 3 * loads) * bool(self.later)
+
+    def groups(self) -> Integers:
+        """Across rows, a record of each work item.
+
+        It starts with that of the codelet: byte offsets of the loads and of the results, and then the factors of both.
+        Rows past the end go to the first, which is stored after them. If there is a ring, 1 follows if the item shares
+        nothing with the one before, and then each load's slot, offset in its array and channel, the new ones last.
+        """
+        n, step = self.length, min(abs(self.axis.spacing), self.length)
+        firsts, turns = np.broadcast_arrays(np.arange(step)[:, None], np.arange(-(-n // (step * self.rows))))
+        firsts = firsts + turns * step * self.rows
+        firsts, turns = firsts[firsts < n], turns[firsts < n]
+        rows = firsts[:, None] + step * np.arange(self.rows)
+        rows = np.where(rows < n, rows, firsts[:, None])
+        rows = rows if self.axis.spacing > 0 else n - 1 - rows
+        loads = {(p, c): self._stored(rows[:, 0] + self._reach(p), c) for p, c in self.stencil.loads()}
+        results = [self._stored(row, c) for row in rows.T for c in self._channels]
+        places = {load: place * self.slab_bytes for load, (place, _) in loads.items()}
+        rest = [place * self.slab_bytes for place, _ in results]
+        rest += [factor for _, factor in (*loads.values(), *results)] * self.is_weighted
+        if not self.later:
+            return np.column_stack([*places.values(), *rest])
+        slots: dict[tuple[int, int], Integers] = {}
+        for run in self.ring:
+            slots |= {
+                load: (len(slots) + (i + turns) % len(run)) * self.arrays * self.pitch for i, load in enumerate(run)
+            }
+        order = [load for run in self.ring for load in run[:-1]] + [run[-1] for run in self.ring]
+        fills = [column for load in order for column in (slots[load], places[load], np.full_like(turns, load[1]))]
+        return np.column_stack([*map(slots.__getitem__, loads), *rest, turns == 0, *fills])
+
+    @cached_property
+    def _reaches(self) -> tuple[int, int]:
+        reaches = [0, *(self._reach(position) for position, _ in self.stencil.loads())]
+        return min(reaches), max(reaches)
+
+    @cached_property
+    def zones(self) -> list[tuple[int, int, bool]]:
+        """Along a row: the first and last position of each work item, and whether its loads are first staged."""
+        n, (before, after), least = self.length, self._reaches, -(-self.lanes // self.inner)
+        first = max(max(self._turn * (not self.level.splits), self.is_weighted) - before, least)
+        last = n - max(after + self.is_weighted, least)
+        if last - first < least:
+            return [(0, n, True)]
+        pieces = min(max(1, (last - first) * self.slab_bytes // _PIECE_BYTES), _MOST_PIECES)
+        cuts = [first + (last - first) * piece // pieces for piece in range(pieces + 1)]
+        return [(0, first, True), *((a, b, False) for a, b in itertools.pairwise(cuts)), (last, n, True)]
+
+    def staged_elements(self, first: int, last: int) -> int:
+        """What a zone stages of one array."""
+        return (last - first + self._reaches[1] - self._reaches[0]) * self.inner
+
+    @property
+    def cell_words(self) -> int:
+        return 2 - self.level.splits + self.is_weighted
+
+    def cells(self, first: int, last: int) -> Integers:
+        """For each element that a zone stages: its place in each source, and if it is weighted its factor."""
+        j, columns = np.arange(first + self._reaches[0], last + self._reaches[1]), []
+        for channel in (0,) if self.level.splits else (0, 1):
+            places, factors = self._stored(j, channel)
+            columns.append((places[:, None] * self.inner + np.arange(self.inner)).ravel())
+        return np.column_stack(columns + [np.repeat(factors, self.inner)] * self.is_weighted)
+
+    def segments(self, first: int, last: int, is_staged: bool) -> Integers:
+        """A zone is cut where its results jump or change their factor. Each part has its elements and a record."""
+        cuts = {self._turn * self.level.splits, *((1, self.length - 1) if self.is_weighted else ())}
+        bounds = np.array([first, *sorted(cut for cut in cuts if first < cut < last), last])
+        starts, origin = bounds[:-1], first + self._reaches[0]
+        loads = [
+            starts + self._reach(position) - (origin if is_staged else c * self._turn)
+            for position, c in self.stencil.loads()
+        ]
+        results = [self._stored(starts, c) for c in self._channels]
+        offsets = [place * self.slab_bytes for place in (*loads, *(place for place, _ in results))]
+        factors = [np.ones_like(starts)] * len(loads) + [factor for _, factor in results]
+        return np.column_stack([np.diff(bounds) * self.inner, *offsets, *factors * self.is_weighted])
+
+
+def passes(level: StationaryBox) -> list[Pass]:
+    halved, shape, result, before = [(k, axis) for k, axis in enumerate(level.axes) if axis], level.shape, [], 0
+    for number, (k, axis) in enumerate(halved):
+        sides = math.prod(shape[before:k]), shape[k], math.prod(shape[k + 1 :]) * level.parts
+        result.append(Pass(level, axis, *sides, later=len(halved) - 1 - number))
+        before = k + 1
+    return result

@@ -1,0 +1,313 @@
+"""A level on any lattice as sweeps over the rows of the coarse lattice.
+
+In grid order an offset takes a whole row to another row with one cyclic shift. So a sweep is a stencil on streams:
+rows of its arrays, each with a start that a table gives for every coarse row. One sweep does the whole level if
+recomputing the neighbours' values is cheap. Otherwise earlier sweeps store those values, in a ring of rows if possible.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.planner.lattices import integers, orders
+from latticewave.planner.lattices.integers import Matrix
+from latticewave.planner.lifting.stages import LatticeLevel
+from latticewave.planner.lifting.stencils import Flow, Place, Stencil, shared_flow
+from latticewave.planner.lifting.steps import Offset
+from latticewave.planner.wavelets.levels import divide
+
+FINE, APPROXIMATION, DETAILS, STORED = "fine", "approximation", "details", "stored"
+_RING_COST, _ARRAYS_COST = 1.15, 2.0  # how much storing values slows the sweeps down
+_LONGEST_SPAN = 16  # samples of one row that share a stream
+_WIDEST_STRIDE = 8  # beyond it, shuffling a fine row costs more than vectors gain
+_CHUNK = 2048  # coarse points in a work item, where rows are too few to share out
+_MOST_RING_ROWS = 1 << 21  # finding the ring takes a table of all rows
+_SMALL_RING = 8192  # samples; a ring of all rows may be so large
+
+Spot = tuple[str, int, Offset]
+"""An array, the number of a band or stored value in it, and a move in that array's own integer coordinates."""
+
+
+class Stream(NamedTuple):
+    """At point i it holds the samples start + stride·i + (0..span−1) of a row, cyclically."""
+
+    array: str
+    stride: int
+    span: int
+
+    def reach(self, points: int) -> int:
+        """The samples that it covers at so many consecutive points."""
+        return self.stride * (points - 1) + self.span
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The stencil loads (stream, sample). Its results fill the spans of the last `targets` streams."""
+
+    stencil: Stencil
+    streams: tuple[Stream, ...]
+    spots: tuple[Spot, ...]
+    """Where each stream starts, seen from the first point of a coarse row."""
+    targets: int
+
+    def cycles(self) -> float:
+        """For one vector step. Loads set the pace, and most of them straddle two cache lines."""
+        blocks = {(number, sample // self.streams[number].stride) for number, sample in self.stencil.loads()}
+        loads = sum(self.streams[number].stride for number, _ in blocks)
+        return 1.5 * (loads + len(self.stencil.results)) + 0.75 * self.stencil.operations()
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """The sweeps of a level, and their tables."""
+
+    level: LatticeLevel
+
+    @cached_property
+    def axis(self) -> int:
+        """The axis along which rows run: the last that is longer than 1."""
+        return max(k for k, n in enumerate(self.level.fine.shape) if n > 1)
+
+    @property
+    def length(self) -> int:
+        """Points in a coarse row."""
+        return self.level.coarse.shape[self.axis]
+
+    @property
+    def rows(self) -> int:
+        return self.level.coarse.size // self.length
+
+    @property
+    def stride(self) -> int:
+        """Fine samples in a row for each coarse one."""
+        return self.level.fine.shape[self.axis] // self.length
+
+    @property
+    def chunks(self) -> int:
+        """Work items in a row."""
+        return 1 if self.rows >= 32 else -(-self.length // _CHUNK)
+
+    @property
+    def _native(self) -> int:
+        vector, size = self.level.tuning.machine.vector_bytes, self.level.point_bytes
+        return (vector // math.gcd(vector, size) if size < vector else 1) * self.level.tuning.vectors
+
+    @property
+    def _goes_singly(self) -> bool:
+        """Quick kernels come in two forms: one for rows that hold any stream and a vector, and one for all others."""
+        return bool(self.level.tuning.quick) and self.length < _LONGEST_SPAN + self._native
+
+    @property
+    def points(self) -> int:
+        """What one vector step covers. No stream may then go round its row more than once."""
+        room = self.length + 1 - max(stream.span // stream.stride for sweep in self.all for stream in sweep.streams)
+        if self.stride > _WIDEST_STRIDE or self._goes_singly:
+            return 1
+        return min(self._native, 1 << room.bit_length() - 1)
+
+    def _move(self, array: str, offset: Offset) -> Offset:
+        """The numerators of the step between points that an offset in the array's coordinates makes."""
+        return integers.apply(self._inverses[array == FINE], offset)
+
+    @cached_property
+    def _inverses(self) -> list[Matrix]:
+        return [integers.scaled_inverse(matrix)[0] for matrix in (self.level.coarse_matrix, self.level.matrix)]
+
+    @cached_property
+    def _fine_rows(self) -> list[list[tuple[int, Offset]]]:
+        """The channels that take turns in each kind of fine row, each with the offset at which it is met."""
+        level, m = self.level, self.level.fine.size
+        neighbour = level.fine.points([np.array(int(k == self.axis)) for k in range(len(level.matrix))])
+        step = [a // m for a in integers.apply(level.matrix, [m // 2 - (m // 2 - int(y)) % m for y in neighbour])]
+        inverse, q = integers.scaled_inverse(level.dilation)
+        scaled = [integers.apply(inverse, coset) for coset in level.bands]
+        channels = {tuple(u % q for u in vector): c for c, vector in enumerate(scaled)}
+        along, kinds, seen = integers.apply(inverse, step), [], set[int]()
+        for channel, start in enumerate(scaled):
+            if channel not in seen:
+                met = []
+                for t in range(1 - self.stride, self.stride):
+                    vector = [u + t * a for u, a in zip(start, along, strict=True)]
+                    c = channels[tuple(u % q for u in vector)]
+                    met.append((c, tuple((u - v) // q for u, v in zip(vector, scaled[c], strict=True))))
+                moved = np.cumsum([0, *(any(offset) for _, offset in met)])
+                first = int(np.argmin(moved[self.stride :] - moved[: self.stride]))
+                kinds.append(met[first : first + self.stride])
+                seen |= {c for c, _ in kinds[-1]}
+        return kinds
+
+    @cached_property
+    def _kinds(self) -> dict[Offset, int]:
+        return {self._cosets[c]: k for k, kind in enumerate(self._fine_rows) for c, _ in kind}
+
+    def _kind_of_row(self, offset: Offset) -> int:
+        """The one of `_fine_rows` in which a fine offset ends."""
+        return self._kinds[divide(self.level.dilation, offset)[1]]
+
+    def _spot(self, channel: int, offset: Offset, is_fine: bool) -> Spot:
+        if not is_fine:
+            return (DETAILS, channel - 1, offset) if channel else (APPROXIMATION, 0, offset)
+        moved = zip(integers.apply(self.level.dilation, offset), self._cosets[channel], strict=True)
+        return FINE, 0, tuple(a + b for a, b in moved)
+
+    @cached_property
+    def _cosets(self) -> list[Offset]:
+        return list(self.level.bands)
+
+    def _sweep(self, stencil: Stencil, stored: Sequence[int], targets: Sequence[Spot]) -> Sweep:
+        """Gather the stencil's loads into streams: those in one row and close together share one."""
+        rows: dict[tuple[str, int, Offset], list[tuple[int, Place, Offset]]] = {}
+        for value, at in stencil.loads():
+            spot = (STORED, stored.index(value), at) if value >= 0 else self._spot(-1 - value, at, self.level.splits)
+            move = self._move(spot[0], spot[2])
+            rows.setdefault((*spot[:2], move[: self.axis]), []).append((move[self.axis], (value, at), spot[2]))
+        streams: list[Stream] = []
+        spots: list[Spot] = []
+
+        def add(spot: Spot) -> None:
+            stride = self.stride if spot[0] == FINE else 1
+            streams.append(Stream(spot[0], stride, stride))
+            spots.append(spot)
+
+        names = {}
+        for (array, band, _), members in sorted(rows.items()):
+            order = self.level.fine if array == FINE else self.level.coarse
+            length, start = order.shape[self.axis], None
+            longest = min(length // self.length if self._goes_singly else length, _LONGEST_SPAN)
+            for along, place, offset in sorted(members):
+                if start is None or (along - start) * length >= order.size * longest:
+                    start = along
+                    add((array, band, offset))
+                sample, stride = (along - start) * length // order.size, streams[-1].stride
+                streams[-1] = streams[-1]._replace(span=(sample // stride + 1) * stride)
+                names[place] = len(streams) - 1, sample
+        for target in targets:
+            add(target)
+        return Sweep(stencil.loading(names.__getitem__), tuple(streams), tuple(spots), len(targets))
+
+    @cached_property
+    def _flow(self) -> Flow:
+        return shared_flow(self.level.way, self.level.steps, len(self._cosets))
+
+    @cached_property
+    def _goal(self) -> tuple[list[Place], list[Spot]]:
+        """The results at one point, and where each row of them goes."""
+        splits, here = self.level.splits, (0,) * len(self.level.matrix)
+        kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if splits else self._fine_rows
+        results = [(self._flow.final[channel], offset) for kind in kinds for channel, offset in kind]
+        return results, [self._spot(*kind[0], not splits) for kind in kinds]
+
+    @cached_property
+    def _storing(self) -> list[Sweep]:
+        """Sweeps that compute each value once."""
+        flow, (results, targets), here = self._flow, self._goal, (0,) * len(self.level.matrix)
+        sweeps, stored = [], list[int]()
+        for phase in flow.phases():
+            spots = [(STORED, len(stored) + i, here) for i in range(len(phase))]
+            sweeps.append(self._sweep(flow.stencil([(value, here) for value in phase], stored), stored, spots))
+            stored += phase
+        return [*sweeps, self._sweep(flow.stencil(results, stored), stored, targets)]
+
+    @cached_property
+    def all(self) -> list[Sweep]:
+        """The sweeps that store values, if any, and then the one that writes the results."""
+        flow, (results, targets), store = self._flow, self._goal, self.level.tuning.store
+        if store or flow.computed(results, (), 8 * sum(len(taps) or 1 for _, _, taps in flow.steps)) is None:
+            return self._storing
+        lone = self._sweep(flow.stencil(results), (), targets)
+        storing = sum(sweep.cycles() for sweep in self._storing) * (_RING_COST if self._ring else _ARRAYS_COST)
+        return [lone] if store == 0 or lone.cycles() <= storing else self._storing
+
+    @property
+    def stored(self) -> int:
+        """How many values are stored for each point."""
+        return sum(sweep.targets for sweep in self.all[:-1])
+
+    @cached_property
+    def _starts(self) -> list[NDArray[Any]]:
+        """The first point of each coarse row."""
+        shape = self.level.coarse.shape
+        return self.level.coarse.points(orders.mesh(shape[: self.axis] + (1,) * (len(shape) - self.axis)))
+
+    def _positions(self, array: str, offset: Offset) -> NDArray[np.int64]:
+        """Where the first point of each coarse row lands in the array."""
+        order, shape = self.level.fine if array == FINE else self.level.coarse, self.level.coarse.shape
+        scale = order.size // self.level.coarse.size
+        points = [y * scale + a % order.size for y, a in zip(self._starts, self._move(array, offset), strict=True)]
+        positions = orders.flat(order.point_index(points), order.shape)
+        return np.broadcast_to(positions, shape[: self.axis] + (1,) * (len(shape) - self.axis)).ravel()
+
+    @cached_property
+    def needs(self) -> NDArray[np.int64]:
+        """For each coarse row, the rows of stored values that the last sweep reads."""
+        moves = {self._move(STORED, o)[: self.axis]: o for array, _, o in self._storing[-1].spots if array == STORED}
+        return np.stack([self._positions(STORED, offset) // self.length for offset in moves.values()], axis=-1)
+
+    @property
+    def slots(self) -> int:
+        """Rows in the ring, where row r lies at r mod slots; or 0 if no ring holds the stored values."""
+        return self._ring if len(self.all) > 1 else 0
+
+    @cached_property
+    def _ring(self) -> int:
+        quick = self.level.tuning.quick
+        if len(self._storing) != 2 or self.rows > _MOST_RING_ROWS or (self.axis == 0 if quick else self.chunks > 1):
+            return 0
+        away = (self.needs - np.arange(self.rows)[:, None] + self.rows // 2) % self.rows
+        span = int(np.ptp(away, axis=1).max())
+        # No two rows that are needed together may share a slot, not even across the end of the period.
+        fitting = (n for n in range(span + 1, self.rows // 2 + 1) if not 0 < self.rows % n <= span)
+        is_small = self.level.coarse.size * self._storing[0].targets <= _SMALL_RING
+        return next(fitting, self.rows if is_small or quick else 0)
+
+    @property
+    def lookahead(self) -> tuple[int, int]:
+        """Prefetching runs so many coarse rows ahead, or else so many points within a long row.
+
+        Many bands go less far each, so that the lines in flight do not crowd out those in use.
+        """
+        points = self.level.tuning.ahead // self.level.point_bytes // (4 if len(self._cosets) > 16 else 1)
+        return (min(-(-points // self.length), self.rows), 0) if self.length <= 4 * points else (0, points)
+
+    def prefetched(self, sweep: Sweep) -> list[int]:
+        """The streams that reach rows in memory first: the targets, and the foremost source in each kind of row."""
+        foremost: dict[tuple[str, int], tuple[Offset, int]] = {}
+        for number, (array, band, offset) in enumerate(sweep.spots[: -sweep.targets]):
+            kind = array, self._kind_of_row(offset) if array == FINE else band
+            place = self._move(array, offset)[: self.axis], number
+            foremost[kind] = max(foremost.get(kind, place), place)
+        numbers = [*sorted(number for _, number in foremost.values()), *range(len(sweep.streams))[-sweep.targets :]]
+        return [number for number in numbers if sweep.streams[number].array != STORED and self.level.tuning.ahead]
+
+    @property
+    def stored_pitch(self) -> int:
+        """Samples between the arrays of stored values: whole cache lines, and a few more against aliasing."""
+        return ((self.slots or self.rows) * self.length // 32 + 2) * 32
+
+    @property
+    def entry_dtype(self) -> np.dtype[Any]:
+        largest = max(len(self._cosets) * self.level.coarse.size, self.stored * self.stored_pitch)
+        return np.dtype(np.int32 if largest < 2**31 else np.int64)
+
+    def table(self, sweep: Sweep) -> NDArray[Any]:
+        """For each coarse row: the positions where the streams' rows begin, and then their starts within those.
+
+        The first rows follow again, for the prefetching at the last.
+        """
+        table = np.empty((self.rows, 2, len(sweep.spots)), self.entry_dtype)
+        places: dict[tuple[bool, Offset], tuple[NDArray[np.int64], NDArray[np.int64]]] = {}
+        for number, (array, band, offset) in enumerate(sweep.spots):
+            length, key = self.length * sweep.streams[number].stride, (array == FINE, offset)
+            if key not in places:
+                places[key] = np.divmod(self._positions(array, offset), length)
+            row, table[:, 1, number] = places[key]
+            if array == STORED:
+                table[:, 0, number] = band * self.stored_pitch + row % (self.slots or self.rows) * length
+            else:
+                table[:, 0, number] = band * self.level.coarse.size + row * length
+        return np.concatenate([table, table[: self.lookahead[0]]])

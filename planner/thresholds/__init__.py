@@ -1,0 +1,1 @@
+"""Thresholds, which set small coefficients to zero and shrink the others."""

@@ -1,0 +1,138 @@
+"""One wavelet level: a dilation J splits the lattice P(M) into q = |det J| bands on P(N), where N = J⁻¹M."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from latticewave.planner import checks
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.lattices import integers, lattice
+from latticewave.planner.lattices.integers import Matrix
+from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.limits import MAX_LEVELS
+from latticewave.planner.placement import Placement
+
+Coset = tuple[int, ...]
+Shape = tuple[int, ...]
+
+MAX_COSETS = 4096
+
+
+class LevelDoesNotFitError(InvalidValueError):
+    """A lattice cannot be split once more. The message is the reason; the caller adds how many levels fit."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """One split. `coarse` is the lattice of the approximation; `shapes` has each band's, in the order of `cosets`."""
+
+    fine: Lattice
+    dilation: Matrix
+    coarse: Lattice
+    shapes: tuple[Shape, ...]
+
+    @property
+    def cosets(self) -> tuple[Coset, ...]:
+        return cosets(self.dilation)
+
+
+def spread(placement: Placement | None, shape: Shape) -> Shape:
+    """The shape of an item that holds arrays of this shape. A cycle that a coarser lattice has lost has length 1."""
+    return placement.spread((1,) * (len(placement.axes) - len(shape)) + shape) if placement else shape
+
+
+def divide(dilation: Matrix, offset: Sequence[int]) -> tuple[tuple[int, ...], Coset]:
+    """(k, ν) with offset = J·k + ν and ν in J·(−½, ½]^d."""
+    inverse, q = integers.scaled_inverse(dilation)
+    k = tuple(-((q - 2 * a) // (2 * q)) for a in integers.apply(inverse, offset))
+    return k, tuple(a - b for a, b in zip(offset, integers.apply(dilation, k), strict=True))
+
+
+@lru_cache(maxsize=256)
+def cosets(dilation: Matrix) -> tuple[Coset, ...]:
+    """The integer vectors in J·(−½, ½]^d: zero first, then the others in sorted order."""
+    basis = integers.hermite(integers.transpose(dilation), integers.scaled_inverse(dilation)[1])
+    box = itertools.product(*(range(row[k]) for k, row in enumerate(basis)))
+    return tuple(sorted((divide(dilation, v)[1] for v in box), key=lambda coset: (any(coset), coset)))
+
+
+def diagonal_of(matrix: Matrix) -> tuple[int, ...] | None:
+    """The diagonal, if it is positive and the matrix has no other entries."""
+    entries = tuple(row[k] for k, row in enumerate(matrix))
+    return entries if min(entries) > 0 and matrix == integers.diagonal(entries) else None
+
+
+def box_sides(grid: Lattice) -> Shape | None:
+    """The sides of a lattice whose matrix is that of an ordinary array, else None."""
+    return diagonal_of(lattice.rows(grid))
+
+
+def shown_dilation(dilation: Matrix) -> str:
+    """The shortest way in which a user can write the dilation."""
+    entries = diagonal_of(dilation)
+    if entries is None:
+        return str([list(row) for row in dilation])
+    return str(entries[0] if len(set(entries)) == 1 else entries)
+
+
+def exact_split(fine: Lattice, dilation: Matrix) -> Level:
+    """The level whose bands all lie on P(J⁻¹M)."""
+    inverse, q = integers.scaled_inverse(dilation)
+    scaled = integers.multiply(inverse, lattice.rows(fine))
+    if any(a % q for row in scaled for a in row):
+        sides = box_sides(fine)
+        what = f"the shape {sides}" if sides else f"{fine}: J⁻¹M is not an integer matrix"
+        raise LevelDoesNotFitError(f"dilation {shown_dilation(dilation)} does not divide {what}")
+    coarse = Lattice([[a // q for a in row] for row in scaled], fine.order)
+    return Level(fine, dilation, coarse, (coarse.shape,) * q)
+
+
+def _depth(value: Any) -> int:
+    """How deeply sequences nest, counted up to 4."""
+    entries, depth = [value], 0
+    while depth < 4 and (entries := [entry for entry in entries if checks.is_sequence(entry)]):
+        entries, depth = [item for entry in entries for item in entry[:MAX_LEVELS]], depth + 1
+    return depth
+
+
+def _dilation(value: Any, ndim: int) -> Matrix:
+    depth = _depth(value)
+    if depth == 0:
+        matrix = integers.diagonal([checks.integer(value, "the dilation")] * ndim)
+    elif depth == 1:
+        matrix = integers.diagonal(checks.integer_vector(value, "the dilation"))
+    else:
+        matrix = checks.integer_matrix(value, "the dilation")
+    if len(matrix) != ndim:
+        some = f"; to transform only some axes, name them, as in axes={tuple(range(len(matrix)))}"
+        raise InvalidValueError(
+            f"the dilation {checks.shown(value)} has {len(matrix)} dimensions, but the lattice has {ndim}"
+            + some * (len(matrix) < ndim)
+        )
+    q = integers.scaled_inverse(matrix)[1]
+    if not 2 <= q <= MAX_COSETS:
+        raise InvalidValueError(
+            f"a dilation needs a determinant of magnitude 2 to {MAX_COSETS}, its number of bands;"
+            f" {checks.shown(value)} has {checks.shown(q)}"
+        )
+    return matrix
+
+
+def as_dilations(value: Any, levels: Any, ndim: int) -> tuple[tuple[Matrix, ...], bool]:
+    """One matrix per level, and whether the chain may end as soon as a level does not fit."""
+    if hasattr(value, "tolist") and not checks.is_sequence(value):
+        value = value.tolist()
+    count = None if levels is None else checks.integer(levels, "levels", 1, MAX_LEVELS)
+    if _depth(value) < 3:
+        return (_dilation(value, ndim),) * (count or MAX_LEVELS), count is None
+    if _depth(value) > 3:
+        raise InvalidTypeError(
+            f"the dilation must be an integer, a vector, a matrix or a list of matrices, got {checks.shown(value)}"
+        )
+    if len(value) > MAX_LEVELS:
+        raise InvalidValueError(f"a plan has at most {MAX_LEVELS} levels, got {len(value)} dilations")
+    if count not in (None, 1, len(value)):
+        raise InvalidValueError(f"levels is {count}, but the list has {len(value)} dilations; leave levels out")
+    return tuple(_dilation(entry, ndim) for entry in value), False

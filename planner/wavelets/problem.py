@@ -1,0 +1,363 @@
+"""The wavelet problem: a lattice, a chain of dilations, a family of filters, and where each band is stored.
+
+Coefficients are one flat array: the last approximation, then the levels from coarsest to finest, each with its detail
+bands in sorted coset order and each band in C order, with every axis of an item in its place. Packets lie in the order
+of their paths. Users store that array, so the layout never changes.
+"""
+
+import importlib
+import math
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+from latticewave.planner import checks, stored
+from latticewave.planner import placement as placements
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.lattices import forms
+from latticewave.planner.lattices.integers import Matrix
+from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.lifting.modes import MODES, PADDING
+from latticewave.planner.limits import MAX_LEVELS
+from latticewave.planner.placement import Placement
+from latticewave.planner.problem import Choices, Layout, Problem
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+from latticewave.planner.wavelets import families, packets, stationary
+from latticewave.planner.wavelets.levels import (
+    Coset,
+    Level,
+    LevelDoesNotFitError,
+    Shape,
+    as_dilations,
+    exact_split,
+    shown_dilation,
+    spread,
+)
+from latticewave.planner.wavelets.options import (
+    FLAGS,
+    FLOATS,
+    Abilities,
+    checked_boundary,
+    checked_flags,
+    dividing_axes,
+)
+from latticewave.planner.wavelets.options import INTEGERS as INTEGERS
+from latticewave.planner.wavelets.packets import Tree
+from latticewave.planner.wavelets.strided import transposing
+
+
+class Family(Abilities, ABC):
+    """The `filters` of a plan. Subclasses are frozen dataclasses that can be hashed and pickled.
+
+    A family is the module ``planner.wavelets.families.<name>``, whose attribute FAMILY is the class.
+    """
+
+    def split(self, fine: Lattice, dilation: Matrix, boundary: tuple[str, ...], index: int) -> Level:
+        """Level number `index`, 0 being the finest. `LevelDoesNotFitError` ends the chain; other errors pass."""
+        return exact_split(fine, dilation)
+
+    def most_levels(self, fine: Lattice, dilation: Matrix, boundary: tuple[str, ...]) -> int:
+        """Where ``levels=None`` stops, if more levels would fit."""
+        return MAX_LEVELS
+
+    def resolved(self, levels: tuple[Level, ...]) -> "Family":
+        """These filters as plain data for one chain of levels, if what the user gave depends on the lattices."""
+        return self
+
+    def check(self, problem: "WaveletProblem") -> None:
+        """Refuse a problem, whose levels all fit, that these filters cannot compute."""
+
+    @abstractmethod
+    def nodes(self, problem: "WaveletProblem", choices: Choices, machine: Machine) -> list[Node]:
+        """The forward transform of all levels, from `problem.source` to the regions of `problem.bands`."""
+
+    def knobs(self, problem: "WaveletProblem") -> Mapping[str, tuple[int, ...]]:
+        """See `Problem.knobs`."""
+        return {}
+
+    def estimate(self, problem: "WaveletProblem", machine: Machine) -> Choices:
+        """See `Problem.estimate`."""
+        return {}
+
+    def quick(self) -> Choices:
+        """See `Problem.quick`."""
+        return {}
+
+    def grouped(self, problem: "WaveletProblem", machine: Machine) -> tuple[int, Schedule] | None:
+        """See `Problem.grouped`."""
+        return None
+
+    @abstractmethod
+    def describe(self, problem: "WaveletProblem") -> list[str]:
+        """Lines for `explain()`."""
+
+    @abstractmethod
+    def to_json(self) -> dict[str, Any]:
+        """The members of the JSON object, other than "family"."""
+
+    @classmethod
+    @abstractmethod
+    def from_json(cls, data: dict[str, Any]) -> "Family":
+        """The family that these untrusted members describe."""
+
+    @property
+    def version(self) -> int:
+        """See `Problem.version`."""
+        return 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored.pickled(stored.document(stored.FILTERS, self.version, {"family": self.name, **self.to_json()}))
+
+
+def _family_class(name: object) -> type[Family]:
+    """Only a module that ships in the package of families is ever imported."""
+    names = sorted(module.name for module in pkgutil.iter_modules(families.__path__) if module.name[0] != "_")
+    module = importlib.import_module(f"{families.__name__}.{checks.one_of(name, 'the family', names)}")
+    found: type[Family] = module.FAMILY
+    return found
+
+
+def as_family(value: object) -> Family:
+    """The filters of a plan: a family, a wavelet's name, a `pywt.Wavelet`, or one wavelet for each axis."""
+    return value if isinstance(value, Family) else _family_class("tensor").from_json({"axes": value})
+
+
+def family_from_json(data: object) -> Family:
+    """The filters that untrusted data describes."""
+    if not isinstance(data, dict):
+        return as_family(data)
+    return _family_class(data.get("family")).from_json({key: value for key, value in data.items() if key != "family"})
+
+
+@dataclass(frozen=True)
+class Band:
+    """A stored band. The approximation has the last level and the zero coset. A packet has a coset for each level."""
+
+    level: int
+    coset: Coset
+    shape: Shape
+    offset: int
+    path: tuple[Coset, ...] = ()
+
+    @property
+    def key(self) -> Any:
+        return self.path or (self.level, self.coset)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+@dataclass(frozen=True)
+class WaveletProblem(Problem):
+    """Build one with `create`. `levels[0]` is the finest, and `boundary` has one name per axis.
+
+    The lattice, the levels and the cosets know only the transformed axes. The bands' shapes have all of an item's.
+    """
+
+    kind: ClassVar[str] = "wavelet"
+    lattice: Lattice
+    levels: tuple[Level, ...]
+    family: Family
+    dtype: str
+    boundary: tuple[str, ...]
+    placement: Placement | None = None
+    spectra: bool = False
+    """Whether the input and each band are given by their FFTs."""
+    stationary: bool = False
+    norm: bool = False
+    """Whether each stationary level is divided by the root of its number of bands."""
+    tree: Tree = ()
+    """The splits of a packet transform."""
+    above: tuple[Level, ...] = ()
+    """For one split in such a tree, the levels before it. Some filters depend on them."""
+
+    @classmethod
+    def create(
+        cls,
+        grid: Any,
+        dilation: Any,
+        filters: Any,
+        levels: Any,
+        dtype: Any,
+        boundary: Any,
+        axes: Any = None,
+        shape: Any = None,
+        *,
+        mode: Any = None,
+        **flags: Any,
+    ) -> Self:
+        """The problem for a user's arguments, all checked. `flags` are any of `options.FLAGS`."""
+        (fine, placement), family = placements.on_lattice(grid, axes, shape), as_family(filters)
+        forms.require_matrix_order(fine, "a wavelet transform")
+        dilations, open_ended = as_dilations(dilation, levels, fine.ndim)
+        dtype = checks.dtype_name(dtype, "a wavelet plan", FLOATS + INTEGERS)
+        if dtype not in family.dtypes:
+            raise InvalidTypeError(f"{family.name} takes the dtypes {', '.join(family.dtypes)}; got {dtype}")
+        boundary = checked_boundary(boundary, mode, fine.ndim, family, dtype)
+        flags = checked_flags(family, dtype, boundary, **flags)
+        if open_ended:
+            most = stationary.most_levels(fine, dilations[0]) if flags["stationary"] else MAX_LEVELS
+            dilations = dilations[: min(most, family.most_levels(fine, dilations[0], boundary))]
+        has_packets, splits = flags.pop("packets"), list[tuple[Level, ...]]()
+        for index, matrix in enumerate(dilations):
+            split = partial(family.split, dilation=matrix, boundary=boundary, index=index)
+            try:
+                if flags["stationary"]:
+                    splits.append((stationary.level(fine, matrix, split),))
+                elif has_packets and splits:
+                    splits.append(packets.next_splits(splits, split))
+                else:
+                    splits.append((split(splits[-1][0].coarse if splits else fine),))
+            except LevelDoesNotFitError as reason:
+                if open_ended and splits:
+                    break
+                fit = {0: "no level fits", 1: "1 level fits"}.get(index, f"{index} levels fit")
+                asked = "" if open_ended else f" of {len(dilations)}"
+                hint = "" if index else dividing_axes(fine, matrix, 1 if open_ended else len(dilations), placement)
+                raise InvalidValueError(f"at level {index + 1}{asked}, {reason}; {fit}{hint}") from None
+        chain, tree = tuple(some[0] for some in splits), tuple(splits) if has_packets else ()
+        problem = cls(fine, chain, family.resolved(chain), dtype, boundary, placement, tree=tree, above=(), **flags)
+        checks.within_point_limit(problem.size, "storing the coefficients")
+        problem.family.check(problem)
+        return problem
+
+    @cached_property
+    def bands(self) -> tuple[Band, ...]:
+        """Every band, in the order in which they are stored."""
+        bands, offset, last = [], 0, len(self.levels) - 1
+        if self.packets:
+            for path, shape in packets.leaves(self.tree):
+                bands.append(Band(last, path[-1], spread(self.placement, shape), offset, path))
+                offset += bands[-1].size
+            return tuple(bands)
+        for index, level in reversed(list(enumerate(self.levels))):
+            for coset, shape in zip(level.cosets, level.shapes, strict=True):
+                if any(coset) or index == last:
+                    bands.append(Band(index, coset, spread(self.placement, shape), offset))
+                    offset += bands[-1].size
+        return tuple(bands)
+
+    @cached_property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return sum(band.size for band in self.bands)
+
+    @property
+    def packets(self) -> bool:
+        return bool(self.tree)
+
+    @property
+    def finest(self) -> Lattice:
+        """The lattice of the user's samples."""
+        return (self.above or self.levels)[0].fine
+
+    @property
+    def _flags(self) -> list[str]:
+        return [name for name in FLAGS if getattr(self, name)]
+
+    @property
+    def modes(self) -> tuple[str | None, ...]:
+        """PyWavelets' name of each axis' boundary. "mirror" has none."""
+        return tuple(map({boundary: mode for mode, boundary in MODES.items()}.get, self.boundary))
+
+    @property
+    def pads(self) -> bool:
+        """Whether an axis has a mode that makes its bands longer."""
+        return any(boundary in PADDING for boundary in self.boundary)
+
+    @property
+    def item_shape(self) -> Shape:
+        """The shape of the samples of one batch item."""
+        return spread(self.placement, self.lattice.shape)
+
+    @property
+    def count(self) -> int:
+        """How many transforms one item holds."""
+        return self.placement.count if self.placement else 1
+
+    @property
+    def source(self) -> Region:
+        return Region(INPUT, self.count * self.lattice.size, self.dtype)
+
+    def region(self, band: Band) -> Region:
+        """Where a band belongs in the output."""
+        return Region(OUTPUT, band.size, self.dtype, band.offset)
+
+    def details(self, level: int) -> Region:
+        """Where the detail bands of a level belong, end to end."""
+        bands = [band for band in self.bands[1:] if band.level == level]
+        return Region(OUTPUT, sum(band.size for band in bands), self.dtype, bands[0].offset)
+
+    def schedule(self, choices: Choices, machine: Machine) -> Schedule:
+        def alone(index: int, level: Level) -> Schedule:
+            placement = self.placement and replace(self.placement, shape=spread(self.placement, level.fine.shape))
+            node = replace(self, lattice=level.fine, levels=(level,), placement=placement)
+            return replace(node, tree=(), above=self.levels[:index]).schedule(choices, machine)
+
+        nodes = packets.nodes(self.tree, alone, machine) if self.packets else self.family.nodes(self, choices, machine)
+        return Schedule(Space(self.item_shape, self.dtype), Space((self.size,), self.dtype), tuple(nodes))
+
+    def knobs(self) -> Mapping[str, tuple[int, ...]]:
+        return self.family.knobs(self)
+
+    def estimate(self, machine: Machine) -> Choices:
+        return self.family.estimate(self, machine)
+
+    def quick(self) -> Choices:
+        return self.family.quick()
+
+    def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
+        return self.family.grouped(self, machine)
+
+    def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule:
+        problem = self
+        if layout.batch:
+            axes = self.placement.axes if self.placement else tuple(range(len(self.item_shape)))
+            problem = replace(self, placement=Placement(self.item_shape + layout.batch, axes))
+        spaces = Space(self.item_shape, self.dtype), Space((self.size,), self.dtype)
+        return transposing(problem.schedule(choices, machine), *spaces, layout, machine)
+
+    def describe(self) -> list[str]:
+        lines = [f"wavelet transform of {self.dtype}, {self.size} coefficients", *forms.describe(self.lattice)]
+        lines += [self.placement.describe()] if self.placement else []
+        lines += [f"mode: {', '.join(dict.fromkeys(map(str, self.modes)))}"] * self.pads
+        lines += ["the input and the bands are spectra"] * self.spectra
+        lines += [f"stationary: no level decimates{', and each is normalised' * self.norm}"] * self.stationary
+        lines += [f"packets: each level splits every band, into {len(self.bands)} at last"] * self.packets
+        for index, level in enumerate(self.levels):
+            shapes = " or ".join(map(str, dict.fromkeys(level.shapes)))
+            lines.append(
+                f"level {index}: dilation {shown_dilation(level.dilation)}, {len(level.shapes)} bands of {shapes}"
+            )
+        return [*lines, *self.family.describe(self)]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "lattice": forms.to_json(self.lattice),
+            "dilation": [[list(row) for row in level.dilation] for level in self.levels],
+            "filters": {"family": self.family.name, **self.family.to_json()},
+            "dtype": self.dtype,
+            **({"mode": list(self.modes)} if self.pads else {"boundary": list(self.boundary)}),
+            **(self.placement.to_json() if self.placement else {}),
+            **dict.fromkeys(self._flags, True),
+        }
+
+    @property
+    def version(self) -> int:
+        return max(self.family.version, 2 if self.placement or self._flags or self.pads else 1)
+
+    @classmethod
+    def from_json(cls, data: object) -> Self:
+        defaults = {"levels": 1, "dtype": "float64", "boundary": None, "mode": None, **placements.FIELDS}
+        defaults |= dict.fromkeys(FLAGS, False)
+        given = checks.fields(data, "a wavelet problem", ["lattice", "dilation", "filters"], defaults)
+        (grid, placement), family = placements.from_json(given), family_from_json(given["filters"])
+        where = (placement.axes, placement.shape) if placement else (None, None)
+        options = given["levels"], given["dtype"], given["boundary"], *where
+        return cls.create(
+            grid, given["dilation"], family, *options, mode=given["mode"], **{name: given[name] for name in FLAGS}
+        )

@@ -1,0 +1,37 @@
+"""A wavelet transform of contiguous arrays that are not C-ordered: a transpose runs before or after the levels.
+
+Batch axes that do not lie outermost go behind the item's, where they fill the lanes. The coefficients of such an item
+are those of the plain one, with the batch axes behind each.
+"""
+
+from dataclasses import replace
+
+from latticewave.planner.lifting.transpose import Transpose
+from latticewave.planner.problem import Layout
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+
+
+def _from_memory(space: Space, batch: tuple[int, ...], order: tuple[int, ...], machine: Machine) -> Transpose:
+    """From batch axes and a space's that lie in this order, to C order with the batch axes last."""
+    lengths, wanted = batch + space.shape, (*range(len(batch), len(order)), *range(len(batch)))
+    return Transpose(tuple(lengths[axis] for axis in order), tuple(map(order.index, wanted)), space.dtype, machine)
+
+
+def transposing(levels: Schedule, samples: Space, results: Space, layout: Layout, machine: Machine) -> Schedule:
+    """`levels` transforms C-ordered items with the batch behind. The two spaces are those without a batch."""
+    inwards = _from_memory(samples, layout.batch, layout.samples, machine)
+    outwards = _from_memory(results, layout.batch, layout.results, machine)
+    domain, codomain = Space(inwards.shape, samples.dtype), Space(outwards.shape, results.dtype)
+    names, before, after = dict[str, str](), list[Node](), list[Node]()
+    if not inwards.is_copy:
+        names[INPUT] = "ordered samples"
+        before.append(Node(inwards, (domain.region(INPUT),), (domain.region(names[INPUT]),)))
+    if not outwards.is_copy:
+        names[OUTPUT] = "ordered coefficients"
+        after.append(Node(outwards.inverse(), (codomain.region(names[OUTPUT]),), (codomain.region(OUTPUT),)))
+
+    def renamed(regions: tuple[Region, ...]) -> tuple[Region, ...]:
+        return tuple(replace(region, buffer=names.get(region.buffer, region.buffer)) for region in regions)
+
+    nodes = (Node(node.stage, renamed(node.sources), renamed(node.targets)) for node in levels.nodes)
+    return Schedule(domain, codomain, (*before, *nodes, *after))

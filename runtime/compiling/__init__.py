@@ -1,0 +1,1 @@
+"""From source to machine code, and the cache that keeps it."""

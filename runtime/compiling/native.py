@@ -1,0 +1,97 @@
+"""Source becomes object code through Numba; object code becomes callable addresses through llvmlite alone.
+
+Keeping the object code ourselves means that a process with a warm cache never imports Numba, and that the code of a
+dropped plan is freed.
+"""
+
+import contextlib
+import gc
+import os
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import binding
+
+from latticewave.runtime.compiling import backend
+from latticewave.runtime.compiling.interrupts import uninterrupted
+
+lock = threading.RLock()
+"""Held while planning and compiling. `fork` waits for it, so that no child inherits work that is half done."""
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
+
+_retired: list[Any] = []
+
+
+@dataclass(frozen=True)
+class ObjectCode:
+    """A relocatable object, and the symbol of the function in it."""
+
+    symbol: str
+    data: bytes
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Rest the garbage collector. A compiler's objects all live to its end, and are then freed in one young sweep."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def compile_source(source: str, functions: Sequence[str], filename: str) -> dict[str, ObjectCode]:
+    """Run a generated module, and compile these of its kernels."""
+    namespace: dict[str, Any] = {"__name__": "latticewave_generated"}
+    with lock, uninterrupted(), _uncollected():
+        exec(compile(source, filename, "exec"), namespace)
+        return {name: _object_code(namespace[name]) for name in functions}
+
+
+def _object_code(kernel: Any) -> ObjectCode:
+    assembly, symbol = kernel.assembly()
+    return ObjectCode(symbol, backend.object_code(assembly, symbol))
+
+
+def _unload(engine: Any) -> None:
+    """Free a dropped library's code. A finaliser must not wait, so if LLVM is busy the next one frees it."""
+    _retired.append(engine)
+    if lock.acquire(blocking=False):
+        try:
+            while _retired:
+                _retired.pop().close()
+        finally:
+            lock.release()
+
+
+class Library:
+    """Loaded kernels. Their addresses are valid for as long as this object lives."""
+
+    def __init__(self, objects: dict[str, ObjectCode]) -> None:
+        with lock, uninterrupted():
+            self._engine = backend.new_loader()
+            for code in objects.values():
+                self._engine.add_object_file(binding.ObjectFileRef.from_data(code.data))
+            self._engine.finalize_object()
+            self.addresses: dict[str, int] = {
+                name: self._engine.get_function_address(code.symbol) for name, code in objects.items()
+            }
+            self.bodies: dict[str, int] = {  # the same functions without their C wrappers
+                name: self._engine.get_function_address(code.symbol.removeprefix("cfunc."))
+                for name, code in objects.items()
+            }
+            if any(self.bodies[name] in (0, address) for name, address in self.addresses.items()):
+                raise RuntimeError("this version of Numba does not export the bodies of its C functions")
+            self._finaliser = weakref.finalize(self, _unload, self._engine)
+            self._finaliser.atexit = False
+
+    def keep_forever(self) -> None:
+        """Never unload: daemon threads may be inside this code while the interpreter shuts down."""
+        self._finaliser.detach()
+        self._engine.detach()

@@ -1,0 +1,1 @@
+"""Plans inside a user's own compiled code."""

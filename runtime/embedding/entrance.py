@@ -1,0 +1,73 @@
+"""The memory behind a compiled function: the record that the entry kernel reads, and its seats with their scratch."""
+
+import ctypes
+import weakref
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from latticewave.codegen.driver import entry
+from latticewave.runtime.compiling import cache as kernel_cache
+from latticewave.runtime.embedding import refusals
+from latticewave.runtime.running import arrays, pool
+from latticewave.runtime.running.executor import Executor
+
+# Scratch up to this size stays in a core's own cache, so a thread should find the same again. Larger scratch is taken
+# from the first free seat, so that no more is allocated than was ever in use at once.
+_OWN_SCRATCH_BYTES = 1 << 20
+_BLOCKS = [entry.SEAT.index("scratch"), entry.SEAT.index("saved")]
+_free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
+
+
+@cache
+def _kernel() -> Any:
+    library = kernel_cache.library(entry.source(), ["enter"])
+    library.keep_forever()
+    return ctypes.CFUNCTYPE(*[ctypes.c_ssize_t] * 3)(library.addresses["enter"])
+
+
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+def _vacate(seats: NDArray[np.int64]) -> None:
+    blocks = seats[:, _BLOCKS]
+    for block in blocks[blocks != 0].tolist():
+        _free(block)
+
+
+class Entrance:
+    """The way into one executor's kernels, which are compiled now. `address` is valid while this object lives."""
+
+    def __init__(self, executor: Executor, owner: object) -> None:
+        """`owner` must live at least as long."""
+        self._workspace = executor.new_workspace()
+        self._seats = arrays.empty_aligned((entry.SEATS, entry.SEAT_WORDS), np.int64)
+        self._seats.fill(0)
+        weakref.finalize(self, _vacate, self._seats).atexit = False
+        fields = {
+            "entry": _address(_kernel()),
+            "owner": id(owner),
+            "report": _address(refusals.report),
+            "job": self._workspace.job,
+            "run": _address(pool.serial_driver()),
+            "seats": arrays.address(self._seats),
+            "spread": executor.scratch_bytes <= _OWN_SCRATCH_BYTES * executor.threads,
+            "thread": _address(ctypes.pythonapi.PyThread_get_thread_ident),
+            "allocate": _address(ctypes.pythonapi.PyMem_RawMalloc),
+            "copy": _address(ctypes.memmove),
+        }
+        words = [fields[name] for name in entry.RECORD[:-1]]
+        for space in (executor.schedule.domain, executor.schedule.codomain):
+            dtype = np.dtype(space.dtype)
+            words += [dtype.alignment, dtype.itemsize, len(space.shape), *space.shape]
+        self._record = np.array(words, np.int64)
+        self.address = arrays.address(self._record)
+
+    def enter(self, x: NDArray[Any], out: NDArray[Any]) -> int:
+        """Call the entry from Python, and return its status. Both arrays must have the right dtype and rank."""
+        words = [word for array in (x, out) for word in (array.ctypes.data, *array.shape, *array.strides)]
+        operands = np.array(words, np.int64)
+        return int(_kernel()(self.address, arrays.address(operands)))

@@ -1,0 +1,57 @@
+"""How a call from compiled code fails.
+
+Numba raises reliably only errors whose arguments are constants. So the entry first reports the facts to Python, which
+puts them into words, and the error that Numba then raises on the same thread picks those up.
+"""
+
+import ctypes
+import sys
+import threading
+import warnings
+from typing import Any
+
+from latticewave.codegen.driver.entry import Status
+from latticewave.planner.errors import InvalidValueError, OutOfMemoryError
+
+_latest = threading.local()
+
+
+class RefusalError(InvalidValueError):
+    def __init__(self, message: str | None = None) -> None:
+        super().__init__(message or getattr(_latest, "message", "a plan's compiled function refused its arrays"))
+
+
+class NoScratchError(RefusalError, OutOfMemoryError):
+    pass
+
+
+def error(status: int) -> RefusalError:
+    """The error for the call that has just failed on this thread."""
+    return NoScratchError() if status == Status.NO_MEMORY else RefusalError()
+
+
+def _report(function: Any, status: int, operands: Any) -> None:
+    domain, codomain = function._domain, function._codomain
+    rank = len(domain.shape)
+    x_shape, out_shape = (
+        tuple(operands[1 : 1 + rank]),
+        tuple(operands[2 + 2 * rank : 2 + 2 * rank + len(codomain.shape)]),
+    )
+    _latest.message = {
+        Status.OVERFLOW: f"a result does not fit in {codomain.dtype}; plan with a wider integer dtype",
+        Status.INPUT_SHAPE: f"x must have shape {domain.shape}, got {x_shape}",
+        Status.OUTPUT_SHAPE: f"out must have shape {codomain.shape}, got {out_shape}",
+        Status.INPUT_LAYOUT: "x must be C-contiguous and aligned; pass a copy",
+        Status.OUTPUT_LAYOUT: "out must be C-contiguous and aligned; pass a new array, and copy from that",
+        Status.OVERLAP: "x and out overlap; they must be apart, or else exactly the same memory",
+        Status.NO_MEMORY: "the system has no room for the scratch of this call",
+    }[Status(status)]
+    if sys._getframe().f_back is None:  # no Python code runs on this thread, so Numba has nobody to raise to
+        warnings.warn(
+            f"{function!r} failed on a worker thread, whose iterations end here: {_latest.message}",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+
+
+report = ctypes.CFUNCTYPE(None, ctypes.py_object, ctypes.c_int64, ctypes.POINTER(ctypes.c_int64))(_report)

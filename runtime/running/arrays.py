@@ -1,0 +1,159 @@
+"""Check and prepare arrays. Kernels have no bounds checks, so nothing reaches them except through here."""
+
+import contextlib
+import ctypes
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from latticewave.planner import placement
+from latticewave.planner.checks import shown
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError, OutOfMemoryError, warn
+from latticewave.planner.schedule import Space
+from latticewave.runtime import host
+
+_ALIGNMENT = 64
+_WORTH_ALIGNING, _WORTH_CHECKING = 4096, 1 << 20  # elements
+_SPARE_BYTES = 16 << 20
+_spare: dict[None, NDArray[np.uint8]] = {}
+_dtype = cache(np.dtype)
+
+
+def address(array: NDArray[Any]) -> int:
+    """The address of a writable, contiguous array that is not empty."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+
+
+def empty_aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An uninitialised array that starts on a cache line."""
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _ALIGNMENT, np.uint8)
+    return np.ndarray(shape, dtype, memory, -address(memory) % _ALIGNMENT)
+
+
+@contextlib.contextmanager
+def within_memory(nbytes: int, need: str) -> Iterator[None]:
+    """Refuse a block that allocates more than the computer has, and report one for which the system has no room."""
+    memory = host.memory_bytes()
+    if memory is not None and nbytes > memory:
+        raise OutOfMemoryError(f"{need}, and the computer has {memory:,} bytes of memory")
+    try:
+        yield
+    except MemoryError as error:
+        raise OutOfMemoryError(f"{need}, and the system has no room for that") from error
+
+
+def _large(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    nbytes = math.prod(shape) * np.dtype(dtype).itemsize
+    with within_memory(nbytes, f"the result needs {nbytes:,} bytes"):
+        return empty_aligned(shape, dtype)
+
+
+def allocator(size: int) -> Callable[[tuple[int, ...], DTypeLike], NDArray[Any]]:
+    """What makes a result of so many elements from its shape and dtype."""
+    return np.empty if size < _WORTH_ALIGNING else empty_aligned if size < _WORTH_CHECKING else _large
+
+
+def new_output(batch: tuple[int, ...], space: Space) -> NDArray[Any]:
+    shape = batch + space.shape
+    return allocator(math.prod(shape))(shape, _dtype(space.dtype))
+
+
+def is_ready(array: NDArray[Any], space: Space) -> bool:
+    """Whether a kernel can use the array's memory as it is."""
+    return bool(array.dtype == _dtype(space.dtype) and array.flags.c_contiguous and array.flags.aligned)
+
+
+def ready_batch(x: Any, out: Any, domain: Space, codomain: Space) -> tuple[int, ...] | None:
+    """The shape of the batch if kernels can use both arrays as they are, else None. It is quicker than the rest."""
+    if type(x) is not np.ndarray or type(out) is not np.ndarray:
+        return None
+    batch = x.shape[: -len(domain.shape)]
+    fits = x.shape == batch + domain.shape and out.shape == batch + codomain.shape
+    return batch if fits and is_ready(x, domain) and is_ready(out, codomain) and out.flags.writeable else None
+
+
+def memory_order(array: NDArray[Any], space: Space) -> tuple[int, ...] | None:
+    """The axes, the slowest first, if kernels can use the array's memory once they are put in that order."""
+    long = [axis for axis, n in enumerate(array.shape) if n > 1]
+    moved = dict(zip(long, sorted(long, key=lambda axis: -array.strides[axis]), strict=True))
+    order = tuple(moved.get(axis, axis) for axis in range(array.ndim))
+    return order if is_ready(array.transpose(order), space) else None
+
+
+def checked_input(value: object, space: Space) -> tuple[NDArray[Any], tuple[int, ...]]:
+    """The value as an array that can be converted for the space, and the shape of its batch."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise InvalidValueError("the input has masked elements; give them values first, with its filled() method")
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InvalidValueError(f"the input is not a rectangular array of numbers: {error}") from None
+    if array.dtype != space.dtype and not np.can_cast(array.dtype, space.dtype, "same_kind"):
+        raise InvalidTypeError(
+            f"cannot convert {array.dtype} input to {space.dtype} without losing information;"
+            " plan with a dtype of the input's kind, or convert it yourself"
+        )
+    if array.shape[-len(space.shape) :] != space.shape:
+        hint = placement.hint(space.shape, array.shape)
+        advice = hint and f"{hint}, which a plan takes together with shape={array.shape}"
+        raise InvalidValueError(f"expected an input whose shape ends in {space.shape}, got {array.shape}{advice}")
+    return array, array.shape[: -len(space.shape)]
+
+
+def readied(array: NDArray[Any], space: Space, room: NDArray[np.uint8] | None = None) -> NDArray[Any]:
+    """A checked input, or if kernels cannot use it, a C-ordered copy in the space's dtype: a new one, or in `room`."""
+    if is_ready(array, space):
+        return array
+    if np.dtype(space.dtype).kind in "iu" and array.size and not np.can_cast(array.dtype, space.dtype):
+        limits, low, high = np.iinfo(space.dtype), int(array.min()), int(array.max())
+        if low < limits.min or high > limits.max:
+            raise InvalidValueError(f"the input ranges from {low} to {high}, which {space.dtype} cannot hold")
+    if array.dtype.char in "gG" and np.finfo(array.dtype).nmant > np.finfo(np.float64).nmant:
+        warn(f"the input is {array.dtype} and is narrowed to {space.dtype}; convert it yourself to accept that")
+    batch = array.shape[: -len(space.shape)]
+    copy = new_output(batch, space) if room is None else np.ndarray(array.shape, space.dtype, room)
+    np.copyto(copy, array, casting="unsafe")
+    return copy
+
+
+@contextlib.contextmanager
+def readied_for_now(array: NDArray[Any], space: Space) -> Iterator[NDArray[Any]]:
+    """`readied`, for the length of a block, in memory that the next such block uses again.
+
+    An allocator gives a copy and a result of the same size back to the system together, and to touch new pages takes
+    longer than a transform.
+    """
+    nbytes = array.size * _dtype(space.dtype).itemsize
+    if nbytes > _SPARE_BYTES or is_ready(array, space):
+        yield readied(array, space)
+        return
+    room = _spare.pop(None, None)  # one atomic step, so that no two threads get it
+    if room is None or room.nbytes < nbytes:
+        room = empty_aligned((nbytes,), np.uint8)
+    yield readied(array, space, room)
+    _spare[None] = room
+
+
+def as_input(value: object, space: Space) -> tuple[NDArray[Any], tuple[int, ...]]:
+    """The value as a contiguous array of the space's dtype, and the shape of its batch."""
+    array, batch = checked_input(value, space)
+    return readied(array, space), batch
+
+
+def as_output(out: object, batch: tuple[int, ...], space: Space) -> NDArray[Any]:
+    """`out`, if the result can be written into it."""
+    if not isinstance(out, np.ndarray):
+        raise InvalidTypeError(f"out must be a NumPy array, got {shown(out)}")
+    if out.dtype != space.dtype and out.dtype.name != space.dtype:
+        raise InvalidTypeError(f"out must have dtype {space.dtype}, got {out.dtype}")
+    if out.shape != batch + space.shape:
+        raise InvalidValueError(f"out must have shape {batch + space.shape}, got {out.shape}")
+    if not out.flags.writeable:
+        raise InvalidValueError("out is read-only")
+    if out.size and any(stride == 0 and n > 1 for stride, n in zip(out.strides, out.shape, strict=True)):
+        raise InvalidValueError("out has a stride of 0, so its elements share memory")
+    return out

@@ -1,0 +1,65 @@
+"""A call into the driver at the price of a Python built-in.
+
+Checking two arrays in Python and calling through ctypes costs more than an FFT of a thousand points. The driver's
+`shortcut` makes the same checks in compiled code, and declines whatever is not exactly the plan's own kind of array.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from latticewave.codegen.driver import emitter as driver
+from latticewave.planner.schedule import Schedule
+from latticewave.runtime.compiling import cache as kernel_cache
+from latticewave.runtime.running import pool
+
+Shortcut = Callable[[object, object], bool]
+
+_READABLE, _WRITABLE = 0x101, 0x501  # NumPy's flags: C-contiguous and aligned, and writeable too
+_METH_FASTCALL = 0x80
+
+
+class _Method(ctypes.Structure):
+    _fields_ = (("name", ctypes.c_char_p), ("code", ctypes.c_void_p), ("flags", ctypes.c_int), ("doc", ctypes.c_char_p))
+
+
+class _Record(np.ndarray[Any, np.dtype[np.int64]]):
+    """The built-in's `self`. It keeps alive all that its words point to."""
+
+    owned: object
+
+
+def _address(function: Any) -> int:
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+@cache
+def method() -> _Method:
+    library = kernel_cache.library(driver.source(threaded=False, shortcut=True), ["shortcut"])
+    library.keep_forever()
+    return _Method(b"shortcut", library.addresses["shortcut"], _METH_FASTCALL, None)
+
+
+def build(schedule: Schedule, job: int, owned: object, release_gil: bool) -> Shortcut:
+    """``function(x, out)``, which runs the job on one item and returns True, or returns False."""
+    python, dtypes = ctypes.pythonapi, [np.dtype(space.dtype) for space in (schedule.domain, schedule.codomain)]
+    fields = {
+        "busy": 0,
+        "job": job,
+        "run": _address(pool.serial_driver()),
+        "ndarray": id(np.ndarray),
+        "release": _address(python.PyEval_SaveThread) if release_gil else 0,
+        "acquire": _address(python.PyEval_RestoreThread),
+        "boolean": _address(python.PyBool_FromLong),
+    }
+    words = [fields[name] for name in driver.SHORTCUT[:-1]]
+    for flags, dtype, space in zip((_READABLE, _WRITABLE), dtypes, (schedule.domain, schedule.codomain), strict=True):
+        words += [flags, id(dtype), len(space.shape), *space.shape]
+    record = np.array(words, np.int64).view(_Record)
+    record.owned = owned, dtypes, method()
+    create = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
+    function: Shortcut = create(("PyCFunction_NewEx", python))(ctypes.addressof(method()), record, None)
+    return function

@@ -1,0 +1,1 @@
+"""From a request to choices: the cost model, a search, or wisdom."""

@@ -1,0 +1,136 @@
+"""Start with quick kernels, and compile specialised ones when the time that they would have saved matches their cost.
+
+That never takes more than twice the time of the better choice in hindsight. Both sides are counted in the cost model's
+cycles and not by a clock, so a program switches at the same call however busy the computer is.
+"""
+
+import math
+import sys
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import NDArray
+
+from latticewave.planner.problem import QUICK, Problem
+from latticewave.planner.schedule import DIRECTIONS, Machine, Schedule
+from latticewave.runtime import host
+from latticewave.runtime.compiling import native
+from latticewave.runtime.running import notes
+from latticewave.runtime.running.executor import Executor
+from latticewave.runtime.running.runner import ITEM, Form, Runner
+from latticewave.runtime.running.shortcut import Shortcut
+from latticewave.runtime.tuning.request import Outcome, Request
+
+# benchmarks/calls.py prints what these come to on the computer at hand.
+SAVED_SHARE = 1 / 3  # of a quick call's time
+COMPILE_CYCLES_PER_CHARACTER = 200_000  # of generated source
+_COMPILER_START_CYCLES = 1.5e9  # to import Numba
+_LEAST_COMPILE_CYCLES = 2e8  # until so much is saved, even planning specialised kernels is a waste
+
+
+@dataclass
+class _Account:
+    """What specialised kernels would have saved so far on one form of call, and at what sum to consider them."""
+
+    due: float
+    saved: float = 0
+    is_specialised: bool = False
+
+
+def price(executor: Executor) -> float:
+    """The cycles that it takes to get an executor's kernels."""
+    if executor.code.is_compiled():
+        return 0
+    start = 0 if "numba" in sys.modules else _COMPILER_START_CYCLES
+    return start + COMPILE_CYCLES_PER_CHARACTER * sum(len(unit.source) for unit in executor.code.all_units)
+
+
+class AdaptiveRunner(Runner):
+    """A quick runner that keeps an account for each form of call, and hands over those that have earned it."""
+
+    def __init__(self, problem: Problem, forward: Schedule, direction: str, machine: Machine) -> None:
+        super().__init__(problem, forward, direction, machine, choices=QUICK)
+        self._accounts: dict[Form, _Account] = {}
+        self._direct: tuple[Shortcut, _Account, float] | None = None
+        """The built-in that runs one item, its account, and what each call adds to that."""
+
+    def __call__(self, x: Any, out: Any) -> NDArray[Any]:
+        if out is None and self._direct:  # as the counted shortcut does, whose own call would show in a small FFT
+            run, account, saving = self._direct
+            new = self._new_item()
+            if account.saved < account.due and run(x, new):
+                account.saved += saving
+                return new
+            del new  # or the call would hold two results
+        return super().__call__(x, out)
+
+    @cached_property
+    def _specialised(self) -> Runner:
+        """What a plan with the default effort would run, so wisdom counts."""
+        problem, direction, machine = self._problem, self._direction, self._machine
+        tuning = Request.checked(machine.threads).serve(problem).tuning
+        choices = tuning.towards(direction, problem)
+        return Runner(problem, problem.schedule(choices, machine), direction, machine, tuning.item_threads, choices)
+
+    def _account(self, form: Form) -> _Account:
+        if (account := self._accounts.get(form)) is None:
+            is_noted = notes.exists(self._problem, (self._direction, *form))
+            account = self._accounts.setdefault(form, _Account(0 if is_noted else _LEAST_COMPILE_CYCLES))
+        return account
+
+    def _saving(self, executor: Executor, items: int) -> float:
+        runs = items * self.domain.size / executor.schedule.domain.size
+        return SAVED_SHARE * executor.cost * runs / executor.threads_for(math.ceil(runs))
+
+    def chosen(self, form: Form, items: int) -> Executor | None:
+        account = self._account(form)
+        if account.due == 0:
+            self._review(form, account)
+        if not account.is_specialised:
+            account.saved += self._saving(self.planned(form) or self.executor, items)
+            if account.saved >= account.due:
+                self._review(form, account)
+        return self._specialised.chosen(form, items) if account.is_specialised else self.planned(form)
+
+    def _review(self, form: Form, account: _Account) -> None:
+        with native.lock:
+            executor = self._specialised.planned(form)
+            account.due = price(executor or self._specialised.executor)
+            if account.saved >= account.due:
+                # Where the form has no kernels of its own, those of single items serve it.
+                for each in {form, form if executor else ITEM}:
+                    self._hand_over(each)
+
+    def _hand_over(self, form: Form) -> None:
+        account = self._account(form)
+        account.due, account.is_specialised = math.inf, True
+        if form == ITEM:
+            self._direct = None
+            self._forget_shortcut()
+
+    def _new_shortcut(self, executor: Executor) -> Shortcut | None:
+        run, account, saving = executor.shortcut(), self._account(ITEM), self._saving(executor, 1)
+        if run and executor.threads_in_a_loop(1) == 1:
+            self._direct = run, account, saving
+        if run is None or executor is not self._single:
+            return run
+
+        def counted(x: object, out: object) -> bool:
+            if account.saved < account.due and run(x, out):
+                account.saved += saving
+                return True
+            return False
+
+        return counted
+
+
+def serve(problem: Problem, threads: int) -> Outcome:
+    """The makings of a plan that changes its kernels, which is why no user gets to hold one."""
+    outcome = Request.checked(threads, "quick").serve(problem)
+    if outcome.origin != "quick":
+        return outcome
+    machine = host.machine(threads)
+    with native.lock:
+        forward = problem.schedule(problem.quick(), machine)
+    return outcome._replace(runners={way: AdaptiveRunner(problem, forward, way, machine) for way in DIRECTIONS})

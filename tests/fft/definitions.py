@@ -1,0 +1,30 @@
+"""The FFT by its definition, and plans whose choices a test fixes."""
+
+import numpy as np
+
+from latticewave.planner.fft.problem import FftProblem
+from latticewave.planner.lattices.forms import as_lattice
+from latticewave.planner.schedule import Machine
+
+
+def dense_matrix(lattice):
+    """exp(−2πi h·y), with the angles reduced in integers. Rows are frequencies and columns are points."""
+    m = lattice.size
+    numerators = np.rint(lattice.points().reshape(m, -1) * m).astype(np.int64)
+    turns = lattice.frequencies().reshape(m, -1) % m @ numerators.T % m
+    return np.exp(-2j * np.pi * np.where(2 * turns > m, turns - m, turns) / m)
+
+
+def dense_fft(lattice, x):
+    return (dense_matrix(lattice) @ x.ravel()).reshape(lattice.shape)
+
+
+def half(spectrum):
+    """What a real FFT keeps."""
+    last = max((k for k, n in enumerate(spectrum.shape) if n > 1), default=0)
+    return spectrum[(slice(None),) * last + (slice(spectrum.shape[last] // 2 + 1),)]
+
+
+def schedule(lattice, dtype, choices=None, machine=None, direction="forward", norm="backward"):
+    problem = FftProblem(as_lattice(lattice), dtype, norm)
+    return problem.schedule(choices or {}, machine or Machine(64, 32)).towards(direction)

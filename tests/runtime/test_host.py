@@ -1,0 +1,167 @@
+"""The user's environment: limits on threads, Numba's settings, signal handlers, and CPUs that list no features."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+from llvmlite import binding
+
+import latticewave as lw
+from latticewave.runtime import cgroups, host
+from tests import processes
+
+
+@pytest.fixture
+def sixteen_cpus(monkeypatch):
+    for name in ("LATTICEWAVE_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: set(range(16)), raising=False)
+    monkeypatch.setattr(cgroups, "cpu_quota", lambda: None)
+
+
+@pytest.mark.parametrize(
+    ("variables", "threads"),
+    [
+        ({}, 16),
+        ({"OMP": "3"}, 3),
+        ({"OMP": " 4,2"}, 4),
+        ({"NUMBA": "5"}, 5),
+        ({"OMP": "6", "NUMBA": "2"}, 2),
+        ({"OMP": "64"}, 16),
+        ({"OMP": "0", "NUMBA": "many"}, 16),
+        ({"OMP": "", "NUMBA": "-1"}, 16),
+        ({"OMP": "1", "LATTICEWAVE": " 70 "}, 70),
+    ],
+)
+def test_default_threads_follow_the_variables(variables, threads, sixteen_cpus, monkeypatch):
+    for name, value in variables.items():
+        monkeypatch.setenv(f"{name}_NUM_THREADS", value)
+    assert (lw.plan_fft((4,)).threads, lw.plan_fft((4,), threads=9).threads) == (threads, 9)
+
+
+def test_default_threads_follow_a_quota_and_refuse_nonsense(sixteen_cpus, monkeypatch):
+    monkeypatch.setattr(cgroups, "cpu_quota", lambda: 3)
+    assert lw.plan_fft((4,)).threads == 3
+    monkeypatch.setenv("LATTICEWAVE_NUM_THREADS", "0")
+    with pytest.raises(lw.LatticewaveError, match="LATTICEWAVE_NUM_THREADS must be a whole number from 1 to 1024"):
+        lw.plan_fft((4,))
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_default_threads_follow_the_affinity(monkeypatch):
+    monkeypatch.delenv("LATTICEWAVE_NUM_THREADS", raising=False)
+    usual = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(usual)})
+    try:
+        assert lw.plan_fft((4,)).threads == 1
+    finally:
+        os.sched_setaffinity(0, usual)
+
+
+V1 = "5:memory:/other\n4:cpu,cpuacct:/docker/1f/job\n3:cpuset:/other\n0::/"
+
+
+@pytest.mark.parametrize(
+    ("version", "groups", "root", "quotas", "cpus"),
+    [
+        ("cgroup2", "0::/", "/", {"": "max"}, None),
+        ("cgroup2", "0::/", "/", {"": 250_000}, 3),
+        ("cgroup2", "0::/", "/", {"": 1000}, 1),
+        ("cgroup2", "0::/slice/job/step", "/", {"slice": 400_000, "slice/job": 200_000, "slice/job/step": "max"}, 2),
+        ("cgroup2", "0::/slice/job", "/", {"slice": 400_000, "slice/job": 800_000, "slice/other": 100_000}, 4),
+        ("cgroup", V1, "/", {"": -1, "docker/1f": 500_000, "other": 100_000}, 5),
+        ("cgroup", V1, "/docker/1f", {"": 600_000, "job": -1}, 6),
+        ("cgroup", V1, "/docker/1f", {"": 600_000, "job": 150_000}, 2),
+        ("cgroup", V1, "/", {"": -1}, None),
+    ],
+)
+def test_the_tightest_enclosing_quota_counts(version, groups, root, quotas, cpus, tmp_path):
+    for group, granted in quotas.items():
+        (folder := tmp_path / "control groups" / group).mkdir(parents=True, exist_ok=True)
+        if version == "cgroup2":
+            (folder / "cpu.max").write_text(f"{granted} 100000\n")
+        else:
+            (folder / "cpu.cfs_quota_us").write_text(f"{granted}\n")
+            (folder / "cpu.cfs_period_us").write_text("100000\n")
+    (tmp_path / "cgroup").write_text(groups + "\n")
+    (tmp_path / "mountinfo").write_text(
+        "21 1 8:1 / / rw,relatime - ext4 /dev/sda1 rw\n"
+        f"30 21 0:26 {root} {tmp_path}/control\\040groups rw,nosuid shared:4 - {version} cgroup rw,cpu,cpuacct\n"
+    )
+    assert cgroups.cpu_quota(tmp_path) == cpus
+
+
+def test_a_system_without_control_groups_has_no_quota(tmp_path):
+    assert cgroups.cpu_quota(tmp_path) is None
+
+
+def test_apple_silicon_has_32_registers_though_llvm_lists_no_features(monkeypatch):
+    def refuse():
+        raise RuntimeError("failed to get host cpu features.")
+
+    monkeypatch.delenv("LATTICEWAVE_VECTOR_BITS", raising=False)
+    monkeypatch.setattr(binding, "get_process_triple", lambda: "arm64-apple-darwin23.4.0")
+    monkeypatch.setattr(host, "cpu", host.cpu.__wrapped__)
+    for features in (dict, refuse):
+        monkeypatch.setattr(binding, "get_host_cpu_features", features)
+        assert (host.machine().registers, host.machine().vector_bytes) == (32, 16)
+
+
+def test_numbas_settings_change_neither_the_code_nor_its_key(tmp_path):
+    def compiled(name, **variables):
+        code = """
+            os.chdir(sys.argv[1])
+            check(lw.plan_fft((48,), threads=1))
+            assert list(lw.plan_wavelet((4,), 2, "haar", 1, "int32").forward([1, 3, 7, 4]).data[2:]) == [2, -3]
+        """
+        assert processes.run(code, tmp_path / name, [tmp_path], **variables) == ""
+        return {path.name: path.read_bytes() for path in (tmp_path / name).glob("kernels/*.bin")}
+
+    usual = compiled("usual")
+    (tmp_path / ".numba_config.yaml").write_text("cpu_name: generic\n")
+    on = ["DISABLE_JIT", "BOUNDSCHECK", "DEBUGINFO", "DEBUG_JIT", "DEBUG_NRT", "ENABLE_PROFILING", "SLP_VECTORIZE"]
+    on += ["EXTEND_VARIABLE_LIFETIMES", "NUM_THREADS"]
+    variables = dict.fromkeys(on, "1") | dict.fromkeys(["OPT", "ENABLE_AVX", "LOOP_VECTORIZE"], "0")
+    assert len(usual) == 3
+    assert compiled("unusual", **{f"NUMBA_{name}": value for name, value in variables.items()}) == usual
+
+
+@processes.posix_only
+def test_a_handler_that_c_code_installed_stays(tmp_path):
+    code = """
+        import faulthandler
+        with open(sys.argv[1], "w") as log:
+            faulthandler.register(signal.SIGINT, log)  # through sigaction, unknown to the module `signal`
+            check(lw.plan_fft((2,), threads=1))
+            signal.raise_signal(signal.SIGINT)
+            faulthandler.unregister(signal.SIGINT)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    """
+    processes.run(code, arguments=[tmp_path / "log"])
+    assert "most recent call first" in (tmp_path / "log").read_text()
+
+
+def test_kernels_load_on_a_thread_that_threading_takes_for_the_main_one():
+    """Before Python 3.13, that is whichever thread imports it first."""
+    code = """
+        import threading
+        def work():
+            threading._main_thread = threading.current_thread()
+            check(lw.plan_fft((2,), threads=1))
+            print("done")
+        usual = threading.main_thread()
+        (thread := threading.Thread(target=work)).start()
+        thread.join()
+        threading._main_thread = usual
+    """
+    assert processes.run(code) == "done\n"
+
+
+def test_the_manual_lists_every_variable():
+    root = Path(__file__).parents[2]
+    sources = "".join(path.read_text("utf-8") for layer in ("api", "runtime") for path in (root / layer).rglob("*.py"))
+    used = set(re.findall(r"LATTICEWAVE_[A-Z_]+", sources))
+    listed = re.findall(r"^\| `(\w+)`", (root / "docs/environment.md").read_text("utf-8"), re.MULTILINE)
+    assert "LATTICEWAVE_CACHE_DIR" in used
+    assert used <= set(listed)

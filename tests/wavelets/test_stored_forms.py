@@ -1,0 +1,28 @@
+"""Plans with a mode, axes or a flag keep their meaning in files and pickles."""
+
+import pickle
+from pathlib import Path
+
+import pytest
+
+import latticewave as lw
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+FORMS = {
+    "mode": lambda: lw.plan_wavelet((9, 3, 8), 2, "db2", 2, mode=["periodic", "periodization"], axes=(2, 0)),
+    "stationary": lambda: lw.plan_wavelet((9, 7), 2, "cdf53", 2, boundary="mirror", stationary=True, norm=True),
+    "packets": lambda: lw.plan_wavelet(18, 3, lw.coset_sum(cosets=[0, 1, 2]), 2, packets=True),
+    "spectra": lambda: lw.plan_wavelet(8, 2, lw.dirichlet(), 2, "complex64", spectra=True),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_files_pickles_and_the_sample_hold_the_same_problem(tmp_path, form):
+    plan = FORMS[form]()
+    plan.save(tmp_path / "plan.json")
+    plan.coefficients().save(tmp_path / "c.npz")
+    others = lw.load_plan(tmp_path / "plan.json"), lw.load_plan(SAMPLES / f"{form}-plan-v2.json")
+    others += pickle.loads(pickle.dumps(plan)), lw.load_coefficients(tmp_path / "c.npz")
+    assert all(other._problem == plan._problem for other in others)
+    assert plan._document()["version"] == 2
+    assert form in plan.explain()
