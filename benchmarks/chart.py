@@ -1,4 +1,4 @@
-"""Draw the gains over the peers from the tables of a report.
+"""Draw the gains over the peers on the drawn sizes, from the tables of a report.
 
 Usage: python benchmarks/chart.py REPORT.md CHART.png
 """
@@ -28,19 +28,19 @@ def fft_gains(ax: Axes, rows: list[list[str]]) -> None:
 
 def wavelet_gains(ax: Axes, rows: list[list[str]]) -> None:
     header, *cases = rows
-    for column, name in enumerate(header[2:], 2):
+    for offset, column in ((-0.2, 3), (0.2, 4)):
         gains = [np.sqrt(np.prod(np.array(row[column].split(" / "), float))) for row in cases]
-        ax.plot(gains, range(len(cases)), "o", label=name)
-    ax.set_yticks(range(len(cases)), [f"{row[0]} {row[1]}" for row in cases], fontsize=8)
-    ax.set(title="Wavelets against PyWavelets (mean of both ways)", ylim=(len(cases) - 0.4, -0.6), xlim=(0, None))
+        ax.barh(np.arange(len(cases)) + offset, gains, 0.4, label=header[column])
+    ax.set_yticks(range(len(cases)), [" ".join(row[:3]) for row in cases], fontsize=8)
+    ax.set(title="Wavelets against each peer (mean of both ways)", ylim=(len(cases) - 0.4, -0.6))
 
 
 def draw(report: str, path: Path) -> None:
-    headings = {fft_gains: "FFT: gain over the fastest peer", wavelet_gains: "Gain over PyWavelets in 2-D and 3-D"}
+    headings = {fft_gains: "FFT: ten sizes drawn", wavelet_gains: "Gain on ten sizes drawn"}
     panels = {panel: rows for panel, heading in headings.items() if (rows := table(report, heading))}
     if not panels:
         return
-    figure = Figure(figsize=(6 * len(panels), 6), layout="constrained")
+    figure = Figure(figsize=(6 * len(panels), 4), layout="constrained")
     for ax, (panel, rows) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
         panel(ax, rows)
         ax.axvline(1, color="black", linewidth=0.8)

@@ -1,6 +1,6 @@
 """Chebyshev transforms on one thread, against our own FFT of n^d points and against the dense matrix.
 
-Usage: python benchmarks/chebyshev.py [--seed N]    A seed adds five sizes that are drawn from it.
+Usage: python benchmarks/chebyshev.py [--seed N]    A seed adds six sizes that are drawn from it.
 """
 
 import argparse
@@ -12,10 +12,11 @@ import numpy as np
 from timing import Table, check, duration, race
 
 import latticewave as lw
-from latticewave.planner.chebyshev_weyl import orbits
+from latticewave.planner.chebyshev.orbits import kinds
 
 CASES = [("A2", 1024), ("A3", 128), ("C2", 2048)]
-OTHERS = [("A1", 2**20), ("A4", 32), ("A2", 1000, "complex64"), ("C2", 1500, "float32")]
+ROOT_SYSTEMS = [("G2", 1024), ("B3", 128), ("C3", 128)]
+OTHERS = [("A1", 2**20), ("A1", 2**20, "float64"), ("A4", 32), ("A2", 1000, "complex64"), ("C2", 1500, "float32")]
 DENSE_N = 64
 DENSE_ROWS = 64
 """The matrix of A3 at n = 64 would fill a terabyte, so only this many of its rows are timed."""
@@ -45,8 +46,8 @@ def against_fft(table, group, n, dtype=None):
     check_values(plan, x, plan.forward(x, y))
     round_trip = error(plan.inverse(y, back), x)
     check(f"{group} round trip", round_trip, 1e-13 if np.finfo(x.dtype).bits == 64 else 1e-5)
-    # For C2 the yardstick is the real FFT, which is the faster one.
-    fft = (lw.plan_rfft if group == "C2" else lw.plan_fft)((n,) * int(group[1]), x.dtype, threads=1)
+    # For real data the yardstick is the real FFT, which is the faster one.
+    fft = (lw.plan_rfft if x.dtype.kind == "f" else lw.plan_fft)((n,) * int(group[1]), x.dtype, threads=1)
     samples, spectrum = noise(fft.input_shape, fft.input_dtype), noise(fft.output_shape, fft.output_dtype)
     times = race(
         {
@@ -63,7 +64,7 @@ def planning_and_memory(table, group, n):
     """Everything before a first result but compiling: the kernels are in the cache by now."""
     plan = lw.plan_chebyshev(group, n, threads=1)
     x, y = (noise(plan.input_shape, plan.input_dtype) for _ in range(2))
-    orbits.cache_clear()
+    kinds.cache_clear()
     start = time.perf_counter()
     plan = lw.plan_chebyshev(group, n, threads=1)
     plan.inverse(plan.forward(x))
@@ -92,19 +93,20 @@ def against_dense(table, group):
 
 
 def drawn(seed):
-    """Five cases of any n from half to all of that in `CASES`."""
+    """The types of `CASES` and `ROOT_SYSTEMS`, each at any n from half to all of its own."""
     rng = np.random.default_rng(seed)
-    return [(group, int(rng.integers(n // 2, n, endpoint=True))) for group, n in (CASES * 2)[:5]]
+    return [(group, int(rng.integers(n // 2, n, endpoint=True))) for group, n in CASES + ROOT_SYSTEMS]
 
 
 def main(seed=None):
-    groups = {"Chebyshev transforms": CASES + OTHERS}
+    groups = {"Chebyshev transforms": CASES + ROOT_SYSTEMS + OTHERS}
     if seed is not None:
         groups[f"Chebyshev transforms at sizes drawn from the seed {seed}"] = drawn(seed)
     for title, cases in groups.items():
         times = ("forward", "inverse", "FFT", "forward / FFT", "inverse / FFT")
         table = Table(
-            f"{title}, against our FFT of n^d points (target: a ratio of at most 3, round trip within 1e-13)",
+            f"{title}, against our FFT of n^d points"
+            " (target: a ratio of at most 3, and 5 for B3 and C3; round trip within 1e-13)",
             ("type", "n", "dtype", *times, "round trip"),
         )
         for case in cases:
@@ -125,5 +127,5 @@ def main(seed=None):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, help="also run five sizes that are drawn from this seed")
+    parser.add_argument("--seed", type=int, help="also run six sizes that are drawn from this seed")
     main(**vars(parser.parse_args()))

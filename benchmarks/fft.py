@@ -3,7 +3,6 @@
 Usage: python benchmarks/fft.py [--seed N] [table ...]    The seed draws the ten further sizes.
 """
 
-import argparse
 import os
 import re
 import subprocess
@@ -16,7 +15,7 @@ from unittest import mock
 import ducc0
 import numpy as np
 from fft_cases import SUITE, Case, arrays, box, contest, drawn, ours, relative_error
-from timing import Table, check, duration, geometric_mean, race
+from timing import Table, check, duration, geometric_mean, race, run_tables
 
 from latticewave import Lattice
 
@@ -148,14 +147,5 @@ def first_calls(_: int) -> None:
             table.row(name, *(duration(float(run().split()[-1])) for _ in range(2)))
 
 
-TABLES = {f.__name__: f for f in (suite, further, avx2, bergmann, ratios, growth, errors, first_calls)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, default=0, help="draws the ten further sizes")
-    parser.add_argument("tables", nargs="*", metavar="table", help=f"any of {', '.join(TABLES)}")
-    options = parser.parse_args()
-    if unknown := set(options.tables) - set(TABLES):
-        parser.error(f"no such table: {', '.join(sorted(unknown))}")
-    for chosen in options.tables or TABLES:
-        TABLES[chosen](options.seed)
+    run_tables(__doc__, [suite, further, avx2, bergmann, ratios, growth, errors, first_calls])

@@ -18,11 +18,11 @@ from timing import geometric_mean, race
 
 from latticewave import Lattice
 from latticewave.planner.fft import cost, prices, search
+from latticewave.planner.fft.problem import FftProblem
 from latticewave.planner.fft.settings import KNOBS
-from latticewave.planner.fft_problem import FftProblem
 from latticewave.planner.schedule import Schedule
 from latticewave.runtime import host
-from latticewave.runtime.runner import Runner
+from latticewave.runtime.running.runner import Runner
 
 CYCLES_PER_SECOND = 3.7e9
 STORE = Path(__file__).parent.parent / "output" / "fft-costs.json"

@@ -8,6 +8,8 @@ import itertools
 import numpy as np
 import scipy.fft
 
+import latticewave as lw
+
 
 def separable(shape, levels, masks):
     """A tensor product with the dilation 2. `masks(n)` gives the two spectra, of length n, of one axis."""
@@ -77,6 +79,15 @@ def gathering(lattices, masks):
         places, signs = (np.transpose(part) for part in zip(*map(fine.find, aliases), strict=True))
         tables.append((places, signs, inverse, coarse))
     return _sparse(tables) if q == 2 else _dense(tables)
+
+
+def through_cycles(lattices, masks):
+    """`gathering` for two bands a level on sheared lattices in grid order, where NumPy has no FFT."""
+    cycles = [lw.Lattice(lattice.matrix, "cycles") for lattice in lattices]
+    forward = gathering(cycles, masks)
+    inward = lattices[0].reorder(np.arange(lattices[0].size).reshape(lattices[0].shape), "cycles")
+    outward = [each.reorder(np.arange(each.size).reshape(each.shape), "grid") for each in (cycles[-1], *cycles[:0:-1])]
+    return lambda x: list(map(np.take, forward(x.take(inward)), outward))
 
 
 def _gather(spectrum, places, signs):

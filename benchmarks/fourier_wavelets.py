@@ -1,7 +1,7 @@
 """Fourier-domain wavelets against our own real FFT and against careful NumPy: 4 levels, float64, one thread.
 
 Usage: python benchmarks/fourier_wavelets.py [--seed N] [word ...]
-A seed adds five sizes that are drawn from it. With words, only the cases whose names have one of them are run.
+A seed adds six sizes that are drawn from it. With words, only the cases whose names have one of them are run.
 """
 
 import argparse
@@ -20,6 +20,7 @@ import latticewave as lw
 
 LEVELS = 4
 X, Y, D = [[2, 0], [0, 1]], [[1, 0], [0, 2]], [[1, -1], [1, 1]]
+SHEAR = [[1, 1], [0, 2]]
 STAR = [(1, 0), (0, 1), (1, 1), (-1, 0), (0, -1), (-1, -1)]
 
 
@@ -52,6 +53,10 @@ def cubic_spline(*shape):
     return Case("cubic spline", box, 2, lw.periodic_spline(4), lambda _: peers.separable(shape, LEVELS, masks))
 
 
+def detail_coset(dilation):
+    return (1, 0) if dilation == X else (1, 1) if dilation == SHEAR else (0, 1)
+
+
 def dirichlet(name, lattice, dilations):
     def peer(lattices):
         def share(u):
@@ -61,12 +66,27 @@ def dirichlet(name, lattice, dilations):
             dilation, inverse = np.array(dilations[level]), np.linalg.inv(lattices[level].matrix)
             u = (h @ inverse + 0.5) % 1 - 0.5
             low = 2 * share(u @ dilation) / share(u)
-            coset = (1, 0) if dilations[level] == X else (0, 1)
-            return np.sqrt(low), np.sqrt(2 - low) * np.exp(-2j * np.pi * (u @ coset))
+            return np.sqrt(low), np.sqrt(2 - low) * np.exp(-2j * np.pi * (u @ detail_coset(dilations[level])))
 
         return peers.gathering(lattices, masks)
 
     return Case(f"Dirichlet, {name}", lattice, dilations, lw.dirichlet(), peer)
+
+
+def windowed(name, lattice, dilations, alpha=1 / 8):
+    def peer(lattices):
+        def masks(level, h):
+            dilation, x = np.array(dilations[level]), (h @ np.linalg.inv(lattices[level].matrix) + 0.5) % 1 - 0.5
+            ramps = (
+                (0.5 + alpha - abs((x + z) @ dilation)) / (2 * alpha) for z in np.indices((3, 3)).reshape(2, -1).T - 1
+            )
+            p = sum(np.clip(ramp, 0, 1).prod(-1) for ramp in ramps)
+            rho = np.sqrt((p**2 + (1 - p) ** 2) / 2)
+            return p / rho, (1 - p) / rho * np.exp(-2j * np.pi * (x @ detail_coset(dilations[level])))
+
+        return peers.through_cycles(lattices, masks)
+
+    return Case(f"lattice_vallee_poussin, {name}", lattice, dilations, lw.lattice_vallee_poussin(alpha), peer)
 
 
 def linear_elements(side, lifted=True):
@@ -103,13 +123,15 @@ def suite():
         cubic_spline(2048, 2048),
         dirichlet("sheared, cycle order", sheared, [X, Y, D, D]),
         dirichlet("axes in turn", lw.Lattice.box((2048, 2048)), [X, Y, X, Y]),
+        windowed("with a shear", lw.Lattice.box((1024, 1024)), [SHEAR, X, D, D]),
+        windowed("quincunx", lw.Lattice.box((2048, 2048)), [D] * 4),
         linear_elements(1024),
         linear_elements(2048, lifted=False),
     ]
 
 
 def drawn(seed):
-    """Five cases with sides that four levels divide, and between 2²⁰ and 2²² points."""
+    """Six cases with sides that four levels divide, and between 2²⁰ and 2²² points."""
     rng = np.random.default_rng(seed)
 
     def side(step=16):
@@ -121,6 +143,7 @@ def drawn(seed):
         cubic_spline(side() * side()),
         dirichlet("axes in turn", lw.Lattice.box((side(), side())), [X, Y, X, Y]),
         linear_elements(side()),
+        windowed("with a shear", lw.Lattice.box((side(), side())), [SHEAR, X, D, D]),
     ]
 
 
@@ -132,7 +155,7 @@ def measure(case):
     """Seconds of each contender, seconds of planning, bytes of tables per byte of data, and the round trip's error."""
     start = time.perf_counter()
     plan = lw.plan_wavelet(case.lattice, case.dilation, case.filters, LEVELS, threads=1)
-    assert plan.source  # all tables are built, and nothing is compiled
+    assert plan.source  # the factors' tables are built, and nothing is compiled
     planning = time.perf_counter() - start
     tables = int(re.search(r"([\d,]+) bytes of tables", plan.explain())[1].replace(",", ""))
     x, back = (lw.empty_aligned(plan.input_shape, "float64") for _ in range(2))
@@ -154,7 +177,7 @@ def measure(case):
 def report(title, cases):
     columns = ("family", "shape", "forward", "forward / our rFFT", "inverse / our rFFT", "NumPy / forward")
     table = Table(title, (*columns, "round trip", "planning", "tables / data"))
-    table.row("target", "", "", "≤ 3", "≤ 3", "≥ 3", "≤ 1e-14", "≤ 3 s", "≤ 2")
+    table.row("target", "", "", "≤ 3; mean 2", "≤ 3; mean 2", "≥ 3", "≤ 1e-14", "≤ 3 s", "≤ 2")
     ratios = []
     for case in cases:
         t, planning, tables, round_trip = measure(case)
@@ -193,6 +216,6 @@ def main(seed=None, words=()):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, help="also run five sizes that are drawn from this seed")
+    parser.add_argument("--seed", type=int, help="also run six sizes that are drawn from this seed")
     parser.add_argument("words", nargs="*", help="run only the cases whose names have one of these")
     main(**vars(parser.parse_args()))

@@ -46,14 +46,34 @@ def native_fftw(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
     return lambda: execute(plan) or y
 
 
-def wheel_fftw(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
+def _wheel_plan(x: np.ndarray, y: np.ndarray, **options: object) -> Call:
     paths = [_WISDOM / f"pyfftw{precision}" for precision in range(3)]
     pyfftw.import_wisdom([path.read_bytes() if path.exists() else b"" for path in paths])
-    options = {"flags": ["FFTW_MEASURE"], "threads": threads, "planning_timelimit": PLANNING_SECONDS}
-    execute = pyfftw.FFTW(x, y, axes=range(-rank, 0), **options).execute
+    execute = pyfftw.FFTW(x, y, flags=["FFTW_MEASURE"], planning_timelimit=PLANNING_SECONDS, **options).execute
     for path, wisdom in zip(paths, pyfftw.export_wisdom(), strict=True):
         path.write_bytes(wisdom)
     return lambda: execute() or y
+
+
+def wheel_fftw(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
+    return _wheel_plan(x, y, axes=range(-rank, 0), threads=threads)
+
+
+def real_to_real(x: np.ndarray, y: np.ndarray, name: str) -> dict[str, Call]:
+    """FFTW's plans for a transform from "dct1" to "dst4" of all axes, on one thread."""
+    _WISDOM.mkdir(parents=True, exist_ok=True)
+    kind = f"FFTW_R{'E' if name[:3] == 'dct' else 'O'}DFT{('00', '10', '01', '11')[int(name[3]) - 1]}"
+    calls = {"pyFFTW": _wheel_plan(x, y, axes=range(x.ndim), direction=[kind] * x.ndim)}
+    if FFTW_FOLDER:
+        prefix = "fftwf" if x.dtype == np.float32 else "fftw"
+        function, integer, pointer = _native(prefix), ctypes.c_int, ctypes.c_void_p
+        number = (3 if name[:3] == "dct" else 7) + (0, 2, 1, 3)[int(name[3]) - 1]  # in the enum fftw_r2r_kind
+        shape, kinds = ((integer * x.ndim)(*values) for values in (x.shape, [number] * x.ndim))
+        function("plan_with_nthreads", None, integer)(1)
+        make = function("plan_r2r", pointer, integer, pointer, pointer, pointer, pointer, integer)
+        plan, execute = make(x.ndim, shape, x.ctypes.data, y.ctypes.data, kinds, 0), function("execute", None, pointer)
+        calls["FFTW"] = lambda: execute(plan) or y
+    return calls
 
 
 def ducc(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:

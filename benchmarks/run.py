@@ -16,8 +16,23 @@ import chart
 from latticewave.runtime import host
 
 HERE = Path(__file__).parent
-BENCHMARKS = ("fft", "wavelets", "fourier_wavelets", "chebyshev", "tuning")
-PACKAGES = ("numpy", "numba", "scipy", "pyFFTW", "ducc0", "PyWavelets")
+BENCHMARKS = (
+    "fft",
+    "programs",
+    "cosines",
+    "calls",
+    "wavelets",
+    "wavelet_forms",
+    "shrinkage",
+    "fourier_wavelets",
+    "chebyshev",
+    "embedding",
+    "compiling",
+    "volumes",
+    "tuning",
+    "schedules",
+)
+PACKAGES = ("numpy", "numba", "scipy", "pyFFTW", "ducc0", "PyWavelets", "ndwt", "rocket-fft")
 
 
 def main() -> None:

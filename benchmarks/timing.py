@@ -1,5 +1,6 @@
 """The timing method that every benchmark shares: contenders take turns, and each keeps its best round."""
 
+import argparse
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -76,3 +77,16 @@ class Table:
 
     def row(self, *cells: object) -> None:
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def run_tables(description: str, tables: Iterable[Callable[[int], None]]) -> None:
+    """A benchmark's command line: call the functions that it names, or all, with the seed."""
+    named = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("--seed", type=int, default=0, help="draws the further sizes")
+    parser.add_argument("tables", nargs="*", metavar="table", help=f"any of {', '.join(named)}")
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(named):
+        parser.error(f"no such table: {', '.join(sorted(unknown))}")
+    for name in options.tables or named:
+        named[name](options.seed)

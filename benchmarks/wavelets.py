@@ -1,10 +1,9 @@
-"""Lifted wavelets against PyWavelets and against a copy of the array: speed, memory and the first call.
+"""Lifted wavelets against PyWavelets, ndwt and a copy of the array: speed, memory and the first call.
 
 Plans have three levels and one thread unless a table says otherwise, and write into preallocated, aligned arrays.
 Usage: python benchmarks/wavelets.py [--seed N] [table ...]    The seed draws the ten further sizes.
 """
 
-import argparse
 import math
 import os
 import subprocess
@@ -17,13 +16,18 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
 from timeit import repeat
 
+import ndwt
 import numpy as np
 import pywt
-from timing import Table, check, duration, geometric_mean, race
+from timing import Table, check, duration, geometric_mean, race, run_tables
 
 import latticewave as lw
 
 NAMES = ("haar", "db2", "db4", "sym8", "bior2.2", "bior4.4")
+NDWT_NAMES = dict(
+    zip(NAMES, ("Daubechies1", "Daubechies2", "Daubechies4", "Daubechies8", "Bior2_2", "CDF9_7"), strict=True)
+)
+"""ndwt has no sym8, and db8 has as many taps."""
 FLOATS = ("float32", "float64")
 WAYS = ("forward", "inverse")
 QUINCUNX = [[1, -1], [1, 1]]
@@ -54,7 +58,9 @@ class Case:
         self.plan = plan = lw.plan_wavelet(lattice, dilation, filters, levels, dtype, threads=threads, **options)
         self.x = noise(batch + plan.input_shape, dtype)
         self.back, self.c = lw.empty_aligned(self.x.shape, dtype), plan.forward(self.x)
-        self.tolerance = {"float32": 1e-5, "float64": 1e-11}.get(dtype, 0)  # PyWavelets' tables have 12 digits
+        self.tolerance = {"float32": 1e-5, "float64": 1e-11, "complex128": 1e-11}.get(
+            dtype, 0
+        )  # PyWavelets' tables have 12 digits
         check(f"{plan} round trip", error(plan.inverse(self.c, self.back), self.x), self.tolerance)
 
     def calls(self, prefix=""):
@@ -70,6 +76,20 @@ class Case:
         options = {"wavelet": name, "mode": "periodization", "axes": range(-self.plan.lattice.ndim, 0)}
         forward = partial(pywt.wavedecn, self.x, level=self.plan.levels, **options)
         return {"pywt forward": forward, "pywt inverse": partial(pywt.waverecn, self.c.to_pywt(), **options)}
+
+
+def gains_over_ndwt(shape, name, dtype):
+    """How many times longer the faster of its lifting and its convolution takes, into preallocated arrays."""
+    case, wavelet, ends = Case(shape, 2, name, dtype), getattr(ndwt.Wavelet, NDWT_NAMES[name]), ndwt.BoundaryCondition
+    calls, options = case.calls(), {"bc": ends.Periodic, "level": case.plan.levels}
+    for method, forward, inverse in [("lwt", ndwt.lwt, ndwt.ilwt), ("dwt", ndwt.dwt, ndwt.idwt)]:
+        bands, back = forward(wavelet, case.x, **options), np.empty_like(case.x)
+        calls[f"{method} forward"] = partial(forward, wavelet, case.x, out=bands, **options)
+        calls[f"{method} inverse"] = partial(inverse, wavelet, bands, out=back, **options)
+        calls[f"{method} inverse"]()
+        check(f"ndwt's {method}, {name} {shape}", error(back, case.x), max(10 * case.tolerance, 1e-7))
+    times = race(calls, budget=0.1)
+    return [min(times[f"lwt {way}"], times[f"dwt {way}"]) / times[way] for way in WAYS]
 
 
 def gains_over_pywt(shape, name, dtype, batch=()):
@@ -122,25 +142,24 @@ def signals(_):
 
 
 def further(seed):
-    title = f"Gain over PyWavelets on ten sizes drawn with the seed {seed} (target: geometric mean 25)"
-    table, rng, gains = (
-        Table(title, ("shape", "wavelet", "dtype", "forward / inverse")),
-        np.random.default_rng(seed),
-        [],
-    )
+    title = f"Gain on ten sizes drawn with the seed {seed} (target: geometric mean 7 over the faster peer)"
+    table = Table(f"{title}; forward / inverse", ("shape", "wavelet", "dtype", "PyWavelets", "ndwt"))
+    rng, gains = np.random.default_rng(seed), []
     for ndim in (2, 3) * 5:
         least, most = (256, 4096) if ndim == 2 else (40, 256)
         shape = tuple(np.exp(rng.uniform(math.log(least), math.log(most), ndim)).astype(int).tolist())
         name, dtype = str(rng.choice(NAMES)), str(rng.choice(FLOATS))
-        gains += gains_over_pywt(shape, name, dtype)
-        table.row(shown(shape), name, dtype, pair(gains[-2:]))
+        both = gains_over_pywt(shape, name, dtype), gains_over_ndwt(shape, name, dtype)
+        table.row(shown(shape), name, dtype, *map(pair, both))
+        gains += map(min, *both)
     summary(gains)
 
 
 def copies(_):
-    title = "Time in units of np.copyto at about 2²⁴ points, float64 (target: at most 2)"
+    title = "Time in units of np.copyto at about 2²⁴ points, float64 (targets: 1.25 in 1-D and 2-D, 1.7 in 3-D)"
     table, box, grid = Table(title, ("filters", "lattice", "points", "copy", "forward / inverse")), shown, lw.Lattice
-    cases = [("CDF 9/7", box(shape), shape, 2, "cdf97") for shape in [(4096, 4096), (256, 256, 256)]]
+    shapes = [(2**24,), (4096, 4096), (256, 256, 256)]
+    cases = [(name, box(shape), shape, 2, name) for name in ("haar", "db4", "cdf97") for shape in shapes]
     for p, side, cube, cell in [(2, 4096, 256, 200), (3, 4104, 243, 216)]:
         lattices = {box(shape): shape for shape in [(side, side), (cube,) * 3]}
         lattices |= {f"hex_grid({side}, {side})": grid.hex_grid(side, side), f"bcc({cell})": grid.bcc(cell)}
@@ -159,7 +178,9 @@ def copies(_):
 
 def relative(table, label, case, base, target, per_sample=False):
     times, scale = race(case.calls() | base.calls("base "), budget=0.4), base.x.size / case.x.size if per_sample else 1
-    table.row(label, pair((scale * times[way] / times[f"base {way}"] for way in WAYS), 2), f"≤ {target}")
+    table.row(
+        label, pair((scale * times[way] / times[f"base {way}"] for way in WAYS), 2), f"≤ {target}" if target else ""
+    )
 
 
 def coset_sums(_):
@@ -203,7 +224,7 @@ def variants(_):
 
 
 def memory(_):
-    title = "Tables and scratch in units of the input, float64 (target: at most 0.5)"
+    title = "Tables and scratch in units of the input, float64 (target: at most 0.5; 0.2 in 1-D and for quincunx)"
     table = Table(title, ("filters", "shape", "levels", "forward / inverse"))
     for label, shape, dilation, filters, levels in [
         ("coset sum, p = 2", (2048, 2048), 2, lw.coset_sum(), 3),
@@ -239,21 +260,11 @@ def first_calls(_):
         table.row(filters, shown(shape), duration(cold), target, duration(warm))
 
 
-TABLES = {f.__name__: f for f in (named, signals, further, copies, coset_sums, variants, memory, first_calls)}
-
-
-def main(arguments=()):
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, default=0, help="draws the ten further sizes")
-    parser.add_argument("tables", nargs="*", metavar="table", help=f"any of {', '.join(TABLES)}")
-    options = parser.parse_args(arguments)
-    if unknown := set(options.tables) - set(TABLES):
-        parser.error(f"no such table: {', '.join(sorted(unknown))}")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Level value", UserWarning)  # PyWavelets' remark on short signals
-        for name in options.tables or TABLES:
-            TABLES[name](options.seed)
+def main(description, tables):
+    os.environ["RAYON_NUM_THREADS"] = "1"  # ndwt's threads
+    warnings.filterwarnings("ignore", "Level value", UserWarning)  # PyWavelets' remark on short signals
+    run_tables(description, tables)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(__doc__, [named, signals, further, copies, coset_sums, variants, memory, first_calls])
