@@ -191,6 +191,8 @@ def denoise(
     c = plan.forward(setting.padded(samples))
     gains = zip(problem.bands[1:], noise.gains(problem, threads, effort), strict=True)
     bands = {band: (setting.inner(_with_every_axis(c, band)), gain) for band, gain in gains if band.size}
+    if not bands:  # a lone sample has no details
+        return samples.copy()
     if deviation is None:
         finest, gain = list(bands.values())[-1]  # the diagonal band of an image
         deviation = noise.deviation(finest, chosen, gain * np.sqrt(noise.mean_square(samples, chosen))) / gain

@@ -44,7 +44,7 @@ def located(shape: Shape, given: Any, axes: Any, halved: bool = False) -> tuple[
         return _own_box(shape, chosen, halved), chosen
     lattice = as_lattice(given)
     if axes is None:
-        chosen = chosen[-lattice.ndim :]
+        chosen = chosen[-len(lattice.shape) :]  # in cycle or generator order, fewer than its dimension
     elif not isinstance(given, Lattice) and len(chosen) < lattice.ndim == len(shape):
         sides = [lattice.shape[axis] for axis in chosen]
         if with_lengths(shape, chosen, sides) == lattice.shape:  # the shape of all the samples, as a plan takes

@@ -119,7 +119,7 @@ def _spread(problem: WaveletProblem, value: Value | list[Value]) -> list[Value]:
     if isinstance(value, float):
         return [value] * (len(problem.bands) - 1)
     if value.shape[-1] == 1:
-        return [value.reshape(value.shape[:-1] + (1,) * len(problem.item_shape))] * (len(problem.bands) - 1)
+        return [value.reshape(value.shape[:-1] + (1,) * len(band.shape)) for band in problem.bands[1:]]
     return [view(value, band) for band in problem.bands[1:]]
 
 

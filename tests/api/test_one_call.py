@@ -28,6 +28,36 @@ def test_a_lattice_leaves_a_batch(rng):
     assert error(lw.irfft(expected[..., :3], lattice), x) < 1e-14
 
 
+@pytest.mark.parametrize(
+    "lattice", [lw.Lattice([[5, 1], [0, 3]], "cycles"), lw.Lattice.rank1(15, [1, 4, 7], order="generator")]
+)
+def test_a_lattice_with_fewer_axes_than_dimensions_leaves_a_batch(rng, lattice):
+    x = noise(rng, (2, 3, 15))
+    assert error(lw.fft(x, lattice), np.fft.fft(x)) < 1e-14
+    assert error(lw.irfft(np.fft.rfft(x), lattice), x) < 1e-14
+
+
+def test_wavelets_on_one_cycle_leave_a_batch(rng):
+    lattice, x = lw.Lattice([[4, 1], [0, 3]], "cycles"), noise(rng, (3, 12))
+    options = {"lattice": lattice, "dilation": [[1, 0], [0, 3]]}
+    c = lw.wavedec(x, lw.neville(2), **options)
+    assert error(c.data, np.array([lw.wavedec(item, lw.neville(2), **options).data for item in x])) < 1e-14
+    assert error(lw.waverec(c), x) < 1e-14
+
+
+def test_bands_that_have_lost_a_cycle_take_a_threshold_for_each_batch_item(rng):
+    plan = lw.plan_wavelet(lw.Lattice.box((16, 2), "cycles"), 2, lw.coset_sum())
+    c, limits = plan.coefficients(noise(rng, (3, 32))), np.array([[0.1], [0.5], [1.0]])
+    assert (len(plan.input_shape), c.approx.shape) == (2, (3, 8))
+    shrunk = c.threshold(limits, norms=dict.fromkeys(plan.band_norms(), 2.0))
+    assert error(shrunk.data[:, 8:], pywt.threshold(c.data[:, 8:], limits / 2)) < 1e-15
+
+
+def test_a_lone_sample_has_no_noise_to_remove():
+    with pytest.warns(UserWarning, match="length 1"):
+        assert lw.denoise([3], "cdf53", 1, boundary="mirror").tolist() == [3.0]
+
+
 def test_wavedec_and_waverec_match_pywavelets(rng):
     x = rng.integers(0, 256, (16, 12), dtype=np.uint8)
     c, expected = lw.wavedec(x, "db2", 2), pywt.wavedecn(x, "db2", "periodization", 2)
