@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from latticewave.runtime.compiling import cache, store
-from latticewave.runtime.running import notes
 
 __all__ = ["Info", "clear", "info", "warm"]
 
@@ -105,7 +104,7 @@ def clear() -> int:
     12
     """
     count = info().kernels
-    for shelf in (store.KERNELS, store.TEMPLATES, notes.SHELF):
+    for shelf in (store.KERNELS, store.TEMPLATES, store.NOTES):
         for name in store.listing(shelf):
             if not name.endswith(store.UNFINISHED):  # another process may be compiling
                 store.remove(shelf, name)

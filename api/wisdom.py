@@ -14,10 +14,10 @@ from typing import Any
 from latticewave._files.problems import problem_from_json
 from latticewave.planner.errors import MissingExtraError
 from latticewave.planner.problem import Problem
-from latticewave.runtime import files, host
+from latticewave.runtime import documents, files, host
 from latticewave.runtime.compiling import native
 from latticewave.runtime.files import PathLike
-from latticewave.runtime.tuning import documents, wisdom
+from latticewave.runtime.tuning import wisdom
 from latticewave.runtime.tuning.wisdom import Record
 
 __all__ = ["Entry", "Report", "entries", "forget", "load", "merge", "save"]

@@ -74,6 +74,13 @@ def default_threads() -> int:
     return min(usable_cpus(), cgroups.cpu_quota() or MAX_THREADS, *map(_limit, _THREAD_LIMITS), MAX_THREADS)
 
 
+def checked_threads(given: object) -> int:
+    """A user's `threads`. None stands for the default."""
+    if type(given) is int and 1 <= given <= MAX_THREADS:  # the full check would show in a small call
+        return given
+    return default_threads() if given is None else checks.integer(given, "threads", 1, MAX_THREADS)
+
+
 def memory_bytes() -> int | None:
     """The size of the main memory, where the system tells it."""
     try:

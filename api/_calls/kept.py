@@ -6,14 +6,12 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from latticewave._plans.base import Plan
+from latticewave._plans.base import Plan, make_plan
 from latticewave.planner import checks
-from latticewave.planner.limits import MAX_THREADS
 from latticewave.planner.problem import Problem
 from latticewave.runtime import host
 from latticewave.runtime.compiling import native
 from latticewave.runtime.tuning import adaptive, record
-from latticewave.runtime.tuning.request import Request
 
 EFFORTS = ("auto", *record.EFFORTS)
 PLANS_KEPT = 32
@@ -57,13 +55,12 @@ def kept_plan(cls: type[T], problem: Problem, threads: int | None = None, effort
 
     With the effort "auto" it starts on quick kernels and specialises by itself, so it must not be handed to a user.
     """
-    threads = host.default_threads() if threads is None else checks.integer(threads, "threads", 1, MAX_THREADS)
-    key = problem, threads, (effort := checked_effort(effort))
+    threads, effort = host.checked_threads(threads), checked_effort(effort)
+    key = problem, threads, effort
     if (kept := _plans.get(key)) is None:
-        outcome = (
-            adaptive.serve(problem, threads) if effort == "auto" else Request.checked(threads, effort).serve(problem)
-        )
-        kept = _keep(key, cls(problem, *outcome))
+        is_auto = effort == "auto"
+        made = cls(problem, *adaptive.serve(problem, threads)) if is_auto else make_plan(cls, problem, threads, effort)
+        kept = _keep(key, made)
     kept.last_use = next(_uses)
     plan: T = kept.plan
     return plan

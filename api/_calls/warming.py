@@ -67,7 +67,7 @@ def warm(transforms: Sequence[str] | str, precisions: Sequence[str] | str, progr
     if checks.flag(progress, "progress"):
         planners = require("tqdm", "progress", "progress=True").tqdm(planners, desc="warming", unit="shape")
     templates.use_cache()
-    for load in (pool.serial_driver, pool._team_driver, shortcut.method):
+    for load in (pool.serial_driver, pool.team_driver, shortcut.method):
         load()
     seen: set[Unit] = set()
     for planner in planners:

@@ -12,8 +12,7 @@ from latticewave import plans
 from latticewave._cli import progress, words
 from latticewave._files import cells
 from latticewave.planner.errors import InvalidValueError
-from latticewave.runtime import files
-from latticewave.runtime.tuning import documents
+from latticewave.runtime import documents, files
 
 
 def refuse_overwriting(output: str, inputs: Iterable[str | None]) -> None:

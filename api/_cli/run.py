@@ -24,8 +24,7 @@ from latticewave.planner import placement
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.placement import Shape
-from latticewave.runtime import files
-from latticewave.runtime.tuning import documents
+from latticewave.runtime import documents, files
 
 
 def _coefficients(path: Path, options: argparse.Namespace) -> Coefficients | None:

@@ -14,8 +14,7 @@ from latticewave._files import images, numpy_files, signatures, tables
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidValueError, require
 from latticewave.planner.schedule import Space
-from latticewave.runtime import files
-from latticewave.runtime.tuning import documents
+from latticewave.runtime import documents, files
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
 _SUFFIXES = (".npy", ".npz", ".png", ".tif", ".tiff", *_SEPARATORS)

@@ -13,9 +13,8 @@ from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.limits import MAX_FILE_BYTES
 from latticewave.planner.wavelets.problem import WaveletProblem
-from latticewave.runtime import files
+from latticewave.runtime import documents, files
 from latticewave.runtime.files import PathLike
-from latticewave.runtime.tuning import documents
 
 _NPY_HEADER_BYTES = 128
 

@@ -13,7 +13,7 @@ from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices import forms
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.wavelets.problem import family_from_json
-from latticewave.runtime.tuning import documents
+from latticewave.runtime import documents
 
 _ORIGINS = ("quick", "estimate", "measured", "wisdom", "file")
 

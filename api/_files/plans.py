@@ -16,9 +16,8 @@ from latticewave._plans.base import Plan
 from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidTypeError
 from latticewave.planner.problem import Problem
-from latticewave.runtime import files, host
+from latticewave.runtime import documents, files, host
 from latticewave.runtime.files import PathLike
-from latticewave.runtime.tuning import documents
 from latticewave.runtime.tuning.record import Tuning
 from latticewave.runtime.tuning.request import Request
 

@@ -9,15 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 from latticewave._plans.operator import linear_operator
 from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidTypeError
-from latticewave.planner.problem import Problem
+from latticewave.planner.problem import QUICK, Problem
 from latticewave.planner.schedule import DIRECTIONS, Space
-from latticewave.runtime import files, host
+from latticewave.runtime import documents, files, host
 from latticewave.runtime.compiling import native
 from latticewave.runtime.compiling.interrupts import uninterrupted
 from latticewave.runtime.files import PathLike
 from latticewave.runtime.running import arrays
 from latticewave.runtime.running.runner import Runner
-from latticewave.runtime.tuning import documents
 from latticewave.runtime.tuning.record import Tuning
 from latticewave.runtime.tuning.request import Request, estimated
 
@@ -34,9 +33,12 @@ class Plan(Generic[P]):
     def __init__(self, problem: P, tuning: Tuning, origin: str, runners: dict[str, Runner] | None = None) -> None:
         self._problem, self._tuning, self._origin = problem, tuning, origin
         self._machine = host.machine(tuning.threads)
-        with native.lock:
-            self._schedule = problem.schedule(tuning.towards("forward", problem), self._machine)
         self._runners = runners or {}
+        if runners:
+            self._schedule = runners["forward"].forward
+        else:
+            with native.lock:
+                self._schedule = problem.schedule(tuning.towards("forward", problem), self._machine)
 
     def _runner(self, direction: str) -> Runner:
         if direction not in self._runners:
@@ -45,7 +47,9 @@ class Plan(Generic[P]):
                 choices = tuning.towards(direction, self._problem)
                 if choices != tuning.towards("forward", self._problem):
                     schedule = self._problem.schedule(choices, self._machine)
-                runner = Runner(self._problem, schedule, direction, self._machine, tuning.item_threads, choices)
+                runner = Runner(
+                    self._problem, schedule, direction, self._machine, tuning.item_threads, choices == QUICK
+                )
                 self._runners.setdefault(direction, runner)
         return self._runners[direction]
 
@@ -225,9 +229,9 @@ def make_plan(
     problem: Problem,
     threads: int | None,
     effort: str,
-    time_limit: float | None,
-    wisdom_only: bool,
-    progress: bool,
+    time_limit: float | None = None,
+    wisdom_only: bool = False,
+    progress: bool = False,
 ) -> T:
     """The common end of every ``plan_*`` function."""
     return cls(problem, *Request.checked(threads, effort, time_limit, wisdom_only, progress).serve(problem))

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from latticewave._wavelets.bands import as_array, band_named, view
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.limits import MAX_THREADS
 from latticewave.planner.schedule import Space
 from latticewave.planner.thresholds import layout
 from latticewave.planner.thresholds.layout import Limits, Shape
@@ -181,12 +180,6 @@ def _ordered(limits: Limits) -> Limits:
     return limits
 
 
-def _threads(given: Any) -> int:
-    if type(given) is int and 1 <= given <= MAX_THREADS:
-        return given
-    return host.default_threads() if given is None else checks.integer(given, "threads", 1, MAX_THREADS)
-
-
 def _key(value: Any, norms: Norms | None) -> tuple[Any, ...] | None:
     """Equal for equal arguments, if they are plain numbers."""
     values = tuple(value) if type(value) in (list, tuple) else (value,)
@@ -225,7 +218,7 @@ def shrunk_details(
 ) -> NDArray[Any]:
     """`Coefficients.threshold` on flat arrays."""
     mode, space = checks.one_of(mode, "mode", MODES), _space(problem.size, problem.dtype)
-    threads = _threads(threads)
+    threads = host.checked_threads(threads)
     is_in_place = out is data
     if is_in_place and data.shape[-1:] == space.shape and arrays.is_ready(data, space) and data.flags.writeable:
         _shrinker(problem, data, value, mode, norms, threads)(data, data)
@@ -251,10 +244,10 @@ def shrunk(array: NDArray[Any], mode: str, values: Sequence[Value], threads: int
     result = arrays.allocator(array.size)(shape, dtype)
     if array.size:
         if len(plain := [value for value in values if isinstance(value, float)]) == len(values):
-            shrinker = _for_numbers(mode, dtype, array.size, _threads(threads), *plain)
+            shrinker = _for_numbers(mode, dtype, array.size, host.checked_threads(threads), *plain)
         else:
             limits = layout.by_band(0, (), [(array.shape, [converted(v, limit_dtype(dtype.name)) for v in values])])
-            shrinker = Shrinker(mode, _ordered(limits), dtype, shape, _threads(threads))
+            shrinker = Shrinker(mode, _ordered(limits), dtype, shape, host.checked_threads(threads))
         source = array.ravel()
         shrinker(source if source.dtype == dtype and source.flags.aligned else source.astype(dtype), result)
     return result.reshape(array.shape)

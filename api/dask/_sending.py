@@ -18,7 +18,7 @@ def planned(
 ) -> dict[K, bytes]:
     """A pickled plan for each kind of chunk. All but the `usual` one are quick, so that they compile nothing more."""
     return {
-        key: pickle.dumps(make_plan(cls, problem, threads, effort if key == usual else "quick", None, False, False))
+        key: pickle.dumps(make_plan(cls, problem, threads, effort if key == usual else "quick"))
         for key, problem in problems.items()
     }
 

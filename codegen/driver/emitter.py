@@ -3,6 +3,8 @@
 It reads records of int64 words, whose fields are listed here. The runtime fills them in.
 """
 
+from typing import Literal
+
 from latticewave.codegen.rendering import render
 
 JOB = (
@@ -35,16 +37,20 @@ OVERLAP = -1
 _ARRAY_FIELDS = {"type": -8, "data": 0, "rank": 8, "shape": 16, "dtype": 40, "flags": 48}
 
 
-def source(threaded: bool, shortcut: bool = False) -> str:
+def numbered(fields: tuple[str, ...]) -> dict[str, int]:
+    return {name: index for index, name in enumerate(fields)}
+
+
+def source(part: Literal["serial", "team", "shortcut"]) -> str:
     """The module with `run`, with `lead` and `serve`, or with `shortcut`. Each is compiled only if it is needed."""
     return render(
         "driver/driver",
-        part="shortcut" if shortcut else "team" if threaded else "serial",
-        job={name: i for i, name in enumerate(JOB)},
-        section={name: i for i, name in enumerate(SECTION)},
+        part=part,
+        job=numbered(JOB),
+        section=numbered(SECTION),
         board=BOARD,
         overlap=OVERLAP,
-        shortcut={name: i for i, name in enumerate(SHORTCUT)},
+        shortcut=numbered(SHORTCUT),
         # Byte offsets in an array object. NumPy's C interface fixes them.
         array={name: object.__basicsize__ + at for name, at in _ARRAY_FIELDS.items()},
     )

@@ -6,7 +6,7 @@ of the data, the shape and the strides.
 
 from enum import IntEnum
 
-from latticewave.codegen.driver import emitter as driver
+from latticewave.codegen.driver.emitter import JOB, numbered
 from latticewave.codegen.module import ALIGNMENT
 from latticewave.codegen.rendering import render
 
@@ -44,14 +44,11 @@ class Status(IntEnum):
 
 
 def source() -> str:
-    def numbered(names: tuple[str, ...]) -> dict[str, int]:
-        return {name: index for index, name in enumerate(names)}
-
     return render(
         "driver/entry",
         record=numbered(RECORD),
         seat=numbered(SEAT),
-        job=numbered(driver.JOB),
+        job=numbered(JOB),
         status={status.name: status.value for status in Status},
         seats=SEATS,
         line=ALIGNMENT,

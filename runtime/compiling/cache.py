@@ -152,3 +152,10 @@ def library(source: str, functions: Sequence[str]) -> Library:
                 objects = _read(key) or _compile(key, source, functions)
         found = _loaded[key] = Library(objects)
         return found
+
+
+def permanent(source: str, functions: Sequence[str]) -> dict[str, int]:
+    """The addresses of a module's functions, which stay loaded for the life of the process."""
+    found = library(source, functions)
+    found.keep_forever()
+    return found.addresses

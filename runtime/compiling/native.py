@@ -5,6 +5,7 @@ dropped plan is freed.
 """
 
 import contextlib
+import ctypes
 import gc
 import os
 import threading
@@ -57,6 +58,11 @@ def compile_source(source: str, functions: Sequence[str], filename: str) -> dict
 def _object_code(kernel: Any) -> ObjectCode:
     assembly, symbol = kernel.assembly()
     return ObjectCode(symbol, backend.object_code(assembly, symbol))
+
+
+def address(function: Any) -> int:
+    """That of a ctypes function, for a kernel to call."""
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
 def _unload(engine: Any) -> None:

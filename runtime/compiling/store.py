@@ -1,6 +1,6 @@
 """The cache folder: private to its user, capped in size, and never the reason that a transform fails.
 
-It has shelves for kernels, templates and wisdom. Only files with names of our own making are ever removed from them.
+It has shelves for kernels, templates, notes and wisdom. Only files with names of our own making are ever removed.
 """
 
 import contextlib
@@ -16,7 +16,7 @@ from pathlib import Path
 from latticewave.planner.limits import MAX_FILE_BYTES
 from latticewave.runtime import files, host
 
-KERNELS, TEMPLATES, WISDOM = "kernels", "templates", "wisdom"
+KERNELS, TEMPLATES, NOTES, WISDOM = "kernels", "templates", "notes", "wisdom"
 KEY_LENGTH = 40
 UNFINISHED = (".tmp", ".lock")
 _OURS = re.compile(rf"[0-9a-f]{{{KEY_LENGTH}}}\.[\w.]+")

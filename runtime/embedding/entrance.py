@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from latticewave.codegen.driver import entry
 from latticewave.runtime.compiling import cache as kernel_cache
+from latticewave.runtime.compiling import native
 from latticewave.runtime.embedding import refusals
 from latticewave.runtime.running import arrays, pool
 from latticewave.runtime.running.executor import Executor
@@ -23,13 +24,8 @@ _free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.python
 
 @cache
 def _kernel() -> Any:
-    library = kernel_cache.library(entry.source(), ["enter"])
-    library.keep_forever()
-    return ctypes.CFUNCTYPE(*[ctypes.c_ssize_t] * 3)(library.addresses["enter"])
-
-
-def _address(function: Any) -> int:
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
+    addresses = kernel_cache.permanent(entry.source(), ["enter"])
+    return ctypes.CFUNCTYPE(*[ctypes.c_ssize_t] * 3)(addresses["enter"])
 
 
 def _vacate(seats: NDArray[np.int64]) -> None:
@@ -48,16 +44,16 @@ class Entrance:
         self._seats.fill(0)
         weakref.finalize(self, _vacate, self._seats).atexit = False
         fields = {
-            "entry": _address(_kernel()),
+            "entry": native.address(_kernel()),
             "owner": id(owner),
-            "report": _address(refusals.report),
+            "report": native.address(refusals.report),
             "job": self._workspace.job,
-            "run": _address(pool.serial_driver()),
+            "run": native.address(pool.serial_driver()),
             "seats": arrays.address(self._seats),
             "spread": executor.scratch_bytes <= _OWN_SCRATCH_BYTES * executor.threads,
-            "thread": _address(ctypes.pythonapi.PyThread_get_thread_ident),
-            "allocate": _address(ctypes.pythonapi.PyMem_RawMalloc),
-            "copy": _address(ctypes.memmove),
+            "thread": native.address(ctypes.pythonapi.PyThread_get_thread_ident),
+            "allocate": native.address(ctypes.pythonapi.PyMem_RawMalloc),
+            "copy": native.address(ctypes.memmove),
         }
         words = [fields[name] for name in entry.RECORD[:-1]]
         for space in (executor.schedule.domain, executor.schedule.codomain):

@@ -12,6 +12,7 @@ from typing import Any
 
 from latticewave.codegen.driver.entry import Status
 from latticewave.planner.errors import InvalidValueError, OutOfMemoryError
+from latticewave.runtime.running.executor import overflow_message
 
 _latest = threading.local()
 
@@ -33,12 +34,10 @@ def error(status: int) -> RefusalError:
 def _report(function: Any, status: int, operands: Any) -> None:
     domain, codomain = function._domain, function._codomain
     rank = len(domain.shape)
-    x_shape, out_shape = (
-        tuple(operands[1 : 1 + rank]),
-        tuple(operands[2 + 2 * rank : 2 + 2 * rank + len(codomain.shape)]),
-    )
+    x_shape = tuple(operands[1 : 1 + rank])
+    out_shape = tuple(operands[2 + 2 * rank : 2 + 2 * rank + len(codomain.shape)])
     _latest.message = {
-        Status.OVERFLOW: f"a result does not fit in {codomain.dtype}; plan with a wider integer dtype",
+        Status.OVERFLOW: overflow_message(codomain.dtype),
         Status.INPUT_SHAPE: f"x must have shape {domain.shape}, got {x_shape}",
         Status.OUTPUT_SHAPE: f"out must have shape {codomain.shape}, got {out_shape}",
         Status.INPUT_LAYOUT: "x must be C-contiguous and aligned; pass a copy",

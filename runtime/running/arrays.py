@@ -18,20 +18,48 @@ from latticewave.runtime import host
 
 _ALIGNMENT = 64
 _WORTH_ALIGNING, _WORTH_CHECKING = 4096, 1 << 20  # elements
-_SPARE_BYTES = 16 << 20
-_spare: dict[None, NDArray[np.uint8]] = {}
 _dtype = cache(np.dtype)
 
 
 def address(array: NDArray[Any]) -> int:
-    """The address of a writable, contiguous array that is not empty."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    """The address of a contiguous array that is not empty."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except TypeError:
+        if not array.flags.c_contiguous:
+            raise
+        return array.ctypes.data  # it serves a read-only array too, but takes several times as long
 
 
 def empty_aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     """An uninitialised array that starts on a cache line."""
     memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _ALIGNMENT, np.uint8)
     return np.ndarray(shape, dtype, memory, -address(memory) % _ALIGNMENT)
+
+
+class Spare:
+    """Memory that one call leaves for the next, if it has at most `most_bytes`.
+
+    An allocator gives a copy and a result of the same size back to the system together, and to touch new pages takes
+    longer than a transform.
+    """
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most_bytes = most_bytes
+        self._idle: dict[None, NDArray[np.uint8]] = {}
+
+    @contextlib.contextmanager
+    def array(self, shape: tuple[int, ...], dtype: DTypeLike) -> Iterator[NDArray[Any]]:
+        """An uninitialised array for the length of a block."""
+        nbytes = math.prod(shape) * np.dtype(dtype).itemsize
+        if nbytes > self._most_bytes:
+            yield _large(shape, dtype)
+            return
+        memory = self._idle.pop(None, None)  # one atomic step, so that no two threads get it
+        if memory is None or memory.nbytes < nbytes:
+            memory = empty_aligned((nbytes,), np.uint8)
+        yield np.ndarray(shape, dtype, memory)
+        self._idle[None] = memory
 
 
 @contextlib.contextmanager
@@ -84,14 +112,21 @@ def memory_order(array: NDArray[Any], space: Space) -> tuple[int, ...] | None:
     return order if is_ready(array.transpose(order), space) else None
 
 
+def as_array(value: object, what: str = "the input") -> NDArray[Any]:
+    """A user's value as a plain array. NumPy would drop a mask, and use the values that it hides."""
+    if type(value) is np.ndarray:
+        return value
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise InvalidValueError(f"{what} has masked elements; give them values first, with its filled() method")
+    try:
+        return np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InvalidValueError(f"{what} is not a rectangular array of numbers: {error}") from None
+
+
 def checked_input(value: object, space: Space) -> tuple[NDArray[Any], tuple[int, ...]]:
     """The value as an array that can be converted for the space, and the shape of its batch."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise InvalidValueError("the input has masked elements; give them values first, with its filled() method")
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError) as error:
-        raise InvalidValueError(f"the input is not a rectangular array of numbers: {error}") from None
+    array = as_array(value)
     if array.dtype != space.dtype and not np.can_cast(array.dtype, space.dtype, "same_kind"):
         raise InvalidTypeError(
             f"cannot convert {array.dtype} input to {space.dtype} without losing information;"
@@ -104,7 +139,7 @@ def checked_input(value: object, space: Space) -> tuple[NDArray[Any], tuple[int,
     return array, array.shape[: -len(space.shape)]
 
 
-def readied(array: NDArray[Any], space: Space, room: NDArray[np.uint8] | None = None) -> NDArray[Any]:
+def readied(array: NDArray[Any], space: Space, room: NDArray[Any] | None = None) -> NDArray[Any]:
     """A checked input, or if kernels cannot use it, a C-ordered copy in the space's dtype: a new one, or in `room`."""
     if is_ready(array, space):
         return array
@@ -115,27 +150,9 @@ def readied(array: NDArray[Any], space: Space, room: NDArray[np.uint8] | None = 
     if array.dtype.char in "gG" and np.finfo(array.dtype).nmant > np.finfo(np.float64).nmant:
         warn(f"the input is {array.dtype} and is narrowed to {space.dtype}; convert it yourself to accept that")
     batch = array.shape[: -len(space.shape)]
-    copy = new_output(batch, space) if room is None else np.ndarray(array.shape, space.dtype, room)
+    copy = new_output(batch, space) if room is None else room
     np.copyto(copy, array, casting="unsafe")
     return copy
-
-
-@contextlib.contextmanager
-def readied_for_now(array: NDArray[Any], space: Space) -> Iterator[NDArray[Any]]:
-    """`readied`, for the length of a block, in memory that the next such block uses again.
-
-    An allocator gives a copy and a result of the same size back to the system together, and to touch new pages takes
-    longer than a transform.
-    """
-    nbytes = array.size * _dtype(space.dtype).itemsize
-    if nbytes > _SPARE_BYTES or is_ready(array, space):
-        yield readied(array, space)
-        return
-    room = _spare.pop(None, None)  # one atomic step, so that no two threads get it
-    if room is None or room.nbytes < nbytes:
-        room = empty_aligned((nbytes,), np.uint8)
-    yield readied(array, space, room)
-    _spare[None] = room
 
 
 def as_input(value: object, space: Space) -> tuple[NDArray[Any], tuple[int, ...]]:

@@ -20,6 +20,12 @@ _GIL_CYCLES = 10_000  # a shorter call keeps the GIL
 _WHOLE_ITEM_BYTES = 4 << 20  # larger temporaries are never duplicated per thread
 
 
+def overflow_message(dtype: str) -> str:
+    if dtype == "int64":
+        return "a result does not fit in int64; use smaller values, fewer levels or a floating-point dtype"
+    return f"a result does not fit in {dtype}; plan with a wider integer dtype"
+
+
 @dataclass(frozen=True)
 class Workspace:
     """A job record and the scratch that it points to."""
@@ -139,9 +145,7 @@ class Executor:
         if status == driver.OVERLAP:
             self._run_on_copy(source, target, batch)
         elif status:
-            raise InvalidValueError(
-                f"a result does not fit in {self.schedule.codomain.dtype}; plan with a wider integer dtype"
-            )
+            raise InvalidValueError(overflow_message(self.schedule.codomain.dtype))
 
     def _run_on_copy(self, source: NDArray[Any], target: NDArray[Any], batch: int) -> None:
         """Serve an output that overlaps the input. If the run fails, the input is put back."""

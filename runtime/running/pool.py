@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,35 +15,41 @@ from numpy.typing import NDArray
 from latticewave.codegen.driver import emitter as driver
 from latticewave.runtime import host
 from latticewave.runtime.compiling import cache as kernel_cache
+from latticewave.runtime.compiling import native
 from latticewave.runtime.running import arrays
 
 _WORD, _OBJECT = ctypes.c_ssize_t, ctypes.py_object
 _PATIENCE = 200_000  # polls before a worker sleeps: about 0.1 ms, which bridges the gap between calls in a loop
 
 
-def _entry_points(threaded: bool, signatures: dict[str, list[Any]]) -> list[Callable[..., int]]:
-    library = kernel_cache.library(driver.source(threaded), list(signatures))
-    library.keep_forever()
-    return [ctypes.CFUNCTYPE(_WORD, *types)(library.addresses[name]) for name, types in signatures.items()]
+def _signature(*arguments: Any) -> Any:
+    return ctypes.CFUNCTYPE(_WORD, *arguments)
 
 
 @cache
 def serial_driver() -> Callable[..., int]:
     """``run(job, source, target, batch)``, which releases the GIL."""
-    return _entry_points(False, {"run": [_WORD, _OBJECT, _OBJECT, _WORD]})[0]
+    addresses = kernel_cache.permanent(driver.source("serial"), ["run"])
+    run: Callable[..., int] = _signature(_WORD, _OBJECT, _OBJECT, _WORD)(addresses["run"])
+    return run
+
+
+class _TeamDriver(NamedTuple):
+    lead: Callable[..., int]
+    serve: Callable[..., int]
 
 
 @cache
-def _team_driver() -> list[Callable[..., int]]:
-    return _entry_points(True, {"lead": [_WORD, _WORD, _OBJECT, _OBJECT, _WORD, _WORD], "serve": [_WORD] * 3})
+def team_driver() -> _TeamDriver:
+    addresses = kernel_cache.permanent(driver.source("team"), _TeamDriver._fields)
+    lead = _signature(_WORD, _WORD, _OBJECT, _OBJECT, _WORD, _WORD)(addresses["lead"])
+    return _TeamDriver(lead, _signature(_WORD, _WORD, _WORD)(addresses["serve"]))
 
 
 def _yield_function() -> int:
     if sys.platform == "win32":
-        function = ctypes.windll.kernel32.SwitchToThread
-    else:
-        function = ctypes.CDLL(None).sched_yield
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
+        return native.address(ctypes.windll.kernel32.SwitchToThread)
+    return native.address(ctypes.CDLL(None).sched_yield)
 
 
 class _Worker:
@@ -51,7 +57,7 @@ class _Worker:
 
     def __init__(self, board: NDArray[np.int64], seat: int) -> None:
         self.bell: queue.SimpleQueue[None] = queue.SimpleQueue()
-        arguments = (_team_driver()[1], board, seat)
+        arguments = (team_driver().serve, board, seat)
         threading.Thread(target=self._serve, args=arguments, name=f"latticewave-{seat}", daemon=True).start()
 
     def _serve(self, serve: Callable[..., int], board: NDArray[np.int64], seat: int) -> None:
@@ -70,7 +76,7 @@ class _Team:
         self.leader: dict[None, object] = {}
 
     def run(self, job: int, source: NDArray[Any], target: NDArray[Any], batch: int, whole: int, threads: int) -> int:
-        lead, claim = _team_driver()[0], object()
+        lead, claim = team_driver().lead, object()
         try:
             # One atomic step claims the team and records by whom, so that Ctrl-C cannot leave it claimed.
             if self.leader.setdefault(None, claim) is not claim:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.problem import QUICK, Choices, Layout, Problem
+from latticewave.planner.problem import QUICK, Layout, Problem
 from latticewave.planner.schedule import Machine, Schedule
-from latticewave.runtime.compiling import native
-from latticewave.runtime.running import arrays, notes
+from latticewave.runtime.compiling import native, notes
+from latticewave.runtime.running import arrays
 from latticewave.runtime.running.executor import Executor
 from latticewave.runtime.running.shortcut import Shortcut
 from latticewave.runtime.running.thread_rule import pace
@@ -20,6 +20,7 @@ _WORTH_A_KERNEL = 128 << 10  # a smaller array is copied, in a few microseconds,
 _WORTH_SPARE_MEMORY = 1 << 14  # elements
 _VARIANTS_KEPT = 8
 _QUICK_GROUP, _QUICK_GROUP_BYTES = 32, 8 << 10  # the items in a group, and the most that each may have
+_spare = arrays.Spare(16 << 20)
 
 
 class Form(NamedTuple):
@@ -47,13 +48,14 @@ class Runner:
         direction: str,
         machine: Machine,
         item_threads: int = 0,
-        choices: Choices | None = None,
+        quick: bool = False,
     ) -> None:
+        """`forward` is the problem's forward schedule, whatever the direction."""
         self._problem, self._direction, self._machine, self._item_threads = problem, direction, machine, item_threads
-        self._forward, self._is_backward = forward, direction in ("inverse", "adjoint")
+        self.forward, self._is_backward = forward, direction in ("inverse", "adjoint")
         spaces = forward.domain, forward.codomain
         self.domain, self.codomain = spaces[::-1] if self._is_backward else spaces
-        self._is_quick = choices == QUICK
+        self._is_quick = quick
         self._single: Executor | None = None
         self._variants: dict[Form, Executor | None] = {}
         self._noted: set[Form] = set()
@@ -67,7 +69,7 @@ class Runner:
 
     @cached_property
     def _schedule(self) -> Schedule:
-        return self._forward.towards(self._direction)
+        return self.forward.towards(self._direction)
 
     @property
     def executor(self) -> Executor:
@@ -108,12 +110,12 @@ class Runner:
 
     def _quick_group(self) -> Schedule | None:
         """Small items as one array with a further axis, so that they fill the lanes and share the kernels' calls."""
-        samples, results = self._forward.domain, self._forward.codomain
+        samples, results = self.forward.domain, self.forward.codomain
         if samples.nbytes > _QUICK_GROUP_BYTES:
             return None
         layout = Layout((_QUICK_GROUP,), *(tuple(range(len(space.shape) + 1)) for space in (samples, results)))
         group = self._problem.strided(QUICK, self._machine, layout)
-        return group if group and group.cost() < 0.9 * _QUICK_GROUP * self._forward.cost() else None
+        return group if group and group.cost() < 0.9 * _QUICK_GROUP * self.forward.cost() else None
 
     def chosen(self, form: Form, items: int) -> Executor | None:
         """The executor that is about to run so many items."""
@@ -151,11 +153,11 @@ class Runner:
         if source.nbytes >= _WORTH_A_KERNEL and self._run_strided(source, result, batch):
             return result
         target = result if out is None or arrays.is_ready(result, space) else arrays.new_output(batch, space)
-        if source.size < _WORTH_SPARE_MEMORY:
+        if source.size < _WORTH_SPARE_MEMORY or arrays.is_ready(source, self.domain):
             self._run(arrays.readied(source, self.domain), target, batch, in_a_loop)
         else:
-            with arrays.readied_for_now(source, self.domain) as ready:
-                self._run(ready, target, batch, in_a_loop)
+            with _spare.array(source.shape, self.domain.dtype) as room:
+                self._run(arrays.readied(source, self.domain, room), target, batch, in_a_loop)
         if target is not result:
             result[...] = target
         return result

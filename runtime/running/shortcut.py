@@ -14,6 +14,7 @@ import numpy as np
 from latticewave.codegen.driver import emitter as driver
 from latticewave.planner.schedule import Schedule
 from latticewave.runtime.compiling import cache as kernel_cache
+from latticewave.runtime.compiling import native
 from latticewave.runtime.running import pool
 
 Shortcut = Callable[[object, object], bool]
@@ -32,15 +33,10 @@ class _Record(np.ndarray[Any, np.dtype[np.int64]]):
     owned: object
 
 
-def _address(function: Any) -> int:
-    return ctypes.cast(function, ctypes.c_void_p).value or 0
-
-
 @cache
 def method() -> _Method:
-    library = kernel_cache.library(driver.source(threaded=False, shortcut=True), ["shortcut"])
-    library.keep_forever()
-    return _Method(b"shortcut", library.addresses["shortcut"], _METH_FASTCALL, None)
+    addresses = kernel_cache.permanent(driver.source("shortcut"), ["shortcut"])
+    return _Method(b"shortcut", addresses["shortcut"], _METH_FASTCALL, None)
 
 
 def build(schedule: Schedule, job: int, owned: object, release_gil: bool) -> Shortcut:
@@ -49,11 +45,11 @@ def build(schedule: Schedule, job: int, owned: object, release_gil: bool) -> Sho
     fields = {
         "busy": 0,
         "job": job,
-        "run": _address(pool.serial_driver()),
+        "run": native.address(pool.serial_driver()),
         "ndarray": id(np.ndarray),
-        "release": _address(python.PyEval_SaveThread) if release_gil else 0,
-        "acquire": _address(python.PyEval_RestoreThread),
-        "boolean": _address(python.PyBool_FromLong),
+        "release": native.address(python.PyEval_SaveThread) if release_gil else 0,
+        "acquire": native.address(python.PyEval_RestoreThread),
+        "boolean": native.address(python.PyBool_FromLong),
     }
     words = [fields[name] for name in driver.SHORTCUT[:-1]]
     for flags, dtype, space in zip((_READABLE, _WRITABLE), dtypes, (schedule.domain, schedule.codomain), strict=True):

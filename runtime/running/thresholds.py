@@ -11,7 +11,7 @@ from latticewave.planner.thresholds.layout import Limits
 from latticewave.planner.thresholds.stage import Call, Threshold
 from latticewave.runtime import host
 from latticewave.runtime.compiling import native
-from latticewave.runtime.running import arrays
+from latticewave.runtime.running.arrays import address
 from latticewave.runtime.running.executor import Executor
 from latticewave.runtime.running.thread_rule import pace
 
@@ -23,11 +23,6 @@ _SOURCE = Call._fields.index("source")
 def _executor(mode: str, dtype: np.dtype[Any], size: int, threads: int) -> Executor:
     with native.lock:
         return Executor(Threshold(mode, dtype.name, size, host.machine().vector_bytes).alone(), threads, quick=True)
-
-
-def address(array: NDArray[Any]) -> int:
-    """That of a contiguous array that is not empty, and may be read-only."""
-    return arrays.address(array) if array.flags.writeable else array.ctypes.data
 
 
 class Shrinker:

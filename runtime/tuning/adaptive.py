@@ -12,11 +12,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from latticewave.planner.problem import QUICK, Problem
+from latticewave.planner.problem import Problem
 from latticewave.planner.schedule import DIRECTIONS, Machine, Schedule
 from latticewave.runtime import host
-from latticewave.runtime.compiling import native
-from latticewave.runtime.running import notes
+from latticewave.runtime.compiling import native, notes
 from latticewave.runtime.running.executor import Executor
 from latticewave.runtime.running.runner import ITEM, Form, Runner
 from latticewave.runtime.running.shortcut import Shortcut
@@ -50,7 +49,7 @@ class AdaptiveRunner(Runner):
     """A quick runner that keeps an account for each form of call, and hands over those that have earned it."""
 
     def __init__(self, problem: Problem, forward: Schedule, direction: str, machine: Machine) -> None:
-        super().__init__(problem, forward, direction, machine, choices=QUICK)
+        super().__init__(problem, forward, direction, machine, quick=True)
         self._accounts: dict[Form, _Account] = {}
         self._direct: tuple[Shortcut, _Account, float] | None = None
         """The built-in that runs one item, its account, and what each call adds to that."""
@@ -70,8 +69,8 @@ class AdaptiveRunner(Runner):
         """What a plan with the default effort would run, so wisdom counts."""
         problem, direction, machine = self._problem, self._direction, self._machine
         tuning = Request.checked(machine.threads).serve(problem).tuning
-        choices = tuning.towards(direction, problem)
-        return Runner(problem, problem.schedule(choices, machine), direction, machine, tuning.item_threads, choices)
+        schedule = problem.schedule(tuning.towards(direction, problem), machine)
+        return Runner(problem, schedule, direction, machine, tuning.item_threads)
 
     def _account(self, form: Form) -> _Account:
         if (account := self._accounts.get(form)) is None:

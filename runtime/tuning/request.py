@@ -5,11 +5,8 @@ import random
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.limits import MAX_THREADS
 from latticewave.planner.problem import Problem
 from latticewave.runtime import host
 from latticewave.runtime.compiling import native
@@ -22,7 +19,7 @@ _FOREVER = 1e9
 
 
 class Outcome(NamedTuple):
-    """A plan's tuning, its origin, and the directions that a search has compiled already."""
+    """A plan's tuning, its origin, and any runners that exist already, among them the forward one."""
 
     tuning: Tuning
     origin: str
@@ -42,12 +39,6 @@ def drawn(problem: Problem, threads: int, seed: int) -> Tuning:
         generator, knobs = random.Random(repr((seed, problem.describe()))), problem.knobs()
     forward, inverse = ({name: generator.choice(values) for name, values in knobs.items()} for _ in range(2))
     return Tuning(host.cpu_label(), threads, forward, inverse, item_threads=generator.randint(1, threads))
-
-
-def _flag(value: object, what: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InvalidTypeError(f"{what} must be True or False, got {checks.shown(value)}")
-    return bool(value)
 
 
 def _seconds(value: Any) -> float:
@@ -81,17 +72,21 @@ class Request:
         progress: object = False,
     ) -> Self:
         return cls(
-            host.default_threads() if threads is None else checks.integer(threads, "threads", 1, MAX_THREADS),
+            host.checked_threads(threads),
             checks.one_of(effort, "effort", EFFORTS),
             _seconds(time_limit),
-            _flag(wisdom_only, "wisdom_only"),
-            _flag(progress, "progress"),
+            checks.flag(wisdom_only, "wisdom_only"),
+            checks.flag(progress, "progress"),
         )
+
+    @property
+    def _least_effort(self) -> str:
+        """Wisdom is what a search has found, so it has at least the effort "measure"."""
+        return max(self.effort, "measure", key=EFFORTS.index) if self.wisdom_only else self.effort
 
     def accepts(self, tuning: Tuning) -> bool:
         """Whether stored choices were found with enough effort."""
-        least = "measure" if self.wisdom_only else self.effort
-        return EFFORTS.index(tuning.effort) >= max(map(EFFORTS.index, (self.effort, least)))
+        return EFFORTS.index(tuning.effort) >= EFFORTS.index(self._least_effort)
 
     def serve(self, problem: Problem) -> Outcome:
         if self.effort == "quick":
@@ -114,7 +109,7 @@ class Request:
         return Outcome(tuning, "measured", runners)
 
     def _shortfall(self, problem: Problem, known: Tuning | None) -> str:
-        wanted = "measure" if self.effort == "estimate" else self.effort
+        wanted = self._least_effort
         if known:
             found = f"the wisdom for this problem has effort {known.effort!r}, not {wanted!r}"
         else:

@@ -15,9 +15,8 @@ from typing import Any, Self
 from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidTypeError, LatticewaveError
 from latticewave.planner.problem import Problem
-from latticewave.runtime import host
+from latticewave.runtime import documents, host
 from latticewave.runtime.compiling import store
-from latticewave.runtime.tuning import documents
 from latticewave.runtime.tuning.record import Tuning
 
 _SUFFIX = ".json"

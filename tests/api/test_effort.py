@@ -14,7 +14,7 @@ from latticewave._calls import kept, prepared
 from latticewave.interfaces import numpy_fft, scipy_fft
 from latticewave.planner.fft.problem import FftProblem
 from latticewave.runtime import host
-from latticewave.runtime.running import notes
+from latticewave.runtime.compiling import notes
 from latticewave.runtime.running.runner import GROUP, ITEM
 from latticewave.runtime.tuning import adaptive
 from tests.support import error, noise

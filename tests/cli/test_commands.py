@@ -12,7 +12,7 @@ import pytest
 import latticewave as lw
 from latticewave._calls import kept, warming
 from latticewave._cli import bench, main, parser, words
-from latticewave.runtime.running import notes
+from latticewave.runtime.compiling import notes
 from latticewave.runtime.running.executor import Executor
 from latticewave.runtime.tuning import adaptive
 

@@ -7,10 +7,9 @@ from numpy.typing import NDArray
 
 from latticewave._wavelets import thresholds
 from latticewave.interfaces.pywt._serving import declining, only_if, serving
-from latticewave.interfaces.pywt._transforms import as_array
+from latticewave.interfaces.pywt._transforms import FLOATS, as_array
 
 _MODES = {"soft": "soft", "hard": "hard", "garrote": "garrote", "garotte": "garrote"}
-_DTYPES = {np.dtype(name) for name in ("float32", "float64", "complex64", "complex128")}
 
 
 def _shrunk(data: Any, mode: str, *given: Any) -> NDArray[Any]:
@@ -20,7 +19,7 @@ def _shrunk(data: Any, mode: str, *given: Any) -> NDArray[Any]:
         values = list(map(thresholds.checked, given))
         # Arithmetic with the thresholds gives the result its dtype; Python's own numbers leave that of floats as it is.
         dtype = array.dtype if mode == "hard" else np.result_type(array, *given)
-    only_if(array.dtype in _DTYPES and dtype in _DTYPES)
+    only_if(array.dtype in FLOATS and dtype in FLOATS)
     only_if(all(isinstance(value, float) or thresholds.fits(value.shape, array.shape) for value in values))
     return thresholds.shrunk(array.astype(dtype, copy=False), mode, values)
 

@@ -3,10 +3,9 @@
 Bands are passed around as in `pywt.wavedecn`: the approximation, then a dictionary for each level, the coarsest first.
 """
 
-import contextlib
 import itertools
 import operator
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,33 +18,18 @@ from latticewave._wavelets.plan import WaveletPlan
 from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt
 from latticewave.planner.wavelets.problem import WaveletProblem
 from latticewave.runtime.running import arrays
-from latticewave.runtime.running.thresholds import address
 
 Levels = Sequence[Mapping[str, Any]]
 
 _MODES = {pywt.Modes.from_object(name): name for name in pywt.Modes.modes}
-_KEPT: dict[Any, np.dtype[Any]] = {
-    np.dtype(name): np.dtype(name) for name in ("float32", "float64", "complex64", "complex128")
-}
-_DTYPES: dict[Any, np.dtype[Any]] = _KEPT | {
+FLOATS = {np.dtype(name) for name in ("float32", "float64", "complex64", "complex128")}
+_DTYPES: dict[Any, np.dtype[Any]] = {dtype: dtype for dtype in FLOATS} | {
     np.dtype("float16"): np.dtype("float32"),
     np.dtype(np.clongdouble): np.dtype("complex128"),
 }
 _FLOAT64: np.dtype[Any] = np.dtype("float64")
 _LARGE_BYTES = 256 << 10  # fewer are copied in less time than it takes to see whether they need to be
-_SPARE_BYTES = 128 << 20
-_spare: dict[None, NDArray[np.uint8]] = {}
-
-
-@contextlib.contextmanager
-def _scratch(nbytes: int) -> Iterator[NDArray[np.uint8]]:
-    """Memory that is kept for the next call, since touching new pages takes longer than a transform."""
-    memory = _spare.pop(None, None)
-    if memory is None or memory.size < nbytes:
-        memory = arrays.empty_aligned((nbytes,), np.uint8)
-    yield memory[:nbytes]
-    if memory.size <= _SPARE_BYTES:
-        _spare[None] = memory
+_spare = arrays.Spare(128 << 20)
 
 
 @dataclass(frozen=True)
@@ -160,10 +144,10 @@ class Transform:
         for band, (span, _) in zip(bands, self.spans, strict=True):
             if band is None or band.base is not owner or band.dtype != self.dtype or not band.flags.c_contiguous:
                 return None
-            starts.add(address(band) - span.start * band.itemsize)
-        return (
-            None if len(starts) > 1 else np.ndarray(self.problem.size, self.dtype, owner, starts.pop() - address(owner))
-        )
+            starts.add(arrays.address(band) - span.start * band.itemsize)
+        if len(starts) > 1:
+            return None
+        return np.ndarray(self.problem.size, self.dtype, owner, starts.pop() - arrays.address(owner))
 
     def _gathered(self, bands: Sequence[NDArray[Any] | None], flat: NDArray[Any]) -> NDArray[Any]:
         for band, (span, shape) in zip(bands, self.spans, strict=True):
@@ -177,8 +161,8 @@ class Transform:
             return self.inverse(self._gathered(bands, np.empty(size, self.dtype)), None)
         if (flat := self._shared(bands)) is not None:
             return self.inverse(flat, None)
-        with _scratch(size * self.dtype.itemsize) as memory:
-            return self.inverse(self._gathered(bands, memory.view(self.dtype)), None)
+        with _spare.array((size,), self.dtype) as room:
+            return self.inverse(self._gathered(bands, room), None)
 
 
 def as_array(value: Any) -> NDArray[Any]:

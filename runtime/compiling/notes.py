@@ -11,7 +11,6 @@ from latticewave.planner.problem import Problem
 from latticewave.runtime import host
 from latticewave.runtime.compiling import store
 
-SHELF = "notes"
 _NOTES_KEPT = 4096
 
 
@@ -21,13 +20,13 @@ def _name(problem: Problem, call: object) -> str:
 
 
 def exists(problem: Problem, call: object) -> bool:
-    return store.has(SHELF, _name(problem, call))
+    return store.has(store.NOTES, _name(problem, call))
 
 
 def leave(problem: Problem, call: object) -> None:
     """Where the folder is read-only it does nothing, since a hint is not worth the warning."""
-    is_read_only = store.folder().exists() and not os.access(store.folder(), os.W_OK)
-    if not is_read_only and not exists(problem, call):
-        store.write(SHELF, _name(problem, call), b"\n")
-        if _name(problem, call)[0] == "0":  # now and again, since listing the shelf takes long
-            store.trim(SHELF, _NOTES_KEPT)  # each has one byte
+    name, is_read_only = _name(problem, call), store.folder().exists() and not os.access(store.folder(), os.W_OK)
+    if not is_read_only and not store.has(store.NOTES, name):
+        store.write(store.NOTES, name, b"\n")
+        if name.startswith("0"):  # now and again, since listing the shelf takes long
+            store.trim(store.NOTES, _NOTES_KEPT)  # each has one byte
