@@ -1,5 +1,6 @@
 """Arrays on which kernels run fastest."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +23,12 @@ def empty_aligned(shape: int | Sequence[int], dtype: DTypeLike = "float64") -> N
     0
     """
     sides = checks.integer_vector(shape if checks.is_sequence(shape) else [shape], "the shape", least=0)
-    if np.dtype(dtype).kind not in "biufc":
-        raise InvalidTypeError(f"the dtype must be numeric, got {np.dtype(dtype)}")
-    return arrays.empty_aligned(sides, dtype)
+    try:
+        found = np.dtype(dtype)
+    except (TypeError, ValueError):
+        raise InvalidTypeError(f"the dtype must be numeric, got {checks.shown(dtype)}") from None
+    if found.kind not in "biufc":
+        raise InvalidTypeError(f"the dtype must be numeric, got {found}")
+    nbytes = math.prod(sides) * found.itemsize
+    with arrays.within_memory(nbytes, f"the array needs {nbytes:,} bytes"):
+        return arrays.empty_aligned(sides, found)

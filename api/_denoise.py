@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from latticewave._calls.boxes import located
+from latticewave._calls.boxes import AxesLike, LatticeLike, located
 from latticewave._calls.kept import kept_plan
-from latticewave._calls.prepared import Shape, as_array, precision, prepared
-from latticewave._one_call import AxesLike, LatticeLike
+from latticewave._calls.prepared import Shape, precision, prepared
 from latticewave._wavelets import noise, thresholds
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.lone_axes import warn_of_lone_axes
@@ -94,7 +93,8 @@ def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *argumen
 
 def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float64]:
     """A user's `sigma`, with length 1 on the transformed axes."""
-    values, others = checks.real_array(sigma, "sigma"), tuple(n for axis, n in enumerate(shape) if axis not in axes)
+    values = checks.real_array(arrays.as_array(sigma, "sigma"), "sigma")
+    others = tuple(n for axis, n in enumerate(shape) if axis not in axes)
     if (values < 0).any():
         raise InvalidValueError(f"sigma must be at least 0, got {checks.shown(values.min())}")
     if not thresholds.fits(values.shape, others):
@@ -175,7 +175,8 @@ def denoise(
     >>> bool(np.std(lw.denoise(noisy) - clean) < 0.1)
     True
     """
-    array, method, rule = as_array(x), checks.one_of(method, "method", METHODS), checks.one_of(rule, "rule", MODES)
+    array = arrays.as_array(x)
+    method, rule = checks.one_of(method, "method", METHODS), checks.one_of(rule, "rule", MODES)
     arguments = dilation, filters, levels, boundary, mode, checks.flag(stationary, "stationary")
     setting = prepared(_setting, array.shape, array.dtype, lattice, axes, *arguments)
     problem, chosen = setting.problem, setting.axes

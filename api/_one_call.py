@@ -10,22 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from latticewave._calls import fourier
-from latticewave._calls.boxes import located
+from latticewave._calls import fourier, wavelets
+from latticewave._calls.boxes import AxesLike, LatticeLike, located
 from latticewave._calls.kept import kept_plan
-from latticewave._calls.prepared import SMALL, Run, Shape, as_array, is_small, plainly, precision, prepared
+from latticewave._calls.prepared import SMALL, Run, Shape, is_small, plainly, precision, prepared
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.lone_axes import warn_of_lone_axes
 from latticewave._wavelets.plan import WaveletPlan
-from latticewave.planner import placement
 from latticewave.planner.errors import InvalidTypeError
-from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.wavelets.problem import WaveletProblem
+from latticewave.runtime.running.arrays import as_array
 
-LatticeLike = Lattice | Sequence[int] | int | None
-AxesLike = Sequence[int] | int | None
 _DEFAULT_NORM = "backward"  # an equal string that is another object only takes the longer way
-_WAVELET_OPTIONS = ("mode", "stationary", "norm", "packets", "spectra")
 
 
 def _fourier(
@@ -159,17 +155,9 @@ def _small_plan(problem: WaveletProblem, shape: Shape, threads: Any, effort: Any
     return plan if is_small(plan, shape) else None
 
 
-def _wavelets(
-    shape: Shape, found: np.dtype[Any], given: Any, axes: Any, threads: Any, effort: Any, *arguments: Any
-) -> tuple[WaveletProblem, WaveletPlan | None]:
+def _wavelets(threads: Any, effort: Any, shape: Shape, *arguments: Any) -> tuple[WaveletProblem, WaveletPlan | None]:
     """The problem, and its plan if that is small."""
-    dilation, filters, levels, dtype, boundary, *values = arguments
-    natural, options = precision(found, real=found.kind != "c"), dict(zip(_WAVELET_OPTIONS, values, strict=True))
-    if dtype is None:
-        dtype = precision(found, real=False) if options["spectra"] is True else natural
-    lattice, chosen = located(shape, given, axes)
-    item, places = placement.in_array(shape, chosen)
-    problem = WaveletProblem.create(lattice, dilation, filters, levels, dtype, boundary, places, item, **options)
+    problem = wavelets.problem_for(shape, *arguments)
     return problem, _small_plan(problem, shape, threads, effort)
 
 
@@ -207,11 +195,9 @@ def wavedec(
     >>> lw.wavedec([1, 2, 3, 4, 5, 9], "cdf53", boundary="mirror", dtype="int32").approx.tolist()
     [1, 3, 6]
     """
-    array, arguments = (
-        as_array(x),
-        (dilation, filters, levels, dtype, boundary, mode, stationary, norm, packets, spectra),
-    )
-    problem, plan = prepared(_wavelets, array.shape, array.dtype, lattice, axes, threads, effort, *arguments)
+    array = as_array(x)
+    arguments = lattice, axes, dilation, filters, levels, dtype, boundary, mode, stationary, norm, packets, spectra
+    problem, plan = prepared(_wavelets, threads, effort, array.shape, array.dtype, *arguments)
     warn_of_lone_axes(problem, array.ndim - len(problem.item_shape))
     return (plan or kept_plan(WaveletPlan, problem, threads, effort)).forward(array)
 

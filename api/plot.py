@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from latticewave._calls.boxes import spectrum_sides
 from latticewave._pictures import cells as _cells
 from latticewave._pictures import tiles as _tiles
 from latticewave._pictures.cells import Floats
@@ -37,6 +38,13 @@ _VISIBLE = 0.01  # of a basis function's peak
 
 def _axes(ax: Any) -> Any:
     return matplotlib("pyplot").gca() if ax is None else ax
+
+
+def _values(given: ArrayLike, what: str) -> NDArray[Any]:
+    """Masked elements become NaN, which is left blank."""
+    if isinstance(given, np.ma.MaskedArray) and np.ma.is_masked(given):
+        return np.where(given.mask, np.nan, numbers(given.data, what))
+    return numbers(given, what)
 
 
 def _period(lattice: Lattice, basis: ArrayLike | None) -> Floats:
@@ -84,7 +92,7 @@ def samples(
     >>> len(cells.get_paths())
     48
     """
-    given = numbers(x, "x")
+    given = _values(x, "x")
     lattice = as_lattice(given.shape if lattice is None else lattice)
     cell = _period(lattice, basis)
     if given.shape == lattice.shape:
@@ -122,7 +130,7 @@ def nodes(y: ArrayLike, plan: ChebyshevPlan, *, angles: bool = False, ax: Any = 
     """
     if not isinstance(plan, ChebyshevPlan):
         raise InvalidTypeError(f"nodes takes values and then a Chebyshev plan, got {checks.shown(plan)}")
-    problem, given = plan._problem, numbers(y, "y")
+    problem, given = plan._problem, _values(y, "y")
     if problem.rank > 2:
         raise InvalidValueError(f"plots take the types A1, A2, C2 and G2, got {plan.group}")
     if given.shape != problem.sides:
@@ -148,8 +156,7 @@ def _whole_spectrum(magnitudes: NDArray[Any], lattice: Lattice) -> NDArray[Any]:
     """The magnitudes of every frequency. Those that a real FFT leaves out are the ones of the opposite frequency."""
     if magnitudes.shape == lattice.shape:
         return magnitudes
-    axis = max((k for k, n in enumerate(lattice.shape) if n > 1), default=0)
-    half = tuple(n // 2 + 1 if k == axis else n for k, n in enumerate(lattice.shape))
+    half = spectrum_sides(lattice.shape)
     if magnitudes.shape != half:
         raise InvalidValueError(f"expected one spectrum of shape {lattice.shape} or {half}, got {magnitudes.shape}")
     order, whole = layout(lattice), np.empty(lattice.shape)
@@ -187,7 +194,7 @@ def spectrum(
     >>> float(lw.plot.spectrum(np.ones((12, 4)), lw.Lattice.hexagon(4)).get_array().max())
     0.0
     """
-    given = np.abs(real(numbers(y, "y")))
+    given = np.abs(real(_values(y, "y")))
     lattice = as_lattice(given.shape if lattice is None else lattice)
     cell, values = _period(lattice, basis), _whole_spectrum(given, lattice).ravel()
     if decibels:

@@ -16,6 +16,9 @@ from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.limits import MAX_DIMENSION
 from latticewave.planner.placement import Placement
 
+LatticeLike = Lattice | Sequence[int] | int | None
+AxesLike = Sequence[int] | int | None
+
 
 def with_lengths(shape: Shape, axes: Sequence[int], sides: Sequence[int]) -> Shape:
     return Placement(shape, tuple(axes)).spread(sides)

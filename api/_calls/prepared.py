@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from latticewave._calls import kept
 from latticewave._plans.base import Plan
 from latticewave.planner import checks
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.errors import InvalidTypeError
 from latticewave.planner.problem import Problem
 
 SMALL = 1 << 14
@@ -39,17 +39,23 @@ def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, plain)) if isinstance(plain, list | tuple) else plain
 
 
+def _is_key(value: object) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True
+
+
 def prepared(preparer: Callable[..., R], *arguments: Any) -> R:
     """``preparer(*arguments)``, from an earlier call if there was one. Lists and arrays arrive as tuples."""
     try:
         return _remembered(preparer, *arguments)  # type: ignore[no-any-return]
     except TypeError:
-        key = _frozen(arguments)
-    try:
-        hash(key)
-    except TypeError:
-        return preparer(*arguments)
-    return _remembered(preparer, *key)  # type: ignore[no-any-return]
+        if _is_key(arguments):  # so the error is the preparer's own
+            raise
+    key = _frozen(arguments)
+    return _remembered(preparer, *key) if _is_key(key) else preparer(*arguments)
 
 
 @lru_cache(_CALLS_KEPT)
@@ -63,14 +69,6 @@ def forget() -> None:
     _remembered.cache_clear()
     plainly.cache_clear()
     kept.forget()
-
-
-def as_array(value: Any) -> NDArray[Any]:
-    """A user's input. A masked array stays one, so that the plan refuses it."""
-    try:
-        return value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
-    except (TypeError, ValueError):
-        raise InvalidValueError("the input is not a rectangular array of numbers") from None
 
 
 def precision(dtype: np.dtype[Any], *, real: bool) -> str:

@@ -33,15 +33,14 @@ def _samples(count: int, shortest: int) -> Iterator[tuple[Shape, Shape]]:
     generator = random.Random(0)
     for k in range(count):
         lines = (generator.randint(2, 64),)
-        front, ndim, back = [((), 1, ()), ((), 2, ()), ((), 3, ()), ((), 2, (3,)), ((), 1, lines), (lines, 1, ())][
-            k % 6
-        ]
+        kinds = [((), 1, ()), ((), 2, ()), ((), 3, ()), ((), 2, (3,)), ((), 1, lines), (lines, 1, ())]
+        front, ndim, back = kinds[k % len(kinds)]
         logs = [generator.uniform(math.log2(shortest), math.log2(_LONGEST[ndim + len(front)])) for _ in range(ndim)]
         sides = [generator.choice([1, 1, 3, 5]) << int(log - 1) if k % 5 < 2 else int(2**log) for log in logs]
         yield (*front, *sides, *back), tuple(range(len(front), len(front) + ndim))
 
 
-def _planners(transform: str, precision: str) -> Iterator[Callable[..., Plan[Any]]]:
+def planners_of(transform: str, precision: str) -> Iterator[Callable[..., Plan[Any]]]:
     if transform in _FOURIER:
         dtype = COMPLEX[REAL.index(precision)] if transform == "fft" else precision
         squares = [((prime * prime, 16), (0,)) for prime in _RARE_RADICES]
@@ -63,7 +62,7 @@ def _listed(value: Sequence[str] | str) -> Sequence[str]:
 
 def warm(transforms: Sequence[str] | str, precisions: Sequence[str] | str, progress: bool) -> None:
     names = [checks.dtype_name(each, "quick kernels to warm", REAL) for each in _listed(precisions)]
-    planners = [planner for each in _listed(transforms) for name in names for planner in _planners(each, name)]
+    planners = [planner for each in _listed(transforms) for name in names for planner in planners_of(each, name)]
     if checks.flag(progress, "progress"):
         planners = require("tqdm", "progress", "progress=True").tqdm(planners, desc="warming", unit="shape")
     templates.use_cache()

@@ -70,9 +70,9 @@ def bench(options: argparse.Namespace) -> None:
         start = time.perf_counter()
         plan = words.plan(text, options)
         x = _noise(plan)
-        y = plan._applied("forward", x)
+        y = plan._runner("forward")(x, None)
         ready = time.perf_counter() - start
-        back = plan._applied("inverse", y)
+        back = plan._runner("inverse")(y, None)
         forward = _seconds(functools.partial(plan.forward, x, y))
         inverse = _seconds(functools.partial(plan.inverse, y, back))
         error, peer = _error(back, x), ["-", "-"]

@@ -59,9 +59,7 @@ def many_problems(given: Sequence[str], options: argparse.Namespace) -> list[str
             if not any(lines):
                 raise InvalidValueError("it names no problems; write one on each line, such as fft:512x512")
         texts += filter(None, lines)
-    words.check_options(texts, options)
-    if options.wisdom is not None:
-        lw.wisdom.load(options.wisdom)
+    words.take_options(texts, options)
     for text in texts:
         if words.kind_of(text) is None:
             words.plan(text, options, effort="estimate")  # its errors name the file already

@@ -10,21 +10,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import latticewave as lw
 from latticewave._calls.kept import checked_effort, kept_plan
 from latticewave._cli import planning, words
 from latticewave._files import arrays, tables
 from latticewave._files.coefficients import holds_coefficients
 from latticewave._files.plans import plan_from_json
 from latticewave._plans.base import Plan
-from latticewave._plans.exact import narrowed, unbounded
 from latticewave._wavelets.coefficients import Coefficients, load_coefficients
+from latticewave._wavelets.overflow import narrowed
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner import placement
 from latticewave.planner.checks import shown
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError, warn
 from latticewave.planner.placement import Shape
 from latticewave.runtime import documents, files
+
+_INPUT_OPTIONS = {
+    "key": ("npz",),
+    "palette": ("png", "tiff"),
+    **dict.fromkeys(("separator", "decimal", "skip_rows", "columns"), ("text",)),
+}
+"""The kinds of input for which each is meant."""
 
 
 def _coefficients(path: Path, options: argparse.Namespace) -> Coefficients | None:
@@ -49,9 +55,7 @@ def _requested(
         return plan
     if stored is None:
         raise InvalidValueError("run takes a plan and an input; only a file of wavelet coefficients needs no plan")
-    words.check_options([], options)
-    if options.wisdom is not None:
-        lw.wisdom.load(options.wisdom)
+    words.take_options([], options)
     settings = {"effort": options.effort, "time_limit": options.time_limit, "wisdom_only": False, "progress": False}
     return plan_from_json(stored._problem.stored(), source, options.threads, **settings)
 
@@ -80,6 +84,18 @@ def _reading(options: argparse.Namespace) -> arrays.Reading:
     return arrays.Reading(options.key, options.palette, dialect, options.transpose)
 
 
+def _warn_of_idle_options(options: argparse.Namespace, source: Path, is_stored: bool, target: Path) -> None:
+    """An option such as --columns, on a file that has none, would otherwise seem to have chosen something."""
+    kind = "coefficients" if is_stored else arrays.kind_of(source)
+    for name, kinds in _INPUT_OPTIONS.items():
+        if getattr(options, name) is not None and kind not in kinds:
+            warn(f"--{name.replace('_', '-')} is ignored: it is for {' and '.join(kinds)} input, and {source} is not")
+    if options.transpose and is_stored:
+        warn(f"--transpose is ignored: {source} holds wavelet coefficients")
+    if options.bits is not None and target.suffix.lower() not in arrays.IMAGE_SUFFIXES:
+        warn(f"--bits is ignored: it is for an output image, and {target} is not one")
+
+
 def _fitted(array: NDArray[Any], is_table: bool, shape: Shape) -> NDArray[Any]:
     """A file's array, whose last axes have the shape given."""
     if is_table:
@@ -92,8 +108,8 @@ def _fitted(array: NDArray[Any], is_table: bool, shape: Shape) -> NDArray[Any]:
 
 
 def _results(plan: Plan[Any], direction: str, pieces: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any]]:
-    dtype = np.dtype(plan._spaces(direction)[1].dtype)
-    return (narrowed(unbounded(plan, direction, piece), dtype, "--dtype {}") for piece in pieces)
+    dtype = plan._spaces(direction)[1].dtype
+    return (narrowed(plan._unbounded(direction, piece), dtype, "--dtype {}") for piece in pieces)
 
 
 def _pieces(x: NDArray[Any], batch: tuple[int, ...], step: int) -> Iterator[NDArray[Any]]:
@@ -116,6 +132,7 @@ def run(options: argparse.Namespace) -> None:
     source, target = files.as_path(name), files.as_path(options.output)
     stored = _coefficients(source, options)
     array, is_table = arrays.read(source, _reading(options)) if stored is None else (stored.data, False)
+    _warn_of_idle_options(options, source, stored is not None, target)
     are_flat = options.inverse and any(words.kind_of(text) == "wavelet" for text in words.joined(given))
     found = stored._problem.item_shape if stored is not None else None if are_flat else array.shape
     plan = _plan(given, stored, source, found, options)

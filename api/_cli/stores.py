@@ -29,7 +29,7 @@ def _warm(options: argparse.Namespace) -> None:
     transforms = options.transforms or usual["transforms"].default
     steps = list(itertools.product(transforms, [options.dtype] if options.dtype else usual["precisions"].default))
     for step in steps:  # a wrong name shows before any compiling
-        next(warming._planners(*step))
+        next(warming.planners_of(*step))
     added = 0
     try:
         for done, (transform, precision) in enumerate(steps):

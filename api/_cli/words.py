@@ -175,12 +175,14 @@ def kind_of(text: str) -> str | None:
     return kind if kind in _OPTIONS and not os.path.isfile(text) else None
 
 
-def check_options(texts: Sequence[str], options: argparse.Namespace) -> None:
-    """Refuse an option that none of the problems would use."""
+def take_options(texts: Sequence[str], options: argparse.Namespace) -> None:
+    """Refuse an option that none of the problems would use, and load any --wisdom."""
     for name in dict.fromkeys(name for names in _OPTIONS.values() for name in names):
         if getattr(options, name) is not None and not any(name in _OPTIONS.get(kind_of(t) or "", ()) for t in texts):
             kinds = " or ".join(f"{kind}:..." for kind, names in _OPTIONS.items() if name in names)
             raise InvalidValueError(f"--{name} applies only to a problem that is written as {kinds}")
+    if options.wisdom is not None:
+        lw.wisdom.load(options.wisdom)
 
 
 def _placed(text: str, settings: dict[str, Any], found: Shape | None, halved: bool) -> Lattice:
@@ -249,7 +251,5 @@ def one_plan(given: Sequence[str], options: argparse.Namespace, found: Shape | N
     texts = joined(given)
     if len(texts) != 1:
         raise InvalidValueError(f"expected one problem, got {checks.shown(texts)}; quote a matrix that has spaces")
-    check_options(texts, options)
-    if options.wisdom is not None:
-        lw.wisdom.load(options.wisdom)
+    take_options(texts, options)
     return plan(texts[0], options, found)

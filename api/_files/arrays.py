@@ -17,7 +17,8 @@ from latticewave.planner.schedule import Space
 from latticewave.runtime import documents, files
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " "}
-_SUFFIXES = (".npy", ".npz", ".png", ".tif", ".tiff", *_SEPARATORS)
+IMAGE_SUFFIXES = (".png", ".tif", ".tiff")
+_SUFFIXES = (".npy", ".npz", *IMAGE_SUFFIXES, *_SEPARATORS)
 PIECE_BYTES = 32 << 20
 
 
@@ -114,15 +115,14 @@ def check_output(path: Path, batch: tuple[int, ...], space: Space) -> None:
 
 def gathered(pieces: Iterable[NDArray[Any]], batch: tuple[int, ...], space: Space, folder: Path) -> NDArray[Any]:
     """The pieces of a batch as one array, which lies in a temporary file if it is large."""
-    shape, done = (math.prod(batch), *space.shape), 0
-    if shape[0] * space.nbytes <= PIECE_BYTES:
-        whole = np.empty(shape, space.dtype)
-    else:
+    count = math.prod(batch)
+    if count * space.nbytes > PIECE_BYTES:
         with tempfile.TemporaryFile(dir=folder) as file:
             for piece in pieces:
                 file.write(piece.data)
             file.flush()
             return np.asarray(np.memmap(file, space.dtype, "r", shape=batch + space.shape))
+    whole, done = np.empty((count, *space.shape), space.dtype), 0
     for piece in pieces:
         whole[done : done + len(piece)] = piece
         done += len(piece)

@@ -17,6 +17,7 @@ from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices import brillouin, cells, integers, orders
 from latticewave.planner.lattices.forms import as_lattice
 from latticewave.planner.lattices.lattice import Lattice, grid, rows
+from latticewave.runtime.running import arrays
 
 Floats = NDArray[np.float64]
 _MAX_DIMENSION = 3
@@ -36,10 +37,7 @@ _KERNELS: dict[str, tuple[Callable[[Floats], Floats], int]] = {"linear": (_hat, 
 
 def numbers(value: ArrayLike, what: str) -> NDArray[Any]:
     """The value as an array of a numeric dtype."""
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError):
-        raise InvalidValueError(f"{what} is not a rectangular array of numbers") from None
+    array = arrays.as_array(value, what)
     if array.dtype.kind not in "biufc":
         raise InvalidTypeError(f"{what} must be an array of numbers, got {checks.shown(value)}")
     return array

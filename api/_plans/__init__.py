@@ -1,1 +1,1 @@
-"""The plan, and its kinds for FFTs and Chebyshev transforms."""
+"""The plan, and its kinds for FFTs, cosine and sine transforms, and Chebyshev transforms."""

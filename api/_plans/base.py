@@ -15,7 +15,6 @@ from latticewave.runtime import documents, files, host
 from latticewave.runtime.compiling import native
 from latticewave.runtime.compiling.interrupts import uninterrupted
 from latticewave.runtime.files import PathLike
-from latticewave.runtime.running import arrays
 from latticewave.runtime.running.runner import Runner
 from latticewave.runtime.tuning.record import Tuning
 from latticewave.runtime.tuning.request import Request, estimated
@@ -74,12 +73,18 @@ class Plan(Generic[P]):
         samples, results = self._schedule.domain, self._schedule.codomain
         return (results, samples) if direction in ("inverse", "adjoint") else (samples, results)
 
-    def _applied(self, direction: str, x: NDArray[Any]) -> NDArray[Any]:
-        """Any direction, from a plain array to one of the plan's own dtype. An integer that overflows is an error."""
-        taken, given = self._spaces(direction)
-        out = arrays.new_output(x.shape[: -len(taken.shape)], given)
-        getattr(self, direction)(x, out)
-        return out
+    def _unbounded(self, direction: str, x: NDArray[Any]) -> NDArray[Any]:
+        """Any direction's result as a plain array, which is int64 if the plan's own integers overflow."""
+        return self._runner(direction)(x, None)
+
+    def _checked_direction(self, direction: object) -> str:
+        name = checks.one_of(direction, "direction", DIRECTIONS)
+        if name.endswith("adjoint") and self.input_dtype.kind == "i":
+            raise InvalidTypeError(
+                f"an {self.input_dtype} plan rounds, so it is not linear and has no {name};"
+                " plan with a floating-point dtype"
+            )
+        return name
 
     @property
     def input_shape(self) -> tuple[int, ...]:
@@ -191,12 +196,7 @@ class Plan(Generic[P]):
         >>> mean(np.array([1, 2, 3, 6], complex))
         3.0
         """
-        checks.one_of(direction, "direction", DIRECTIONS)
-        if direction.endswith("adjoint") and self.input_dtype.kind == "i":
-            raise InvalidTypeError(
-                f"an {self.input_dtype} plan rounds, so it is not linear and has no {direction};"
-                " plan with a floating-point dtype"
-            )
+        direction = self._checked_direction(direction)
         with native.lock, uninterrupted():
             from latticewave.runtime.embedding.function import CompiledFunction  # it imports Numba
 

@@ -32,7 +32,7 @@ class _Products:
         taken, made = self._plan._spaces(direction)
         batch = vectors.shape[:-1]
         items = np.ascontiguousarray(vectors, dtype).view(taken.dtype).reshape(batch + taken.shape)
-        return np.asarray(self._plan._applied(direction, items).reshape(*batch, math.prod(made.shape)).view(dtype))
+        return np.asarray(self._plan._runner(direction)(items, None).reshape(*batch, math.prod(made.shape)).view(dtype))
 
     def _along_columns(self, direction: str, matrices: Any) -> NDArray[Any]:
         return self._along_rows(direction, np.asarray(matrices).swapaxes(-1, -2)).swapaxes(-1, -2)

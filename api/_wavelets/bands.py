@@ -12,6 +12,7 @@ from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.wavelets.levels import Coset, Level
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
+from latticewave.runtime.running.arrays import as_array
 
 
 def letters(level: Level) -> dict[str, Coset]:
@@ -62,16 +63,9 @@ def view(data: NDArray[Any], band: Band) -> NDArray[Any]:
     return data[..., band.offset : band.offset + band.size].reshape(data.shape[:-1] + band.shape)
 
 
-def as_array(values: Any, what: str) -> NDArray[Any]:
-    try:
-        return np.asarray(values)
-    except ValueError as error:
-        raise InvalidValueError(f"the values for {what} are not a rectangular array: {error}") from None
-
-
 def assign(target: NDArray[Any], values: Any, what: str) -> None:
     """Write values into an array, unless that would lose their kind or an integer's high bits."""
-    given = as_array(values, what)
+    given = as_array(values, f"the array for {what}")
     if not np.can_cast(given.dtype, target.dtype, "same_kind"):
         raise InvalidTypeError(f"cannot store {given.dtype} values in {what}, which holds {target.dtype}")
     converted = given.astype(target.dtype, copy=False)

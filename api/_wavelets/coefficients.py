@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from latticewave._files import coefficients as coefficient_files
-from latticewave._wavelets import paths, pywt_format, thresholds
+from latticewave._wavelets import paths, pywt_format, shrinking, thresholds
 from latticewave._wavelets.bands import Details, assign, band_named, view
 from latticewave._wavelets.thresholds import Norms
 from latticewave.planner import checks, stored
@@ -184,7 +184,7 @@ class Coefficients:
         """
         threads = self._threads if threads is None else threads
         value, target = self._flat(value, "the threshold"), self._flat(out, "out")
-        result = thresholds.shrunk_details(self._problem, self._data, target, value, mode, norms, threads)
+        result = shrinking.shrunk_details(self._problem, self._data, target, value, mode, norms, threads)
         if not isinstance(out, Coefficients):
             return Coefficients(self._problem, result, self._threads)
         out._problem = self._problem  # a file must name the transform that wrote them last

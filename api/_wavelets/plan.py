@@ -46,13 +46,6 @@ class WaveletPlan(Plan[WaveletProblem]):
             )
         return value._data
 
-    def _floating(self, direction: str) -> None:
-        if self._problem.dtype in INTEGERS:
-            raise InvalidTypeError(
-                f"an {self._problem.dtype} plan rounds, so it is not linear and has no {direction};"
-                " plan with a floating-point dtype"
-            )
-
     def _wrapped(self, data: NDArray[Any], out: Any) -> Coefficients:
         if not isinstance(out, Coefficients):
             return Coefficients(self._problem, data, self.threads)
@@ -62,12 +55,20 @@ class WaveletPlan(Plan[WaveletProblem]):
     @cached_property
     def _wide(self) -> "WaveletPlan":
         """This integer plan in int64."""
-        problem = replace(self._problem, dtype="int64")
-        return (
-            self
-            if problem == self._problem
-            else make_plan(WaveletPlan, problem, self.threads, "estimate", None, False, False)
-        )
+        if self._problem.dtype == "int64":
+            return self
+        effort = "quick" if self._tuning.effort == "quick" else "estimate"
+        return make_plan(WaveletPlan, replace(self._problem, dtype="int64"), self.threads, effort)
+
+    def _unbounded(self, direction: str, x: NDArray[Any]) -> NDArray[Any]:
+        if self._problem.dtype not in INTEGERS:
+            return super()._unbounded(direction, x)
+        x = arrays.as_input(x, self._spaces(direction)[0])[0]
+        try:
+            return super()._unbounded(direction, x)
+        except InvalidValueError:
+            pass
+        return self._wide._runner(direction)(x, None)
 
     def forward(self, x: ArrayLike, out: Coefficients | NDArray[Any] | None = None) -> Coefficients:
         """The coefficients of `x`, in new memory or in `out`.
@@ -81,9 +82,8 @@ class WaveletPlan(Plan[WaveletProblem]):
         except InvalidValueError:
             if self._problem.dtype not in INTEGERS:
                 raise
-        data = widened(
-            self._wide._runner("forward"), self._problem.dtype, arrays.as_input(x, self._schedule.domain)[0], target
-        )
+        samples = arrays.as_input(x, self._schedule.domain)[0]
+        data = widened(self._wide._runner("forward"), self._problem.dtype, samples, target)
         if out is None:
             return Coefficients(replace(self._problem, dtype=data.dtype.name), data, self.threads)
         return self._wrapped(data, out)
@@ -100,12 +100,12 @@ class WaveletPlan(Plan[WaveletProblem]):
 
     def adjoint(self, y: Coefficients | ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """The exact adjoint of `forward`."""
-        self._floating("adjoint")
+        self._checked_direction("adjoint")
         return super().adjoint(self._flat(y), out)
 
     def inverse_adjoint(self, x: ArrayLike, out: Coefficients | NDArray[Any] | None = None) -> Coefficients:
         """The exact adjoint of `inverse`."""
-        self._floating("inverse_adjoint")
+        self._checked_direction("inverse_adjoint")
         return self._wrapped(super().inverse_adjoint(x, self._flat(out)), out)
 
     @property
@@ -120,13 +120,12 @@ class WaveletPlan(Plan[WaveletProblem]):
 
     def coefficients(self, data: ArrayLike | None = None) -> Coefficients:
         """Wrap a flat array, which is not copied if it is contiguous and of the plan's dtype, or allocate zeros."""
-        if data is not None:
-            return Coefficients(
-                self._problem, arrays.as_input(self._flat(data), self._schedule.codomain)[0], self.threads
-            )
-        zeros = arrays.new_output((), self._schedule.codomain)
-        zeros.fill(0)
-        return Coefficients(self._problem, zeros, self.threads)
+        if data is None:
+            flat = arrays.new_output((), self._schedule.codomain)
+            flat.fill(0)
+        else:
+            flat = arrays.as_input(self._flat(data), self._schedule.codomain)[0]
+        return Coefficients(self._problem, flat, self.threads)
 
     def from_pywt(self, coeffs: Sequence[Any]) -> Coefficients:
         """A copy of the list that `pywt.wavedecn`, `wavedec2` or `wavedec` returns in the plan's mode.
@@ -252,7 +251,7 @@ def plan_wavelet(
     filters
         A name such as "db4" or "cdf97", a `pywt.Wavelet`, a `filter_bank`, or a list of those with one for each axis;
         or the result of `coset_sum`, `filter_pair`, `neville`, `lifting`, `interval_spline`, `dirichlet`, `two_scale`,
-        `periodic_spline` or `vallee_poussin`.
+        `periodic_spline`, `vallee_poussin` or `lattice_vallee_poussin`.
     levels : int or None
         None means as many as fit. A list of dilations sets it.
     dtype : dtype

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._wavelets import paths
-from latticewave._wavelets.bands import as_array, assign, letters, view
+from latticewave._wavelets.bands import assign, letters, view
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.schedule import Space
@@ -71,7 +71,7 @@ def _by_name(given: Any, names: list[str], level: int) -> Mapping[str, Any]:
 
 
 def _fill(band: NDArray[Any], given: Any, what: str) -> None:
-    values = as_array(given, what)
+    values = arrays.as_array(given, what)
     if values.shape != band.shape:
         raise InvalidValueError(
             f"{what} must have shape {band.shape}, got {values.shape};"
@@ -82,7 +82,7 @@ def _fill(band: NDArray[Any], given: Any, what: str) -> None:
 
 def _zeros(problem: WaveletProblem, band: Band, given: Any) -> NDArray[Any]:
     """Flat coefficients with the batch of what is given for one band."""
-    batch = as_array(given, "the first band").shape[: -len(band.shape)]
+    batch = arrays.as_array(given, "the first band").shape[: -len(band.shape)]
     data = arrays.new_output(batch, Space((problem.size,), problem.dtype))
     data.fill(0)
     return data

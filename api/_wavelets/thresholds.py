@@ -3,31 +3,23 @@
 import math
 import numbers
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._wavelets.bands import as_array, band_named, view
+from latticewave._wavelets.bands import band_named, view
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.schedule import Space
 from latticewave.planner.thresholds import layout
 from latticewave.planner.thresholds.layout import Limits, Shape
-from latticewave.planner.thresholds.stage import MODES, limit_dtype
+from latticewave.planner.thresholds.stage import limit_dtype
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
-from latticewave.runtime import host
 from latticewave.runtime.running import arrays
-from latticewave.runtime.running.thresholds import Shrinker
 
 Norms = Mapping[Any, float]
 Value = float | NDArray[Any]
-_PLAIN = {int, float, np.float32, np.float64}
-_SHRINKERS_KEPT = 64
-_shrinkers: dict[tuple[Any, ...], tuple[Shrinker, WaveletProblem]] = {}
-"""Those of plain numbers, since a loop repeats them. Each holds its problem, whose `id` is part of the key."""
 _LARGEST = {name: float(np.finfo(name).max) for name in ("float32", "float64")}
 
 
@@ -49,7 +41,7 @@ def checked(value: Any) -> Value:
         if not number >= 0:
             raise InvalidValueError(f"the threshold must be at least 0, got {checks.shown(value)}")
         return math.inf if isinstance(value, numbers.Rational) and number > sys.float_info.max else float(number)
-    array = as_array(value, "the threshold")
+    array = arrays.as_array(value, "the threshold")
     if array.dtype.kind not in "fiu":
         raise InvalidTypeError(f"the threshold must be a number or an array of real numbers, got {checks.shown(value)}")
     if array.size and not array.min() >= 0:
@@ -134,7 +126,8 @@ def converted(value: Value, dtype: str) -> NDArray[Any]:
         return np.require(value, dtype, ["ALIGNED", "ENSUREARRAY"])
 
 
-def _numbers(values: Sequence[Any], dtype: str) -> NDArray[Any]:
+def converted_numbers(values: Sequence[Any], dtype: str) -> NDArray[Any]:
+    """The same for a list of plain numbers, in a fraction of the time."""
     largest = _LARGEST[dtype]
     return np.array([value if value <= largest else math.inf for value in values], dtype)
 
@@ -158,96 +151,17 @@ def of_each_band(
     return _weighted(problem, _all_parsed(problem, batch, value, mode), norms)
 
 
-def _limits(problem: WaveletProblem, batch: Shape, value: Any, mode: str, norms: Norms | None) -> Limits:
+def laid_out(problem: WaveletProblem, batch: Shape, value: Any, mode: str, norms: Norms | None) -> Limits:
     """A user's thresholds for a batch of coefficients, checked and laid out for the kernel."""
     kept, dtype, values = problem.bands[0].size, limit_dtype(problem.dtype), _all_parsed(problem, batch, value, mode)
     if norms is None and all(isinstance(value, float) for value in values):
-        return Limits(layout.uniform((kept, problem.size)), [_numbers([value], dtype) for value in values])
+        return Limits(layout.uniform((kept, problem.size)), [converted_numbers([value], dtype) for value in values])
     if norms is None and not any(isinstance(value, list) for value in values):
         return layout.flat(kept, batch, problem.size, [converted(value, dtype) for value in values])
     lists = _weighted(problem, values, norms)
     if all(isinstance(value, float) for each in lists for value in each):
         stops = (*[band.offset for band in problem.bands[1:]], problem.size)
-        return Limits(layout.uniform(stops), [_numbers(each, dtype) for each in lists])
+        return Limits(layout.uniform(stops), [converted_numbers(each, dtype) for each in lists])
     bands = zip(problem.bands[1:], *lists, strict=True)
     pieces = [(band.shape, [converted(value, dtype) for value in pair]) for band, *pair in bands if band.size]
     return layout.by_band(kept, batch, pieces)
-
-
-def _ordered(limits: Limits) -> Limits:
-    if len(limits.values) == 2 and (limits.values[1] < limits.values[0]).any():
-        raise InvalidValueError("mode 'firm' takes the thresholds (lower, upper), and an upper one is below its lower")
-    return limits
-
-
-def _key(value: Any, norms: Norms | None) -> tuple[Any, ...] | None:
-    """Equal for equal arguments, if they are plain numbers."""
-    values = tuple(value) if type(value) in (list, tuple) else (value,)
-    weights = tuple(norms.values()) if type(norms) is dict else (norms,)
-    if not _PLAIN.issuperset(map(type, values)) or not (norms is None or _PLAIN.issuperset(map(type, weights))):
-        return None
-    return (type(value), values) if norms is None else (type(value), values, weights, *norms)
-
-
-def _shrinker(
-    problem: WaveletProblem, target: NDArray[Any], value: Any, mode: str, norms: Any, threads: int
-) -> Callable[[NDArray[Any], NDArray[Any]], None]:
-    plain = _key(value, norms)
-    key = id(problem), target.shape, mode, threads, plain
-    if kept := _shrinkers.get(key):
-        return kept[0]
-    limits = _ordered(_limits(problem, target.shape[:-1], value, mode, norms))
-    if not target.size:
-        return lambda source, target: None
-    apart = [each.copy() if np.may_share_memory(each, target) else each for each in limits.values]
-    shrinker = Shrinker(mode, Limits(limits.segments, apart), target.dtype, target.shape, threads)
-    if plain:
-        if len(_shrinkers) >= _SHRINKERS_KEPT:
-            _shrinkers.clear()
-        _shrinkers[key] = shrinker, problem
-    return shrinker
-
-
-@lru_cache(_SHRINKERS_KEPT)
-def _space(size: int, dtype: str) -> Space:
-    return Space((size,), dtype)
-
-
-def shrunk_details(
-    problem: WaveletProblem, data: NDArray[Any], out: Any, value: Any, mode: str, norms: Norms | None, threads: Any
-) -> NDArray[Any]:
-    """`Coefficients.threshold` on flat arrays."""
-    mode, space = checks.one_of(mode, "mode", MODES), _space(problem.size, problem.dtype)
-    threads = host.checked_threads(threads)
-    is_in_place = out is data
-    if is_in_place and data.shape[-1:] == space.shape and arrays.is_ready(data, space) and data.flags.writeable:
-        _shrinker(problem, data, value, mode, norms, threads)(data, data)
-        return data
-    source, batch = arrays.as_input(data, space)
-    result: NDArray[Any] = arrays.new_output(batch, space) if out is None else arrays.as_output(out, batch, space)
-    target = result if arrays.is_ready(result, space) else arrays.new_output(batch, space)
-    _shrinker(problem, target, value, mode, norms, threads)(source, target)
-    if target is not result:
-        result[...] = target
-    return result
-
-
-@lru_cache(_SHRINKERS_KEPT)
-def _for_numbers(mode: str, dtype: np.dtype[Any], size: int, threads: int, *values: float) -> Shrinker:
-    limits = Limits(layout.uniform((0, size)), [_numbers([value], limit_dtype(dtype.name)) for value in values])
-    return Shrinker(mode, _ordered(limits), dtype, (size,), threads)
-
-
-def shrunk(array: NDArray[Any], mode: str, values: Sequence[Value], threads: int | None = None) -> NDArray[Any]:
-    """A shrunken copy of any array that has a plan's dtype. `values` are `checked` thresholds that broadcast to it."""
-    dtype, shape = array.dtype.newbyteorder("="), (array.size,)
-    result = arrays.allocator(array.size)(shape, dtype)
-    if array.size:
-        if len(plain := [value for value in values if isinstance(value, float)]) == len(values):
-            shrinker = _for_numbers(mode, dtype, array.size, host.checked_threads(threads), *plain)
-        else:
-            limits = layout.by_band(0, (), [(array.shape, [converted(v, limit_dtype(dtype.name)) for v in values])])
-            shrinker = Shrinker(mode, _ordered(limits), dtype, shape, host.checked_threads(threads))
-        source = array.ravel()
-        shrinker(source if source.dtype == dtype and source.flags.aligned else source.astype(dtype), result)
-    return result.reshape(array.shape)

@@ -9,18 +9,16 @@ from typing import Any
 from numpy.typing import NDArray
 
 from latticewave._plans.base import Plan
-from latticewave._plans.exact import narrowed, unbounded
+from latticewave._wavelets.overflow import narrowed
 from latticewave.dask import _arrays
 from latticewave.dask._sending import received
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.schedule import DIRECTIONS
 
 
 def _run(block: NDArray[Any], sent: bytes, direction: str) -> NDArray[Any]:
     plan = received(sent)
-    result = unbounded(plan, direction, block)
-    return narrowed(result, plan.input_dtype) if plan.input_dtype.kind == "i" else result
+    return narrowed(plan._unbounded(direction, block), plan._spaces(direction)[1].dtype)
 
 
 def _item_axes(x: Any, shape: tuple[int, ...], axes: Any) -> tuple[int, ...]:
@@ -59,9 +57,7 @@ def apply(plan: Plan[Any], x: Any, direction: str = "forward", *, axes: Sequence
     """
     if not isinstance(plan, Plan):
         raise InvalidTypeError(f"apply takes a plan and then an array, got {checks.shown(plan)} first")
-    taken, made = plan._spaces(checks.one_of(direction, "direction", DIRECTIONS))
-    if "adjoint" in direction and plan.input_dtype.kind == "i":
-        raise InvalidTypeError(f"an {plan.input_dtype} plan rounds and has no {direction}; plan with dtype='float64'")
+    taken, made = plan._spaces(plan._checked_direction(direction))
     da, from_samples = _arrays.dask_array(), direction in ("forward", "inverse_adjoint")
     is_flat = plan._problem.kind == "wavelet" or len(taken.shape) != len(made.shape)
     x = da.asanyarray(x)

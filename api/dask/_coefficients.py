@@ -34,13 +34,13 @@ def _replacement(band: Any, values: Any, what: str) -> Any:
         except ValueError:
             raise InvalidValueError(f"cannot store the shape {given.shape} in {what}, of shape {band.shape}") from None
     given = given.rechunk(band.chunks)
-    if given.dtype == band.dtype:
+    if given.dtype == band.dtype and type(given._meta) is np.ndarray:
         return given
     return given.map_blocks(_converted, band.dtype.name, meta=band._meta, token="band")
 
 
 def _converted(block: Any, dtype: str) -> Any:
-    """As a plan converts its input, so no integer loses its high bits."""
+    """As a plan converts its input, so no integer loses its high bits and no mask is dropped."""
     return arrays.as_input(block, Space(block.shape, dtype))[0]
 
 

@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.boxes import located, spectrum_sides, with_lengths
+from latticewave._calls.boxes import AxesLike, LatticeLike, located, spectrum_sides, with_lengths
 from latticewave._calls.prepared import precision
-from latticewave._one_call import AxesLike, LatticeLike
 from latticewave._plans.fft import FFTPlan
 from latticewave.dask import _arrays
 from latticewave.dask._mapping import mapped

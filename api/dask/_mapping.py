@@ -49,10 +49,8 @@ def _gathering(source: Any, x: Any, plans: Mapping[Shape, bytes], first: int, di
     for index in np.ndindex(x.numblocks):
         shape = tuple(sizes[j] for sizes, j in zip(x.chunks, index, strict=True))
         parts = list(itertools.product(*(each[j] for each, j in zip(overlaps, index, strict=True))))
-        offsets, keys = (
-            [tuple(o for _, o in part) for part in parts],
-            [[(source.name, *(j for j, _ in part))] for part in parts],
-        )
+        offsets = [tuple(offset for _, offset in part) for part in parts]
+        keys = [[(source.name, *(j for j, _ in part))] for part in parts]
         yield index, (functools.partial(_run_on_pieces, plans[shape[first:]], direction, shape, offsets), *keys)
 
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from latticewave._plans.exact import narrowed, unbounded
 from latticewave._wavelets.bands import view
+from latticewave._wavelets.overflow import narrowed
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.dask import _arrays
 from latticewave.dask._bundles import Band
@@ -42,9 +42,9 @@ def _analysed(window: _Window, offsets: Sequence[Index], crops: Sequence[Crop], 
     plan = received(window.plan)
     samples = window.room.array(window.shape, dtype_for(plan.input_dtype, pieces[0]))
     paste([samples], offsets, pieces)
-    flat = unbounded(plan, "forward", samples)
+    flat = plan._unbounded("forward", samples)
     bands = (_rolled(view(flat, band), window.rolls.get(k, ()), 1) for k, band in enumerate(plan._problem.bands))
-    approx, *details = (narrowed(band[crop], plan.input_dtype) for band, crop in zip(bands, crops, strict=True))
+    approx, *details = (narrowed(band[crop], plan._problem.dtype) for band, crop in zip(bands, crops, strict=True))
     return [approx.copy(), *details]  # a view would keep all bands in memory while it waits for its neighbours
 
 
@@ -57,7 +57,7 @@ def _synthesised(window: _Window, offsets: Sequence[Sequence[Index]], crop: Crop
         paste([next(unfilled) for _ in pieces[0]], places, pieces)
     for number, shifts in window.rolls.items():
         bands[number][...] = _rolled(bands[number], shifts, -1)
-    return narrowed(unbounded(plan, "inverse", flat)[crop], plan.input_dtype)
+    return narrowed(plan._unbounded("inverse", flat)[crop], plan._problem.dtype)
 
 
 def _crops(windows: Windows, edges: Iterable[Sequence[int]]) -> list[list[slice]]:
@@ -144,10 +144,7 @@ class Tasks:
         name, tasks = f"latticewave-inverse-{token}", {}
         for index, window in self._each_window():
             offsets, keys = zip(*(exchange.pieces(index) for exchange in exchanges), strict=True)
-            tasks[name, *index] = (
-                functools.partial(_synthesised, window, offsets, _at(crops, index)),
-                *keys,
-            )
+            tasks[name, *index] = (functools.partial(_synthesised, window, offsets, _at(crops, index)), *keys)
         for exchange in exchanges:
             tasks |= exchange.tasks
         return _arrays.from_tasks(name, tasks, sources, self._round.chunks, self._round.problem.dtype)

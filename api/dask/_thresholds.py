@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from latticewave._wavelets import thresholds
+from latticewave._wavelets import shrinking, thresholds
 from latticewave._wavelets.thresholds import Norms
 from latticewave.dask import _arrays
 from latticewave.dask._bundles import Band
@@ -59,7 +59,7 @@ def _aligned(value: Any, band: Any) -> Any:
 
 
 def _shrunk(block: NDArray[Any], *values: Any, mode: str, threads: int) -> NDArray[Any]:
-    return thresholds.shrunk(block, mode, [thresholds.checked(value) for value in values], threads)
+    return shrinking.shrunk(block, mode, [thresholds.checked(value) for value in values], threads)
 
 
 def _shrunk_bundle(bands: Arrays, values: Mapping[int, Sequence[float]], mode: str, threads: int) -> list[Any]:

@@ -6,10 +6,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from latticewave._calls.boxes import located
+from latticewave._calls import wavelets
+from latticewave._calls.boxes import AxesLike, LatticeLike
 from latticewave._calls.kept import checked_effort
-from latticewave._calls.prepared import precision
-from latticewave._one_call import AxesLike, LatticeLike
 from latticewave._wavelets.lone_axes import warn_of_lone_axes
 from latticewave.dask import _arrays
 from latticewave.dask._bundles import Band
@@ -17,9 +16,8 @@ from latticewave.dask._coefficients import Coefficients
 from latticewave.dask._reach import REMEDY, check_covered
 from latticewave.dask._rounds import Tasks
 from latticewave.dask._windows import rounds
-from latticewave.planner import checks, placement
+from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.wavelets.problem import WaveletProblem
 
 
 def _effort(given: str | None) -> str:
@@ -70,27 +68,13 @@ def wavedec(
         if checks.flag(value, name):
             raise InvalidValueError(f"lw.dask.wavedec does not take {name}=True; {REMEDY}")
     x = _arrays.lazy(x)
-    natural = precision(x.dtype, real=x.dtype.kind != "c")
     with checks.only_described():
-        lattice, chosen = located(x.shape, lattice, axes)
-        item, places = placement.in_array(x.shape, chosen)
-        dtype = natural if dtype is None else dtype
-        problem = WaveletProblem.create(
-            lattice,
-            dilation,
-            filters,
-            levels,
-            dtype,
-            boundary,
-            places,
-            item,
-            mode=mode,
-            stationary=stationary,
-            norm=norm,
+        problem = wavelets.problem_for(
+            x.shape, x.dtype, lattice, axes, dilation, filters, levels, dtype, boundary, mode, stationary, norm
         )
     check_covered(problem)
     _arrays.check_dtype(x, problem.dtype)
-    warn_of_lone_axes(problem, x.ndim - len(item))
+    warn_of_lone_axes(problem, x.ndim - len(problem.item_shape))
     approx, details = Band(x), list[Band]()
     for each in rounds(problem, x.chunks):
         approx, *finer = Tasks(each, "forward", threads, _effort(effort)).bands(approx.array)

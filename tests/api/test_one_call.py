@@ -177,3 +177,28 @@ def test_an_axis_of_length_1_is_warned_of_at_each_call():
 def test_bad_input_is_explained(call, message):
     with pytest.raises(lw.LatticewaveError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, c: lw.from_image(x, (2, 2)),
+        lambda x, c: lw.to_image(x, (2, 2), (4, 4)),
+        lambda x, c: c.__setitem__((0, "dd"), x),
+        lambda x, c: c.threshold([x]),
+        lambda x, c: lw.plan_wavelet((4, 4), 2, "haar").from_pywt([x, (None, None, None)]),
+        lambda x, c: lw.denoise(np.ones((2, 2, 8)), "haar", axes=2, sigma=x),
+        lambda x, c: lw.plan_chebyshev("C2", 2).coordinates(x),
+    ],
+)
+def test_values_under_a_mask_are_never_used(call):
+    x, c = np.array([[1.0, 2], [3, 4]]), lw.wavedec(np.ones((4, 4)), "haar")
+    call(np.ma.masked_greater(x, 4), c)
+    with pytest.raises(lw.LatticewaveError, match="masked elements"):
+        call(np.ma.masked_greater(x, 3), c)
+
+
+@pytest.mark.parametrize(("arguments", "message"), [((3, "real"), "numeric"), (((2**40, 2**40),), "needs .* bytes")])
+def test_an_aligned_array_that_cannot_be_made_is_our_error(arguments, message):
+    with pytest.raises(lw.LatticewaveError, match=message):
+        lw.empty_aligned(*arguments)

@@ -187,3 +187,8 @@ def test_one_dimension_gives_curves_on_the_current_axes():
 def test_bad_input_is_explained(ax, call, message):
     with pytest.raises(lw.LatticewaveError, match=message):
         call(ax)
+
+
+def test_masked_samples_are_left_blank(ax):
+    x = np.ma.masked_greater(np.arange(30).reshape(HEX.shape), 20)
+    assert lw.plot.samples(x, HEX, ax=ax).get_array().tolist() == x.ravel().tolist()

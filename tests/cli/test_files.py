@@ -213,3 +213,12 @@ def test_a_missing_extra_is_named(monkeypatch, package, extra, call):
         monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(lw.LatticewaveError, match=rf'pip install "\.\[{extra}\]"'):
         call()
+
+
+@pytest.mark.filterwarnings("always")
+@pytest.mark.parametrize("option", ["--columns 2", "--skip-rows 0", "--key x", "--palette indices", "--bits 8"])
+def test_an_option_for_another_kind_of_file_draws_a_warning(rng, capsys, option):
+    np.save("x.npy", x := noise(rng, (3, 4)))
+    run(f"fft:4 x.npy -o y.npy {option}")
+    assert f"warning: {option.split()[0]} is ignored" in capsys.readouterr().err
+    assert error(np.load("y.npy"), np.fft.fft(x)) < 1e-14

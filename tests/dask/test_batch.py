@@ -87,3 +87,16 @@ def test_an_integer_overflow_names_the_dtype_to_use():
 def test_bad_input_is_refused_before_anything_runs(call, message):
     with pytest.raises(lw.LatticewaveError, match=message):
         call(da.ones((4, 4), chunks=2))
+
+
+def test_a_band_with_masked_elements_is_refused():
+    c = lw.dask.wavedec(da.arange(8.0, chunks=4), "haar")
+    c.approx = da.ma.masked_greater(da.arange(4.0), 2)
+    with pytest.raises(lw.LatticewaveError, match="masked elements"):
+        c.compute()
+
+
+def test_an_overflow_of_int64_advises_no_wider_dtype():
+    x = da.from_array(np.array([[2**62, -(2**62) - 9] * 4]))
+    with pytest.raises(lw.LatticewaveError, match="does not fit in int64; use smaller values"):
+        lw.dask.apply(lw.plan_wavelet(8, 2, "cdf53", dtype="int64", effort="quick"), x).compute()

@@ -54,7 +54,7 @@ def test_every_kind_gives_the_bits_of_its_plan(kind, rng):
             np.zeros(given.shape, given.dtype),
         )
         apply(plan.compiled(direction), x := x.astype(taken.dtype), out)
-        assert np.array_equal(out, plan._applied(direction, x))
+        assert np.array_equal(out, getattr(plan, direction)(x))
 
 
 def test_as_a_global_with_keywords_and_a_read_only_input(rng):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._wavelets import thresholds
+from latticewave._wavelets import shrinking, thresholds
 from latticewave.interfaces.pywt._serving import declining, only_if, serving
 from latticewave.interfaces.pywt._transforms import FLOATS, as_array
 
@@ -21,7 +21,7 @@ def _shrunk(data: Any, mode: str, *given: Any) -> NDArray[Any]:
         dtype = array.dtype if mode == "hard" else np.result_type(array, *given)
     only_if(array.dtype in FLOATS and dtype in FLOATS)
     only_if(all(isinstance(value, float) or thresholds.fits(value.shape, array.shape) for value in values))
-    return thresholds.shrunk(array.astype(dtype, copy=False), mode, values)
+    return shrinking.shrunk(array.astype(dtype, copy=False), mode, values)
 
 
 @serving
