@@ -212,6 +212,8 @@ def waverec(coefficients: Coefficients, *, threads: int | None = None, effort: s
     [1, 2, 3, 4, 5, 9]
     """
     if not isinstance(coefficients, Coefficients):
+        if type(coefficients).__module__.startswith("latticewave.dask"):
+            raise InvalidTypeError("these coefficients are lazy; pass them to lw.dask.waverec, or call their compute()")
         raise InvalidTypeError(
             f"waverec takes Coefficients, got a {type(coefficients).__name__};"
             " make them with a wavelet plan's coefficients() or from_pywt()"

@@ -23,6 +23,7 @@ from latticewave.planner import placement
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError, warn
 from latticewave.planner.placement import Shape
+from latticewave.planner.schedule import Space
 from latticewave.runtime import documents, files
 
 _INPUT_OPTIONS = {
@@ -43,6 +44,14 @@ def _coefficients(path: Path, options: argparse.Namespace) -> Coefficients | Non
         if not options.inverse:
             raise InvalidValueError("it holds wavelet coefficients; pass --inverse, or --key data for the flat array")
     return load_coefficients(path)
+
+
+def _counted_shape(given: list[str], stored: Coefficients | None, found: Shape, is_inverse: bool) -> Shape | None:
+    """The shape whose axes --axes counts. Flat coefficients that are a plain array do not tell it."""
+    if stored is not None:
+        return found[:-1] + stored._problem.item_shape
+    are_flat = is_inverse and any(words.kind_of(text) == "wavelet" for text in words.joined(given))
+    return None if are_flat else found
 
 
 def _requested(
@@ -96,12 +105,12 @@ def _warn_of_idle_options(options: argparse.Namespace, source: Path, is_stored: 
         warn(f"--bits is ignored: it is for an output image, and {target} is not one")
 
 
-def _fitted(array: NDArray[Any], is_table: bool, shape: Shape) -> NDArray[Any]:
-    """A file's array, whose last axes have the shape given."""
+def _fitted(array: NDArray[Any], is_table: bool, shape: Shape, has_axes: bool) -> NDArray[Any]:
+    """A file's array, whose last axes have the shape given. Only a plan without axes of its own could take --axes."""
     if is_table:
         return arrays.from_table(array, shape)
     if array.shape[-len(shape) :] != shape:
-        axes = placement.fitting_axes(shape, array.shape)
+        axes = None if has_axes else placement.fitting_axes(shape, array.shape)
         hint = "" if axes is None else f"; it would fit with --axes {','.join(map(str, axes))}"
         raise InvalidValueError(f"its shape is {array.shape}, and the plan takes one that ends in {shape}{hint}")
     return array
@@ -110,6 +119,12 @@ def _fitted(array: NDArray[Any], is_table: bool, shape: Shape) -> NDArray[Any]:
 def _results(plan: Plan[Any], direction: str, pieces: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any]]:
     dtype = plan._spaces(direction)[1].dtype
     return (narrowed(plan._unbounded(direction, piece), dtype, "--dtype {}") for piece in pieces)
+
+
+def _has_colours_last(plan: Plan[Any], result: Space) -> bool:
+    """Whether a result has three or four channels behind its rows and columns, where an image has them in front."""
+    item = plan._problem.placement
+    return item is not None and item.others == (2,) and result.shape[2:] in ((3,), (4,))
 
 
 def _pieces(x: NDArray[Any], batch: tuple[int, ...], step: int) -> Iterator[NDArray[Any]]:
@@ -133,19 +148,20 @@ def run(options: argparse.Namespace) -> None:
     stored = _coefficients(source, options)
     array, is_table = arrays.read(source, _reading(options)) if stored is None else (stored.data, False)
     _warn_of_idle_options(options, source, stored is not None, target)
-    are_flat = options.inverse and any(words.kind_of(text) == "wavelet" for text in words.joined(given))
-    found = stored._problem.item_shape if stored is not None else None if are_flat else array.shape
-    plan = _plan(given, stored, source, found, options)
+    plan = _plan(given, stored, source, _counted_shape(given, stored, array.shape, options.inverse), options)
     direction = "inverse" if options.inverse else "forward"
     taken, made = plan._spaces(direction)
     with documents.located(source):
-        x = _fitted(array, is_table, taken.shape)
+        x = _fitted(array, is_table, taken.shape, plan._problem.placement is not None)
     if not np.can_cast(x.dtype, taken.dtype, "same_kind"):
         raise InvalidTypeError(f"{source} holds {x.dtype} values, which a plan for {taken.dtype} cannot take")
     batch = x.shape[: -len(taken.shape)]
-    arrays.check_output(target, batch, made)
     step = max(1, arrays.PIECE_BYTES // max(taken.nbytes, made.nbytes))
     results = _results(plan, direction, _pieces(x, batch, step))
+    if target.suffix.lower() in arrays.IMAGE_SUFFIXES and _has_colours_last(plan, made):
+        batch, made = batch + made.shape[2:], Space(made.shape[:2], made.dtype)
+        results = (np.ascontiguousarray(np.moveaxis(piece, -1, 1)).reshape(-1, *made.shape) for piece in results)
+    arrays.check_output(target, batch, made)
     if isinstance(plan, WaveletPlan) and not options.inverse and target.suffix.lower() == ".npz":
         plan.coefficients(arrays.gathered(results, batch, made, target.parent)).save(target)
     else:

@@ -15,6 +15,7 @@ from latticewave._plans.cosines import plan_dct, plan_dst
 from latticewave._plans.fft import plan_fft, plan_rfft
 from latticewave._wavelets.plan import plan_wavelet
 from latticewave.planner import checks, placement
+from latticewave.planner.chebyshev.problem import ChebyshevProblem
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.placement import Shape
@@ -185,6 +186,14 @@ def take_options(texts: Sequence[str], options: argparse.Namespace) -> None:
         lw.wisdom.load(options.wisdom)
 
 
+def _item_in_file(sides: Shape, axes: Any, samples: Shape) -> dict[str, Any]:
+    """The `axes` and `shape` of a transform on these axes of a file. Those before the first of them stay a batch."""
+    with checks.only_described():
+        placement.placed(sides, axes, samples)  # so that an error has the file's own shape
+    shape, places = placement.in_array(samples, axes)
+    return {"axes": places, "shape": shape}
+
+
 def _placed(text: str, settings: dict[str, Any], found: Shape | None, halved: bool) -> Lattice:
     """A problem's lattice. The item's shape goes into the settings, from the problem's text or from a file's shape."""
     where, axes = lattice(text, settings.pop("order", None)), settings.get("axes")
@@ -196,7 +205,7 @@ def _placed(text: str, settings: dict[str, Any], found: Shape | None, halved: bo
         return Lattice.box([entries[axis] for axis in placement.checked_axes(axes, tuple(entries))], where.order)
     if found is not None:
         lengths = dict(zip(placement.checked_axes(axes, found), where.shape, strict=False)) if halved else {}
-        settings["shape"] = [lengths.get(axis, n) for axis, n in enumerate(found)]
+        settings |= _item_in_file(where.shape, axes, tuple(lengths.get(axis, n) for axis, n in enumerate(found)))
     return where
 
 
@@ -221,8 +230,9 @@ def plan(text: str, options: argparse.Namespace, found: Shape | None = None, **c
         group, _, n = rest.partition(":")
         if not n:
             raise InvalidValueError(f"write a group and a size, as in chebyshev:A2:16; got {checks.shown(text)}")
-        if "axes" in settings:
-            settings.setdefault("shape", found)
+        if "axes" in settings and "shape" not in settings and found is not None:
+            sides = ChebyshevProblem.checked(group, _value(n), None, None, None, None, None).sides
+            settings |= _item_in_file(sides, settings["axes"], found)
         return plan_chebyshev(group, _value(n), **settings)
     where = _placed(rest, settings, found, halved=kind == "rfft" and getattr(options, "inverse", False))
     settings |= {name: _one_or_more(settings[name]) for name in ("type", "boundary", "mode") if name in settings}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError, require
+from latticewave.runtime.running import arrays
 
 SMALLEST_BLOCK = 1 << 16  # elements; below this a task costs more than its work
 
@@ -26,6 +27,7 @@ def lazy(x: Any) -> Any:
 def check_dtype(x: Any, dtype: Any) -> None:
     if not np.can_cast(x.dtype, dtype, "same_kind"):
         raise InvalidTypeError(f"cannot convert {x.dtype} input to {np.dtype(dtype)} without losing information")
+    arrays.warn_of_longdouble(x.dtype, dtype)  # here, since a worker's warnings may reach nobody
 
 
 def meta(ndim: int, dtype: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from latticewave._wavelets import coefficients as in_memory
-from latticewave._wavelets.bands import Details, as_coset
+from latticewave._wavelets.bands import Details, as_coset, band_named
 from latticewave._wavelets.thresholds import Norms
 from latticewave.dask import _arrays, _thresholds
 from latticewave.dask._bundles import Band
@@ -96,6 +96,20 @@ class Coefficients:
     def details(self) -> tuple[Details, ...]:
         """For each level, 0 being the finest, a mapping from coset to band. It also knows names such as "ad"."""
         return self._details
+
+    def __getitem__(self, key: Any) -> Any:
+        """A band by (level, coset)."""
+        band = band_named(self._problem, key)
+        return self._details[band.level][band.coset] if any(band.coset) else self._approx
+
+    def __setitem__(self, key: Any, values: Any) -> None:
+        band = band_named(self._problem, key)
+        if any(band.coset):
+            self._details[band.level][band.coset] = values
+        else:
+            self.approx = values
+
+    __iter__ = None  # or Python would count through __getitem__
 
     @property
     def lattices(self) -> tuple[Lattice, ...]:

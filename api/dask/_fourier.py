@@ -69,7 +69,7 @@ def _zero_filled(half: Any, axis: int, n: int) -> Any:
     shape[axis], chunks[axis] = n - half.shape[axis], half.chunksize[axis]
     before = (slice(None),) * axis
     parts = half[*before, :1], 2 * half[*before, 1:unique], half[*before, unique:]
-    return da.concatenate([*parts, da.zeros(shape, half.dtype, chunks=tuple(chunks))], axis)
+    return da.concatenate([*parts, da.zeros(shape, dtype=half.dtype, chunks=tuple(chunks))], axis)
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ def _transform(kind: str, x: Any, lattice: Any, axes: Any, norm: str | None, thr
     order = grid(lattice if lattice.order == "grid" else Lattice.box(lattice.shape))
     if x.size == 0:
         sides = spectrum_sides(order.shape) if kind == "rfft" else order.shape
-        return _arrays.dask_array().zeros(with_lengths(x.shape, axes, sides), passes.dtype(kind == "irfft"))
+        return _arrays.dask_array().zeros(with_lengths(x.shape, axes, sides), dtype=passes.dtype(kind == "irfft"))
     x = _arrays.without_empty_chunks(x if kind == "rfft" else x.astype(passes.dtype(False)))
     return passes.on_lattice(x, order, axes, real)
 

@@ -32,7 +32,7 @@ def check_covered(problem: WaveletProblem) -> None:
     """Refuse a transform that cannot be cut into windows."""
     if problem.family.name not in _FAMILIES:
         raise InvalidValueError(
-            f"lw.dask.wavedec takes one-dimensional wavelets and coset_sum, not {problem.family.name}; {REMEDY}"
+            f"lw.dask.wavedec takes named wavelets, filter_bank and coset_sum, not {problem.family.name}; {REMEDY}"
         )
     if problem.lattice.order != "grid":
         raise InvalidValueError(f"lw.dask.wavedec takes grid order, not order={problem.lattice.order!r}; {REMEDY}")

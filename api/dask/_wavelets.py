@@ -45,8 +45,8 @@ def wavedec(
 ) -> Coefficients:
     """The wavelet coefficients of a Dask array in any chunks, lazily. The parameters are `latticewave.wavedec`'s.
 
-    It covers one-dimensional wavelets and `coset_sum`, on a box or a `hex_grid`. Chunks that are smaller than a halo
-    are merged. An integer result that `dtype` cannot hold is an error when it is computed.
+    It covers named wavelets, `filter_bank` and `coset_sum`, on a box or a `hex_grid`. Chunks that are smaller than a
+    halo are merged. An integer result that `dtype` cannot hold is an error when it is computed.
 
     Parameters
     ----------

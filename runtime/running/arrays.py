@@ -139,6 +139,11 @@ def checked_input(value: object, space: Space) -> tuple[NDArray[Any], tuple[int,
     return array, array.shape[: -len(space.shape)]
 
 
+def warn_of_longdouble(found: np.dtype[Any], wanted: DTypeLike) -> None:
+    if found.char in "gG" and np.finfo(found).nmant > np.finfo(np.float64).nmant:
+        warn(f"the input is {found} and is narrowed to {np.dtype(wanted)}; convert it yourself to accept that")
+
+
 def readied(array: NDArray[Any], space: Space, room: NDArray[Any] | None = None) -> NDArray[Any]:
     """A checked input, or if kernels cannot use it, a C-ordered copy in the space's dtype: a new one, or in `room`."""
     if is_ready(array, space):
@@ -147,8 +152,7 @@ def readied(array: NDArray[Any], space: Space, room: NDArray[Any] | None = None)
         limits, low, high = np.iinfo(space.dtype), int(array.min()), int(array.max())
         if low < limits.min or high > limits.max:
             raise InvalidValueError(f"the input ranges from {low} to {high}, which {space.dtype} cannot hold")
-    if array.dtype.char in "gG" and np.finfo(array.dtype).nmant > np.finfo(np.float64).nmant:
-        warn(f"the input is {array.dtype} and is narrowed to {space.dtype}; convert it yourself to accept that")
+    warn_of_longdouble(array.dtype, space.dtype)
     batch = array.shape[: -len(space.shape)]
     copy = new_output(batch, space) if room is None else room
     np.copyto(copy, array, casting="unsafe")

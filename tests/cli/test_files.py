@@ -222,3 +222,29 @@ def test_an_option_for_another_kind_of_file_draws_a_warning(rng, capsys, option)
     run(f"fft:4 x.npy -o y.npy {option}")
     assert f"warning: {option.split()[0]} is ignored" in capsys.readouterr().err
     assert error(np.load("y.npy"), np.fft.fft(x)) < 1e-14
+
+
+@pytest.mark.parametrize("problem", ["fft:4", "dct:4", "chebyshev:A1:4", "wavelet:4 --filters haar"])
+def test_axes_before_the_transformed_ones_stay_a_batch_and_go_in_pieces(rng, monkeypatch, problem):
+    np.save("x.npy", x := noise(rng, (6, 4, 2)))
+    np.save("first.npy", x[0])
+    run(f"{problem} --axes 0 first.npy -o first_y.npy")
+    pieces, call = [], Runner.__call__
+    monkeypatch.setattr(arrays, "PIECE_BYTES", 2 * np.load("first_y.npy").nbytes)
+    monkeypatch.setattr(Runner, "__call__", lambda self, x, out: pieces.append(len(x)) or call(self, x, out))
+    run(f"{problem} --axes 1 x.npy -o y.npy")
+    assert pieces == [2, 2, 2]
+    assert np.array_equal(np.load("y.npy")[0], np.load("first_y.npy"))
+    run(f"{problem} --axes 1 x.npy -o y.npz")
+    run(f"{problem} --axes 1 y.npz --inverse -o back.npy")
+    assert error(np.load("back.npy"), x) < 1e-14
+
+
+@pytest.mark.parametrize("name", ["out.png", "out.tif"])
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_result_with_an_axis_of_colours_becomes_a_colour_image(rng, name, first):
+    pixels = np.moveaxis(picture(rng, 3, "uint8"), 0, -1)
+    lw.wavedec(np.moveaxis(pixels, -1, 0) if first else pixels, "db2", axes=(first, first + 1)).save("c.npz")
+    run(f"c.npz --inverse --bits 8 -o {name}")
+    with Image.open(name) as image:
+        assert np.array_equal(image, pixels)

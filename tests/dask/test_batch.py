@@ -100,3 +100,23 @@ def test_an_overflow_of_int64_advises_no_wider_dtype():
     x = da.from_array(np.array([[2**62, -(2**62) - 9] * 4]))
     with pytest.raises(lw.LatticewaveError, match="does not fit in int64; use smaller values"):
         lw.dask.apply(lw.plan_wavelet(8, 2, "cdf53", dtype="int64", effort="quick"), x).compute()
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).nmant <= 52, reason="longdouble is double here")
+@pytest.mark.parametrize(
+    "transform",
+    [lw.dask.fft, lw.dask.irfft, lambda x: lw.dask.wavedec(x, "haar"), lambda x: lw.dask.apply(lw.plan_fft(8), x)],
+)
+def test_longdouble_draws_its_warning_where_the_graph_is_built(transform):
+    with pytest.warns(UserWarning, match="is narrowed to"):
+        transform(da.ones(8, dtype=np.longdouble))
+
+
+def test_lazy_bands_have_the_keys_of_those_in_memory(rng):
+    x = noise(rng, 8)
+    lazy, c = lw.dask.wavedec(da.from_array(x, 4), "haar", 2), lw.wavedec(x, "haar", 2)
+    for each in (lazy, c):
+        each[1, "d"], each[-1, None] = each[1, 0], each[0, 1][:2]
+    assert error(lazy.compute().data, c.data) < 1e-15
+    with pytest.raises(lw.LatticewaveError, match=r"pass them to lw\.dask\.waverec"):
+        lw.waverec(lazy)

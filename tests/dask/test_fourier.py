@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import latticewave as lw
-from latticewave.dask import _sending
+from latticewave.dask import _fourier, _sending
 from tests.dask.support import chunkings
 from tests.support import error, lattices, noise
 
@@ -97,3 +97,14 @@ def test_only_the_commonest_chunk_has_kernels_of_its_own(planned):
 
 def test_an_empty_batch():
     assert lw.dask.rfft(da.ones((0, 8), chunks=4), (8,)).compute().shape == (0, 5)
+
+
+@pytest.mark.parametrize("kind", ["fft", "ifft", "rfft", "irfft"])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_an_empty_batch_has_the_dtype_of_any_other(kind, dtype):
+    result = getattr(lw.dask, kind)(da.ones((0, 8), dtype=dtype, chunks=4), axes=1)
+    assert result.dtype == result.compute().dtype == getattr(np.fft, kind)(np.ones(8, dtype)).dtype
+
+
+def test_the_zeros_that_complete_a_half_spectrum_keep_single_precision():
+    assert _fourier._zero_filled(da.ones(5, dtype="complex64"), 0, 8).dtype == np.complex64
