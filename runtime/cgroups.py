@@ -1,4 +1,4 @@
-"""The CPU time that Linux's control groups grant this process, as containers and batch systems set it."""
+"""The CPU time and memory that Linux's control groups grant this process, as containers and batch systems set them."""
 
 import contextlib
 import re
@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 _QUOTA_FILES = {"cgroup2": ("cpu.max",), "cgroup": ("cpu.cfs_quota_us", "cpu.cfs_period_us")}
+_MEMORY_FILES = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
 
 
 def _lines(path: Path) -> list[str]:
@@ -16,12 +17,12 @@ def _lines(path: Path) -> list[str]:
         return []
 
 
-def _memberships(process: Path) -> dict[str, PurePosixPath]:
+def _memberships(process: Path, controller: str) -> dict[str, PurePosixPath]:
     """The process's group in each version of the hierarchy, by the name of that version's file system."""
     groups = {}
     for line in _lines(process / "cgroup"):
         controllers, _, group = line.partition(":")[2].partition(":")
-        if not controllers or "cpu" in controllers.split(","):
+        if not controllers or controller in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
     return groups
 
@@ -30,9 +31,9 @@ def _unescaped(field: str) -> str:
     return re.sub(r"\\([0-7]{3})", lambda octal: chr(int(octal[1], 8)), field)
 
 
-def _folders(process: Path) -> Iterator[tuple[str, Path]]:
+def _folders(process: Path, controller: str) -> Iterator[tuple[str, Path]]:
     """The process's groups and all that enclose them, as far as they are mounted."""
-    groups = _memberships(process)
+    groups = _memberships(process, controller)
     for line in _lines(process / "mountinfo"):
         mount, _, source = line.partition(" - ")
         if (version := source.partition(" ")[0]) in groups:
@@ -46,7 +47,7 @@ def _folders(process: Path) -> Iterator[tuple[str, Path]]:
 def cpu_quota(process: Path = Path("/proc/self")) -> int | None:
     """The CPUs' worth of time in the tightest quota, rounded up. Threads beyond it would only be throttled."""
     quotas = []
-    for version, folder in _folders(process):
+    for version, folder in _folders(process, "cpu"):
         with contextlib.suppress(OSError, ValueError):  # no such controller here, or "max"
             granted, period = (
                 int(word) for name in _QUOTA_FILES[version] for word in (folder / name).read_text().split()
@@ -54,3 +55,13 @@ def cpu_quota(process: Path = Path("/proc/self")) -> int | None:
             if granted > 0 and period > 0:
                 quotas.append(-(-granted // period))
     return min(quotas, default=None)
+
+
+@cache
+def memory_limit(process: Path = Path("/proc/self")) -> int | None:
+    """The bytes in the tightest limit. A process may allocate more, and is killed when it fills that."""
+    limits = []
+    for version, folder in _folders(process, "memory"):
+        with contextlib.suppress(OSError, ValueError):  # no such controller here, or "max"
+            limits.append(int((folder / _MEMORY_FILES[version]).read_text()))
+    return min(limits, default=None)

@@ -82,11 +82,12 @@ def checked_threads(given: object) -> int:
 
 
 def memory_bytes() -> int | None:
-    """The size of the main memory, where the system tells it."""
+    """The size of the main memory, or of a container's share of it, where the system tells it."""
     try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        whole = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, OSError, ValueError):
         return None
+    return min(whole, cgroups.memory_limit() or whole)
 
 
 def machine(threads: int = 1) -> Machine:

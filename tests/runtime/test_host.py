@@ -92,8 +92,33 @@ def test_the_tightest_enclosing_quota_counts(version, groups, root, quotas, cpus
     assert cgroups.cpu_quota(tmp_path) == cpus
 
 
+@pytest.mark.parametrize(
+    ("version", "groups", "name", "limits", "least"),
+    [
+        ("cgroup2", "0::/a/b", "memory.max", {"a": "max", "a/b": "max"}, None),
+        ("cgroup2", "0::/a/b", "memory.max", {"a": 4096, "a/b": 8192, "a/c": 1024}, 4096),
+        ("cgroup", V1, "memory.limit_in_bytes", {"": 2**63 - 4096, "other": 8192, "docker": 1024}, 8192),
+    ],
+)
+def test_the_tightest_enclosing_memory_limit_counts(version, groups, name, limits, least, tmp_path):
+    for group, limit in limits.items():
+        (folder := tmp_path / "groups" / group).mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(f"{limit}\n")
+    (tmp_path / "cgroup").write_text(groups + "\n")
+    (tmp_path / "mountinfo").write_text(f"30 21 0:26 / {tmp_path}/groups rw shared:4 - {version} cgroup rw,memory\n")
+    assert cgroups.memory_limit(tmp_path) == least
+
+
+@pytest.mark.skipif(not hasattr(os, "sysconf"), reason="the system does not tell its memory")
+def test_a_result_beyond_a_containers_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(cgroups, "memory_limit", lambda: 1 << 20)
+    with pytest.raises(MemoryError, match=r"needs 16,777,216 bytes, and .* has 1,048,576"):
+        lw.plan_wavelet(2**20, 2, "haar", stationary=True).coefficients()
+
+
 def test_a_system_without_control_groups_has_no_quota(tmp_path):
     assert cgroups.cpu_quota(tmp_path) is None
+    assert cgroups.memory_limit(tmp_path) is None
 
 
 def test_apple_silicon_has_32_registers_though_llvm_lists_no_features(monkeypatch):
