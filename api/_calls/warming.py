@@ -3,9 +3,10 @@
 Which of them a shape takes depends on its factors and its remainders, so they are found by planning a sample of shapes.
 """
 
+import itertools
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,13 +15,16 @@ from latticewave._plans.base import Plan
 from latticewave._plans.cosines import plan_dct, plan_dst
 from latticewave._plans.fft import plan_fft, plan_rfft
 from latticewave._wavelets.plan import plan_wavelet
+from latticewave.codegen.driver import emitter as driver
 from latticewave.codegen.module import Unit
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError, require
 from latticewave.planner.fft.problem import COMPLEX, REAL
+from latticewave.planner.thresholds.stage import MODES, Threshold
 from latticewave.planner.wavelets.problem import as_family
+from latticewave.runtime import host
 from latticewave.runtime.compiling import cache, templates
-from latticewave.runtime.running import pool, shortcut
+from latticewave.runtime.running.code import Code
 
 _FOURIER: dict[str, Callable[..., Plan[Any]]] = {"fft": plan_fft, "rfft": plan_rfft, "dct": plan_dct, "dst": plan_dst}
 _FOURIER_SHAPES, _WAVELET_SHAPES = 180, 18
@@ -60,18 +64,30 @@ def _listed(value: Sequence[str] | str) -> Sequence[str]:
     return value if checks.is_sequence(value) else [value]  # type: ignore[list-item]
 
 
-def warm(transforms: Sequence[str] | str, precisions: Sequence[str] | str, progress: bool) -> None:
-    names = [checks.dtype_name(each, "quick kernels to warm", REAL) for each in _listed(precisions)]
-    planners = [planner for each in _listed(transforms) for name in names for planner in planners_of(each, name)]
-    if checks.flag(progress, "progress"):
-        planners = require("tqdm", "progress", "progress=True").tqdm(planners, desc="warming", unit="shape")
-    templates.use_cache()
-    for load in (pool.serial_driver, pool.team_driver, shortcut.method):
-        load()
-    seen: set[Unit] = set()
+def _thresholds(precision: str) -> Iterator[Unit]:
+    for mode in MODES:
+        yield from Code(Threshold(mode, precision, 1, host.machine().vector_bytes).alone()).all_units
+
+
+def _units(planners: Iterable[Callable[..., Plan[Any]]]) -> Iterator[Unit]:
     for planner in planners:
         plan = planner(effort="quick")
         for direction in ("forward", "inverse"):
-            for unit in set(plan._runner(direction).executor.code.all_units) - seen:
-                seen.add(unit)
-                cache.library(unit.source, unit.functions)
+            yield from plan._runner(direction).executor.code.all_units
+
+
+def warm(transforms: Sequence[str] | str, precisions: Sequence[str] | str, progress: bool) -> None:
+    transforms = _listed(transforms)
+    names = [checks.dtype_name(each, "quick kernels to warm", REAL) for each in _listed(precisions)]
+    planners = [planner for each in transforms for name in names for planner in planners_of(each, name)]
+    if checks.flag(progress, "progress"):
+        planners = require("tqdm", "progress", "progress=True").tqdm(planners, desc="warming", unit="shape")
+    templates.use_cache()
+    for part, functions in driver.PARTS.items():
+        cache.put_on_disk(driver.source(part), functions)
+    has_wavelets = any(each not in _FOURIER for each in transforms)
+    seen: set[Unit] = set()
+    for unit in itertools.chain(_units(planners), *map(_thresholds, names if has_wavelets else [])):
+        if unit not in seen:
+            seen.add(unit)
+            cache.put_on_disk(unit.source, unit.functions)

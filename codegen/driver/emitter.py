@@ -3,10 +3,10 @@
 It reads records of int64 words, whose fields are listed here. The runtime fills them in.
 """
 
-from typing import Literal
-
 from latticewave.codegen.rendering import render
 
+PARTS = {"serial": ("run",), "team": ("lead", "serve"), "shortcut": ("shortcut",)}
+"""The kernels of each part. A part is compiled only if it is needed."""
 JOB = (
     "sections",  # address of the SECTION records
     "count",  # how many there are
@@ -41,8 +41,8 @@ def numbered(fields: tuple[str, ...]) -> dict[str, int]:
     return {name: index for index, name in enumerate(fields)}
 
 
-def source(part: Literal["serial", "team", "shortcut"]) -> str:
-    """The module with `run`, with `lead` and `serve`, or with `shortcut`. Each is compiled only if it is needed."""
+def source(part: str) -> str:
+    """The module of one of the `PARTS`."""
     return render(
         "driver/driver",
         part=part,

@@ -132,6 +132,20 @@ def _key(source: str, functions: Sequence[str]) -> str:
     return hashlib.sha256(inputs).hexdigest()[: store.KEY_LENGTH]
 
 
+def _objects(key: str, source: str, functions: Sequence[str]) -> dict[str, ObjectCode]:
+    """From disk, or compiled now by one process."""
+    if objects := _read(key):
+        return objects
+    with store.turn(store.KERNELS, key):
+        return _read(key) or _compile(key, source, functions)
+
+
+def put_on_disk(source: str, functions: Sequence[str]) -> None:
+    """See that the disk has a module's code, whatever this process has loaded."""
+    with native.lock:
+        _objects(_key(source, functions), source, functions)
+
+
 def holds(source: str, functions: Sequence[str]) -> bool:
     """Whether memory or disk has a module's code. It reads nothing, so a damaged file counts too."""
     key = _key(source, functions)
@@ -139,18 +153,14 @@ def holds(source: str, functions: Sequence[str]) -> bool:
 
 
 def library(source: str, functions: Sequence[str]) -> Library:
-    """The compiled functions of a generated module: from memory, from disk, or compiled now by one process."""
+    """The compiled functions of a generated module: from memory, from disk, or compiled now."""
     key = _key(source, functions)
     if found := _loaded.get(key):  # without waiting for another thread's compile
         return found
     with native.lock:
         if found := _loaded.get(key):
             return found
-        objects = _read(key)
-        if objects is None:
-            with store.turn(store.KERNELS, key):
-                objects = _read(key) or _compile(key, source, functions)
-        found = _loaded[key] = Library(objects)
+        found = _loaded[key] = Library(_objects(key, source, functions))
         return found
 
 

@@ -22,6 +22,10 @@ _WORD, _OBJECT = ctypes.c_ssize_t, ctypes.py_object
 _PATIENCE = 200_000  # polls before a worker sleeps: about 0.1 ms, which bridges the gap between calls in a loop
 
 
+def driver_addresses(part: str) -> dict[str, int]:
+    return kernel_cache.permanent(driver.source(part), driver.PARTS[part])
+
+
 def _signature(*arguments: Any) -> Any:
     return ctypes.CFUNCTYPE(_WORD, *arguments)
 
@@ -29,8 +33,7 @@ def _signature(*arguments: Any) -> Any:
 @cache
 def serial_driver() -> Callable[..., int]:
     """``run(job, source, target, batch)``, which releases the GIL."""
-    addresses = kernel_cache.permanent(driver.source("serial"), ["run"])
-    run: Callable[..., int] = _signature(_WORD, _OBJECT, _OBJECT, _WORD)(addresses["run"])
+    run: Callable[..., int] = _signature(_WORD, _OBJECT, _OBJECT, _WORD)(driver_addresses("serial")["run"])
     return run
 
 
@@ -40,8 +43,8 @@ class _TeamDriver(NamedTuple):
 
 
 @cache
-def team_driver() -> _TeamDriver:
-    addresses = kernel_cache.permanent(driver.source("team"), _TeamDriver._fields)
+def _team_driver() -> _TeamDriver:
+    addresses = driver_addresses("team")
     lead = _signature(_WORD, _WORD, _OBJECT, _OBJECT, _WORD, _WORD)(addresses["lead"])
     return _TeamDriver(lead, _signature(_WORD, _WORD, _WORD)(addresses["serve"]))
 
@@ -57,7 +60,7 @@ class _Worker:
 
     def __init__(self, board: NDArray[np.int64], seat: int) -> None:
         self.bell: queue.SimpleQueue[None] = queue.SimpleQueue()
-        arguments = (team_driver().serve, board, seat)
+        arguments = (_team_driver().serve, board, seat)
         threading.Thread(target=self._serve, args=arguments, name=f"latticewave-{seat}", daemon=True).start()
 
     def _serve(self, serve: Callable[..., int], board: NDArray[np.int64], seat: int) -> None:
@@ -76,7 +79,7 @@ class _Team:
         self.leader: dict[None, object] = {}
 
     def run(self, job: int, source: NDArray[Any], target: NDArray[Any], batch: int, whole: int, threads: int) -> int:
-        lead, claim = team_driver().lead, object()
+        lead, claim = _team_driver().lead, object()
         try:
             # One atomic step claims the team and records by whom, so that Ctrl-C cannot leave it claimed.
             if self.leader.setdefault(None, claim) is not claim:

@@ -13,7 +13,6 @@ import numpy as np
 
 from latticewave.codegen.driver import emitter as driver
 from latticewave.planner.schedule import Schedule
-from latticewave.runtime.compiling import cache as kernel_cache
 from latticewave.runtime.compiling import native
 from latticewave.runtime.running import pool
 
@@ -34,9 +33,8 @@ class _Record(np.ndarray[Any, np.dtype[np.int64]]):
 
 
 @cache
-def method() -> _Method:
-    addresses = kernel_cache.permanent(driver.source("shortcut"), ["shortcut"])
-    return _Method(b"shortcut", addresses["shortcut"], _METH_FASTCALL, None)
+def _method() -> _Method:
+    return _Method(b"shortcut", pool.driver_addresses("shortcut")["shortcut"], _METH_FASTCALL, None)
 
 
 def build(schedule: Schedule, job: int, owned: object, release_gil: bool) -> Shortcut:
@@ -55,7 +53,7 @@ def build(schedule: Schedule, job: int, owned: object, release_gil: bool) -> Sho
     for flags, dtype, space in zip((_READABLE, _WRITABLE), dtypes, (schedule.domain, schedule.codomain), strict=True):
         words += [flags, id(dtype), len(space.shape), *space.shape]
     record = np.array(words, np.int64).view(_Record)
-    record.owned = owned, dtypes, method()
+    record.owned = owned, dtypes, _method()
     create = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
-    function: Shortcut = create(("PyCFunction_NewEx", python))(ctypes.addressof(method()), record, None)
+    function: Shortcut = create(("PyCFunction_NewEx", python))(ctypes.addressof(_method()), record, None)
     return function

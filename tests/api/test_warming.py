@@ -12,13 +12,15 @@ def test_a_new_process_needs_no_compiler_for_what_was_warmed(tmp_path):
     warm = """
 from latticewave._calls import warming
 warming._WAVELET_SHAPES = 1
+lw.wavedec(np.ones(1000, "float32"), "haar")  # what this process has loaded belongs on the disk too
+lw.cache.clear()
 print(lw.cache.warm("haar", "float32", progress=True), lw.cache.info().kernels, lw.cache.warm(["haar"], "float32"))
 """
     added, held, again = map(int, run(warm))
     assert (added, again) == (held, 0)
     use = """
 for n in (1000, 1000, 1000, 777777):
-    lw.waverec(lw.wavedec(np.ones(n, "float32"), "haar", 2, threads=2))
+    lw.waverec(lw.wavedec(np.ones(n, "float32"), "haar", 2, threads=2).threshold(0.1))
 print("numba" in sys.modules)
 """
     assert run(use) == ["False"]
