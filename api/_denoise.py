@@ -93,7 +93,8 @@ def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *argumen
 
 def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float64]:
     """A user's `sigma`, with length 1 on the transformed axes."""
-    values = checks.real_array(arrays.as_array(sigma, "sigma"), "sigma")
+    arrays.refuse_masked(sigma, "sigma")
+    values = checks.real_array(sigma, "sigma")
     others = tuple(n for axis, n in enumerate(shape) if axis not in axes)
     if (values < 0).any():
         raise InvalidValueError(f"sigma must be at least 0, got {checks.shown(values.min())}")

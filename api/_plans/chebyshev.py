@@ -21,8 +21,12 @@ _UNPAIRED = 1e-6  # more than the rounding of single precision
 
 
 def _numbers(value: ArrayLike | None, what: str, kinds: str) -> NDArray[Any]:
-    points = arrays.as_array(value, what)
-    if points.dtype.kind not in kinds:
+    arrays.refuse_masked(value, what)
+    try:
+        points = np.asarray(value)
+    except (TypeError, ValueError):
+        points = None
+    if points is None or points.dtype.kind not in kinds:
         numbers = "numbers" if kinds == _COMPLEX else "real numbers"
         raise InvalidTypeError(f"{what} must be an array of {numbers}, got {checks.shown(value)}")
     if not np.isfinite(points).all():

@@ -112,12 +112,17 @@ def memory_order(array: NDArray[Any], space: Space) -> tuple[int, ...] | None:
     return order if is_ready(array.transpose(order), space) else None
 
 
-def as_array(value: object, what: str = "the input") -> NDArray[Any]:
-    """A user's value as a plain array. NumPy would drop a mask, and use the values that it hides."""
-    if type(value) is np.ndarray:
-        return value
+def refuse_masked(value: object, what: str) -> None:
+    """NumPy would drop a mask, and use the values that it hides."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise InvalidValueError(f"{what} has masked elements; give them values first, with its filled() method")
+
+
+def as_array(value: object, what: str = "the input") -> NDArray[Any]:
+    """A user's value as a plain array."""
+    if type(value) is np.ndarray:
+        return value
+    refuse_masked(value, what)
     try:
         return np.asarray(value)
     except (TypeError, ValueError) as error:
