@@ -91,7 +91,7 @@ class Aliases:
     @property
     def can_be_paired(self) -> bool:
         """Whether the fine lattice is a real box, and each h has the alias half a row further on."""
-        is_box = self.basis is None and not any(map(self.fine.is_shifted, range(len(self.fine.shape))))
+        is_box = self.basis is None and self.fine.is_box
         return self.real and is_box and self.period == 2 and not any(self.offsets[1][: self.axis]) and self.columns > 1
 
     @property

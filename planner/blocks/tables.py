@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 
 from latticewave.planner.blocks import windows
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.stage import Blocks, Factor
+from latticewave.planner.blocks.factors import Factor
+from latticewave.planner.blocks.stage import Blocks
 from latticewave.planner.lanes import lane_order
 
 MAX_UNROLLED = 256

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.stage import Factor, Masks
+from latticewave.planner.blocks.factors import Factor
+from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import OutOfMemoryError
 
 MOST_VALUES = 3 << 24

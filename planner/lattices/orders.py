@@ -66,6 +66,11 @@ class GridOrder:
         """Whether some line along this axis starts away from 0."""
         return any(self.hermite[axis][:axis])
 
+    @property
+    def is_box(self) -> bool:
+        """Whether the points are those of an ordinary array."""
+        return not any(map(self.is_shifted, range(len(self.shape))))
+
     def points(self, index: Coordinates) -> list[NDArray[Any]]:
         numerators: list[NDArray[Any]] = []
         for i, n in zip(index, self.shape, strict=False):

@@ -15,7 +15,8 @@ import numpy as np
 
 from latticewave.planner.blocks import windows
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.stage import MAX_BANDS, Blocks, Factor, Masks, shifts
+from latticewave.planner.blocks.factors import Factor, shifts
+from latticewave.planner.blocks.stage import MAX_BANDS, Blocks, Masks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.fft.dft import KNOBS, Dft, dft
 from latticewave.planner.fft.search import first_guess

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 from latticewave.planner import checks
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.stage import Factor, Masks, shifts
+from latticewave.planner.blocks.factors import Factor, shifts
+from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices import integers, orders
 from latticewave.planner.lattices.integers import Matrix

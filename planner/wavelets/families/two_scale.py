@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from latticewave.planner import checks, stored
 from latticewave.planner.blocks import windows
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.stage import Factor, Masks, phase, shifts, stacked
+from latticewave.planner.blocks.factors import MOST_EXPANDED, Factor, phase, shifts, stacked
+from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices import orders
 from latticewave.planner.lattices.lattice import Lattice, grid, layout, rows
@@ -93,7 +94,7 @@ def _is_singular(factor: Factor, peaks: NDArray[Any], limit: float) -> NDArray[n
     """For each frequency, whether the inverse has an entry past the limit, with the columns scaled by their peaks."""
     with np.errstate(all="ignore"):
         # Scaled so, no cofactor of a matrix of up to 4 rows reaches 6.
-        if factor.size <= 4 and abs(factor.determinant()).min() * limit > 6 * peaks.prod() > 0:
+        if factor.size <= MOST_EXPANDED and abs(factor.determinant()).min() * limit > 6 * peaks.prod() > 0:
             return np.zeros(factor.values.shape[:-2], bool)
         return np.asarray(~(abs(factor.inverse().values) * peaks[:, None] < limit).all(axis=(-1, -2)))
 
@@ -135,7 +136,7 @@ class _GivenMasks(Masks):
         if self._is_short(aliases):
             spectra = _summed_spectra(self.masks, fine, aliases)
             return _block(spectra, aliases, coset_points(self.level), fine.size, 1)
-        plain = fine.order == "grid" and not any(map(grid(fine).is_shifted, range(fine.ndim)))
+        plain = fine.order == "grid" and grid(fine).is_box
         order = layout(fine, "grid" if plain else "cycles")
         each = [order.frequency_index(aliases.frequencies(alias)) for alias in range(aliases.count)]
         index = [np.stack([np.broadcast_to(i, aliases.shape) for i in axis]) for axis in zip(*each, strict=True)]

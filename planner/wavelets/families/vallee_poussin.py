@@ -12,7 +12,8 @@ import numpy as np
 
 from latticewave.planner import checks
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.stage import Factor, Masks
+from latticewave.planner.blocks.factors import Factor
+from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
