@@ -5,7 +5,7 @@ Generated source states the block as a function of `Complex` vectors; running it
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -15,9 +15,12 @@ from latticewave.codegen.vectors.complex import Complex
 from latticewave.codegen.vectors.index import I64, Index, indices
 from latticewave.codegen.vectors.loops import Carried, counting, stack_room
 from latticewave.codegen.vectors.unit import Unit, Vector
+from latticewave.planner.blocks.aliases import Storage
+from latticewave.planner.blocks.tables import ALIASES, COARSE, COLUMN, SIGN
 from latticewave.planner.lanes import lane_order
 
 _MOST_TERMS = 8  # of a sum that is written out within a loop
+_CACHE_LINE = 64
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,7 @@ def _order(unit: Unit, mirrored: bool) -> list[int]:
     return [unit.lanes - 1 - i if mirrored else i for i in lane_order(unit.lanes, unit.itemsize)]
 
 
-def _load(unit: Unit, address: Index, mirrored: bool = False) -> Complex:
+def _load(unit: Unit, address: Index, mirrored: bool) -> Complex:
     """Consecutive complex numbers from the address upwards, or their conjugates from there downwards."""
     start = 2 - 2 * unit.lanes if mirrored else 0
     low, high = unit.load(address, start), unit.load(address, start + unit.lanes)
@@ -112,7 +115,7 @@ def _load(unit: Unit, address: Index, mirrored: bool = False) -> Complex:
     return Complex.of(re, im).conjugate() if mirrored else Complex.of(re, im)
 
 
-def _store(unit: Unit, value: Complex, address: Index, mirrored: bool = False) -> None:
+def _store(unit: Unit, value: Complex, address: Index, mirrored: bool) -> None:
     order, lanes = _order(unit, mirrored), unit.lanes
     start, (re, im) = (2 - 2 * lanes) * mirrored, (value.conjugate() if mirrored else value).vectors(unit)
     sources = [order.index(i) + part for i in range(lanes) for part in (0, lanes)]
@@ -132,11 +135,16 @@ class Table:
     curves_offset: int = 0
 
 
+class _Operand(NamedTuple):
+    address: Index
+    storage: Storage
+
+
 @dataclass(frozen=True)
 class BlockLayout:
     """Where a block stage finds its operands; `planner.blocks.tables` describes records and tables.
 
-    `mirrored` and `repeats` are given for the aliases of one row. If the block is `looped`, so are loads and stores.
+    `storage` is given for the aliases of one row. If the block is `looped`, so are loads and stores.
     """
 
     dtype: str
@@ -144,17 +152,19 @@ class BlockLayout:
     lanes: int
     merging: bool
     folded: bool
-    paired_row: int
-    """The length of a row of a paired spectrum, or 0."""
     band_size: int
     count: int
     looped: bool
-    mirrored: Sequence[bool]
-    repeats: Sequence[Sequence[int]]
+    storage: Sequence[Storage]
     tables: Sequence[Table]
 
-    def _field(self, record: Index, number: int) -> Index:
-        return record.word(number, 8 * np.dtype(self.index).itemsize, constant=True)
+    @property
+    def _first_line(self) -> int:
+        return ALIASES + self.count
+
+    def _field(self, record: Index, number: Index | int) -> Index:
+        size = np.dtype(self.index).itemsize
+        return (record + number * size).word(0, 8 * size, constant=True)
 
     def _lanes_at(self, unit: Unit, address: Index, rows: int, i: Index) -> Planes:
         """Frequency i onwards in an array (vectors, rows, lanes)."""
@@ -168,7 +178,7 @@ class BlockLayout:
 
     def _planes(self, unit: Unit, tables: Index, record: Index, i: Index) -> Iterator[Planes | Fitted]:
         for step, table in enumerate(self.tables):
-            address = tables + table.offset + self._field(record, 3 + self.count + step) * table.line_bytes
+            address = tables + table.offset + self._field(record, self._first_line + step) * table.line_bytes
             numbers = Planes(unit, address, 1, varying=False)
             if table.curves:
                 curves = self._lanes_at(unit, tables + table.curves_offset, table.curves, i)
@@ -176,51 +186,53 @@ class BlockLayout:
             else:
                 yield self._lanes_at(unit, address, table.planes, i) if table.varying else numbers
 
-    def _numbers(self, builder: Any) -> Iterator[tuple[Any, bool, Sequence[int]]]:
-        """Each n below q, with how alias n is stored. The caller's code for it may land in a loop over several n."""
-        forms, zero = list(zip(self.mirrored, self.repeats, strict=True)), Index(builder, 0)
+    def _numbers(self, builder: Any) -> Iterator[tuple[Any, Storage]]:
+        """Each alias n, and how it is stored. The caller's code for it may land in a loop over several n."""
+        forms, zero = list(self.storage), Index(builder, 0)
         if not self.looped:
-            yield from ((n, *forms[n % len(forms)]) for n in range(self.count))
+            yield from ((n, forms[n % len(forms)]) for n in range(self.count))
             return
         for form in dict.fromkeys(forms):
             first = zero + forms.index(form)
             with counting(first, zero + self.count, len(forms)) as row, counting(row, row + forms.count(form)) as n:
-                yield n, *form
+                yield n, form
 
-    def _alias(self, unit: Unit, fine: Index, record: Index, i: Index, n: Any, mirrored: bool) -> Index:
+    def _alias(self, unit: Unit, fine: Index, record: Index, i: Index, n: Any, storage: Storage) -> _Operand:
         """Where alias n of frequency i of a run lies."""
-        first = self._field(record + n * np.dtype(self.index).itemsize, 3)
-        if mirrored and self.paired_row and unit.lanes == 1:
-            first = (first - self.paired_row).where((self._field(record, 0) + i).compare("==", 0), first)
-        return fine + (first - i if mirrored else first + i) * (2 * unit.itemsize)
+        first = self._field(record, n + ALIASES)
+        if storage.wrap and unit.lanes == 1:
+            first = (first - storage.wrap).where((self._field(record, COLUMN) + i).compare("==", 0), first)
+        return _Operand(fine + (first - i if storage.mirrored else first + i) * (2 * unit.itemsize), storage)
 
-    def _band(self, unit: Unit, approx: Index, details: Index, record: Index, i: Index, n: Any) -> Index:
+    def _band(self, unit: Unit, approx: Index, details: Index, record: Index, i: Index, n: Any) -> _Operand:
         """Where frequency i of a run lies in band n."""
         size, band = 2 * unit.itemsize, Index(unit.builder, 0) + n
         start = approx.where(band.compare("==", 0), details + (band - 1) * (self.band_size * size))
-        return start + (self._field(record, 1) + i) * size
+        return _Operand(start + (self._field(record, COARSE) + i) * size, Storage())
+
+    def _operands(
+        self, unit: Unit, arrays: list[Index], record: Index, i: Index
+    ) -> Iterator[tuple[Any, _Operand, _Operand]]:
+        """Each n, with where value n of frequency i of a run is read, and where it is written."""
+        fine, approx, details = arrays
+        for n, storage in self._numbers(unit.builder):
+            alias = self._alias(unit, fine, record, i, n, storage)
+            band = self._band(unit, approx, details, record, i, n)
+            yield (n, band, alias) if self.merging else (n, alias, band)
 
     def _prefetch(self, unit: Unit, arrays: list[Index], record: Index, i: Index) -> None:
-        """Ask for the same frequencies of the next run."""
-        fine, approx, details = arrays
-        following = record + np.dtype(self.index).itemsize * (3 + self.count + len(self.tables))
-        for n, mirrored, _ in self._numbers(unit.builder):
-            alias = self._alias(unit, fine, following, i, n, mirrored)
-            band = self._band(unit, approx, details, following, i, n)
-            for offset in range(0, 2 * unit.lanes, 64 // unit.itemsize):
-                unit.prefetch(alias, -offset if mirrored else offset, level=2)
-                unit.prefetch(band, offset, level=2)
+        """Ask for what the next run reads at these frequencies. Asking for what it writes as well gains nothing."""
+        following = record + np.dtype(self.index).itemsize * (self._first_line + len(self.tables))
+        for _, (address, storage), _ in self._operands(unit, arrays, following, i):
+            for offset in range(0, 2 * unit.lanes, _CACHE_LINE // unit.itemsize):
+                unit.prefetch(address, -offset if storage.mirrored else offset, level=2)
 
     def _loaded(self, unit: Unit, arrays: list[Index], record: Index, i: Index) -> list[Complex] | Stacked:
-        (fine, approx, details), values = arrays, []
-        stack = _stack(unit, self.count) if self.looped else None
-        for n, mirrored, _ in self._numbers(unit.builder):
-            if self.merging:
-                value = _load(unit, self._band(unit, approx, details, record, i, n))
-            else:
-                value = _load(unit, self._alias(unit, fine, record, i, n, mirrored), mirrored)
+        values, stack = [], _stack(unit, self.count) if self.looped else None
+        for n, (address, storage), _ in self._operands(unit, arrays, record, i):
+            value = _load(unit, address, storage.mirrored)
             if self.merging and self.folded:
-                (re, im), stored = value.vectors(unit), self._field(record, 2).compare(">", 0)
+                (re, im), stored = value.vectors(unit), self._field(record, SIGN).compare(">", 0)
                 value = Complex.of(re, Vector(unit, unit.builder.select(stored, im.value, (-im).value)))
             if stack:
                 stack.put_next(n, value)
@@ -232,18 +244,15 @@ class BlockLayout:
 
         def body(builder: Any, *arguments: Any) -> None:
             *arrays, tables, record, i = indices(builder, arguments)
-            (fine, approx, details), unit = arrays, Unit(builder, self.dtype, lanes)
+            unit = Unit(builder, self.dtype, lanes)
             if lanes > 1:
                 self._prefetch(unit, arrays, record, i)
             results = block(self._loaded(unit, arrays, record, i), *self._planes(unit, tables, record, i))
-            for n, mirrored, repeats in self._numbers(builder):
-                if not self.merging:
-                    _store(unit, results[n], self._band(unit, approx, details, record, i, n))
-                    continue
+            for n, _, (address, storage) in self._operands(unit, arrays, record, i):
                 wanted = ir.IntType(1)(1)
-                for repeat in repeats if lanes == 1 else ():
-                    wanted = builder.and_(wanted, (self._field(record, 0) + i).compare("!=", repeat))
+                for repeat in storage.repeats if lanes == 1 else ():
+                    wanted = builder.and_(wanted, (self._field(record, COLUMN) + i).compare("!=", repeat))
                 with builder.if_then(wanted):
-                    _store(unit, results[n], self._alias(unit, fine, record, i, n, mirrored), mirrored)
+                    _store(unit, results[n], address, storage.mirrored)
 
         return codelet(body)

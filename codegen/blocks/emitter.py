@@ -59,8 +59,8 @@ def emit(stage: Blocks, name: str) -> Kernels:
     aliases, program, tables = stage.aliases, lower(stage), Tables()
     _deferred(program.records, tables)
     layouts = [_layout(step, tables) for step in program.steps]
-    repeats = aliases.repeats[: aliases.period] if stage.merging else ((),) * aliases.period
-    skipped = {column for columns in repeats for column in columns}
+    storage = [aliases.storage(alias) for alias in range(aliases.period)]
+    skipped = {column for each in storage for column in each.repeats} if stage.merging else set()
     source = render(
         "blocks/blocks",
         name=name,
@@ -68,7 +68,7 @@ def emit(stage: Blocks, name: str) -> Kernels:
         aliases=aliases,
         records=program.records,
         layouts=layouts,
-        repeats=repeats,
+        storage=storage,
         looped=any(step.entries is None for step in program.steps),
         statements=[line for i, step in enumerate(program.steps) for line in _statements(step, f"t{i}", aliases.count)],
         skips_first=0 in skipped or aliases.paired,
@@ -77,5 +77,6 @@ def emit(stage: Blocks, name: str) -> Kernels:
     imports = (
         "from latticewave.codegen.blocks import codelets as block_codelets",
         "from latticewave.codegen.intrinsics import pointer",
+        "from latticewave.planner.blocks.aliases import Storage",
     )
     return Kernels(source, (Section(name, program.records.lines - 1),), imports, tables)

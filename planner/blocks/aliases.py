@@ -12,7 +12,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,17 @@ RUN_WIDTH = 256
 
 def _last_long_axis(shape: tuple[int, ...]) -> int:
     return max((k for k, n in enumerate(shape) if n > 1), default=0)
+
+
+class Storage(NamedTuple):
+    """How the fine spectrum holds one alias of the frequencies along a row."""
+
+    mirrored: bool = False
+    """Whether it holds the negative in its place, and so runs backwards."""
+    repeats: tuple[int, ...] = ()
+    """The columns at which that element is also a stored alias of another frequency."""
+    wrap: int = 0
+    """In a paired spectrum column 0 lies so many elements before its place, which is the end of its row."""
 
 
 @dataclass(frozen=True)
@@ -64,24 +75,17 @@ class Aliases:
 
     @property
     def period(self) -> int:
-        """The aliases in one fine row. They follow each other, so `mirrored` and `repeats` have this period."""
+        """The aliases in one fine row. They follow each other, so their `storage` has this period."""
         return self.fine.shape[self.axis] // self.coarse.shape[self.axis]
 
-    @cached_property
-    def mirrored(self) -> tuple[bool, ...]:
-        """For each alias, whether the spectrum holds its negative in its place."""
-        return tuple(self.real and 2 * offset[self.axis] >= self.fine.shape[self.axis] for offset in self.offsets)
-
-    @cached_property
-    def repeats(self) -> tuple[tuple[int, ...], ...]:
-        """For each alias, the columns at which its mirror image is also a stored alias of another frequency."""
+    def storage(self, alias: int) -> Storage:
         fine, coarse = self.fine.shape[self.axis], self.coarse.shape[self.axis]
-        return tuple(
-            (0,) * (self.paired or 2 * offset[self.axis] > fine) + (coarse // 2,) * (coarse % 2 == 0)
-            if mirrored
-            else ()
-            for offset, mirrored in zip(self.offsets, self.mirrored, strict=True)
-        )
+        beyond_middle = 2 * self.offsets[alias][self.axis] - fine
+        if not self.real or beyond_middle < 0:
+            return Storage()
+        first = [0] if self.paired or beyond_middle else []
+        last = [] if coarse % 2 else [coarse // 2]
+        return Storage(True, (*first, *last), fine // 2 if self.paired else 0)
 
     @property
     def folded(self) -> bool:
@@ -167,11 +171,8 @@ class Aliases:
         return [h * 0 if k == self.axis else h for k, h in enumerate(self._parts()[0])]
 
     def fine_positions(self, alias: int) -> NDArray[np.int64]:
-        """Where an alias of the first frequency of each run lies, or its negative if it is mirrored.
-
-        In a paired spectrum, the mirrored alias of column 0 lies at the start of the row whose end this gives.
-        """
-        sign = -1 if self.mirrored[alias] else 1
+        """Where an alias of the first frequency of each run lies, or its negative if it is mirrored."""
+        sign = -1 if self.storage(alias).mirrored else 1
         first = [sign * (h + offset) for h, offset in zip(self._rows(), self.offsets[alias], strict=True)]
         return np.asarray(orders.flat(self.fine.frequency_index(first), self.fine_shape) + sign * self.first_columns())
 

@@ -28,7 +28,10 @@ MAX_UNROLLED = 256
 MAX_CURVES = 16
 _LEAST_WIDTH = 32  # narrower runs are too many to compare, and too short to gain from curves
 _LEAST_FITTED = 1 << 14  # values in a table that is worth fitting
+_FITTED_SHARE = 1.2  # and values for each element of the fine spectrum
 _SAMPLED_RUNS = 96
+COLUMN, COARSE, SIGN, ALIASES = range(4)
+"""Where the fields of a record begin."""
 
 
 @dataclass(frozen=True)
@@ -178,8 +181,13 @@ def _step(factor: Factor, stage: Blocks, unrolled: bool) -> Step:
         seen: dict[bytes, int] = {}
         first, lines = np.unique([seen.setdefault(v.tobytes(), i) for i, v in enumerate(values)], return_inverse=True)
         values = values[first]
-    large = unrolled and width >= _LEAST_WIDTH and values.size > max(_LEAST_FITTED, 1.2 * stage.aliases.sizes[0])
-    if large and (fitted := _fitted(values, _tolerance(factor, stage.precision))):
+    large = values.size > max(_LEAST_FITTED, _FITTED_SHARE * stage.aliases.sizes[0])
+    if (
+        unrolled
+        and width >= _LEAST_WIDTH
+        and large
+        and (fitted := _fitted(values, _tolerance(factor, stage.precision)))
+    ):
         table, curves = fitted[0].astype(stage.precision), _in_vectors(fitted[1], lanes, stage.precision)
     else:
         table, curves = _in_vectors(values, lanes, stage.precision).reshape(len(values), -1), None
@@ -222,7 +230,7 @@ def _windowed_step(stage: Blocks, number: int, probe: Factor, extent: windows.Ex
 
 def _records(stage: Blocks, steps: list[Step]) -> Table:
     """The last record stands twice, as every run prefetches for a next one."""
-    aliases, length = stage.aliases, 3 + stage.aliases.count + len(steps)
+    aliases, length = stage.aliases, ALIASES + stage.aliases.count + len(steps)
     dtype = "int32" if aliases.fine.size < 2**30 else "int64"
 
     def build() -> NDArray[Any]:
@@ -232,7 +240,7 @@ def _records(stage: Blocks, steps: list[Step]) -> Table:
         for index, values in enumerate(fields + [step.lines() for step in steps]):
             records[..., index] = values
         flat = records.reshape(-1, length)
-        kept = flat if stage.merging else flat[flat[:, 2] > 0]
+        kept = flat if stage.merging else flat[flat[:, SIGN] > 0]
         return np.vstack([kept, kept[-1:]])
 
     return Table(1 + (math.prod(aliases.shape[:-1]) if stage.merging else aliases.stored_runs), length, dtype, build)

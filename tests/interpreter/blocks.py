@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from latticewave.planner.blocks.tables import lane_order, lower
+from latticewave.planner.blocks.tables import lower
+from latticewave.planner.lanes import lane_order
 
 
 def from_vectors(stored):
@@ -40,16 +41,14 @@ def apply(stage, *sources):
     q, (fine_size, coarse_size) = aliases.count, aliases.sizes
     fine = np.full(fine_size, np.nan, complex) if stage.merging else sources[0]
     bands = np.concatenate(sources) if stage.merging else np.full(q * coarse_size, np.nan, complex)
-    bands, mirrored = bands.reshape(q, coarse_size), np.array(aliases.mirrored)[:, None]
+    bands, storage = bands.reshape(q, coarse_size), [aliases.storage(alias) for alias in range(q)]
+    mirrored, wraps = np.array([(each.mirrored, each.wrap) for each in storage]).T[..., None]
     tables = [built(step.table) for step in program.steps]
-    for forms in (aliases.mirrored, aliases.repeats):
-        assert forms == forms[: aliases.period] * (q // aliases.period)
+    assert storage == storage[: aliases.period] * (q // aliases.period)
     writes = np.zeros(fine_size if stage.merging else coarse_size, int)
     for column, coarse, sign, *rest in built(program.records)[:-1].tolist():
         along = np.arange(min(aliases.shape[-1], aliases.columns - column))
-        places = np.array(rest[:q])[:, None] + np.where(mirrored, -along, along)
-        if aliases.paired:
-            places -= aliases.fine_shape[aliases.axis] * (mirrored & (column + along == 0))
+        places = np.array(rest[:q])[:, None] + np.where(mirrored, -along, along) - wraps * (column + along == 0)
         assert places.min() >= 0
         if stage.merging:
             x = bands[:, coarse + along] if sign > 0 else bands[:, coarse + along].conj()
@@ -59,7 +58,7 @@ def apply(stage, *sources):
             groups = x.reshape(-1, step.size, step.stride, along.size)
             x = np.einsum("hij,ajbh->aibh", matrices(step, table[line], aliases)[: along.size], groups).reshape(q, -1)
         if stage.merging:
-            kept = np.array([~np.isin(column + along, repeats) for repeats in aliases.repeats])
+            kept = np.array([~np.isin(column + along, each.repeats) for each in storage])
             fine[places[kept]] = np.where(mirrored, x.conj(), x)[kept]
             np.add.at(writes, places[kept], 1)
         else:
