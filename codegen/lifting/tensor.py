@@ -10,7 +10,7 @@ from latticewave.codegen.rendering import render
 from latticewave.planner.lifting import passes as lifting_passes
 from latticewave.planner.lifting.folds import Fold, unfolded
 from latticewave.planner.lifting.passes import Pass
-from latticewave.planner.lifting.pipeline.choice import Pipeline
+from latticewave.planner.lifting.pipeline.choice import Pipeline, chosen_pipeline
 from latticewave.planner.lifting.pipeline.records import Records
 from latticewave.planner.lifting.pipeline.segments import segments, staging_bytes
 from latticewave.planner.lifting.stages import TensorLevel
@@ -50,9 +50,12 @@ def _sizes(axis: Pass, tables: Tables, scratch: int) -> tuple[dict[str, int], in
     return sizes, aligned(scratch + axis.slots * axis.pitch)
 
 
-def _nested(stage: TensorLevel, name: str, tables: Tables, role: str = "") -> Kernels:
-    """The role "fallback" runs only if a pipeline gave up, and "padded" merges into shared scratch."""
-    passes, offset = lifting_passes.passes(stage), tables.nbytes
+def _nested(stage: TensorLevel, name: str, tables: Tables, role: str = "", scratch: int = 0) -> Kernels:
+    """The role "fallback" runs only if a pipeline gave up, and "padded" merges into shared scratch.
+
+    "feeder" does the first axis alone. The pipeline behind it has the first `scratch` bytes of the private scratch.
+    """
+    passes, offset = lifting_passes.passes(stage)[: 1 if role == "feeder" else None], tables.nbytes
     header = np.zeros(2 + _PASS_WORDS * len(passes), np.int64)
     tables.add(header)
     header[0] = tables.add(
@@ -60,9 +63,9 @@ def _nested(stage: TensorLevel, name: str, tables: Tables, role: str = "") -> Ke
     )
     first, tiles = passes[0], 1
     if not first.is_last:
-        records = lifting_passes.tiles(first, passes[1])
+        records = lifting_passes.tiles(first, None if role == "feeder" else passes[1])
         header[1], tiles = tables.add(records), len(records)
-    scratch, fields = 0, []
+    fields = []
     for number, axis in enumerate(passes):
         sizes, scratch = _sizes(axis, tables, scratch)
         header[2 + _PASS_WORDS * number :][: len(sizes)] = list(sizes.values())
@@ -115,6 +118,10 @@ def _pipelined(pipeline: Pipeline, name: str) -> Kernels:
         "warm_items": pipeline.warm_items,
         "records": tables.defer(records.count * records.nbytes, lambda: records.tables[0]),
     }
+    if pipeline.is_fed:
+        highs = Records(pipeline, side=1)
+        sizes["high_records"] = tables.defer(highs.count * highs.nbytes, lambda: highs.tables[0])
+        sizes["blocks"] = pipeline.warm_items + pipeline.blocks(0)
     if len(pipeline.block) == 2:
         sizes |= {"tile": pipeline.tile, "pitch": pipeline.memory(0), "memory": scratch[1]}
     header[: len(sizes)] = list(sizes.values())
@@ -129,6 +136,9 @@ def _pipelined(pipeline: Pipeline, name: str) -> Kernels:
         sizes=sizes,
         staging_pitch=staging_bytes(walk) * pipeline.is_quick,
     )
+    if pipeline.is_fed:
+        feeder = _nested(stage, name, tables, "feeder", scratch[-1])
+        return replace(feeder, source=f"{source}\n\n\n{feeder.source}")
     items = records.count // pipeline.tile
     section = Section(f"{name}_blocks", items, _pieces(stage, items, pipeline.warm_items))
     if pipeline.has_ghosts:
@@ -158,5 +168,5 @@ def emit(stage: TensorLevel, name: str) -> Kernels:
     padded, folds = unfolded(stage)
     if folds:
         return _folded(padded, folds, name)
-    pipeline = Pipeline(stage)
-    return _pipelined(pipeline, name) if pipeline.is_chosen else _nested(stage, name, Tables())
+    pipeline = chosen_pipeline(stage)
+    return _pipelined(pipeline, name) if pipeline else _nested(stage, name, Tables())

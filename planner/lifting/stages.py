@@ -26,6 +26,7 @@ from latticewave.planner.wavelets.levels import cosets
 _DISTANCES = (0, 512, 2048, 8192)
 TENSOR_KNOBS = {
     "pipeline": (0, 1),
+    "feed": (0, 1),
     "pairs": (1, 2, 4),
     "rows": (1, 2, 4),
     "ahead": _DISTANCES,
@@ -42,6 +43,8 @@ class Tuning:
     machine: Machine = Machine()  # noqa: RUF009 - frozen
     pipeline: int | None = None
     """Whether a tensor product runs as one pipeline, where it can, or as nested passes."""
+    feed: int | None = None
+    """Whether the first of three axes runs as a pass that feeds a pipeline for the other two."""
     pairs: int | None = None
     """Pairs of rows that are computed together."""
     rows: int | None = None
@@ -202,6 +205,8 @@ class LatticeLevel(Level):
     steps: tuple[Step, ...]
     inner: int = 1
     """Values at each point. They lie together, and are transformed alike."""
+    rings: tuple[int, int] = (0, 0)
+    """Among fused levels, the samples and the approximation may be rings of so many rows. Row r lies at r mod that."""
 
     @property
     def point_bytes(self) -> int:

@@ -11,7 +11,7 @@ from latticewave.planner.problem import Choices, Problem
 EFFORTS = ("quick", "estimate", "measure", "patient")
 _RETIRED = {"ascending": (0, 1), "cycles": (0, 1)}
 """Choices that stored files may hold and that no longer exist. The others beside them stay in force."""
-_SINCE_VERSION_2 = {"padded"}
+_SINCE_VERSION_2 = {"padded", "feed"}
 """Choices that a reader of version 1 does not know."""
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import latticewave as lw
 from latticewave.planner.lifting.lanes import grouped
-from latticewave.planner.lifting.pipeline.choice import Pipeline
+from latticewave.planner.lifting.pipeline.choice import Pipeline, chosen_pipeline
 from latticewave.planner.lifting.stages import TENSOR_KNOBS, Axis, TensorLevel, Tuning
 from latticewave.planner.lifting.steps import Scale
 from latticewave.planner.schedule import DIRECTIONS
@@ -49,7 +49,7 @@ def level(shape, axes, dtype="float64", machine=AVX512, **knobs):
 @pytest.mark.parametrize("axis", [P97, M97, ODD], ids=["periodic", "mirror", "lopsided"])
 def test_a_pipeline_takes_every_length_of_a_row(rng, axis, direction):
     levels = [level((n,), (axis,), machine=SSE2, pipeline=1) for n in (2, 3, 5, *range(24, 40))]
-    assert all(Pipeline(each).is_chosen for each in levels)
+    assert all(chosen_pipeline(each) for each in levels)
     assert_matches(rng, schedule(*levels).towards(direction))
 
 
@@ -76,6 +76,13 @@ PIPELINES = {
     "complex rows in the lanes": [level((6, 37), (M53, ODD), "complex64", pipeline=1, pairs=2, rows=4)],
     "integer rows in the lanes": [level((9, 41), (ODD, M53), "int16", AVX2, pipeline=1, pairs=2, rows=4)],
 }
+FED = {
+    "every depth": [level((n, 9, 20), (M97, P53, M53), machine=AVX2, feed=1) for n in (1, 2, 3, 8, 13, 30)],
+    "odd sides": [level((21, n, 19), (P97, M97, ODD), "float32", AVX2, feed=1, pairs=1) for n in (2, 15)],
+    "untouched axes": [level((3, 7, 6, 11, 3), (None, M53, ODD, P53, None), machine=SSE2, feed=1)],
+    "bands in another order": [replace(level((7, 6, 19), (M53, P97, M53), "complex64", feed=1), coset_axes=(2, 0, 1))],
+    "quick": [level(shape, (P97, M53, P53), machine=AVX2, feed=1, quick=1) for shape in [(9, 5, 3), (4, 17, 41)]],
+}
 PASSES = {
     "lone samples": [level(shape, (M97, P97), pipeline=0) for shape in ((1, 1), (1, 5), (5, 1))],
     "convolution": [level((n, 37), (LONG, LONG), "float32", AVX2, pairs=1, ahead=0) for n in (1, 3, 40)],
@@ -92,8 +99,32 @@ PASSES = {
 @pytest.mark.parametrize("direction", BOTH_WAYS)
 @pytest.mark.parametrize("name", PIPELINES)
 def test_pipelines_on_two_threads(rng, name, direction):
-    assert all(Pipeline(each).is_chosen for each in PIPELINES[name])
+    assert all(chosen_pipeline(each) for each in PIPELINES[name])
     assert_matches(rng, schedule(*PIPELINES[name]).towards(direction), threads=2)
+
+
+@pytest.mark.parametrize("direction", BOTH_WAYS)
+@pytest.mark.parametrize("name", FED)
+def test_fed_pipelines_on_two_threads(rng, name, direction):
+    assert all(chosen_pipeline(each).is_fed for each in FED[name])
+    assert_matches(rng, schedule(*FED[name]).towards(direction), threads=2)
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS[2:])
+def test_a_feeder_mends_the_ends_of_an_adjoint(rng, direction):
+    steps = schedule(level((7, 8, 12), (P97, P53, P53), machine=SSE2, feed=1)).towards(direction)
+    assert chosen_pipeline(steps.nodes[0].stage).feeder.edges
+    assert_matches(rng, steps)
+
+
+@pytest.mark.parametrize("mode", ["symmetric", "periodic", "constant"])
+def test_a_fed_pipeline_gives_the_bands_of_pywt_in_a_mode(rng, mode):
+    x = noise(rng, (13, 10, 21))
+    steps = lw.plan_wavelet(x.shape, 2, "db2", mode=mode)._problem.schedule({"feed": 1}, AVX2)
+    assert chosen_pipeline(steps.nodes[0].stage).is_fed
+    expected = np.concatenate([band.ravel() for _, band in sorted(pywt.dwtn(x, "db2", mode).items())])
+    assert error(compiled(steps, x), expected) < 1e-15
+    assert error(compiled(steps.towards("inverse"), expected), x) < 1e-15
 
 
 def test_the_cases_have_their_pieces_and_tiles():
@@ -120,7 +151,7 @@ def test_compiled_adjoints_by_dot_products(rng, axes):
 
 @pytest.mark.parametrize(("name", "value"), [(k, v) for k, values in TENSOR_KNOBS.items() for v in values])
 def test_every_value_of_every_knob_gives_the_bands_of_pywt(rng, name, value):
-    x = noise(rng, (13, 44, 17) if name == "tile" else (21, 50))
+    x = noise(rng, (13, 44, 17) if name in ("tile", "feed") else (21, 50))
     stage = level(x.shape, (P53,) * x.ndim, machine=SMALL_CACHE, **{name: value})
     expected = np.concatenate([band.ravel() for _, band in sorted(pywt.dwtn(x, "bior2.2", "periodization").items())])
     assert error(compiled(schedule(stage), x.ravel()), expected) < 1e-15
@@ -165,15 +196,17 @@ def test_batches_of_any_size_against_pywt(rng, shape):
     assert error(plan.inverse(expected), x) < 1e-15
 
 
-def test_the_estimate_pipelines_short_filters_and_not_long_ones_in_a_volume():
-    def is_pipeline(shape, name):
+def test_the_estimate_pipelines_short_filters_and_feeds_long_ones_in_a_volume():
+    def way(shape, name):
         stage = lw.plan_wavelet(shape, 2, name)._schedule.nodes[0].stage
-        return Pipeline(replace(stage, tuning=Tuning(replace(AVX512, l2=1 << 20)))).is_chosen
+        pipeline = chosen_pipeline(replace(stage, tuning=Tuning(replace(AVX512, l2=1 << 20))))
+        return "passes" if not pipeline else "fed" if pipeline.is_fed else "whole"
 
-    assert all(is_pipeline(shape, name) for shape in [(4096,), (512, 512)] for name in ["haar", "cdf97", "sym8"])
-    assert is_pipeline((128,) * 3, "db2")
-    assert not is_pipeline((128,) * 3, "sym8")
-    assert not is_pipeline((512, 512), "dmey")
+    assert {way(shape, name) for shape in [(4096,), (512, 512)] for name in ["haar", "cdf97", "sym8"]} == {"whole"}
+    assert way((128,) * 3, "db2") == "whole"
+    assert way((128,) * 3, "sym8") == way((128,) * 3, "cdf97") == "fed"
+    assert way((16, 1000, 1000), "cdf53") == "whole"  # a feeder would be faster, but hold nearly half of it
+    assert way((512, 512), "dmey") == "passes"
 
 
 @pytest.mark.parametrize(("dtype", "expected"), [("float64", [True, True, False]), ("float32", [True, False, False])])
@@ -181,7 +214,7 @@ def test_with_256_bits_a_lone_row_leaves_long_filters_to_the_passes(dtype, expec
     stages = [
         lw.plan_wavelet((4096,), 2, name, dtype=dtype)._schedule.nodes[0].stage for name in ("db2", "db4", "sym8")
     ]
-    assert [Pipeline(replace(stage, tuning=Tuning(AVX2))).is_chosen for stage in stages] == expected
+    assert [bool(chosen_pipeline(replace(stage, tuning=Tuning(AVX2)))) for stage in stages] == expected
 
 
 def test_levels_of_one_transform_share_their_kernel():

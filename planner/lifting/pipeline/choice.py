@@ -1,19 +1,22 @@
-"""Whether a tensor-product level runs as a pipeline, or as nested passes.
+"""Whether a tensor-product level runs as a pipeline, as one that a pass feeds, or as nested passes.
 
-The prices are rough cycles for one vector of samples, and only decide between the two ways. To check them, tune
-wavelets with benchmarks/tuning.py: a right price leaves the choice "pipeline" nothing to gain.
+The prices are rough cycles for one vector of samples, and only decide between those ways. To check them, run
+benchmarks/wavelet_schedules.py: right prices leave the choices "pipeline" and "feed" nothing to gain.
 """
 
 import math
 from dataclasses import replace
 
+from latticewave.planner.lifting.passes import Pass
 from latticewave.planner.lifting.pipeline.layout import Layout
-from latticewave.planner.lifting.stencils import LEAST_SAFE_BITS
+from latticewave.planner.lifting.stages import TensorLevel
+from latticewave.planner.lifting.stencils import LEAST_SAFE_BITS, DelayLine
 from latticewave.planner.lifting.steps import Bank
 
 _MOST_AXES = 3
 _TYPICAL_SIDES = (1 << 16, 512, 128)  # by the number of axes
 _MOST_SUMS = 1200  # in a codelet, to bound the time to compile it
+_THIN = 4  # a feeder that holds more than this part of a volume is not worth its memory
 
 _THROUGH_MEMORY = 2  # a pipeline loads each vector once and stores it once
 _SHIFT = 1 / 2  # for each value that the line along the row remembers
@@ -35,29 +38,51 @@ class Pipeline(Layout):
             return False
         if not self.passes[-1].is_along or len(self.passes) > _MOST_AXES:
             return False
+        if self.feeder and not self._can_be_fed(self.feeder):
+            return False
         if self.level.is_integer and self.arithmetic.safe_bits < LEAST_SAFE_BITS:
             return False
         sums = sum(len(line.stencil.sums) for line in self.arithmetic.lines) * math.prod(self.block)
         edges = 0 if self.is_quick else len(self.walk.steps) - len(self.walk.interior)
         return sums * (1 + edges) <= _MOST_SUMS
 
-    @property
-    def is_chosen(self) -> bool:
-        if self.level.tuning.pipeline == 0 or not self.is_possible:
-            return False
-        if self.level.tuning.pipeline == 1:
-            return True
-        if self.is_quick:  # as for a typical shape
-            level, side = self.level, _TYPICAL_SIDES[len(self.passes) - 1]
-            shape = tuple(side if axis else n for axis, n in zip(level.axes, level.shape, strict=True))
-            return Pipeline(replace(level, shape=shape))._is_cheaper()
-        return self._is_cheaper()
+    def _can_be_fed(self, feeder: Pass) -> bool:
+        """A slab must be one plane, and need no section of its own for ghosts or for large integers."""
+        is_plane = [p.number - feeder.number for p in self.passes] == [1, 2]
+        return (
+            is_plane and not isinstance(feeder.axis.steps, Bank) and not self.has_ghosts and not self.level.is_integer
+        )
 
-    def _is_cheaper(self) -> bool:
+    @property
+    def cycles(self) -> float:
+        """Its estimated time, which is infinite where the passes would be faster."""
+        if not self.is_quick:
+            return self._cycles_if_cheaper()
+        level, side = self.level, _TYPICAL_SIDES[len(self._all_lines) - 1]
+        shape = tuple(side if axis else n for axis, n in zip(level.axes, level.shape, strict=True))
+        return replace(self, level=replace(level, shape=shape))._cycles_if_cheaper()
+
+    @property
+    def holds_much(self) -> bool:
+        """Whether the feeder's slabs are a large part of a volume that is itself large."""
+        feeder, machine = self.feeder, self.level.tuning.machine
+        if not feeder or self.is_quick:
+            return False
+        slabs = len(feeder.window)
+        return _THIN * slabs > feeder.count and slabs * feeder.slab_bytes > machine.l3 // _THIN
+
+    @property
+    def _all_lines(self) -> list[DelayLine]:
+        """Those of the level's axes, the feeder's too."""
+        return Layout(self.level).arithmetic.lines
+
+    def _cycles_if_cheaper(self) -> float:
         # A lone row cannot share its shifts with others, and where they are slow a pass's unaligned loads do better.
         if self.shifts_are_slow and not self.block and self.arithmetic.depth(-1) >= self.passes[-1].slab_bytes:
-            return False
-        return self._cycles() < self._cycles_of_passes()
+            return math.inf
+        passes = [_PASS + _WINDOW_PAIR * line.warm_up for line in self._all_lines]
+        cycles = self._cycles() + (passes[0] if self.feeder else 0)
+        return cycles if cycles < sum(passes) + _PASS + _ROW / self.walk.steps.stop else math.inf
 
     def _cycles(self) -> float:
         arithmetic, steps = self.arithmetic, self.walk.steps
@@ -69,6 +94,18 @@ class Pipeline(Layout):
             cycles *= 1 + self.warm_up(number) * (self.tiles if number else 1) / self.blocks(number)
         return cycles * (1 - steps.start / steps.stop / len(arithmetic.lines))  # and the steps that do
 
-    def _cycles_of_passes(self) -> float:
-        windows = sum(_PASS + _WINDOW_PAIR * line.warm_up for line in self.arithmetic.lines)
-        return windows + _PASS + _ROW / self.walk.steps.stop
+
+def chosen_pipeline(level: TensorLevel) -> Pipeline | None:
+    """The pipeline that runs a level, or None for nested passes."""
+    whole, fed, tuning = Pipeline(level), Pipeline(level, is_fed=True), level.tuning
+    if tuning.pipeline == 0:
+        return None
+    can_feed = sum(map(bool, level.axes)) == _MOST_AXES and tuning.feed != 0 and fed.is_possible
+    if can_feed and tuning.feed:
+        return fed
+    if tuning.pipeline:
+        return whole if whole.is_possible else None
+    cycles = whole.cycles if whole.is_possible else math.inf
+    if can_feed and fed.cycles < cycles and (cycles == math.inf or not fed.holds_much):
+        return fed
+    return whole if cycles < math.inf else None

@@ -21,10 +21,17 @@ _TILE_WARM_UPS = 8  # the least width of a tile, in units of its warm-up, for ea
 @dataclass(frozen=True)
 class Layout:
     level: TensorLevel
+    is_fed: bool = False
+    """Whether a pass does the first axis, and hands its slabs to the pipeline one by one."""
+
+    @cached_property
+    def feeder(self) -> Pass | None:
+        return passes(self.level)[0] if self.is_fed else None
 
     @cached_property
     def passes(self) -> list[Pass]:
-        return passes(self.level)
+        """The axes that the pipeline does itself."""
+        return passes(self.level)[1:] if self.is_fed else passes(self.level)
 
     @cached_property
     def arithmetic(self) -> Arithmetic:
@@ -46,7 +53,8 @@ class Layout:
     @cached_property
     def block(self) -> tuple[int, ...]:
         """How many positions a block has on each halved axis but the last."""
-        machine, nbytes = self.level.tuning.machine, self.passes[0].length * self.passes[0].slab_bytes
+        first = self.feeder or self.passes[0]
+        machine, nbytes = self.level.tuning.machine, first.length * first.slab_bytes
         # Four rows also let narrow samples share the lanes. In main memory, their many streams get in each other's way.
         is_cheap = self.shifts_are_slow and (self.passes[-1].slab_bytes <= 4 or nbytes <= machine.l3 or self.is_quick)
         remembers_much = len(self.passes) == 2 and self.arithmetic.depth(0) >= (_DEEP_IN_CACHE if is_cheap else _DEEP)

@@ -24,17 +24,24 @@ class Records:
     """
 
     layout: Layout
+    side: int = 0
+    """For a pipeline that is fed: 0 for the slabs of the first axis' low band, or 1. Fine offsets are within a slab."""
 
     @cached_property
-    def _alone(self) -> list[int]:
-        return [k for k in range(self.layout.passes[-1].number) if not self.layout.level.axes[k]]
+    def _alone(self) -> dict[int, int]:
+        """The axes before the rows that the pipeline does not filter, and their lengths."""
+        level, feeder = self.layout.level, self.layout.feeder
+        lengths = {k: level.shape[k] for k in range(self.layout.passes[-1].number) if not level.axes[k]}
+        if feeder:
+            lengths[feeder.number] = feeder.axis.lengths(feeder.length)[self.side]
+        return dict(sorted(lengths.items()))
 
     @cached_property
     def _loops(self) -> list[range]:
         """From the outermost: untouched axes, tiles, blocks of the first axis or pieces, and blocks of a tile."""
         layout = self.layout
         items = range(-layout.warm_up(0), layout.blocks(0)) if layout.block else range(layout.pieces)
-        return [*(range(layout.level.shape[k]) for k in self._alone), range(layout.tiles), items, range(layout.tile)]
+        return [*map(range, self._alone.values()), range(layout.tiles), items, range(layout.tile)]
 
     @property
     def count(self) -> int:
@@ -118,6 +125,10 @@ class Records:
                     wanted, j = wanted & are_warm[i] & (j < axis.results), j[..., None, None]
                 index[axis.number], coset[axis.number] = j if parity is None else j // 2, r % 2
             coset[along.number] = parity or 0
+            if layout.feeder:
+                coset[layout.feeder.number] = self.side
+                if parity is None:
+                    index |= dict.fromkeys(range(layout.feeder.number + 1), np.zeros((), np.int64))
             shape, total = level.shape if parity is None else level.bands[tuple(coset)], np.zeros((1, 1), np.int64)
             for k in range(along.number):
                 total = (total + index[k]) * shape[k + 1]
