@@ -31,6 +31,7 @@ BENCHMARKS = (
     "volumes",
     "tuning",
     "schedules",
+    "wavelet_schedules",
 )
 PACKAGES = ("numpy", "numba", "scipy", "pyFFTW", "ducc0", "PyWavelets", "ndwt", "rocket-fft")
 

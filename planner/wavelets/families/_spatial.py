@@ -92,6 +92,12 @@ class SpatialFamily(Family):
             return lifting.LATTICE_KNOBS
         return {name: lifting.TENSOR_KNOBS[name] for name in BOX_KNOBS} if problem.stationary else lifting.TENSOR_KNOBS
 
+    def estimate(self, problem: WaveletProblem, machine: Machine) -> Choices:
+        """Within the last cache the CPU prefetches a few streams well enough, and sweeps pay for every prefetch."""
+        first = self.stage(problem, problem.levels[0], Tuning())
+        is_cached = problem.source.span[1] * len(first.bands) <= machine.l3
+        return {"ahead": 0} if isinstance(first, LatticeLevel) and is_cached and not problem.stationary else {}
+
     def quick(self) -> Choices:
         return QUICK
 
