@@ -93,7 +93,7 @@ class Executor:
 
     def fingerprint(self) -> bytes:
         """Equal for executors that would do exactly the same. Different choices often come to that."""
-        digest = hashlib.sha256(repr((self._sections, self._threads_for_one[0])).encode())
+        digest = hashlib.sha256(repr((self._sections, self.code.all_units, self._threads_for_one[0])).encode())
         digest.update(self.code.tables(self.scratch_bytes).data)
         return digest.digest()
 
