@@ -26,13 +26,13 @@ def emit(stage: LatticeLevel, name: str) -> Kernels:
         return stepwise_kernels.emit(stage, name)
     sweeps = StationarySweeps(stage) if isinstance(stage, StationaryLattice) else Sweeps(stage)
     tables, itemsize, entry = Tables(), stage.point_bytes, sweeps.entry_dtype
-    header = np.zeros(7 + len(sweeps.all), np.int64)
+    header = np.zeros(8 + len(sweeps.all), np.int64)
     tables.add(header)
     slots, stored_bytes = sweeps.slots, sweeps.stored * sweeps.stored_pitch * itemsize
     needs = tables.add(np.stack([sweeps.needs, sweeps.needs % slots], axis=-1).astype(entry)) if slots else 0
-    header[:7] = sweeps.length, *sweeps.lookahead, sweeps.chunks, slots, stored_bytes, needs
+    header[:8] = sweeps.length, *sweeps.lookahead, sweeps.chunks, slots, stored_bytes, needs, sweeps.rows
     stream_bytes = 2 * (sweeps.rows + sweeps.lookahead[0]) * entry.itemsize
-    header[7:] = [tables.defer(stream_bytes * len(sweep.streams), partial(sweeps.table, sweep)) for sweep in sweeps.all]
+    header[8:] = [tables.defer(stream_bytes * len(sweep.streams), partial(sweeps.table, sweep)) for sweep in sweeps.all]
     streams = [stream for sweep in sweeps.all for stream in sweep.streams]
     seam_bytes = 2 * aligned(max(stream.reach(sweeps.points) for stream in streams) * itemsize)
     scratch = aligned(max(len(sweep.streams) for sweep in sweeps.all) * (seam_bytes + 8))
@@ -43,6 +43,7 @@ def emit(stage: LatticeLevel, name: str) -> Kernels:
         sweeps=sweeps.all,
         points=sweeps.points,
         prefetched=[sweeps.prefetched(sweep) for sweep in sweeps.all],
+        by_halves=[sweeps.goes_by_halves(sweep) for sweep in sweeps.all],
         seam_bytes=seam_bytes,
         scratch=scratch,
         table_bytes=entry.itemsize,

@@ -12,13 +12,13 @@ IMPORTS = (
     "from latticewave.codegen.driver.atomics import call_body",
     "from latticewave.codegen.intrinsics import pointer",
 )
-_HEADER_WORDS, _CALL_WORDS = 3, 9
+_HEADER_WORDS, _CALL_WORDS = 3, 11
 
 
 class _Writer:
     def __init__(self, loops: list[Loop]) -> None:
         self.tables, self.callees, self.scratch = Tables(), dict[int, Unit](), 0
-        self._emitted = {s: module.emit(s) for s in dict.fromkeys(s for loop in loops for s, _ in loop.calls)}
+        self._emitted = {s: module.emit(s) for s in dict.fromkeys(call.stage for loop in loops for call in loop.calls)}
         self._starts: dict[Stage, int] = {}
         for stage, (kernels, _) in self._emitted.items():
             start = self._starts[stage] = self.tables.nbytes
@@ -28,12 +28,12 @@ class _Writer:
 
     def table(self, loop: Loop) -> int:
         """Private scratch holds four addresses, the temporaries, and the calls' shared and private scratch."""
-        regions = [place.region for _, places in loop.calls for place in places if place.region.buffer not in OPERANDS]
+        regions = [place.region for call in loop.calls for place in call.places if place.region.buffer not in OPERANDS]
         temporaries, shared = {}, module.ALIGNMENT
         for buffer in dict.fromkeys(region.buffer for region in regions):
             temporaries[buffer] = shared
             shared += aligned(max(region.span[1] for region in regions if region.buffer == buffer))
-        kernels = [self._emitted[stage][0] for stage, _ in loop.calls]
+        kernels = [self._emitted[call.stage][0] for call in loop.calls]
         private = shared + aligned(max(each.shared_bytes for each in kernels))
         self.scratch = max(self.scratch, private + max(each.private_bytes for each in kernels))
 
@@ -43,11 +43,12 @@ class _Writer:
             return 4 * (temporaries.get(buffer, 0) + place.region.span[0]) + base, 4 * step
 
         start, words = self.tables.nbytes, [0, shared, private]
-        for (stage, places), each in zip(loop.calls, kernels, strict=True):
+        for (stage, places, items, step), each in zip(loop.calls, kernels, strict=True):
             for section in each.sections:
                 self.callees[start + 8 * len(words)] = Unit(self._emitted[stage][1].source, (section.function,))
-                words += [0, self._starts[stage] + section.tables - start, section.items]
+                words += [0, self._starts[stage] + section.tables - start]
                 words += [word for pair in [*map(operand, places), (3, 0)][:3] for word in pair]
+                words += [items.start, items.stop, step] if items else [0, section.items, 0]
         words[0] = len(words)
         return self.tables.add(np.array(words, np.int64))
 

@@ -16,11 +16,20 @@ class Place(NamedTuple):
     step: int = 0
 
 
+class Call(NamedTuple):
+    """A stage with its sources and then its targets. It does all its work items, or a range that moves on by `step`."""
+
+    stage: Stage
+    places: list[Place]
+    items: range | None = None
+    step: int = 0
+
+
 class Loop(NamedTuple):
-    """Calls of stages, each with its sources and then its targets. The turns are independent work items."""
+    """The turns are independent work items."""
 
     turns: int
-    calls: list[tuple[Stage, list[Place]]]
+    calls: list[Call]
 
 
 class Looping(Stage):
@@ -44,7 +53,7 @@ class Repeated(Looping):
             buffer, step = outer.get(region.buffer, (region.buffer, 0))
             return Place(replace(region, buffer=buffer), step)
 
-        return [Loop(self.count, [(n.stage, list(map(place, n.sources + n.targets))) for n in self.schedule.nodes])]
+        return [Loop(self.count, [Call(n.stage, list(map(place, n.sources + n.targets))) for n in self.schedule.nodes])]
 
     def inverse(self) -> "Repeated":
         return Repeated(self.schedule.towards("inverse"), self.count)

@@ -5,6 +5,7 @@ rows of its arrays, each with a start that a table gives for every coarse row. O
 recomputing the neighbours' values is cheap. Otherwise earlier sweeps store those values, in a ring of rows if possible.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,6 +32,14 @@ _SMALL_RING = 8192  # samples; a ring of all rows may be so large
 
 Spot = tuple[str, int, Offset]
 """An array, the number of a band or stored value in it, and a move in that array's own integer coordinates."""
+
+
+def ring_slots(rows: int, together: int) -> int:
+    """The least ring in which so many consecutive rows never share a slot, not even across the end of the period.
+
+    It is 0 if that would take over half of the rows.
+    """
+    return next((n for n in range(together, rows // 2 + 1) if not 0 < rows % n < together), 0)
 
 
 class Stream(NamedTuple):
@@ -83,6 +92,10 @@ class Sweeps:
         return self.level.coarse.size // self.length
 
     @property
+    def fine_rows(self) -> int:
+        return self.level.fine.size // self.level.fine.shape[self.axis]
+
+    @property
     def stride(self) -> int:
         """Fine samples in a row for each coarse one."""
         return self.level.fine.shape[self.axis] // self.length
@@ -110,6 +123,17 @@ class Sweeps:
             return 1
         return min(self._native, 1 << room.bit_length() - 1)
 
+    def goes_by_halves(self, sweep: Sweep) -> bool:
+        """Whether the points lie in the lanes in the order that parting even from odd samples gives most cheaply.
+
+        Of 256 bits, that keeps each lane in its half. All other loads and the stores must then cross the halves.
+        """
+        size = self.level.point_bytes
+        if self.level.is_integer or self.points * size != 32 or self.points < 4:
+            return False
+        parted = sum(sweep.streams[number].stride == 2 for number, _ in sweep.stencil.loads())
+        return parted > 2 * (len(sweep.stencil.loads()) - parted + len(sweep.stencil.results))
+
     def _move(self, array: str, offset: Offset) -> Offset:
         """The numerators of the step between points that an offset in the array's coordinates makes."""
         return integers.apply(self._inverses[array == FINE], offset)
@@ -119,7 +143,7 @@ class Sweeps:
         return [integers.scaled_inverse(matrix)[0] for matrix in (self.level.coarse_matrix, self.level.matrix)]
 
     @cached_property
-    def _fine_rows(self) -> list[list[tuple[int, Offset]]]:
+    def _row_kinds(self) -> list[list[tuple[int, Offset]]]:
         """The channels that take turns in each kind of fine row, each with the offset at which it is met."""
         level, m = self.level, self.level.fine.size
         neighbour = level.fine.points([np.array(int(k == self.axis)) for k in range(len(level.matrix))])
@@ -143,10 +167,10 @@ class Sweeps:
 
     @cached_property
     def _kinds(self) -> dict[Offset, int]:
-        return {self._cosets[c]: k for k, kind in enumerate(self._fine_rows) for c, _ in kind}
+        return {self._cosets[c]: k for k, kind in enumerate(self._row_kinds) for c, _ in kind}
 
     def _kind_of_row(self, offset: Offset) -> int:
-        """The one of `_fine_rows` in which a fine offset ends."""
+        """The one of `_row_kinds` in which a fine offset ends."""
         return self._kinds[divide(self.level.dilation, offset)[1]]
 
     def _spot(self, channel: int, offset: Offset, is_fine: bool) -> Spot:
@@ -198,7 +222,7 @@ class Sweeps:
     def _goal(self) -> tuple[list[Place], list[Spot]]:
         """The results at one point, and where each row of them goes."""
         splits, here = self.level.splits, (0,) * len(self.level.matrix)
-        kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if splits else self._fine_rows
+        kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if splits else self._row_kinds
         results = [(self._flow.final[channel], offset) for kind in kinds for channel, offset in kind]
         return results, [self._spot(*kind[0], not splits) for kind in kinds]
 
@@ -259,11 +283,49 @@ class Sweeps:
         if len(self._storing) != 2 or self.rows > _MOST_RING_ROWS or (self.axis == 0 if quick else self.chunks > 1):
             return 0
         away = (self.needs - np.arange(self.rows)[:, None] + self.rows // 2) % self.rows
-        span = int(np.ptp(away, axis=1).max())
-        # No two rows that are needed together may share a slot, not even across the end of the period.
-        fitting = (n for n in range(span + 1, self.rows // 2 + 1) if not 0 < self.rows % n <= span)
         is_small = self.level.coarse.size * self._storing[0].targets <= _SMALL_RING
-        return next(fitting, self.rows if is_small or quick else 0)
+        return ring_slots(self.rows, int(np.ptp(away, axis=1).max()) + 1) or (self.rows if is_small or quick else 0)
+
+    @property
+    def goes_by_rows(self) -> bool:
+        """Whether the level is one section, whose work items are its coarse rows."""
+        return self.chunks == 1 and self.rows <= _MOST_RING_ROWS and (len(self.all) == 1 or self.slots > 0)
+
+    def _scale(self, array: str) -> int:
+        """The array's rows for each coarse row."""
+        return self.fine_rows // self.rows if array == FINE else 1
+
+    def _bounds(self, sweep: Sweep, array: str) -> list[int]:
+        """The least and the most rows by which each of the array's streams lies ahead of the coarse row."""
+        scale, bounds = self._scale(array), []
+        total, length = scale * self.rows, self.length * (self.stride if array == FINE else 1)
+        for offset in {offset for name, _, offset in sweep.spots if name == array}:
+            away = (self._positions(array, offset) // length - scale * np.arange(self.rows) + total // 2) % total
+            bounds += [int(away.min()) - total // 2, int(away.max()) - total // 2]
+        return bounds
+
+    @cached_property
+    def _reach(self) -> dict[str, tuple[int, int]]:
+        """The same for all that a level which `goes_by_rows` does for one coarse row."""
+        *storing, last = self.all
+        reach = {}
+        for array in (FINE, APPROXIMATION):
+            bounds = self._bounds(last, array)
+            for sweep in storing:
+                both = itertools.product(self._bounds(last, STORED), self._bounds(sweep, array))
+                bounds += [self._scale(array) * stored + own for stored, own in both]
+            reach[array] = min(bounds), max(bounds)
+        return reach
+
+    def touched(self, array: str, rows: range) -> range:
+        """The rows of the samples or of the approximation that these coarse rows may read or write."""
+        scale, (least, most) = self._scale(array), self._reach[array]
+        return range(scale * rows[0] + least, scale * rows[-1] + most + 1)
+
+    def touching(self, array: str, rows: range) -> range:
+        """The coarse rows that may touch these."""
+        scale, (least, most) = self._scale(array), self._reach[array]
+        return range(-((most - rows[0]) // scale), (rows[-1] - least) // scale + 1)
 
     @property
     def lookahead(self) -> tuple[int, int]:
@@ -300,14 +362,13 @@ class Sweeps:
         The first rows follow again, for the prefetching at the last.
         """
         table = np.empty((self.rows, 2, len(sweep.spots)), self.entry_dtype)
+        rings = {FINE: self.level.rings[0], APPROXIMATION: self.level.rings[1], STORED: self.slots}
         places: dict[tuple[bool, Offset], tuple[NDArray[np.int64], NDArray[np.int64]]] = {}
         for number, (array, band, offset) in enumerate(sweep.spots):
             length, key = self.length * sweep.streams[number].stride, (array == FINE, offset)
             if key not in places:
                 places[key] = np.divmod(self._positions(array, offset), length)
             row, table[:, 1, number] = places[key]
-            if array == STORED:
-                table[:, 0, number] = band * self.stored_pitch + row % (self.slots or self.rows) * length
-            else:
-                table[:, 0, number] = band * self.level.coarse.size + row * length
+            pitch = self.stored_pitch if array == STORED else self.level.coarse.size
+            table[:, 0, number] = band * pitch + (row % rings[array] if rings.get(array) else row) * length
         return np.concatenate([table, table[: self.lookahead[0]]])

@@ -75,6 +75,13 @@ def test_every_value_of_every_knob(rng, name, value):
     assert_matches(rng, schedule(stage).towards("inverse" if value % 2 else "forward"))
 
 
+@pytest.mark.parametrize("dtype", ["float32", "float64", "complex64"])
+def test_sums_on_vectors_whose_lanes_stay_in_their_halves(rng, dtype):
+    stage = level(lw.Lattice.hex_grid(6, 27), TWICE, dtype=dtype, machine=AVX2, store=0)
+    assert Sweeps(stage).goes_by_halves(*Sweeps(stage).all)
+    assert_matches(rng, schedule(stage))
+
+
 def test_stored_values_lie_in_a_ring_of_a_few_rows():
     sweeps = Sweeps(level(lw.Lattice.hex_grid(1000, 64), TWICE, store=1))
     assert len(sweeps.all) == 2

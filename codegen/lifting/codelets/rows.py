@@ -15,10 +15,7 @@ from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting.codelets.arithmetic import Arithmetic
 from latticewave.codegen.vectors.index import I64, Index, indices
 from latticewave.codegen.vectors.loops import counting, covering, variable
-from latticewave.codegen.vectors.shuffles import (
-    every,
-    interleaved,
-)
+from latticewave.codegen.vectors.shuffles import every, every_other_by_halves, interleaved, middle_exchanged
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lifting.stencils import Stencil
 from latticewave.planner.lifting.sweeps import APPROXIMATION, DETAILS, FINE, STORED, Stream
@@ -108,12 +105,15 @@ def sweep_row(
     table_bits: int,
     seam_bytes: int,
     prefetched: Collection[int],
+    by_halves: bool,
 ) -> Any:
     """Apply a stencil along a row, whose samples are `width` elements each.
 
     The codelet takes (fine, approximation, details, stored, scratch, entries, length, rows_ahead, points_ahead, first,
     last): the four arrays, room for each stream's seam and address, the row's entries in the table, the points in a
     coarse row, how far ahead to prefetch, and the range of points to do.
+
+    With `by_halves` the sums are made on vectors whose middle quarters are exchanged. See `Sweeps.goes_by_halves`.
     """
     streams = [*sources, *targets]
 
@@ -140,12 +140,16 @@ def sweep_row(
             (number, sample), stride = term, streams[term[0]].stride
             if sample == 0:
                 fetch(number, i, count)
-            block = unit.load(address(number, sample - sample % stride, i), 0, stride * count * width)
-            return every(block, stride, sample % stride, width)
+            start = address(number, sample - sample % stride, i)
+            if by_halves and stride == 2:
+                return every_other_by_halves(unit.load(start), unit.load(start, unit.lanes), sample % 2, width)
+            vector = every(unit.load(start, 0, stride * count * width), stride, sample % stride, width)
+            return middle_exchanged(vector) if by_halves else vector
 
         def store(result: int, values: list[Vector], i: Index) -> None:
             number = len(sources) + result // len(values)
             fetch(number, i, len(values[0]) // width)
+            values = list(map(middle_exchanged, values)) if by_halves else values
             unit.store(interleaved(values, width), address(number, 0, i))
 
         later = entries + rows_ahead * (2 * len(streams) * table.itemsize)

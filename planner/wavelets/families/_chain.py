@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from latticewave.planner.lattices import lattice
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.lifting.fused import fused
+from latticewave.planner.lifting.fused.choice import fused
 from latticewave.planner.lifting.placing import placed, takes_any_order
 from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel
 from latticewave.planner.lifting.transpose import Transpose
@@ -65,4 +65,4 @@ def chained(problem: WaveletProblem, stages: Sequence[TensorLevel | LatticeLevel
             stage = replace(stage, matrix=lattice.rows(frame.working(level.fine)))
         nodes += [Node(placed(stage, placement), (source,), (approx, details)), *last, *moves]
         source = approx
-    return fused(nodes)
+    return fused(nodes, machine)

@@ -1,27 +1,20 @@
-"""Several levels of a long signal as one stage, chunk by chunk, so that their approximations stay in the cache.
+"""Fused levels of a long signal.
 
-A chunk brings along the neighbours that its levels read, and so never meets a boundary. Overlapping chunks write
-the same details. The two ends of the signal are joined into a short one, which the ordinary levels transform.
+A chunk never meets a boundary. The two ends of the signal are joined into a short one, which ordinary levels transform.
 """
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
-from latticewave.planner.lifting.repeated import OPERANDS, Loop, Looping, Place
+from latticewave.planner.lifting.fused.stage import CHUNK_MARGINS, MOST_LEVELS, Fused
+from latticewave.planner.lifting.repeated import Call, Loop, Place
 from latticewave.planner.lifting.stages import Axis, TensorLevel
 from latticewave.planner.lifting.steps import Bank, Lift
 from latticewave.planner.lifting.transpose import Transpose
-from latticewave.planner.schedule import Node, Region, Stage
-
-_MOST_LEVELS = 4  # the approximation that is left has a sixteenth of the samples
-_CHUNK_MARGINS = 16  # a shorter chunk would spend too much on its neighbours
-
-Call = tuple[Stage, list[Place]]
+from latticewave.planner.schedule import Region
 
 
 def _reach(axis: Axis) -> int:
@@ -33,11 +26,8 @@ def _reach(axis: Axis) -> int:
 
 
 @dataclass(frozen=True)
-class Fused(Looping):
-    """Each level halves axis 0 alone. The details lie end to end, those of the last level first."""
-
-    kind: ClassVar[str] = "lifting_fused"
-    levels: tuple[TensorLevel, ...]
+class FusedSignal(Fused[TensorLevel]):
+    """Each level halves axis 0 alone."""
 
     @property
     def _axis(self) -> Axis:
@@ -47,7 +37,7 @@ class Fused(Looping):
     @cached_property
     def _halo(self) -> int:
         """What a level reads on each side of a chunk. It can be halved at every level."""
-        return -(-(_reach(self._axis) + self._axis.origin + 1) >> _MOST_LEVELS) << _MOST_LEVELS
+        return -(-(_reach(self._axis) + self._axis.origin + 1) >> MOST_LEVELS) << MOST_LEVELS
 
     @property
     def _margin(self) -> int:
@@ -63,7 +53,7 @@ class Fused(Looping):
     def _chunk(self) -> int:
         level = self.levels[0]
         fitting = level.tuning.machine.l2 // 2 // (self._width * np.dtype(level.dtype).itemsize)
-        return max(fitting // self._margin, _CHUNK_MARGINS) * self._margin
+        return max(fitting // self._margin, CHUNK_MARGINS) * self._margin
 
     @property
     def chunks(self) -> int:
@@ -79,7 +69,7 @@ class Fused(Looping):
 
     def _array(self, number: int) -> tuple[str, int]:
         """Where the samples lie (−1), the details of a level, or the last approximation (the number of levels)."""
-        fine, approximation, details = OPERANDS if self.levels[0].splits else (OPERANDS[2], *OPERANDS[:2])
+        fine, approximation, details = self._operands
         if 0 <= number < len(self.levels):
             return details, sum(self._axis.lengths(level.shape[0])[1] for level in self.levels[number + 1 :])
         return fine if number < 0 else approximation, 0
@@ -88,7 +78,7 @@ class Fused(Looping):
         """Quick kernels serve all lengths, and on long rows they lose nothing."""
         shape, axes = (length, *level.shape[1:]), (axis, *level.axes[1:])
         stage = replace(level, shape=shape, axes=axes, tuning=replace(level.tuning, quick=1))
-        return stage, [fine, low, high] if level.splits else [low, high, fine]
+        return Call(stage, [fine, low, high] if level.splits else [low, high, fine])
 
     def _interior(self) -> list[Call]:
         count, splits, halo = len(self.levels), self.levels[0].splits, self._halo
@@ -134,7 +124,7 @@ class Fused(Looping):
                     self._place(short.region.buffer, first, last - first),
                 ]
                 copy = Transpose((places[0].region.size,), (0,), short.region.dtype, self.levels[0].tuning.machine)
-                calls.append((copy, places if inwards else places[::-1]))
+                calls.append(Call(copy, places if inwards else places[::-1]))
             return calls
 
         samples = copies(-1, 0, lows[0], splits)
@@ -150,32 +140,3 @@ class Fused(Looping):
 
     def loops(self) -> list[Loop]:
         return [Loop(self.chunks, self._interior()), Loop(1, self._ends())]
-
-    def inverse(self) -> "Fused":
-        return Fused(tuple(level.inverse() for level in self.levels))
-
-    def adjoint(self) -> "Fused":
-        return Fused(tuple(level.adjoint() for level in self.levels))
-
-    def operations(self) -> int:
-        return sum(level.operations() for level in self.levels)
-
-    def cost(self) -> float:
-        return sum(level.cost() for level in self.levels)
-
-    def describe(self) -> list[str]:
-        lines = (line for level in self.levels for line in level.describe())
-        return [f"in {self.chunks} chunks of {self._chunk} samples:", *(f"  {line}" for line in lines)]
-
-
-def fused(nodes: Sequence[Node]) -> list[Node]:
-    """The nodes of a chain of levels, with the first few as one if they halve a signal that exceeds the caches."""
-    stages = (node.stage for node in nodes[:_MOST_LEVELS])
-    levels = [stage for stage in stages if type(stage) is TensorLevel and stage.axes[0] and not any(stage.axes[1:])]
-    if len(levels) < max(2, len(nodes[:_MOST_LEVELS])) or levels[0].tuning.quick:
-        return list(nodes)
-    stage, last, (first, end) = Fused(tuple(levels)), nodes[len(levels) - 1], nodes[0].sources[0].span
-    if end - first <= levels[0].tuning.machine.l3 // 8 or stage.chunks < 4:
-        return list(nodes)
-    details = replace(last.targets[1], size=sum(node.targets[1].size for node in nodes[: len(levels)]))
-    return [Node(stage, nodes[0].sources, (last.targets[0], details)), *nodes[len(levels) :]]
