@@ -14,7 +14,7 @@ from functools import partial
 import ducc0
 import numpy as np
 import scipy.fft
-from fft_cases import relative_error
+from samples import error
 from timing import Table, check, duration, race, run_tables
 
 import latticewave as lw
@@ -70,7 +70,7 @@ def small(seed):
             for threads in (1, None) if kernels == "specialised" else ():
                 lw.plan_fft(n, threads=threads).forward(x)
             forget()
-            check(f"lw.fft of {n}", relative_error(lw.fft(x), np.fft.fft(x)), 2e-15)
+            check(f"lw.fft of {n}", error(lw.fft(x), np.fft.fft(x)), 2e-15)
             ours = {"lw": repeated(lw.fft, x), "backend": repeated(scipy.fft.fft, x, lw.scipy_backend)}
             others = {"module": numpy_fft.fft, "ducc0": ducc0.fft.c2c, "scipy": scipy.fft.fft, "numpy": np.fft.fft}
             t = race(ours | {name: repeated(function, x) for name, function in others.items()}, 20, 0.5)
@@ -79,10 +79,8 @@ def small(seed):
 
 
 def varied(seed):
-    table, rng = (
-        Table("Other calls through interfaces.scipy_fft", ("call", "time", "against SciPy")),
-        np.random.default_rng(seed),
-    )
+    table = Table("Other calls through interfaces.scipy_fft", ("call", "time", "against SciPy"))
+    rng = np.random.default_rng(seed)
     for name, shape, options in [
         ("fft", (64,), {}),
         ("fft", (4, 64), {}),
@@ -96,7 +94,7 @@ def varied(seed):
         ours = partial(getattr(scipy_fft, name), x, effort="quick", **options)
         theirs = partial(getattr(scipy.fft, name), x, **options)
         for _ in range(3):
-            check(name, relative_error(ours(), theirs()), 2e-15)
+            check(name, error(ours(), theirs()), 2e-15)
         t = race({"ours": ours, "theirs": theirs}, 20, 0.3)
         table.row(f"{name} of real {shape}, quick kernels", duration(t["ours"]), f"{t['theirs'] / t['ours']:.2f}")
 

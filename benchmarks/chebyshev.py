@@ -9,6 +9,7 @@ import tracemalloc
 from functools import partial
 
 import numpy as np
+from samples import error, noise
 from timing import Table, check, duration, race
 
 import latticewave as lw
@@ -22,15 +23,8 @@ DENSE_ROWS = 64
 """The matrix of A3 at n = 64 would fill a terabyte, so only this many of its rows are timed."""
 
 
-def noise(shape, dtype):
-    array = lw.empty_aligned(shape, dtype)
-    reals = array.view(np.finfo(dtype).dtype)
-    reals[...] = np.random.default_rng(0).standard_normal(reals.shape)
-    return array
-
-
-def error(actual, expected):
-    return np.linalg.norm((actual - expected).ravel()) / np.linalg.norm(expected.ravel())
+def arrays(count, shape, dtype):
+    return [noise(np.random.default_rng(0), shape, dtype) for _ in range(count)]
 
 
 def check_values(plan, x, y):
@@ -42,13 +36,14 @@ def check_values(plan, x, y):
 
 def against_fft(table, group, n, dtype=None):
     plan = lw.plan_chebyshev(group, n, dtype, threads=1)
-    x, y, back = (noise(plan.input_shape, plan.input_dtype) for _ in range(3))
+    x, y, back = arrays(3, plan.input_shape, plan.input_dtype)
     check_values(plan, x, plan.forward(x, y))
     round_trip = error(plan.inverse(y, back), x)
     check(f"{group} round trip", round_trip, 1e-13 if np.finfo(x.dtype).bits == 64 else 1e-5)
     # For real data the yardstick is the real FFT, which is the faster one.
     fft = (lw.plan_rfft if x.dtype.kind == "f" else lw.plan_fft)((n,) * int(group[1]), x.dtype, threads=1)
-    samples, spectrum = noise(fft.input_shape, fft.input_dtype), noise(fft.output_shape, fft.output_dtype)
+    samples = noise(np.random.default_rng(0), fft.input_shape, fft.input_dtype)
+    spectrum = lw.empty_aligned(fft.output_shape, fft.output_dtype)
     times = race(
         {
             "forward": partial(plan.forward, x, y),
@@ -63,7 +58,7 @@ def against_fft(table, group, n, dtype=None):
 def planning_and_memory(table, group, n):
     """Everything before a first result but compiling: the kernels are in the cache by now."""
     plan = lw.plan_chebyshev(group, n, threads=1)
-    x, y = (noise(plan.input_shape, plan.input_dtype) for _ in range(2))
+    x, y = arrays(2, plan.input_shape, plan.input_dtype)
     kinds.cache_clear()
     start = time.perf_counter()
     plan = lw.plan_chebyshev(group, n, threads=1)
@@ -79,7 +74,7 @@ def planning_and_memory(table, group, n):
 
 def against_dense(table, group):
     plan = lw.plan_chebyshev(group, DENSE_N, threads=1)
-    x, y = (noise(plan.input_shape, plan.input_dtype) for _ in range(2))
+    x, y = arrays(2, plan.input_shape, plan.input_dtype)
     rows = DENSE_ROWS if group == "A3" else x.size
     # Row i of the matrix is the conjugate of the adjoint's image of unit vector i.
     units = np.eye(rows, x.size, dtype=x.dtype).reshape(rows, *x.shape)

@@ -11,6 +11,7 @@ from functools import partial
 import numba
 import numpy as np
 import rocket_fft
+from samples import error
 from timing import Table, check, duration, race
 
 import latticewave as lw
@@ -55,7 +56,7 @@ def seconds(shape, rng, batch=()):
     for name, contender in contenders.items():
         out.fill(0)
         contender()
-        check(name, np.linalg.norm(out - expected) / np.linalg.norm(expected), 2e-15)
+        check(name, error(out, expected), 2e-15)
     return [each / (calls * np.prod(batch)) for each in race(contenders, budget=0.6).values()]
 
 

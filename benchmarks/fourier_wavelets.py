@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import fourier_peers as peers
 import numpy as np
+from samples import error, noise
 from timing import Table, check, duration, geometric_mean, race
 
 import latticewave as lw
@@ -147,10 +148,6 @@ def drawn(seed):
     ]
 
 
-def error(actual, expected):
-    return np.linalg.norm(actual - expected) / np.linalg.norm(expected)
-
-
 def measure(case):
     """Seconds of each contender, seconds of planning, bytes of tables per byte of data, and the round trip's error."""
     start = time.perf_counter()
@@ -158,8 +155,10 @@ def measure(case):
     assert plan.source  # the factors' tables are built, and nothing is compiled
     planning = time.perf_counter() - start
     tables = int(re.search(r"([\d,]+) bytes of tables", plan.explain())[1].replace(",", ""))
-    x, back = (lw.empty_aligned(plan.input_shape, "float64") for _ in range(2))
-    x[...] = np.random.default_rng(0).standard_normal(x.shape)
+    x, back = (
+        noise(np.random.default_rng(0), plan.input_shape, "float64"),
+        lw.empty_aligned(plan.input_shape, "float64"),
+    )
     c, fft = plan.forward(x), lw.plan_rfft(case.lattice, threads=1)
     spectrum, peer = fft.forward(x), case.peer([case.lattice, *c.lattices])
     check(case.name, error(c.data, np.concatenate([band.ravel() for band in peer(x)])), 1e-13)

@@ -4,14 +4,14 @@ All have three levels and one thread.
 Usage: python benchmarks/shrinkage.py [--seed N] [table ...]    The seed draws the further sizes.
 """
 
-import argparse
 import os
 from functools import partial
 
 import numpy as np
 import pywt
+from samples import error, noise
 from skimage import data, metrics, restoration
-from timing import Table, check, duration, geometric_mean, race
+from timing import Table, check, duration, geometric_mean, race, run_tables
 
 import latticewave as lw
 import latticewave.interfaces.pywt as ours
@@ -25,17 +25,6 @@ def shown(shape):
 
 def drawn_shape(rng):
     return tuple(rng.integers(512, 1400, 2).tolist())
-
-
-def noise(rng, shape, dtype):
-    x = lw.empty_aligned(shape, dtype)
-    parts = x.view(x.real.dtype)
-    parts[...] = rng.standard_normal(parts.shape)
-    return x
-
-
-def error(actual, expected):
-    return float(np.linalg.norm((actual - expected).ravel()) / np.linalg.norm(expected.ravel()))
 
 
 def tolerance(dtype):
@@ -59,7 +48,8 @@ def threshold_ratios(rng, shape, name, dtype):
     return times["soft"] / times["plain"], times["hard"] / times["plain"], times["soft new"] / times["plain new"]
 
 
-def thresholds(rng):
+def thresholds(seed):
+    rng = np.random.default_rng(seed)
     title = "Forward, threshold and inverse over the two transforms; soft / hard in place / soft without any `out`"
     table, ratios = Table(title, ("shape", "wavelet", *DTYPES)), []
     for shape, name in ((512, 512), "haar"), ((512, 512), "db4"), (drawn_shape(rng), "cdf97"), ((2048, 2048), "db4"):
@@ -82,12 +72,12 @@ def interface_gains(rng, shape, name, dtype):
         "pywt inverse": partial(pywt.waverec2, separate, name),
     }
     times = race(calls, budget=0.2)
-    return times["pywt forward"] / times["forward"], *(
-        times["pywt inverse"] / times[way] for way in ("inverse", "separate")
-    )
+    backward = (times["pywt inverse"] / times[way] for way in ("inverse", "separate"))
+    return times["pywt forward"] / times["forward"], *backward
 
 
-def interface(rng):
+def interface(seed):
+    rng = np.random.default_rng(seed)
     title = "PyWavelets' time over the interface's, default mode; wavedec2 / waverec2 / waverec2 of replaced bands"
     table, gains = Table(title, ("shape", "wavelet", *DTYPES[:2])), []
     for shape, name in ((512, 512), "haar"), ((512, 512), "db4"), (drawn_shape(rng), "bior4.4"), ((2048, 2048), "db4"):
@@ -97,7 +87,8 @@ def interface(rng):
     print(f"\nGeometric mean {geometric_mean(gains):.1f}, least {min(gains):.1f}. The target is 12.")
 
 
-def denoising(rng):
+def denoising(seed):
+    rng = np.random.default_rng(seed)
     clean = data.astronaut() / 255
     noisy = clean + rng.normal(0, 0.1, clean.shape)
     calls = {
@@ -111,14 +102,7 @@ def denoising(rng):
         table.row(name, duration(seconds), f"{metrics.peak_signal_noise_ratio(clean, calls[name]()):.2f} dB")
 
 
-TABLES = {table.__name__: table for table in (thresholds, interface, denoising)}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("tables", nargs="*", metavar="table", help=f"any of {', '.join(TABLES)}")
-    options = parser.parse_args()
     os.environ["LATTICEWAVE_NUM_THREADS"] = "1"
     os.environ.setdefault("LATTICEWAVE_EFFORT", "estimate")  # the kernels that a program's repeated calls arrive at
-    for chosen in options.tables or TABLES:
-        TABLES[chosen](np.random.default_rng(options.seed))
+    run_tables(__doc__, [thresholds, interface, denoising])

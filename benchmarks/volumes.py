@@ -3,14 +3,13 @@
 Usage: python benchmarks/volumes.py [--seed N] [table ...]    The seed draws a further shape.
 """
 
-import argparse
 import logging
 import math
 import os
 import tempfile
 import threading
 import time
-from functools import partial
+from functools import partial, wraps
 
 import dask
 import dask.array as da
@@ -20,17 +19,14 @@ import pywt
 import scipy.fft
 import zarr
 from distributed import Client, LocalCluster
-from timing import Table, check, duration
+from samples import error
+from timing import Table, check, duration, run_tables
 
 import latticewave as lw
 
 MIB = 1 << 20
 WAVELET, LEVELS = "db4", 3
 WORKERS, WORKER_MEMORY = 2, 512 * MIB
-
-
-def error(actual, expected):
-    return float(np.linalg.norm(np.subtract(actual, expected).ravel()) / np.linalg.norm(np.ravel(expected)))
 
 
 def noise(shape, dtype):
@@ -70,7 +66,18 @@ def overlapped(x):
     return da.map_overlap(transform, x, depth=depth, boundary="periodic", trim=False, chunks=x.chunks, meta=x._meta)
 
 
-def wavelets(rng):
+def on_one_thread(table):
+    @wraps(table)
+    def run(seed):
+        with dask.config.set(scheduler="synchronous"):
+            table(seed)
+
+    return run
+
+
+@on_one_thread
+def wavelets(seed):
+    rng = np.random.default_rng(seed)
     columns = (
         "array",
         "chunks",
@@ -113,7 +120,9 @@ def by_slabs(x, module=np.fft):
     return da.fft.fft_wrap(module.fft)(y.rechunk({0: -1, 1: math.ceil(y.shape[1] / x.numblocks[0])}), axis=0)
 
 
-def fourier(rng):
+@on_one_thread
+def fourier(seed):
+    rng = np.random.default_rng(seed)
     columns = (
         "array",
         "chunks",
@@ -166,7 +175,8 @@ def traffic(dask_worker):
     return dask_worker.transfer_outgoing_bytes_total, dask_worker.data.cumulative_metrics["disk-write", "bytes"]
 
 
-def stores(rng):
+def stores(seed):
+    rng = np.random.default_rng(seed)
     columns = "volume", "over the workers' memory (≥ 4)", "time", "a worker's peak", "sent between workers", "spilled"
     table = Table(
         f"Dask: wavedec, threshold and waverec from Zarr to Zarr, on {WORKERS} workers of {WORKER_MEMORY // MIB} MiB",
@@ -210,13 +220,5 @@ def stores(rng):
             table.row(*size, duration(seconds), f"{peak // MIB} MiB", f"{sent:.0%}", f"{spilled:.0%}")
 
 
-TABLES = {"wavelets": wavelets, "fourier": fourier, "stores": stores}
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("tables", nargs="*", metavar="table", help=f"any of {', '.join(TABLES)}")
-    options = parser.parse_args()
-    for name in options.tables or TABLES:
-        with dask.config.set({} if name == "stores" else {"scheduler": "synchronous"}):
-            TABLES[name](np.random.default_rng(options.seed))
+    run_tables(__doc__, [wavelets, fourier, stores])

@@ -13,7 +13,7 @@ import latticewave as lw
 
 def flower(lattice):
     """Six petals and a ring, on the period of `Lattice.hexagon`."""
-    cell = np.array([[np.sqrt(3), np.sqrt(3) / 2], [0, 1.5]])
+    cell = lw.Lattice.hexagon(1).cell
     corners = np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) @ cell.T
     offsets = (lattice.points(cell)[..., None, :] - corners) @ [1j, 1]
     z = np.take_along_axis(offsets, np.abs(offsets).argmin(axis=-1)[..., None], axis=-1)[..., 0]

@@ -121,9 +121,7 @@ def on_lattice(given: object, axes: Any, shape: Any) -> tuple[Lattice, Placement
 
 def from_json(fields: dict[str, Any]) -> tuple[Lattice, Placement | None]:
     """The same, from the untrusted members "lattice", "axes" and "shape" of a stored problem."""
-    given = fields["lattice"]
-    is_shape = not isinstance(given, dict) and not (isinstance(given, list) and given and isinstance(given[0], list))
-    return on_lattice(given if is_shape else forms.from_json(given), fields["axes"], fields["shape"])
+    return on_lattice(forms.from_json(fields["lattice"]), fields["axes"], fields["shape"])
 
 
 def in_array(shape: Shape, axes: Any) -> tuple[Shape, tuple[int, ...]]:

@@ -6,6 +6,7 @@ read once, so a schedule runs backwards by reversing its nodes and exchanging so
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -98,6 +99,15 @@ class Node:
     sources: tuple[Region, ...]
     targets: tuple[Region, ...]
 
+    def moved(self, places: Mapping[str, Region]) -> "Node":
+        """The same, with each of the named buffers at the start of another region."""
+
+        def move(region: Region) -> Region:
+            place = places.get(region.buffer)
+            return replace(region, buffer=place.buffer, offset=place.offset + region.offset) if place else region
+
+        return Node(self.stage, tuple(map(move, self.sources)), tuple(map(move, self.targets)))
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -116,10 +126,8 @@ class Schedule:
         return cls(spaces[0], spaces[-1], tuple(nodes))
 
     def _backwards(self, stages: list[Stage]) -> "Schedule":
-        def exchanged(regions: tuple[Region, ...]) -> tuple[Region, ...]:
-            return tuple(replace(r, buffer={INPUT: OUTPUT, OUTPUT: INPUT}.get(r.buffer, r.buffer)) for r in regions)
-
-        nodes = [Node(s, exchanged(n.targets), exchanged(n.sources)) for s, n in zip(stages, self.nodes, strict=True)]
+        exchanged = {INPUT: self.domain.region(OUTPUT), OUTPUT: self.codomain.region(INPUT)}
+        nodes = [Node(s, n.targets, n.sources).moved(exchanged) for s, n in zip(stages, self.nodes, strict=True)]
         return Schedule(self.codomain, self.domain, tuple(reversed(nodes)))
 
     def towards(self, direction: str) -> "Schedule":

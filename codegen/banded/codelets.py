@@ -8,9 +8,7 @@ from llvmlite import ir
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors.index import I64, Index, indices
 from latticewave.codegen.vectors.loops import Carried, counting, covering, variable
-from latticewave.codegen.vectors.shuffles import (
-    transposed,
-)
+from latticewave.codegen.vectors.shuffles import transposed
 from latticewave.codegen.vectors.unit import Unit, Vector
 
 _AHEAD = 16  # rows

@@ -9,10 +9,7 @@ from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors.complex import Complex
 from latticewave.codegen.vectors.index import Index, indices
 from latticewave.codegen.vectors.loops import Carried, counting
-from latticewave.codegen.vectors.shuffles import (
-    gather,
-    scatter,
-)
+from latticewave.codegen.vectors.shuffles import gather, scatter
 from latticewave.codegen.vectors.unit import Unit
 from latticewave.planner.lanes import lane_order
 

@@ -4,12 +4,7 @@ from typing import Any
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors.index import Index, indices
-from latticewave.codegen.vectors.shuffles import (
-    every,
-    gather,
-    interleaved,
-    scatter,
-)
+from latticewave.codegen.vectors.shuffles import every, gather, interleaved, scatter
 from latticewave.codegen.vectors.unit import Unit, Vector
 
 _AHEAD = 16  # rows of a band by which prefetching leads

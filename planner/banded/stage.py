@@ -24,6 +24,9 @@ EVEN, ODD, SPARE = "even", "odd", "spare"
 KNOBS: dict[str, tuple[int, ...]] = {"vectors": (2, 4, 8), "longest": (128, 512, 2048)}
 """What tuning may vary: fields of `Banded`."""
 OFF_DIAGONAL = 4.0
+_HALO, _DOUBLE_HALO = 16, 32  # pairs after which D⁻¹ has decayed below single and below double precision
+_CALL_CYCLES = 100
+_CYCLES, _NARROW_CYCLES = 2.0, 4.0  # for each real, where neighbouring lines fill the lanes and where they do not
 
 Weights = NDArray[np.float64] | float
 
@@ -124,7 +127,7 @@ class Banded(Level):
     @property
     def halo(self) -> int:
         """How many pairs of samples are dropped at a false end."""
-        return 32 if self.variant != "lifted" and np.dtype(self.dtype).itemsize == 8 * self.parts else 16
+        return _DOUBLE_HALO if self.variant != "lifted" and self.real_dtype == "float64" else _HALO
 
     def steps(self, m: int) -> list[Coupling | None]:
         """The steps of this direction on m odd samples. None stands for d = D⁻¹·d, or d = D·d if inverted."""
@@ -134,7 +137,9 @@ class Banded(Level):
             left = np.array([0.5] if m == 1 else [0.75, *[0.25] * (m - 2), 0.125])
         half = np.full(m, -0.5)
         update = Coupling(EVEN, left, left[::-1], self.variant == "orthogonal")
-        steps = [Coupling(ODD, half, half), *[None] * (self.variant == "bwavelet"), update]
+        steps: list[Coupling | None] = [Coupling(ODD, half, half), update]
+        if self.variant == "bwavelet":
+            steps.insert(1, None)
         if self.inverted:
             steps = [step and step._replace(sign=-1) for step in reversed(steps)]
         if self.transposed:
@@ -151,7 +156,7 @@ class Banded(Level):
         return (7 if self.variant == "lifted" else 12) * self.parts * math.prod(self.shape) // 2
 
     def cost(self) -> float:
-        return 100 + self.parts * math.prod(self.shape) * (2.0 if self.shape[2] > 2 else 4.0)
+        return _CALL_CYCLES + self.parts * math.prod(self.shape) * (_CYCLES if self.shape[2] > 2 else _NARROW_CYCLES)
 
     def describe(self) -> list[str]:
         heading = "adjoint of " * self.transposed + "inverse " * self.inverted + f"{self.variant} spline level"

@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.chebyshev.weyl import Complexes, Integers, cartan, conjugates, rank_of, roots, weyl_group
+from latticewave.planner.chebyshev.weyl import (
+    Complexes,
+    Integers,
+    cartan,
+    conjugates,
+    highest_root,
+    rank_of,
+    weyl_group,
+)
 
 Floats = NDArray[np.float64]
 
@@ -132,8 +140,7 @@ def contains(group: str, x: NDArray[Any], tolerance: float) -> NDArray[np.bool_]
 def alcove_around(group: str, theta: tuple[float, ...]) -> Floats:
     """The corners, less θ, of the simplex between walls that holds θ. `coordinates` maps it onto the domain."""
     rank, simple = rank_of(group), np.linalg.inv(cartan(group))
-    heights = roots(group) @ simple
-    corners = np.vstack([np.zeros(rank), (simple / heights[heights.sum(1).argmax()]).T])
+    corners = np.vstack([np.zeros(rank), (simple / (highest_root(group) @ simple)).T])
     reach = math.ceil(abs(corners @ weyl_group(group)).max())
     moves = np.array(list(itertools.product(range(-reach, reach + 1), repeat=rank)))
     every = ((corners @ weyl_group(group))[:, None] + moves[:, None] - np.mod(theta, 1)).reshape(-1, rank + 1, rank)
@@ -143,10 +150,9 @@ def alcove_around(group: str, theta: tuple[float, ...]) -> Floats:
 
 def in_alcove(group: str, polygons: Floats) -> Floats:
     """Polygons of angles that cross no wall, reflected into the first alcove, in axes that show its true shape."""
-    simple, elements, every = cartan(group), weyl_group(group), roots(group)
+    elements = weyl_group(group)
     metric = np.einsum("wik,wjk->ij", elements, elements) / len(elements)
-    highest = every[(every @ np.linalg.inv(simple)).sum(1).argmax()]
-    walls = [*((root, 0) for root in simple), (-highest, -1)]
+    walls = [*((root, 0) for root in cartan(group)), (-highest_root(group), -1)]
     polygons = polygons - np.floor(polygons.mean(1, keepdims=True))
     while any((polygons.mean(1) @ root < level).any() for root, level in walls):
         for root, level in walls:

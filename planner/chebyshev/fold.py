@@ -18,6 +18,7 @@ from latticewave.planner.chebyshev.placed import PlacedStage
 from latticewave.planner.chebyshev.weyl import Complexes, Integers, cartan, highest_coroot, is_real
 
 _PENCIL = 1024  # orbits in the cross-section of a pencil, times the size of one: a few such layers stay in the cache
+_CELL_CYCLES = 8  # to gather, turn and scatter one cell
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,8 @@ class Fold(PlacedStage):
     def strips(self, kind: Kind) -> Strips:
         """Where a kind's orbits lie, and this direction's phases. All whole bricks share one pattern."""
         leaders, whole = _in_strips(kind, self.n, self.lanes)
-        _, examples, patterns = np.unique(np.where(whole, -1, np.arange(len(whole))), True, True)
+        shapes = np.where(whole, -1, np.arange(len(whole)))
+        _, examples, patterns = np.unique(shapes, return_index=True, return_inverse=True)
         firsts, moves = leaders[:, 0], leaders[examples] - leaders[examples, :1]
         strides = np.array(self.item_strides((self.n,) * self.rank))
         unit = -2j * np.pi if self.backward else 2j * np.pi
@@ -158,14 +160,13 @@ class Fold(PlacedStage):
         return self.count * sum(each)
 
     def cost(self) -> float:
-        return self.count * self.size * (8 + (1 if self.is_real else 2) * self.kinds[0].size / self.lanes)
+        products = (1 if self.is_real else 2) * self.kinds[0].size / self.lanes
+        return self.count * self.size * (_CELL_CYCLES + products)
 
     def describe(self) -> list[str]:
         name = "adjoint of the " * self.transposed + "inverse " * self.inverted + "fold"
-        steps = [f"a {'real ' * self.is_real}block on each orbit", "a phase on each cell"][
-            :: -1 if self.backward else 1
-        ]
+        first, second = self.in_turn(f"a {'real ' * self.is_real}block on each orbit", "a phase on each cell")
         return [
             f"{name} of the weights of {self.group} modulo {self.n}",
-            f"  {steps[0]}, then {steps[1]}, for {self.lanes} orbits at a time",
+            f"  {first}, then {second}, for {self.lanes} orbits at a time",
         ]

@@ -63,5 +63,5 @@ class LineFold(PlacedStage):
         return 1.0 * self.count * self.n
 
     def describe(self) -> list[str]:
-        ends = [f"the {self.n} coefficients of A1", "a half spectrum"][:: -1 if self.backward else 1]
-        return [f"fold from {ends[0]} to {ends[1]}"]
+        source, target = self.in_turn(f"the {self.n} coefficients of A1", "a half spectrum")
+        return [f"fold from {source} to {target}"]

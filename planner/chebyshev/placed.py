@@ -24,6 +24,10 @@ class PlacedStage(Stage):
         """Whether data flows from the values towards the coefficients."""
         return self.inverted != self.transposed
 
+    def in_turn(self, first: str, second: str) -> tuple[str, str]:
+        """Two parts of a forward description, in the order of this direction."""
+        return (second, first) if self.backward else (first, second)
+
     def inverse(self) -> Self:
         return replace(self, inverted=not self.inverted)
 

@@ -141,7 +141,7 @@ class ChebyshevProblem(Problem):
             fft = dft(box, self.dtype, machine, choices, scale=scale, placement=placed, spectrum_order=apart).inverse()
             return Schedule.chain([ends, *fft.spaces], [line, fft])
         ortho = self.norm == "ortho"
-        cosines = CosineFold(n, self.dtype, ortho, width, band=choices.get("band", 64), placement=placed)
+        cosines = CosineFold(n, self.dtype, ortho, width, band=choices.get("band", CosineFold.band), placement=placed)
         fft = dft(box, self.dtype, machine, choices, scale=scale, count=cosines.count).inverse()
         cut = TriangleCut(n, self.dtype, ortho, width, placement=placed)
         return Schedule.chain([ends, *fft.spaces, ends], [cosines, fft, cut])

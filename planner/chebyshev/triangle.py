@@ -101,8 +101,8 @@ class CosineFold(TriangleStage):
         return 3.0 * self.count * self.n**2
 
     def describe(self) -> list[str]:
-        ends = [f"the coefficients of C2 below degree {self.n}", "a half spectrum"][:: -1 if self.backward else 1]
-        return [f"cosine fold from {ends[0]} to {ends[1]}", f"  quads of 4 coefficients, in bands of {self.band}"]
+        source, target = self.in_turn(f"the coefficients of C2 below degree {self.n}", "a half spectrum")
+        return [f"cosine fold from {source} to {target}", f"  quads of 4 coefficients, in bands of {self.band}"]
 
 
 @dataclass(frozen=True)
@@ -123,5 +123,5 @@ class TriangleCut(TriangleStage):
         return 1.0 * self.count * self.n**2
 
     def describe(self) -> list[str]:
-        ends = [f"a square of side {self.n}", "the nodes of its triangle"][:: -1 if self.backward else 1]
-        return [f"{'weighted ' * bool(self.power)}index map from {ends[0]} to {ends[1]}"]
+        source, target = self.in_turn(f"a square of side {self.n}", "the nodes of its triangle")
+        return [f"{'weighted ' * bool(self.power)}index map from {source} to {target}"]

@@ -62,6 +62,11 @@ def roots(group: str) -> Integers:
     return (cartan(group) @ weyl_group(group).swapaxes(1, 2)).reshape(-1, rank_of(group))
 
 
+def highest_root(group: str) -> Integers:
+    every = roots(group)
+    return np.asarray(every[(every @ np.linalg.inv(cartan(group))).sum(1).argmax()])
+
+
 @cache
 def highest_coroot(group: str) -> tuple[int, ...]:
     """In simple coroots. The coroots are the rows of the group's matrices."""

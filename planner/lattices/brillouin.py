@@ -10,6 +10,7 @@ from latticewave.planner.errors import InvalidValueError
 Floats = NDArray[np.float64]
 MAX_SKEW_DIMENSION = 6
 _SLACK = 1e-12
+_LOVASZ = 0.99  # two rows are exchanged if that shortens the first to less than this share of its square
 
 
 def _reduced(rows: Floats) -> Floats:
@@ -20,7 +21,7 @@ def _reduced(rows: Floats) -> Floats:
             r = np.linalg.qr(rows.T).R
             rows[k] -= np.rint(r[j, k] / r[j, j]) * rows[j]
         r = np.linalg.qr(rows.T).R
-        if r[k, k] ** 2 + r[k - 1, k] ** 2 >= 0.99 * r[k - 1, k - 1] ** 2:
+        if r[k, k] ** 2 + r[k - 1, k] ** 2 >= _LOVASZ * r[k - 1, k - 1] ** 2:
             k += 1
         else:
             rows[[k - 1, k]] = rows[[k, k - 1]]

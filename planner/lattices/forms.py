@@ -10,16 +10,11 @@ from latticewave.planner.limits import MAX_DIMENSION
 __all__ = ["as_lattice", "describe", "from_fields", "from_json", "require_matrix_order", "to_json", "version"]
 
 
-def as_lattice(value: object) -> Lattice:
+def as_lattice(value: Any) -> Lattice:
     """The lattice of a plan: a `Lattice`, or a shape that stands for a box."""
-    given: Any = value
-    if not isinstance(given, Lattice):
-        if checks.is_sequence(given) and len(given) and checks.is_sequence(given[0]):
-            raise InvalidTypeError(
-                f"expected a Lattice or a shape, got {checks.shown(given)}; wrap a matrix in Lattice()"
-            )
-        given = Lattice.box(given)
-    lattice: Lattice = given
+    if checks.is_sequence(value) and len(value) and checks.is_sequence(value[0]):
+        raise InvalidTypeError(f"expected a Lattice or a shape, got {checks.shown(value)}; wrap a matrix in Lattice()")
+    lattice = value if isinstance(value, Lattice) else Lattice.box(value)
     checks.within_point_limit(lattice.size, "a plan for this lattice")
     return lattice
 
@@ -49,10 +44,8 @@ def from_fields(data: dict[str, Any]) -> Lattice:
     return Lattice(**checks.fields(data, "the lattice", ["matrix"], {"order": "grid"}))
 
 
-def from_json(data: object) -> Lattice:
-    """A plan's lattice from `to_json`'s object, from a bare matrix, or from a shape."""
+def from_json(data: object) -> object:
+    """The lattice of `to_json`'s object or of a bare matrix. Anything else stays as it is, for `as_lattice`."""
     if isinstance(data, dict):
-        return as_lattice(from_fields(data))
-    if isinstance(data, list) and data and isinstance(data[0], list):
-        return as_lattice(Lattice(data))
-    return as_lattice(data)
+        return from_fields(data)
+    return Lattice(data) if isinstance(data, list) and data and isinstance(data[0], list) else data

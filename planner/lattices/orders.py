@@ -140,10 +140,6 @@ class GeneratorOrder:
     def shape(self) -> tuple[int, ...]:
         return (self.size,)
 
-    def is_shifted(self, axis: int) -> bool:
-        """Its one line starts at 0."""
-        return False
-
     @cached_property
     def _unit(self) -> list[int]:
         """A frequency h with h·z = 1 modulo m. Each entry that is used lowers the common factor, so few are."""
@@ -168,7 +164,62 @@ class GeneratorOrder:
         return [combine(self.generator, frequencies, self.size)]
 
 
-Order = GridOrder | CycleOrder | GeneratorOrder
+@dataclass(frozen=True)
+class RotatedOrder:
+    """Another order, for points that are named R·y. `basis` is R."""
+
+    order: "Order"
+    basis: Matrix
+    inverse: Matrix
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.order.shape
+
+    @property
+    def size(self) -> int:
+        return self.order.size
+
+    def points(self, index: Coordinates) -> list[NDArray[Any]]:
+        points = self.order.points(index)
+        return [combine(row, points, self.size) for row in self.basis]
+
+    def point_index(self, numerators: Coordinates) -> list[NDArray[Any]]:
+        return self.order.point_index([combine(row, numerators, self.size) for row in self.inverse])
+
+    def frequencies(self, index: Coordinates) -> list[NDArray[Any]]:
+        own = self.order.frequencies(index)
+        return [combine(column, own, self.size) for column in integers.transpose(self.inverse)]
+
+    def frequency_index(self, frequencies: Coordinates) -> list[NDArray[Any]]:
+        columns = integers.transpose(self.basis)
+        return self.order.frequency_index([combine(column, frequencies, self.size) for column in columns])
+
+
+Order = GridOrder | CycleOrder | GeneratorOrder | RotatedOrder
+
+
+def unrotated(order: Order) -> Order:
+    return order.order if isinstance(order, RotatedOrder) else order
+
+
+def is_linear(order: Order) -> bool:
+    """Whether an index is a linear function of its point, as it is unless lines are shifted."""
+    own = unrotated(order)
+    return not (isinstance(own, GridOrder) and any(n > 1 and own.is_shifted(k) for k, n in enumerate(own.shape)))
+
+
+def same_order(first: Order, second: Order) -> bool:
+    """Whether arrays in the two orders are known to be equal. Between linear ones the unit steps decide."""
+    long = [[k for k, n in enumerate(order.shape) if n > 1] for order in (first, second)]
+    if first == second or not long[0]:
+        return True
+    have_one_shape = [first.shape[k] for k in long[0]] == [second.shape[k] for k in long[1]]
+    if not (have_one_shape and is_linear(first) and is_linear(second)):
+        return False
+    units = np.eye(len(first.shape), dtype=np.int64)[:, long[0]]
+    images = np.array(np.broadcast_arrays(*second.point_index(first.points(list(units)))))
+    return np.array_equal(images[long[1]], units[long[0]])
 
 
 def flat(index: Coordinates, shape: Sequence[int]) -> NDArray[np.int64]:

@@ -11,6 +11,8 @@ from latticewave.planner.lattices.orders import GridOrder, Order
 from latticewave.planner.placement import Placement
 from latticewave.planner.schedule import Stage
 
+_CYCLES = 5.0  # for each element
+
 
 @dataclass(frozen=True)
 class Permute(Stage):
@@ -56,8 +58,9 @@ class Permute(Stage):
         return 0
 
     def cost(self) -> float:
-        return 5.0 * self.count * self.size
+        return _CYCLES * self.count * self.size
 
     def describe(self) -> list[str]:
-        start, end = ("grid" if isinstance(order, GridOrder) else "cycle" for order in (self.source, self.target))
+        ends = orders.unrotated(self.source), orders.unrotated(self.target)
+        start, end = ("grid" if isinstance(order, GridOrder) else "cycle" for order in ends)
         return [f"index map from {start} order {self.source.shape} to {end} order {self.target.shape}"]

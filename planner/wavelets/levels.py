@@ -4,14 +4,11 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
-from latticewave.planner import checks
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices import integers, lattice
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.placement import Placement
 
 Coset = tuple[int, ...]
@@ -64,6 +61,12 @@ def diagonal_of(matrix: Matrix) -> tuple[int, ...] | None:
     return entries if min(entries) > 0 and matrix == integers.diagonal(entries) else None
 
 
+def only_halves(dilation: Matrix) -> bool:
+    """Whether the dilation is a diagonal of 1s and 2s."""
+    factors = diagonal_of(dilation)
+    return factors is not None and max(factors) <= 2
+
+
 def box_sides(grid: Lattice) -> Shape | None:
     """The sides of a lattice whose matrix is that of an ordinary array, else None."""
     return diagonal_of(lattice.rows(grid))
@@ -87,52 +90,3 @@ def exact_split(fine: Lattice, dilation: Matrix) -> Level:
         raise LevelDoesNotFitError(f"dilation {shown_dilation(dilation)} does not divide {what}")
     coarse = Lattice([[a // q for a in row] for row in scaled], fine.order)
     return Level(fine, dilation, coarse, (coarse.shape,) * q)
-
-
-def _depth(value: Any) -> int:
-    """How deeply sequences nest, counted up to 4."""
-    entries, depth = [value], 0
-    while depth < 4 and (entries := [entry for entry in entries if checks.is_sequence(entry)]):
-        entries, depth = [item for entry in entries for item in entry[:MAX_LEVELS]], depth + 1
-    return depth
-
-
-def _dilation(value: Any, ndim: int) -> Matrix:
-    depth = _depth(value)
-    if depth == 0:
-        matrix = integers.diagonal([checks.integer(value, "the dilation")] * ndim)
-    elif depth == 1:
-        matrix = integers.diagonal(checks.integer_vector(value, "the dilation"))
-    else:
-        matrix = checks.integer_matrix(value, "the dilation")
-    if len(matrix) != ndim:
-        some = f"; to transform only some axes, name them, as in axes={tuple(range(len(matrix)))}"
-        raise InvalidValueError(
-            f"the dilation {checks.shown(value)} has {len(matrix)} dimensions, but the lattice has {ndim}"
-            + some * (len(matrix) < ndim)
-        )
-    q = integers.scaled_inverse(matrix)[1]
-    if not 2 <= q <= MAX_COSETS:
-        raise InvalidValueError(
-            f"a dilation needs a determinant of magnitude 2 to {MAX_COSETS}, its number of bands;"
-            f" {checks.shown(value)} has {checks.shown(q)}"
-        )
-    return matrix
-
-
-def as_dilations(value: Any, levels: Any, ndim: int) -> tuple[tuple[Matrix, ...], bool]:
-    """One matrix per level, and whether the chain may end as soon as a level does not fit."""
-    if hasattr(value, "tolist") and not checks.is_sequence(value):
-        value = value.tolist()
-    count = None if levels is None else checks.integer(levels, "levels", 1, MAX_LEVELS)
-    if _depth(value) < 3:
-        return (_dilation(value, ndim),) * (count or MAX_LEVELS), count is None
-    if _depth(value) > 3:
-        raise InvalidTypeError(
-            f"the dilation must be an integer, a vector, a matrix or a list of matrices, got {checks.shown(value)}"
-        )
-    if len(value) > MAX_LEVELS:
-        raise InvalidValueError(f"a plan has at most {MAX_LEVELS} levels, got {len(value)} dilations")
-    if count not in (None, 1, len(value)):
-        raise InvalidValueError(f"levels is {count}, but the list has {len(value)} dilations; leave levels out")
-    return tuple(_dilation(entry, ndim) for entry in value), False

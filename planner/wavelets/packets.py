@@ -9,8 +9,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
-
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.repeated import Repeated
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
@@ -59,16 +57,6 @@ def leaves(tree: Tree) -> Iterator[tuple[tuple[Coset, ...], Shape]]:
     return zip(itertools.product(*(some[0].cosets for some in tree)), shapes(0, tree[0][0]), strict=True)
 
 
-def _moved(schedule: Schedule, places: dict[str, Region]) -> list[Node]:
-    """The nodes, with INPUT and OUTPUT at the start of other regions."""
-
-    def move(region: Region) -> Region:
-        place = places.get(region.buffer)
-        return replace(region, buffer=place.buffer, offset=place.offset + region.offset) if place else region
-
-    return [Node(n.stage, tuple(map(move, n.sources)), tuple(map(move, n.targets))) for n in schedule.nodes]
-
-
 def nodes(tree: Tree, alone: Callable[[int, Level], Schedule], machine: Machine) -> list[Node]:
     """The forward nodes. `alone` gives the schedule of one split, from the number of its level."""
 
@@ -79,18 +67,18 @@ def nodes(tree: Tree, alone: Callable[[int, Level], Schedule], machine: Machine)
             return top
         dtype = top.domain.dtype
         bands, leaves = Region(f"packets{index}", 0, dtype), Region(OUTPUT, 0, dtype)
-        result = _moved(top, {OUTPUT: bands})
+        result = [node.moved({OUTPUT: bands}) for node in top.nodes]
         for split, equals in itertools.groupby(_below(tree, index, level)):
             below, count = subtree(index + 1, split), len(list(equals))
             # Threads share out the stages of a large band, and whole small ones.
-            together = count if below.domain.size * np.dtype(dtype).itemsize <= machine.l2 else 1
+            together = count if below.domain.nbytes <= machine.l2 else 1
             for _ in range(count // together):
                 bands = replace(bands, size=together * below.domain.size, offset=bands.offset + bands.size)
                 leaves = replace(leaves, size=together * below.codomain.size, offset=leaves.offset + leaves.size)
                 if together > 1:
                     result.append(Node(Repeated(below, together), (bands,), (leaves,)))
                 else:
-                    result += _moved(below, {INPUT: bands, OUTPUT: leaves})
+                    result += [node.moved({INPUT: bands, OUTPUT: leaves}) for node in below.nodes]
         return Schedule(top.domain, Space((leaves.offset + leaves.size,), dtype), tuple(result))
 
     return list(subtree(0, tree[0][0]).nodes)

@@ -26,12 +26,12 @@ from latticewave.planner.placement import Placement
 from latticewave.planner.problem import Choices, Layout, Problem
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
 from latticewave.planner.wavelets import families, packets, stationary
+from latticewave.planner.wavelets.dilations import as_dilations
 from latticewave.planner.wavelets.levels import (
     Coset,
     Level,
     LevelDoesNotFitError,
     Shape,
-    as_dilations,
     exact_split,
     shown_dilation,
     spread,
@@ -132,6 +132,11 @@ def family_from_json(data: object) -> Family:
     return _family_class(data.get("family")).from_json({key: value for key, value in data.items() if key != "family"})
 
 
+def _misfit(reason: LevelDoesNotFitError, fitting: int, asked: int | None) -> str:
+    fit = {0: "no level fits", 1: "1 level fits"}.get(fitting, f"{fitting} levels fit")
+    return f"at level {fitting + 1}{f' of {asked}' if asked else ''}, {reason}; {fit}"
+
+
 @dataclass(frozen=True)
 class Band:
     """A stored band. The approximation has the last level and the zero coset. A packet has a coset for each level."""
@@ -199,26 +204,25 @@ class WaveletProblem(Problem):
             raise InvalidTypeError(f"{family.name} takes the dtypes {', '.join(family.dtypes)}; got {dtype}")
         boundary = checked_boundary(boundary, mode, fine.ndim, family, dtype)
         flags = checked_flags(family, dtype, boundary, **flags)
+        has_packets = flags.pop("packets")
         if open_ended:
             most = stationary.most_levels(fine, dilations[0]) if flags["stationary"] else MAX_LEVELS
             dilations = dilations[: min(most, family.most_levels(fine, dilations[0], boundary))]
-        has_packets, splits = flags.pop("packets"), list[tuple[Level, ...]]()
-        for index, matrix in enumerate(dilations):
-            split = partial(family.split, dilation=matrix, boundary=boundary, index=index)
-            try:
+        splits: list[tuple[Level, ...]] = []
+        try:
+            for index, matrix in enumerate(dilations):
+                split = partial(family.split, dilation=matrix, boundary=boundary, index=index)
                 if flags["stationary"]:
                     splits.append((stationary.level(fine, matrix, split),))
                 elif has_packets and splits:
                     splits.append(packets.next_splits(splits, split))
                 else:
                     splits.append((split(splits[-1][0].coarse if splits else fine),))
-            except LevelDoesNotFitError as reason:
-                if open_ended and splits:
-                    break
-                fit = {0: "no level fits", 1: "1 level fits"}.get(index, f"{index} levels fit")
-                asked = "" if open_ended else f" of {len(dilations)}"
-                hint = "" if index else dividing_axes(fine, matrix, 1 if open_ended else len(dilations), placement)
-                raise InvalidValueError(f"at level {index + 1}{asked}, {reason}; {fit}{hint}") from None
+        except LevelDoesNotFitError as reason:
+            if not (open_ended and splits):
+                asked = None if open_ended else len(dilations)
+                hint = "" if splits else dividing_axes(fine, dilations[0], asked or 1, placement)
+                raise InvalidValueError(_misfit(reason, len(splits), asked) + hint) from None
         chain, tree = tuple(some[0] for some in splits), tuple(splits) if has_packets else ()
         problem = cls(fine, chain, family.resolved(chain), dtype, boundary, placement, tree=tree, above=(), **flags)
         checks.within_point_limit(problem.size, "storing the coefficients")
@@ -280,6 +284,10 @@ class WaveletProblem(Problem):
         return self.placement.count if self.placement else 1
 
     @property
+    def _spaces(self) -> tuple[Space, Space]:
+        return Space(self.item_shape, self.dtype), Space((self.size,), self.dtype)
+
+    @property
     def source(self) -> Region:
         return Region(INPUT, self.count * self.lattice.size, self.dtype)
 
@@ -299,7 +307,7 @@ class WaveletProblem(Problem):
             return replace(node, tree=(), above=self.levels[:index]).schedule(choices, machine)
 
         nodes = packets.nodes(self.tree, alone, machine) if self.packets else self.family.nodes(self, choices, machine)
-        return Schedule(Space(self.item_shape, self.dtype), Space((self.size,), self.dtype), tuple(nodes))
+        return Schedule(*self._spaces, tuple(nodes))
 
     def knobs(self) -> Mapping[str, tuple[int, ...]]:
         return self.family.knobs(self)
@@ -318,8 +326,7 @@ class WaveletProblem(Problem):
         if layout.batch:
             axes = self.placement.axes if self.placement else tuple(range(len(self.item_shape)))
             problem = replace(self, placement=Placement(self.item_shape + layout.batch, axes))
-        spaces = Space(self.item_shape, self.dtype), Space((self.size,), self.dtype)
-        return transposing(problem.schedule(choices, machine), *spaces, layout, machine)
+        return transposing(problem.schedule(choices, machine), *self._spaces, layout, machine)
 
     def describe(self) -> list[str]:
         lines = [f"wavelet transform of {self.dtype}, {self.size} coefficients", *forms.describe(self.lattice)]

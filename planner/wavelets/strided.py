@@ -4,8 +4,6 @@ Batch axes that do not lie outermost go behind the item's, where they fill the l
 are those of the plain one, with the batch axes behind each.
 """
 
-from dataclasses import replace
-
 from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.problem import Layout
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
@@ -22,16 +20,11 @@ def transposing(levels: Schedule, samples: Space, results: Space, layout: Layout
     inwards = _from_memory(samples, layout.batch, layout.samples, machine)
     outwards = _from_memory(results, layout.batch, layout.results, machine)
     domain, codomain = Space(inwards.shape, samples.dtype), Space(outwards.shape, results.dtype)
-    names, before, after = dict[str, str](), list[Node](), list[Node]()
+    places, before, after = dict[str, Region](), list[Node](), list[Node]()
     if not inwards.is_copy:
-        names[INPUT] = "ordered samples"
-        before.append(Node(inwards, (domain.region(INPUT),), (domain.region(names[INPUT]),)))
+        places[INPUT] = domain.region("ordered samples")
+        before.append(Node(inwards, (domain.region(INPUT),), (places[INPUT],)))
     if not outwards.is_copy:
-        names[OUTPUT] = "ordered coefficients"
-        after.append(Node(outwards.inverse(), (codomain.region(names[OUTPUT]),), (codomain.region(OUTPUT),)))
-
-    def renamed(regions: tuple[Region, ...]) -> tuple[Region, ...]:
-        return tuple(replace(region, buffer=names.get(region.buffer, region.buffer)) for region in regions)
-
-    nodes = (Node(node.stage, renamed(node.sources), renamed(node.targets)) for node in levels.nodes)
-    return Schedule(domain, codomain, (*before, *nodes, *after))
+        places[OUTPUT] = codomain.region("ordered coefficients")
+        after.append(Node(outwards.inverse(), (places[OUTPUT],), (codomain.region(OUTPUT),)))
+    return Schedule(domain, codomain, (*before, *(node.moved(places) for node in levels.nodes), *after))

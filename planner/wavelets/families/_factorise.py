@@ -22,6 +22,7 @@ MAX_LENGTH = 40
 MAX_GROWTH = 12
 """Bound on the root of the summed squares of each step's growth. A convolution rounds about as much as 3 would."""
 _SHORT = 24  # the search for filters of up to so many taps can afford a wider beam
+_WIDE_BEAM, _NARROW_BEAM = 24, 8
 _CANCELLED = Decimal("1e-9")
 _ZERO = Decimal(0)
 
@@ -155,7 +156,7 @@ def factorise(
 
     with localcontext(PRECISION):
         goal, slack = (low_row, high_row), Decimal(tolerance)
-        found = sorted(_search(goal, symmetric, slack, 24 if length <= _SHORT else 8), key=rank)
+        found = sorted(_search(goal, symmetric, slack, _WIDE_BEAM if length <= _SHORT else _NARROW_BEAM), key=rank)
         best = next((state for state in found if _multiplies_out(state, goal, slack)), None)
         if best is None:
             return None

@@ -22,20 +22,16 @@ from latticewave.planner.fft.dft import KNOBS, Dft, dft
 from latticewave.planner.fft.search import first_guess
 from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.lattice import Lattice, grid, rows
+from latticewave.planner.lattices.orders import same_order
 from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Node, Region, Space, Stage
 from latticewave.planner.wavelets.families._arrays import Form, conversion, others_first
-from latticewave.planner.wavelets.families._frame import Frame, same_order
+from latticewave.planner.wavelets.families._frame import Frame
 from latticewave.planner.wavelets.levels import Level, box_sides, shown_dilation
 from latticewave.planner.wavelets.problem import Family, WaveletProblem
 
-_TUNED = (
-    "line",
-    "row",
-    "radix",
-    "prefetch",
-)  # each candidate compiles an FFT per level, so only the knobs that matter most
+_TUNED = ("line", "row", "radix", "prefetch")  # each candidate compiles an FFT per level, so only the chief knobs
 _MOST_PAIRED_BANDS = 8  # with more, the further factors would turn an unrolled block into loops
 _LEAST_PAIRED_COLUMNS = 16  # the first vector of a paired row runs lane by lane
 
@@ -199,7 +195,7 @@ def require_box(name: str, lattice: Lattice) -> tuple[int, ...]:
     return sides
 
 
-def halved_axes(aliases: Aliases) -> list[tuple[int, int]]:
+def band_strides(aliases: Aliases) -> list[tuple[int, int]]:
     """On a box with a dilation of 1s and 2s: each axis that is halved, and the stride of its digit among the bands."""
     axes = [k for k, n in enumerate(aliases.fine.shape) if n > aliases.coarse.shape[k]]
     return [(axis, aliases.count >> 1 + i) for i, axis in enumerate(axes)]

@@ -30,11 +30,12 @@ def _vanishing(steps: Sequence[Step], dilation: Matrix, terms: int) -> int:
     centres, coarse = np.array(levels.cosets(dilation)) @ direction, direction @ np.array(dilation)
     series = np.zeros((2, len(centres), terms))  # the amplitudes, and the same sums of magnitudes
     series[:, :, 0] = 1
-    for step in (step for step in steps if isinstance(step, Lift)):
+    for step in steps:
+        if not isinstance(step, Lift):
+            continue
         sources, offsets, weights = (np.array(column) for column in zip(*step.taps, strict=True))
-        waves = weights.astype(float)[:, None] * _waves(
-            offsets @ coarse + centres[sources] - centres[step.target], terms
-        )
+        distances = offsets @ coarse + centres[sources] - centres[step.target]
+        waves = weights.astype(float)[:, None] * _waves(distances, terms)
         both, read = np.stack([waves, abs(waves)]), series[:, sources]
         for power in range(terms):
             series[:, step.target, power:] += (both[..., power, None] * read[..., : terms - power]).sum(axis=1)

@@ -18,13 +18,12 @@ from latticewave.planner.wavelets.problem import WaveletProblem
 
 def halved_axes(dilation: Matrix, what: str) -> list[int]:
     """The axes that the dilation halves, if it leaves the others alone."""
-    factors = levels.diagonal_of(dilation)
-    if factors is None or max(factors) > 2:
+    if not levels.only_halves(dilation):
         raise InvalidValueError(
             f"{what} needs a dilation of 2, or a diagonal of 1s and 2s, got {levels.shown_dilation(dilation)};"
             " neville takes any dilation"
         )
-    return [axis for axis, factor in enumerate(factors) if factor == 2]
+    return [axis for axis, row in enumerate(dilation) if row[axis] == 2]
 
 
 def box_level(fine: Lattice, dilation: Matrix, lengths: Sequence[Sequence[int]]) -> Level:

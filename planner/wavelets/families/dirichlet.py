@@ -35,11 +35,10 @@ def _check_dilation(dilation: Matrix) -> None:
         )
     else:
         return
+    other_family = ". lattice_vallee_poussin() takes shears too" if q == 2 else ""
     raise InvalidValueError(
         f"dirichlet cannot use the dilation {shown_dilation(dilation)}: {reason}. Halve one axis, as (2, 1) and (1, 2)"
-        " do, or turn two, as [[1, -1], [1, 1]] does; a list of matrices chains them"
-        + ". lattice_vallee_poussin() takes shears too"
-        * (q == 2)
+        f" do, or turn two, as [[1, -1], [1, 1]] does; a list of matrices chains them{other_family}"
     )
 
 

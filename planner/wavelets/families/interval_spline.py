@@ -23,7 +23,8 @@ from latticewave.planner.wavelets import levels
 from latticewave.planner.wavelets.families import _separable
 from latticewave.planner.wavelets.families._spatial import SpatialFamily
 from latticewave.planner.wavelets.levels import Coset, Level, LevelDoesNotFitError, Shape
-from latticewave.planner.wavelets.problem import INTEGERS, WaveletProblem
+from latticewave.planner.wavelets.options import INTEGERS
+from latticewave.planner.wavelets.problem import WaveletProblem
 
 KINDS = ("hierarchical", "lifted", "orthogonal", "bwavelet")
 

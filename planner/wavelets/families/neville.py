@@ -29,7 +29,9 @@ from latticewave.planner.wavelets.weights import Offset, Stencil
 
 MAX_ORDER = 16
 _MAX_WORK = 200_000  # cosets times the square of the number of equations
-_MAX_SEARCH = 2_000_000
+_MAX_COSETS = 256
+_MAX_SEARCH = 2_000_000  # offsets in the box that is searched for shells
+_SHELLS_PER_EQUATION = 20
 _MAX_METRIC = 10_000
 _HEXAGONAL = (((2, -1), (-1, 2)), ((2, 1), (1, 2)))
 _NAMED: dict[Matrix, Matrix] = {
@@ -103,7 +105,7 @@ def _predictor(order: int, coset: Coset, dilation: Matrix, metric: Matrix) -> di
 
     goal = [1] + [0] * (2 * count - 1) + [1]
     basis: list[tuple[int, list[int], list[Offset]]] = []
-    for shell in itertools.islice(_shells(coset, dilation, metric), 20 * count):
+    for shell in itertools.islice(_shells(coset, dilation, metric), _SHELLS_PER_EQUATION * count):
         row = [sum(math.prod(offset[k] for k in monomial) for offset in shell) for monomial in monomials]
         row += [int(k == len(basis)) for k in range(count + 1)]
         for pivot, earlier, _ in basis:
@@ -121,7 +123,8 @@ def _predictor(order: int, coset: Coset, dilation: Matrix, metric: Matrix) -> di
 def interpolator(order: int, dilation: Matrix, metric: Matrix) -> Stencil:
     """The filter h."""
     cosets = levels.cosets(dilation)
-    if len(cosets) * math.comb(order - 1 + len(dilation), order - 1) ** 2 > _MAX_WORK or len(cosets) > 256:
+    equations = math.comb(order - 1 + len(dilation), order - 1)
+    if len(cosets) * equations**2 > _MAX_WORK or len(cosets) > _MAX_COSETS:
         raise _too_large(order, dilation)
     found: dict[Coset, dict[Offset, Fraction]] = {cosets[0]: {cosets[0]: Fraction(1)}}
     for coset in cosets[1:]:

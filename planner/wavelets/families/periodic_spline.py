@@ -22,8 +22,8 @@ from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.wavelets.families._fourier import FourierFamily, axis_shifts, halved_axes, require_box
-from latticewave.planner.wavelets.levels import Level, diagonal_of, exact_split, shown_dilation
+from latticewave.planner.wavelets.families._fourier import FourierFamily, axis_shifts, band_strides, require_box
+from latticewave.planner.wavelets.levels import Level, exact_split, only_halves, shown_dilation
 
 MAX_ORDER = 16
 BASES = {
@@ -66,7 +66,7 @@ class _SplineMasks(Masks):
 
     def factors(self, aliases: Aliases) -> list[Factor]:
         factors, odd = [], self.order % 2
-        for axis, stride in halved_axes(aliases):
+        for axis, stride in band_strides(aliases):
             n, k = aliases.fine.shape[axis], aliases.frequencies()[axis]
             cos, sin = np.sin(np.pi * ((n // 2 - k) / n)), np.sin(np.pi * (k / n))
             factors.append(Factor.of(self._block(cos, sin), stride))
@@ -74,7 +74,7 @@ class _SplineMasks(Masks):
         return factors
 
     def operations(self, aliases: Aliases) -> int:
-        return (9 + 3 * (self.order % 2)) * len(halved_axes(aliases))
+        return (9 + 3 * (self.order % 2)) * len(band_strides(aliases))
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ class PeriodicSpline(FourierFamily):
     basis: str = "bspline"
 
     def split(self, fine: Lattice, dilation: Matrix, boundary: tuple[str, ...], index: int) -> Level:
-        if max(diagonal_of(dilation) or [3]) > 2:
+        if not only_halves(dilation):
             raise InvalidValueError(
                 f"periodic_spline needs the dilation 2, or a diagonal of 1s and 2s; got {shown_dilation(dilation)}"
             )

@@ -23,9 +23,9 @@ from latticewave.planner.lattices import orders
 from latticewave.planner.lattices.lattice import Lattice, grid, layout, rows
 from latticewave.planner.lattices.orders import Coordinates
 from latticewave.planner.wavelets.families import _masks
-from latticewave.planner.wavelets.families._fourier import FourierFamily, coset_points, halved_axes
+from latticewave.planner.wavelets.families._fourier import FourierFamily, band_strides, coset_points
 from latticewave.planner.wavelets.families._masks import Mask
-from latticewave.planner.wavelets.levels import Level, box_sides, diagonal_of, shown_dilation
+from latticewave.planner.wavelets.levels import Level, box_sides, only_halves, shown_dilation
 from latticewave.planner.wavelets.problem import WaveletProblem
 from latticewave.planner.wavelets.weights import stencil
 
@@ -33,6 +33,7 @@ MAX_MASK_VALUES = 2**28
 """Bound on the points of a level times its bands. Planning holds the spectra of all its masks."""
 _MOST_TAPS = 128  # up to here, summing the taps is quicker than an FFT
 _MOST_SYMMETRIC = 9  # with more bands, kernels loop over whole complex tables anyway
+_MOST_INVERSE = 1e13  # the largest entry of a block's inverse; in single precision, rounding sets a lower bound
 
 
 def _spectrum(array: NDArray[Any], index: Coordinates) -> NDArray[Any]:
@@ -108,13 +109,12 @@ class _GivenMasks(Masks):
     def _axes(self) -> list[list[NDArray[Any]]] | None:
         """The one or two masks of each axis, if those of the level are their tensor products."""
         fine, cosets = self.level.fine, self.level.cosets
-        factors = diagonal_of(self.level.dilation)
-        if fine.order != "grid" or fine.ndim == 1 or not box_sides(fine) or max(factors or [3]) > 2:
+        if fine.order != "grid" or fine.ndim == 1 or not box_sides(fine) or not only_halves(self.level.dilation):
             return None
         return _masks.tensor_factors(self.masks, cosets, fine.shape)
 
     def _per_axis(self, aliases: Aliases, axes: list[list[NDArray[Any]]]) -> list[Factor]:
-        factors, strides = [], dict(halved_axes(aliases))
+        factors, strides = [], dict(band_strides(aliases))
         for k, (masks, h) in enumerate(zip(axes, aliases.frequencies(), strict=True)):
             n = len(masks[0])
             index = np.stack([(h + n // 2 * t) % n for t in range(len(masks))])
@@ -241,7 +241,7 @@ class TwoScale(FourierFamily):
         super().check(problem)
         if len(self.levels) != len(problem.levels):
             raise InvalidValueError(f"there are masks for {len(self.levels)} levels, but {len(problem.levels)} levels")
-        limit = min(1e13, 0.1 / float(np.finfo(problem.dtype).eps))
+        limit = min(_MOST_INVERSE, 0.1 / float(np.finfo(problem.dtype).eps))
         for index, (masks, level) in enumerate(zip(self.levels, problem.levels, strict=True)):
             _check_level(masks, level, index, problem.dtype)
             with windows.planning(aliases := self.aliases(problem, level)):

@@ -18,7 +18,7 @@ from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.limits import MAX_DIMENSION
-from latticewave.planner.wavelets.families._fourier import FourierFamily, axis_shifts, halved_axes, require_box
+from latticewave.planner.wavelets.families._fourier import FourierFamily, axis_shifts, band_strides, require_box
 from latticewave.planner.wavelets.levels import (
     Level,
     LevelDoesNotFitError,
@@ -47,7 +47,7 @@ class _ValleePoussinMasks(Masks):
 
     def factors(self, aliases: Aliases) -> list[Factor]:
         factors = []
-        for axis, stride in halved_axes(aliases):
+        for axis, stride in band_strides(aliases):
             n = aliases.fine.shape[axis]
             k = abs((aliases.frequencies()[axis] + n // 2) % n - n // 2)
             rho = np.clip((n // 4 - k) / self.ramps[axis], -1, 1)
@@ -112,11 +112,8 @@ class ValleePoussin(FourierFamily):
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "ValleePoussin":
         def exponent(value: Any) -> int | None:
-            return (
-                None
-                if value is None or (isinstance(value, float) and value == np.inf)
-                else checks.integer(value, "lam", 0)
-            )
+            is_infinite = value is None or (isinstance(value, float) and value == np.inf)
+            return None if is_infinite else checks.integer(value, "lam", 0)
 
         given = checks.fields(data, "vallee_poussin", [], {"c": 3, "lam": 0})
         c, lam = given["c"], given["lam"]
