@@ -63,12 +63,16 @@ def integer_vector(
     return tuple(integer(entry, f"each entry of {what}", least, hint=hint) for entry in value)
 
 
+def as_rows(value: Any) -> Any:
+    """A matrix of NumPy's or another package's, such as SymPy, as a sequence of rows. Anything else stays."""
+    if isinstance(value, np.ndarray):
+        return np.asarray(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
 def integer_matrix(value: Any, what: str, hint: str = "") -> Matrix:
     """The value as a square matrix of ints."""
-    if hasattr(value, "tolist") and not isinstance(value, np.ndarray):
-        value = value.tolist()
-    elif isinstance(value, np.ndarray):
-        value = np.asarray(value)
+    value = as_rows(value)
     if not is_sequence(value):
         raise InvalidTypeError(f"{what} must be a square matrix such as [[8, 4], [4, 8]], got {shown(value)}")
     if not 1 <= len(value) <= MAX_DIMENSION:

@@ -1,8 +1,10 @@
 """The errors that users see, and the import of optional packages."""
 
+import contextlib
 import importlib
 import sys
 import warnings
+from collections.abc import Iterator
 from types import ModuleType
 
 
@@ -24,6 +26,15 @@ class OutOfMemoryError(InvalidValueError, MemoryError):
 
 class MissingExtraError(InvalidValueError, ImportError):
     """An optional package is not installed."""
+
+
+@contextlib.contextmanager
+def needing(need: str) -> Iterator[None]:
+    """Say what needed the memory, if the system has no room for it."""
+    try:
+        yield
+    except MemoryError as error:
+        raise OutOfMemoryError(f"{need}, and the system has no room for that") from error
 
 
 def warn(message: str) -> None:

@@ -3,13 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from latticewave.planner.blocks.aliases import Aliases
 from latticewave.planner.blocks.factors import Factor
 from latticewave.planner.blocks.stage import Masks
-from latticewave.planner.errors import OutOfMemoryError
+from latticewave.planner.errors import needing
 
 MOST_VALUES = 3 << 24
 """Entries of a factor, over all frequencies, that are planned in one piece. That takes seconds and gigabytes."""
@@ -68,14 +68,9 @@ def sample(aliases: Aliases) -> Aliases:
     return replace(aliases, window=tuple(window))
 
 
-@contextmanager
-def planning(aliases: Aliases) -> Iterator[None]:
+def planning(aliases: Aliases) -> AbstractContextManager[None]:
     """Name the level whose factors find no room."""
-    try:
-        yield
-    except MemoryError as error:
-        raise OutOfMemoryError(
-            f"the spectra of {aliases.count} masks on {aliases.fine.size:,} points take up to"
-            f" {16 * aliases.count * aliases.sizes[0]:,} bytes, planning needs several copies, and the system has no"
-            " room for that"
-        ) from error
+    return needing(
+        f"the spectra of {aliases.count} masks on {aliases.fine.size:,} points take up to"
+        f" {16 * aliases.count * aliases.sizes[0]:,} bytes, planning needs several copies"
+    )

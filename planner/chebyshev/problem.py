@@ -36,6 +36,13 @@ _REAL, _COMPLEX = ("float64", "float32"), ("complex128", "complex64")
 _BANDS = (16, 32, 64, 128)
 
 
+def _condition(group: str, n: int, offset: tuple[float, ...]) -> float:
+    """That of the fold, in the 1-norm. Its own norm is 1, and a small n has no regular orbit to stand for the rest."""
+    every = kinds(group, n)
+    blocks = (kind.block(offset) for kind in (every[:1] if every[0].is_regular else every))
+    return float(max(np.linalg.cond(block, 1) / np.linalg.norm(block, 1) for block in blocks))
+
+
 def _checked_offset(value: Any, group: str, n: int, dtype: str) -> tuple[float, ...]:
     rank = rank_of(group)
     entries = value if checks.is_sequence(value) else [value.item() if isinstance(value, np.ndarray) else value]
@@ -51,7 +58,7 @@ def _checked_offset(value: Any, group: str, n: int, dtype: str) -> tuple[float, 
     if abs(heights - heights.round()).min() < _WALL:
         raise InvalidValueError(f"the offset {offset} lies on a wall of the alcove, where nodes coincide; {advice}")
     if offset != usual:
-        condition = np.linalg.cond(kinds(group, n)[0].block(offset), 1)
+        condition = _condition(group, n, offset)
         if not condition * np.finfo(dtype).eps < 0.1:
             raise InvalidValueError(
                 f"the offset {offset} is so near a wall of the alcove that the inverse has no correct digit in {dtype}"

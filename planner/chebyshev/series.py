@@ -1,5 +1,7 @@
 """Where a Chebyshev transform samples, and the value of a series anywhere, by direct summation in NumPy."""
 
+import math
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -9,31 +11,39 @@ from latticewave.planner.chebyshev.domain import alcove_around
 from latticewave.planner.chebyshev.problem import ChebyshevProblem
 from latticewave.planner.chebyshev.triangle import node_weights, squared_norms
 from latticewave.planner.chebyshev.weyl import Integers, weyl_group
+from latticewave.planner.lattices.coordinates import listing
 
 _CHUNK = 1 << 20  # elements in the largest temporary of a summation
 
 
+def _listing(problem: ChebyshevProblem, length: int) -> AbstractContextManager[None]:
+    return listing(math.prod(problem.sides), length)
+
+
 def weights(problem: ChebyshevProblem) -> Integers:
     """The weight λ of each coefficient."""
-    if problem.group == "C2":
-        k, degree = np.triu_indices(problem.n)
-        return np.stack([k, degree - k], -1, dtype=np.int64)
-    return np.stack(list(np.indices(problem.sides, np.int64)), -1)
+    with _listing(problem, problem.rank):
+        if problem.group == "C2":
+            k, degree = np.triu_indices(problem.n)
+            return np.stack([k, degree - k], -1, dtype=np.int64)
+        return np.stack(list(np.indices(problem.sides, np.int64)), -1)
 
 
 def nodes(problem: ChebyshevProblem) -> NDArray[np.float64]:
     """The angle θ of each value."""
-    if problem.group == "C2":
-        i, j = np.tril_indices(problem.n)
-        return np.asarray(np.stack([2 * i + 1, 2 * (i + j + 1)], -1) / (4 * problem.n))
-    return np.asarray(np.add(weights(problem), problem.offset) / problem.n)
+    with _listing(problem, problem.rank):
+        if problem.group == "C2":
+            i, j = np.tril_indices(problem.n)
+            return np.asarray(np.stack([2 * i + 1, 2 * (i + j + 1)], -1) / (4 * problem.n))
+        return np.asarray(np.add(weights(problem), problem.offset) / problem.n)
 
 
 def cubature(problem: ChebyshevProblem) -> NDArray[np.float64]:
     """The weight of each node in the mean over θ."""
-    if problem.group == "C2":
-        return node_weights(problem.n, np.equal(*np.tril_indices(problem.n)))
-    return np.full(problem.sides, 1 / problem.n**problem.rank)
+    with _listing(problem, 1):
+        if problem.group == "C2":
+            return node_weights(problem.n, np.equal(*np.tril_indices(problem.n)))
+        return np.full(problem.sides, 1 / problem.n**problem.rank)
 
 
 def cells(problem: ChebyshevProblem) -> NDArray[np.float64]:

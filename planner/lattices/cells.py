@@ -18,6 +18,7 @@ PATTERNS: dict[str, Matrix] = {
     "fcc": ((-1, 1, 1), (1, -1, 1), (1, 1, -1)),
 }
 """The matrix of each named lattice for n = 1."""
+_LONGEST = 1e100  # side of a cell: the squares of lengths and of wave numbers are then finite
 _HEIGHT = math.sqrt(3) / 2  # of an equilateral triangle
 _CELLS = {
     "hexagon": np.array([[2 * _HEIGHT, _HEIGHT], [0, 1.5]]),
@@ -46,15 +47,25 @@ def regular(matrix: Matrix) -> Floats:
 
 
 def checked(basis: ArrayLike, ndim: int) -> Floats:
-    """A user's `basis` as a regular matrix, or as its diagonal if only that, or a number, was given."""
+    """A user's `basis` as a regular matrix, or as its diagonal if it has no other entries."""
     cell = checks.real_array(basis, "basis")
     if cell.shape not in [(), (ndim,), (ndim, ndim)]:
         raise InvalidValueError(
             f"basis must have shape {(ndim, ndim)}, or be a diagonal of length {ndim} or one number; got {cell.shape}"
         )
-    if np.linalg.matrix_rank(cell) < ndim if cell.ndim == 2 else not cell.all():
-        raise InvalidValueError(f"basis is singular: {checks.shown(cell.tolist())} does not span a cell")
-    return cell if cell.ndim else np.full(ndim, cell)
+    if cell.ndim < 2:
+        cell = np.full(ndim, cell)
+    elif np.count_nonzero(cell) == np.count_nonzero(cell.diagonal()):
+        cell = cell.diagonal()
+    sides = abs(cell).max(axis=0) if cell.ndim == 2 else abs(cell)
+    if not sides.all() or (cell.ndim == 2 and np.linalg.matrix_rank(cell / sides.max()) < ndim):
+        raise InvalidValueError(f"basis is singular: {checks.shown(basis)} does not span a cell")
+    if sides.min() < 1 / _LONGEST or sides.max() > _LONGEST:
+        raise InvalidValueError(
+            f"the sides of basis must lie between {1 / _LONGEST:g} and {_LONGEST:g}, got {checks.shown(basis)};"
+            " use another unit of length"
+        )
+    return cell
 
 
 def as_matrix(basis: ArrayLike, ndim: int) -> Floats:

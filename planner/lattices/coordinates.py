@@ -4,13 +4,14 @@ A cell is a matrix, or a vector that stands for a diagonal one.
 """
 
 import math
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from latticewave.planner import checks
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError, OutOfMemoryError
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError, needing
 from latticewave.planner.lattices import brillouin, integers, orders
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.orders import GeneratorOrder, GridOrder, Order
@@ -23,21 +24,15 @@ _FINEST_AXIS = 2**44  # points that double precision tells apart to that toleran
 _COORDINATES_AT_ONCE = 1 << 16
 
 
-def _listing(order: Order, ndim: int) -> Floats:
-    """Room for one vector for each index."""
-    checks.within_point_limit(order.size, "listing this lattice")
-    try:
-        return np.empty((*order.shape, ndim))
-    except MemoryError:
-        raise OutOfMemoryError(
-            f"listing {order.size:,} vectors of length {ndim} needs {8 * order.size * ndim:,} bytes,"
-            " which is more than this computer gives"
-        ) from None
+def listing(count: int, ndim: int) -> AbstractContextManager[None]:
+    """Guard the making of so many vectors."""
+    checks.within_point_limit(count, "listing this lattice")
+    return needing(f"listing {count:,} vectors of length {ndim} needs {8 * count * ndim:,} bytes")
 
 
 def points(order: Order, ndim: int, cell: Floats | None) -> Floats:
     """The point y of every index, or cell·y."""
-    found, m = _listing(order, ndim), order.size
+    found, m = np.empty((*order.shape, ndim)), order.size
     if isinstance(order, GeneratorOrder):  # a few points at a time, since all their numerators would be as large again
         generator, step = orders.exact(order.generator, m * m), math.ceil(_COORDINATES_AT_ONCE / ndim)
         for start in range(0, m, step):
@@ -52,20 +47,17 @@ def points(order: Order, ndim: int, cell: Floats | None) -> Floats:
 
 def frequencies(matrix: Matrix, order: Order, cell: Floats | None) -> NDArray[Any]:
     """The centred integer frequency of every index, or its shortest wave vector in the cell, which is a matrix."""
-    shape = _listing(order, len(matrix)).shape
     bound = order.size * sum(abs(a) for row in matrix for a in row)
+    whole = np.empty((*order.shape, len(matrix)), orders.exact(0, bound // order.size).dtype)
     numerators = orders.centred(matrix, order.frequencies(orders.mesh(order.shape)))
-    sums = (
-        sum(a * orders.exact(u, bound) for a, u in zip(column, numerators, strict=True) if a)
-        for column in integers.transpose(matrix)
-    )
-    columns = [orders.exact(total // order.size, bound // order.size) for total in sums]
-    whole = np.stack([np.broadcast_to(column, order.shape) for column in columns], axis=-1)
+    for k, column in enumerate(integers.transpose(matrix)):
+        total = sum(a * orders.exact(u, bound) for a, u in zip(column, numerators, strict=True) if a)
+        whole[..., k] = total // order.size
     if cell is None:
         return whole
     dual = np.linalg.inv(cell)
     waves = whole.reshape(-1, len(matrix)).astype(np.float64) @ dual
-    return brillouin.shortest(waves, np.array(matrix, np.float64) @ dual).reshape(shape)
+    return brillouin.shortest(waves, np.array(matrix, np.float64) @ dual).reshape(whole.shape)
 
 
 def _index(found: orders.Coordinates, shape: tuple[int, ...]) -> Index:
@@ -108,7 +100,9 @@ def point_index(
     if given.shape[-1:] != (ndim,):
         raise InvalidValueError(f"points must have shape (..., {ndim}), got {given.shape}")
     if cell is not None:
-        y = given / cell if cell.ndim == 1 else given @ np.linalg.inv(cell).T
+        with np.errstate(over="ignore", invalid="ignore"):
+            y = given / cell if cell.ndim == 1 else given @ np.linalg.inv(cell).T
+        y = checks.real_array(y, "the points, in units of the basis,")
     rounding = float(np.finfo(np.float32).eps) if getattr(wanted, "dtype", None) == np.float32 else 0.0
     if isinstance(pattern, GridOrder):
         numerators, wrong = _on_grid(pattern, y % 1, rounding)

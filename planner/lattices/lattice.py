@@ -226,7 +226,9 @@ class Lattice:
         >>> Lattice.hex_grid(2, 2).points()[1].tolist()
         [[0.5, 0.25], [0.5, 0.75]]
         """
-        return coordinates.points(layout(self), self.ndim, None if basis is None else cells.checked(basis, self.ndim))
+        cell = None if basis is None else cells.checked(basis, self.ndim)
+        with coordinates.listing(self.size, self.ndim):
+            return coordinates.points(layout(self), self.ndim, cell)
 
     def frequencies(self, basis: ArrayLike | None = None) -> NDArray[Any]:
         """The frequency of each element of a spectrum, as an array of shape ``shape + (d,)``.
@@ -242,9 +244,9 @@ class Lattice:
         >>> Lattice.box([4]).frequencies().ravel().tolist()
         [0, 1, -2, -1]
         """
-        return coordinates.frequencies(
-            self._rows, layout(self), None if basis is None else cells.as_matrix(basis, self.ndim)
-        )
+        matrix, cell = self._rows, None if basis is None else cells.as_matrix(basis, self.ndim)
+        with coordinates.listing(self.size, self.ndim):
+            return coordinates.frequencies(matrix, layout(self), cell)
 
     def index(self, points: ArrayLike, basis: ArrayLike | None = None) -> tuple[NDArray[np.intp], ...]:
         """Where samples belong: ``x[lat.index(points)] = values``.
@@ -298,8 +300,12 @@ class Lattice:
         >>> Lattice.box((2, 3)).reorder([[0, 1, 2], [3, 4, 5]], "cycles").shape
         (6,)
         """
-        same = isinstance(order, str) and order == self._order
-        target, array = layout(self, None if same else _matrix_order(order)), np.asarray(x)
+        same, spectrum = isinstance(order, str) and order == self._order, checks.flag(spectrum, "spectrum")
+        target = layout(self, None if same else _matrix_order(order))
+        try:
+            array = np.asarray(x)
+        except ValueError:
+            raise InvalidValueError(f"the array is ragged: {checks.shown(x)}") from None
         if array.shape[-len(self.shape) :] != self.shape:
             raise InvalidValueError(f"expected an array whose shape ends in {self.shape}, got {array.shape}")
         if same:

@@ -1,5 +1,6 @@
 """A user's `dilation` and `levels`, as one integer matrix for each level."""
 
+import itertools
 from typing import Any
 
 from latticewave.planner import checks
@@ -11,10 +12,10 @@ from latticewave.planner.wavelets.levels import MAX_COSETS
 
 
 def _depth(value: Any) -> int:
-    """How deeply sequences nest, counted up to 4."""
+    """How deeply sequences nest, counted up to 4: 0 is a number, 1 a diagonal, 2 a matrix and 3 a list of those."""
     entries, depth = [value], 0
-    while depth < 4 and (entries := [entry for entry in entries if checks.is_sequence(entry)]):
-        entries, depth = [item for entry in entries for item in entry[:MAX_LEVELS]], depth + 1
+    while depth < 4 and (entries := list(filter(checks.is_sequence, map(checks.as_rows, entries)))):
+        entries, depth = [item for entry in entries for item in itertools.islice(entry, MAX_LEVELS)], depth + 1
     return depth
 
 
@@ -25,6 +26,12 @@ def _dilation(value: Any, ndim: int) -> Matrix:
     elif depth == 1:
         matrix = integers.diagonal(checks.integer_vector(value, "the dilation"))
     else:
+        rows = checks.as_rows(value)
+        if len(rows) != ndim and all(_depth(row) == 1 and len(row) == ndim for row in rows):
+            raise InvalidValueError(
+                f"the dilation {checks.shown(value)} is not square: a list of vectors is the rows of one matrix;"
+                " for one dilation on each level list matrices, as in [np.diag([2, 1]), np.diag([1, 2])]"
+            )
         matrix = checks.integer_matrix(value, "the dilation")
     if len(matrix) != ndim:
         some = f"; to transform only some axes, name them, as in axes={tuple(range(len(matrix)))}"
@@ -43,8 +50,7 @@ def _dilation(value: Any, ndim: int) -> Matrix:
 
 def as_dilations(value: Any, levels: Any, ndim: int) -> tuple[tuple[Matrix, ...], bool]:
     """One matrix per level, and whether the chain may end as soon as a level does not fit."""
-    if hasattr(value, "tolist") and not checks.is_sequence(value):
-        value = value.tolist()
+    value = checks.as_rows(value)
     count = None if levels is None else checks.integer(levels, "levels", 1, MAX_LEVELS)
     if _depth(value) < 3:
         return (_dilation(value, ndim),) * (count or MAX_LEVELS), count is None

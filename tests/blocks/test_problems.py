@@ -206,3 +206,8 @@ def test_32_dimensions(make, rng):
     assert "condition number" in deep.describe()[-1]
     expected = run(flat.schedule({}, Machine()), x)
     assert error(run(deep.schedule({}, Machine()), x.reshape(deep.lattice.shape)), expected) < 1e-15
+
+
+def test_explain_names_the_order_that_the_samples_have():
+    text = lw.plan_wavelet(lw.Lattice([[256, 0], [2, 4]]), X, lw.dirichlet()).explain()
+    assert "index map from grid order (256, 4) to grid order (2, 512)" in text

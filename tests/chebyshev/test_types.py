@@ -172,3 +172,24 @@ def test_what_is_new_is_stored_as_version_2(tmp_path):
 def test_the_largest_plans_are_explained_without_their_tables(group, n):
     tables = re.search(r"([\d,]+) bytes of tables", lw.plan_chebyshev(group, n).explain())[1]
     assert 2**34 < int(tables.replace(",", "")) < 16 * 2**34
+
+
+@pytest.mark.parametrize(("group", "n", "offset"), [("A1", 2, 0.5 + 1e-8), ("A2", 2, (0.2, 0.4 + 1e-8))])
+def test_an_offset_that_leaves_no_digit_is_refused_even_without_a_regular_orbit(group, n, offset):
+    plan = lw.plan_chebyshev(group, n, offset=offset)
+    units = np.eye(n ** len(plan.offset)).reshape(-1, *plan.input_shape)
+    assert np.linalg.cond(plan.evaluate(units, plan.nodes()).reshape(len(units), -1)) * np.finfo("f4").eps > 0.1
+    with pytest.raises(lw.LatticewaveError, match="no correct digit in complex64"):
+        lw.plan_chebyshev(group, n, "complex64", offset=offset)
+
+
+@pytest.mark.parametrize("method", ["nodes", "weights", "cubature", "coordinates"])
+def test_a_list_of_nodes_that_finds_no_room_says_its_size(method, monkeypatch):
+    def no_room(*_):
+        raise MemoryError
+
+    plan = lw.plan_chebyshev("C2", 4)
+    monkeypatch.setattr(np, "tril_indices", no_room)
+    monkeypatch.setattr(np, "triu_indices", no_room)
+    with pytest.raises(lw.LatticewaveError, match=r"listing 10 vectors .* bytes, and the system has no room"):
+        getattr(plan, method)()

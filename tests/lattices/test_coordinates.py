@@ -174,3 +174,31 @@ HEX, WIDE = Lattice.hex_grid(4, 4), Lattice.rank1(11, range(1, 41), "generator")
 def test_refusals(call, message):
     with pytest.raises(lw.LatticewaveError, match=message):
         call()
+
+
+@pytest.mark.parametrize("unit", [1e-99, 1e99])
+def test_wave_vectors_scale_with_any_allowed_unit_of_length(unit):
+    lattice = Lattice.hexagon(5)
+    lengths = [np.linalg.norm(scale * lattice.frequencies(scale * lattice.cell), axis=-1) for scale in (1, unit)]
+    np.testing.assert_allclose(*lengths, atol=1e-14)
+
+
+def test_a_diagonal_matrix_is_the_same_basis_as_its_diagonal():
+    assert Lattice.box((4, 4)).points(np.diag([1e-20, 1]))[1, 2].tolist() == [1e-20 / 4, 0.5]
+    rule = Lattice.rank1(7, range(1, 3001), "generator")
+    assert np.array_equal(rule.points(rule.cell), np.outer(range(7), range(1, 3001)) % 7 / 7)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda box: box.frequencies(1e200), "between 1e-100 and 1e.100"),
+        (lambda box: box.points([[1e-200, 1e-201], [0, 1e-200]]), "another unit"),
+        (lambda box: box.index([1e300, 0], basis=1e-50), "in units of the basis, must be finite"),
+        (lambda box: box.reorder(np.ones((4, 4)), "cycles", spectrum="no"), "True or False"),
+        (lambda box: box.reorder([[1, 2], [3]], "cycles"), "ragged"),
+    ],
+)
+def test_what_would_overflow_or_be_misread_is_refused(call, message):
+    with pytest.raises(lw.LatticewaveError, match=message):
+        call(Lattice.box((4, 4)))

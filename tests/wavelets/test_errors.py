@@ -1,10 +1,12 @@
 """Bad wavelet problems are refused before any compiling, with the cause and what would work."""
 
+from collections import deque
 from fractions import Fraction
 
 import numpy as np
 import pytest
 import pywt
+import sympy
 
 import latticewave as lw
 from latticewave import plan_wavelet as plan
@@ -26,6 +28,7 @@ VALUES = [
     (lambda: plan((8, 3), 2, "db2", 4), "nothing left to halve; 3 levels fit"),
     (lambda: plan(8, 2, "db2", 0), "levels must be at least 1"),
     (lambda: plan((8, 8), [[[2, 0], [0, 2]]] * 2, "db2", 3), "leave levels out"),
+    (lambda: plan((8, 8), [(2, 1), (1, 2), (2, 1)], "db2"), "rows of one matrix.*np.diag"),
     (lambda: plan((8, 8), 1, "db2"), "determinant of magnitude 2"),
     (lambda: plan((8, 8), [[1, 2], [2, 4]], lw.neville()), "has 0"),
     (lambda: plan((8, 8), 1.5, lw.neville()), "must be an integer"),
@@ -112,3 +115,11 @@ def test_refusals(kind, call, message):
     with pytest.raises(kind, match=message) as caught:
         call()
     assert isinstance(caught.value, lw.LatticewaveError)
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize("form", [np.array, np.matrix, sympy.Matrix, deque])
+def test_a_dilation_may_be_any_matrix_that_a_lattice_may_be(form):
+    expected = plan(lw.Lattice([[8, 0], [0, 8]]), QUINCUNX, lw.neville(), 2)._problem
+    for dilation in (form(QUINCUNX), [form(QUINCUNX)] * 2):
+        assert plan(lw.Lattice(form([[8, 0], [0, 8]])), dilation, lw.neville(), 2)._problem == expected
