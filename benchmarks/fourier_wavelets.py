@@ -155,10 +155,8 @@ def measure(case):
     assert plan.source  # the factors' tables are built, and nothing is compiled
     planning = time.perf_counter() - start
     tables = int(re.search(r"([\d,]+) bytes of tables", plan.explain())[1].replace(",", ""))
-    x, back = (
-        noise(np.random.default_rng(0), plan.input_shape, "float64"),
-        lw.empty_aligned(plan.input_shape, "float64"),
-    )
+    x = noise(np.random.default_rng(0), plan.input_shape, "float64")
+    back = lw.empty_aligned(x.shape, x.dtype)
     c, fft = plan.forward(x), lw.plan_rfft(case.lattice, threads=1)
     spectrum, peer = fft.forward(x), case.peer([case.lattice, *c.lattices])
     check(case.name, error(c.data, np.concatenate([band.ravel() for band in peer(x)])), 1e-13)
