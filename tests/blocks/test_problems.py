@@ -9,6 +9,7 @@ import pytest
 import latticewave as lw
 from latticewave.codegen.blocks.emitter import emit
 from latticewave.planner.schedule import Machine
+from latticewave.planner.wavelets.families._masks import least_determinant
 from latticewave.planner.wavelets.problem import WaveletProblem
 from tests.blocks import definitions as define
 from tests.blocks.support import HAAR, D, X, Y, problem
@@ -211,3 +212,17 @@ def test_32_dimensions(make, rng):
 def test_explain_names_the_order_that_the_samples_have():
     text = lw.plan_wavelet(lw.Lattice([[256, 0], [2, 4]]), X, lw.dirichlet()).explain()
     assert "index map from grid order (256, 4) to grid order (2, 512)" in text
+
+
+@pytest.mark.parametrize(
+    ("shape", "dilation", "masks", "is_constant"),
+    [((64,), 2, HAAR, True), ((64,), 2, LINEAR, True), ((16, 16), D, QUINCUNX, False), ((16, 16), 2, UNEVEN, False)],
+)
+def test_the_taps_bound_the_determinant_of_every_block(shape, dilation, masks, is_constant):
+    case = problem(shape, dilation, lw.two_scale(masks))
+    level, given = case.levels[0], case.family.levels[0]
+    spectra = [np.fft.fftn(mask.array(level.fine)).ravel() / abs(mask.values).sum() for mask in given]
+    coarse = np.ravel_multi_index(level.coarse.frequency_index(level.fine.frequencies()), level.coarse.shape)
+    blocks = np.transpose(spectra)[np.argsort(coarse.ravel())].reshape(-1, len(masks), len(masks))
+    least, bound = abs(np.linalg.det(blocks)).min(), least_determinant(given, level)
+    assert bound == pytest.approx(least, rel=1e-14) if is_constant else 0 < bound <= least * (1 + 1e-14)

@@ -2,7 +2,9 @@
 
 import functools
 import hashlib
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,10 +19,12 @@ from latticewave.planner.lattices import integers, orders
 from latticewave.planner.lattices.lattice import Lattice, layout, rows
 from latticewave.planner.lattices.orders import Coordinates
 from latticewave.planner.limits import MAX_ENTRY
+from latticewave.planner.wavelets.levels import Level, divide
 from latticewave.planner.wavelets.weights import weight
 
 ROUNDING = 8 * float(np.finfo(np.float64).eps)
 """Structure that holds to within this is taken as exact."""
+_MOST_TERMS = 1 << 16  # choices of one tap from each mask, in a determinant that is multiplied out
 
 
 def _numbers(value: Any, what: str) -> NDArray[Any]:
@@ -151,6 +155,29 @@ def on_lattices(given: Any, lattices: list[Lattice], what: str) -> list[Mask]:
         if not any(a % m for inverse, m in later for row in integers.multiply(inverse, rows(lattice)) for a in row):
             source, taps = len(masks) - 1, None
     return masks
+
+
+def least_determinant(masks: Sequence[Mask], level: Level) -> float:
+    """A lower bound, perhaps 0, on each block's |determinant|, with each mask's magnitudes scaled to sum to 1.
+
+    That is q^(q/2) times a polynomial in the coarse frequency, with a term for each choice of taps from different
+    cosets. It stays away from 0 if one coefficient outweighs the rest, as for Haar's wavelet and all lifting steps.
+    """
+    if not 0 < math.prod(len(mask.values) for mask in masks) <= _MOST_TERMS:
+        return 0.0
+    taps = []
+    for mask in masks:
+        places = [divide(level.dilation, offset) for offset in np.transpose(mask.offsets(level.fine)).tolist()]
+        shares = (mask.values / abs(mask.values).sum()).tolist()
+        taps.append([(shift, coset, share) for (shift, coset), share in zip(places, shares, strict=True)])
+    coefficients: dict[tuple[int, ...], complex] = defaultdict(complex)
+    for choice in itertools.product(*taps):
+        shifts, cosets, factors = zip(*choice, strict=True)
+        if len(set(cosets)) == len(masks):
+            sign = (-1) ** sum(a > b for a, b in itertools.combinations(cosets, 2))
+            coefficients[tuple(map(sum, zip(*shifts, strict=True)))] += sign * math.prod(factors)
+    sizes = list(map(abs, coefficients.values()))
+    return float(len(masks) ** (len(masks) / 2) * max(2 * max(sizes, default=0) - sum(sizes), 0))
 
 
 def tensor_factors(

@@ -33,6 +33,7 @@ MAX_MASK_VALUES = 2**28
 """Bound on the points of a level times its bands. Planning holds the spectra of all its masks."""
 _MOST_TAPS = 128  # up to here, summing the taps is quicker than an FFT
 _MOST_SYMMETRIC = 9  # with more bands, kernels loop over whole complex tables anyway
+_MOST_COFACTOR = 6  # of a matrix of up to MOST_EXPANDED rows whose entries are at most 1
 _MOST_INVERSE = 1e13  # the largest entry of a block's inverse; in single precision, rounding sets a lower bound
 
 
@@ -94,8 +95,7 @@ def _peaks(factor: Factor) -> NDArray[Any]:
 def _is_singular(factor: Factor, peaks: NDArray[Any], limit: float) -> NDArray[np.bool_]:
     """For each frequency, whether the inverse has an entry past the limit, with the columns scaled by their peaks."""
     with np.errstate(all="ignore"):
-        # Scaled so, no cofactor of a matrix of up to 4 rows reaches 6.
-        if factor.size <= MOST_EXPANDED and abs(factor.determinant()).min() * limit > 6 * peaks.prod() > 0:
+        if factor.size <= MOST_EXPANDED and abs(factor.determinant()).min() * limit > _MOST_COFACTOR * peaks.prod() > 0:
             return np.zeros(factor.values.shape[:-2], bool)
         return np.asarray(~(abs(factor.inverse().values) * peaks[:, None] < limit).all(axis=(-1, -2)))
 
@@ -162,6 +162,9 @@ class _GivenMasks(Masks):
 
     def singular_frequency(self, aliases: Aliases, limit: float) -> tuple[int, ...] | None:
         """A low frequency whose block, with each mask scaled to a peak of 1, has an inverse past the limit."""
+        is_small = aliases.count <= MOST_EXPANDED and self._is_short(aliases)
+        if is_small and _masks.least_determinant(self.masks, self.level) * limit > _MOST_COFACTOR:
+            return None
         if not windows.are_needed(self, aliases):
             singular = np.zeros(aliases.shape, bool)
             for factor in self.factors(aliases):
