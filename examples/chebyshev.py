@@ -6,8 +6,8 @@ Run ``python examples/chebyshev.py [picture.png]``. It needs Matplotlib.
 import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.figure import Figure
 
 import latticewave as lw
 
@@ -38,7 +38,8 @@ def integral(n):
 
 
 def main(path, sizes=SIZES):
-    figure, (*domains, errors) = plt.subplots(1, 4, figsize=(14, 3.6), layout="constrained")
+    figure = Figure(figsize=(14, 3.6), layout="constrained")
+    *domains, errors = figure.subplots(1, 4)
     theta = np.random.default_rng(0).uniform(size=(1000, 2))
     for group, axes in zip(("A2", "C2", "G2"), domains, strict=True):
         misses = [interpolation_error(lw.plan_chebyshev(group, n), theta) for n in sizes]
