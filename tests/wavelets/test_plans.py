@@ -189,7 +189,7 @@ def test_a_damaged_file_is_refused_or_is_another_problem(case, data):
 @pytest.mark.parametrize(
     "arguments",
     [
-        ((128, 256, 256), 2, "cdf97"),
+        ((32, 128, 1024), 2, "cdf97"),
         ((512, 512), 2, lw.coset_sum()),
         ((4097, 65), 2, lw.interval_spline(1, "bwavelet")),
     ],
