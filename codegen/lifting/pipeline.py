@@ -1,0 +1,99 @@
+"""Kernels for a tensor-product level that runs as a pipeline."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from latticewave.codegen.lifting import nested
+from latticewave.codegen.module import Kernels, Section, Tables
+from latticewave.codegen.rendering import render
+from latticewave.planner.lifting.pipeline.choice import Pipeline
+from latticewave.planner.lifting.pipeline.records import Records
+from latticewave.planner.lifting.pipeline.segments import segments, staging_bytes
+
+IMPORTS = (
+    *nested.IMPORTS,
+    "from latticewave.codegen.lifting.codelets.blocks import pipeline",
+    "from latticewave.planner.lifting.pipeline.walk import Edge",
+    "from latticewave.planner.lifting.stencils import DelayLine",
+)
+_HEADER_WORDS = 16
+
+
+def _table(records: Records, tables: Tables) -> int:
+    return tables.defer(records.count * records.nbytes, lambda: records.tables[0])
+
+
+def _sizes(pipeline: Pipeline, records: Records, tables: Tables) -> dict[str, int]:
+    """The numbers that the loop over the blocks reads from the start of the tables."""
+    walk, row, scratch = pipeline.walk, pipeline.walk.row, pipeline.scratch
+    if pipeline.is_quick:
+        sizes = {
+            "staging": scratch[-3],
+            "segments": tables.add(segments(walk, pipeline.pieces)),
+            "warm_steps": -walk.steps.start,
+        }
+    else:
+        evens, odds = (row.length,) * 2 if pipeline.level.splits else row.axis.lengths(row.length)
+        sizes = {"evens": evens, "odds": odds, "tail": walk.interior.stop}
+    sizes |= {"waste": scratch[-2], "records": _table(records, tables)}
+    if pipeline.is_fed:
+        sizes["high_records"] = _table(Records(pipeline, side=1), tables)
+        sizes["blocks"] = pipeline.warm_items + pipeline.blocks(0)
+    else:
+        sizes["warm_items"] = pipeline.warm_items
+    if len(pipeline.block) == 2:
+        sizes |= {"tile": pipeline.tile, "pitch": pipeline.memory(0), "memory": scratch[1]}
+    return sizes
+
+
+def _source(pipeline: Pipeline, records: Records, tables: Tables, name: str) -> str:
+    header = np.zeros(_HEADER_WORDS, np.int64)
+    tables.add(header)
+    sizes, lines = _sizes(pipeline, records, tables), pipeline.arithmetic.lines
+    header[: len(sizes)] = list(sizes.values())
+    return render(
+        "lifting/pipeline",
+        name=name,
+        stage=pipeline.level,
+        pipeline=pipeline,
+        lines=[line for i, line in enumerate(lines) if line not in lines[:i]],
+        records=records,
+        sizes=sizes,
+        staging_pitch=staging_bytes(pipeline.walk) * pipeline.is_quick,
+    )
+
+
+def _after_ghosts(blocks: Kernels, records: Records, name: str) -> Kernels:
+    """A first section makes the rows beyond the ends, in shared scratch."""
+    row, record_bytes = records.layout.walk.row, 8 * records.ghost_words
+    pitch = row.length * row.slab_bytes
+    start = blocks.tables.add(np.array([row.length * row.inner, pitch, record_bytes]))
+    blocks.tables.defer(records.ghosts * record_bytes, lambda: records.tables[1])
+    ghosts = Section(f"{name}_ghosts", records.ghosts, 1, start)
+    return replace(blocks, sections=(ghosts, *blocks.sections), shared_bytes=records.ghosts * pitch)
+
+
+def _with_fallback(blocks: Kernels, exact: Kernels, name: str) -> Kernels:
+    """A word of shared scratch tells the exact passes whether the pipeline met an integer too large for it."""
+    return replace(
+        blocks,
+        source=f"{blocks.source}\n\n\n{exact.source}",
+        sections=(Section(f"{name}_clear", 1), *blocks.sections, *exact.sections),
+        private_bytes=max(blocks.private_bytes, exact.private_bytes),
+        shared_bytes=8,
+    )
+
+
+def pipelined(pipeline: Pipeline, name: str) -> Kernels:
+    stage, records, tables, scratch = pipeline.level, Records(pipeline), Tables(), pipeline.scratch[-1]
+    source = _source(pipeline, records, tables, name)
+    if pipeline.is_fed:
+        feeder = nested.nested(stage, name, tables, "feeder", scratch)
+        return replace(feeder, source=f"{source}\n\n\n{feeder.source}", imports=IMPORTS)
+    items = records.count // pipeline.tile
+    section = Section(f"{name}_blocks", items, nested.ranges_per_thread(stage, items, pipeline.warm_items))
+    blocks = Kernels(source, (section,), IMPORTS, tables, scratch)
+    if pipeline.has_ghosts:
+        return _after_ghosts(blocks, records, name)
+    return _with_fallback(blocks, nested.nested(stage, name, tables, "fallback"), name) if stage.is_integer else blocks
