@@ -31,6 +31,7 @@ from latticewave.runtime.running import arrays
 METHODS = ("BayesShrink", "VisuShrink")
 _COARSENING = 16  # along each axis, by default. Coarser bands hold next to none of the noise
 _MOST_CHANNELS = 4
+_WIDEST_RANGE = 1e120
 _MARGIN = 2  # steps of the coarsest level. The seam of a periodic transform hardly shows farther away
 
 
@@ -103,6 +104,16 @@ def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float6
             f"sigma must be a number or broadcast to {others}, the axes that are not transformed; got {values.shape}"
         )
     return np.expand_dims(np.broadcast_to(values, others), axes)
+
+
+def _check_range(samples: NDArray[Any]) -> None:
+    """The estimates square the samples in double precision."""
+    parts = (samples.real, samples.imag) if samples.dtype.kind == "c" else (samples,)
+    peak = float(np.max([bound for part in parts for bound in (part.max(initial=0), -part.min(initial=0))]))
+    if not math.isfinite(peak):
+        raise InvalidValueError("the input has NaNs or infinities, which would spread; fill them in first")
+    if peak and not 1 / _WIDEST_RANGE <= peak <= _WIDEST_RANGE:
+        raise InvalidValueError(f"the input's largest magnitude is {peak:.3g}, too extreme to square; scale it first")
 
 
 def _with_every_axis(c: Coefficients, band: Band) -> NDArray[Any]:
@@ -183,8 +194,7 @@ def denoise(
     problem, chosen = setting.problem, setting.axes
     deviation = None if sigma is None else _given_deviation(sigma, array.shape, chosen)
     samples = arrays.as_input(array, Space(array.shape, problem.dtype))[0]
-    if not np.isfinite(samples).all():
-        raise InvalidValueError("the input has NaNs or infinities, which would spread; fill them in first")
+    _check_range(samples)
     if lattice is None and axes is None and array.ndim == 3 and 1 < array.shape[-1] <= _MOST_CHANNELS:
         warn(f"all axes of the shape {array.shape} are transformed; if the last holds colours, pass axes=(0, 1)")
     warn_of_lone_axes(problem, array.ndim - len(problem.item_shape))

@@ -152,3 +152,13 @@ def test_colours_that_are_transformed_get_a_warning(photograph):
 def test_bad_input(x, options, message):
     with pytest.raises(lw.LatticewaveError, match=message):
         lw.denoise(x, **options)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_scale_of_the_data_does_not_matter_or_is_refused(rng, sign):
+    x = np.sin(np.arange(256) / 9) + rng.normal(0, 0.2, 256)
+    scale = 2.0 ** (sign * 390)
+    np.testing.assert_allclose(lw.denoise(scale * x) / scale, lw.denoise(x), rtol=0, atol=1e-14)
+    for unit in (1, 1j):
+        with pytest.raises(lw.LatticewaveError, match="too extreme to square"):
+            lw.denoise(unit * 10.0 ** (sign * 200) * x)
