@@ -126,6 +126,9 @@ def test_a_shipped_plan_holds_a_described_problem_alone(name):
 
 
 def test_shipped_plans_are_what_they_say():
+    haar, corner = {0: 1, 1: 1, 2: 1}, [(a, b) for a in range(3) for b in range(3)]
+    example_3 = lw.plan_wavelet((81, 81), 3, lw.coset_sum(haar, haar, cosets=corner), 2)
+    assert lw.load_plan("wavelet-coset-sum-corner-81x81")._problem == example_3._problem
     lattices = {
         "fft-hexagon-64": lw.Lattice.hexagon(64),
         "fft-quincunx-256": lw.Lattice.quincunx(256),
