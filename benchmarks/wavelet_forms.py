@@ -12,8 +12,9 @@ from functools import partial
 
 import numpy as np
 import pywt
+from samples import error
 from timing import Table, check, duration, race
-from wavelets import QUINCUNX, WAYS, Case, error, main, pair, relative, shown
+from wavelets import QUINCUNX, WAYS, Case, main, pair, relative, shown
 
 import latticewave as lw
 

@@ -9,8 +9,9 @@ import argparse
 from functools import partial
 
 import numpy as np
+from samples import error
 from timing import Table, check, duration, geometric_mean, race
-from wavelets import QUINCUNX, error, noise, shown
+from wavelets import QUINCUNX, noise, shown
 
 import latticewave as lw
 from latticewave.planner.problem import Choices

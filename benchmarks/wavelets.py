@@ -19,6 +19,7 @@ from timeit import repeat
 import ndwt
 import numpy as np
 import pywt
+from samples import error
 from timing import Table, check, duration, geometric_mean, race, run_tables
 
 import latticewave as lw
@@ -38,10 +39,6 @@ start = time.perf_counter()
 lw.plan_wavelet(x.shape, 2, eval(sys.argv[2]), 3, threads=1).forward(x)
 print(time.perf_counter() - start)
 """
-
-
-def error(actual, expected):
-    return float(np.linalg.norm(np.subtract(actual, expected).ravel()) / np.linalg.norm(np.ravel(expected)))
 
 
 @lru_cache(maxsize=1)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.wavelets.problem import INTEGERS
+from latticewave.planner.wavelets.options import INTEGERS
 from latticewave.runtime.running import arrays
 from latticewave.runtime.running.runner import Runner
 

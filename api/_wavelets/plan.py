@@ -18,7 +18,8 @@ from latticewave._wavelets.overflow import widened
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.wavelets.problem import INTEGERS, Band, WaveletProblem
+from latticewave.planner.wavelets.options import INTEGERS
+from latticewave.planner.wavelets.problem import Band, WaveletProblem
 from latticewave.runtime.running import arrays
 
 _INTEGER_IMPULSE = 2**30  # so large that an integer plan's rounding hardly shows in a basis function

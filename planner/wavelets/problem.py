@@ -39,12 +39,12 @@ from latticewave.planner.wavelets.levels import (
 from latticewave.planner.wavelets.options import (
     FLAGS,
     FLOATS,
+    INTEGERS,
     Abilities,
     checked_boundary,
     checked_flags,
     dividing_axes,
 )
-from latticewave.planner.wavelets.options import INTEGERS as INTEGERS
 from latticewave.planner.wavelets.packets import Tree
 from latticewave.planner.wavelets.strided import transposing
 

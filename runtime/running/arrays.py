@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from latticewave.planner import placement
 from latticewave.planner.checks import shown
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError, OutOfMemoryError, warn
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError, OutOfMemoryError, needing, warn
 from latticewave.planner.schedule import Space
 from latticewave.runtime import host
 
@@ -68,10 +68,8 @@ def within_memory(nbytes: int, need: str) -> Iterator[None]:
     memory = host.memory_bytes()
     if memory is not None and nbytes > memory:
         raise OutOfMemoryError(f"{need}, and the computer has {memory:,} bytes of memory")
-    try:
+    with needing(need):
         yield
-    except MemoryError as error:
-        raise OutOfMemoryError(f"{need}, and the system has no room for that") from error
 
 
 def _large(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
