@@ -122,11 +122,8 @@ def main() -> None:
     parser.add_argument("--show", action="store_true", help="print the winners' settings and passes")
     options = parser.parse_args()
     columns = ("case", "dtype", "schedules", "estimate", "gain of the best knobs", "gain of the best cuts")
-    table, gains, rng = (
-        Table("FFT: the estimate against random schedules", columns),
-        [],
-        np.random.default_rng(options.seed),
-    )
+    table, gains = Table("FFT: the estimate against random schedules", columns), []
+    rng = np.random.default_rng(options.seed)
     for case in CASES:
         total, times, best = study(case, rng, options.count)
         gains.append([times["estimate"] / times[name] for name in ("knobs", "cuts")])

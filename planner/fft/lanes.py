@@ -74,6 +74,11 @@ def is_contiguous(view: View, name: str) -> bool:
     return abs(view.index.stride(name)) == (2 if view.imag == 1 else 1)
 
 
+def needs_transposing(view: View, name: str) -> bool:
+    """Whether the lanes lie apart in the view, while each line along this variable is contiguous."""
+    return not is_contiguous(view, LANE) and is_contiguous(view, name)
+
+
 def _scatter(context: Context, view: View, name: str) -> float:
     """How badly lanes along this loop suit the view, from 0 to 1. Short rows between them still share their pages."""
     if is_contiguous(view, name):

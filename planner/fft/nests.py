@@ -87,6 +87,10 @@ class Step:
     matrix: Matrix = ()
     ahead: tuple[Prefetch, ...] = ()
 
+    def backwards(self) -> "Step":
+        """From the targets to the sources, with the matrix transposed and every factor as it is."""
+        return replace(self, sources=self.targets, targets=self.sources, matrix=tuple(zip(*self.matrix, strict=True)))
+
     def transposed(self) -> "Step":
         """The adjoint of a step that copies, mixes or untangles."""
 
@@ -95,10 +99,9 @@ class Step:
 
         sources, targets = (
             tuple(replace(view, factors=conjugated(view.factors)) for view in views)
-            for views in (self.targets, self.sources)
+            for views in (self.sources, self.targets)
         )
-        matrix = tuple(zip(*self.matrix, strict=True))
-        return replace(self, sources=sources, targets=targets, twiddle=conjugated(self.twiddle), matrix=matrix)
+        return replace(self, sources=sources, targets=targets, twiddle=conjugated(self.twiddle)).backwards()
 
     def operations(self) -> int:
         """Real additions and multiplications for one line."""

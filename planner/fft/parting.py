@@ -7,11 +7,11 @@ ignored, as NumPy does.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from latticewave.planner.fft.factors import Twiddle
 from latticewave.planner.fft.indices import Index, variable
-from latticewave.planner.fft.nests import Matrix, Run, Step, View
+from latticewave.planner.fft.nests import Run, Step, View
 from latticewave.planner.fft.settings import Transform
 
 ENDS = ((1, 1), (0, 0), (1, -1), (0, 0))
@@ -42,26 +42,20 @@ class Parting:
         k, interior = variable(self.counter) + 1, self.transform.interior * (1 if self.transform.backward else 0.5)
         length = self.n if self.n % 2 else self.n // 2
         mirror, inner = k * -1 + length, [view.times(scale=interior) for view in spectra]
-        first = [self._at(spectra[0], 0)] + ([self._at(apart, 0 if self.n % 2 else length)] if apart else [])
-        both = [self._at(packed, k), self._at(packed, mirror)]
+        zero, both = (self._at(packed, 0),), (self._at(packed, k), self._at(packed, mirror))
+        first = (self._at(spectra[0], 0), *([self._at(apart, 0 if self.n % 2 else length)] if apart else []))
         if self.n % 2:
             rows = 2 * len(spectra)
-            ends = self._mix([self._at(packed, 0)], first, _PAIR_ENDS[:rows])
-            others = self._mix(both, [self._at(view, k) for view in inner], _PAIR[:rows])
+            ends = Step("mix", zero, first, 0, matrix=_PAIR_ENDS[:rows])
+            others = Step("mix", both, tuple(self._at(view, k) for view in inner), 0, matrix=_PAIR[:rows])
         else:
-            ends = self._mix([self._at(packed, 0)], first, ENDS)
+            ends = Step("mix", zero, first, 0, matrix=ENDS)
             twiddle = untangling(k, self.n, 1 if self.transform.backward else -1)
-            results = [self._at(inner[0], k), self._at(inner[0], mirror)]
-            others = self._directed(Step("untangle", tuple(both), tuple(results), 0, twiddle=(twiddle,)))
+            results = self._at(inner[0], k), self._at(inner[0], mirror)
+            others = Step("untangle", both, results, 0, twiddle=(twiddle,))
+        if self.transform.backward:
+            ends, others = ends.backwards(), others.backwards()
         return [run for run in (Run(1, ends), Run(length // 2, others)) if run.times]
 
     def _at(self, view: View, k: Index | int) -> View:
         return view.at({self.name: Index() + k})
-
-    def _directed(self, step: Step) -> Step:
-        return replace(step, sources=step.targets, targets=step.sources) if self.transform.backward else step
-
-    def _mix(self, packed: list[View], spectra: list[View], matrix: Matrix) -> Step:
-        """`matrix` takes the packed values to the spectra. Backward, its transpose applies."""
-        matrix = tuple(zip(*matrix, strict=True)) if self.transform.backward else matrix
-        return self._directed(Step("mix", tuple(packed), tuple(spectra), 0, matrix=matrix))

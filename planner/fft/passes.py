@@ -13,7 +13,7 @@ from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.convolution import InLanes
 from latticewave.planner.fft.factors import Factor, Twiddle
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
-from latticewave.planner.fft.lanes import Block, is_contiguous, vectorise
+from latticewave.planner.fft.lanes import Block, needs_transposing, vectorise
 from latticewave.planner.fft.nests import Body, Step, Task, View, fuse, nest
 from latticewave.planner.fft.radices import is_smooth, line_cost
 
@@ -86,7 +86,7 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
     extents = {each.name: each.n for each in sorted(lines, key=lambda each: -abs(view.index.stride(each.name)))}
     *outer, inner = extents
     alone = is_smooth(line.n) and len(_radices(context, line.n)) == 1 and line.name == inner
-    if block.lanes == 1 or is_contiguous(view, LANE) or not is_contiguous(view, inner) or (alone and not outer):
+    if block.lanes == 1 or not needs_transposing(view, inner) or (alone and not outer):
         return view, ()
     if alone and abs(view.index.stride(LANE)) <= context.cache_line * 4:
         return view, ()
@@ -110,8 +110,7 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
 def moved(block: Block, line: Line, far: View, near: View, inward: bool) -> Body:
     """Copy a block between memory and scratch. A contiguous line moves in whole cache lines, and its rest singly."""
     context, name, stride = block.context, line.name, abs(far.index.stride(line.name))
-    transposes = not is_contiguous(far, LANE) and is_contiguous(far, name)
-    legs = max(context.cache_line // stride, context.lanes) if transposes else 1
+    legs = max(context.cache_line // stride, context.lanes) if needs_transposing(far, name) else 1
     body: Body = ()
     for start, count, size in ((0, line.n // legs, legs), (line.n - line.n % legs, line.n % legs, 1)):
         if count:

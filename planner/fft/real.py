@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from latticewave.planner.fft.axes import as_input, as_output, digit_loops, fits_in_cache, passes, split
+from latticewave.planner.fft.axes import Axis, as_input, as_output, digit_loops, fits_in_cache, passes, split
 from latticewave.planner.fft.context import Context
-from latticewave.planner.fft.indices import LANE, Index, variable
-from latticewave.planner.fft.lanes import Block, elementwise, is_contiguous, vectorise
+from latticewave.planner.fft.indices import Index, variable
+from latticewave.planner.fft.lanes import Block, elementwise, needs_transposing, vectorise
 from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, Body, Task, View, fuse, nest
 from latticewave.planner.fft.panels import Loops, in_panels, panel_width, through_scratch
 from latticewave.planner.fft.parting import Parting
@@ -85,11 +85,14 @@ class Rows:
             return f"real rows of {self.n} as {self._length} complex numbers"
         return f"real rows of {self.n}, {'two at a time' if len(spectra) > 1 else 'as complex ones'}"
 
-    def _takes_lanes_from_rows(self, samples: View) -> bool:
-        context, lines = self.context, math.prod(self.loops.values())
+    def _axis(self, like: View) -> Axis:
+        """The digits of a packed row that lies among the other rows as in this view."""
+        row, lines = math.prod(self._inside(like).values()), math.prod(self.loops.values())
+        return split(self.context, self.name, self._length, row, lines)
 
-        axis = split(context, self.name, self._length, math.prod(self._inside(samples).values()), lines)
-        return len(axis.digits) == 1 and not axis.solo and lines > 1
+    def _takes_lanes_from_rows(self, samples: View) -> bool:
+        axis = self._axis(samples)
+        return len(axis.digits) == 1 and not axis.solo and math.prod(self.loops.values()) > 1
 
     def _even(self, samples: View, spectrum: View, edge: View) -> list[Task]:
         """Long rows go a panel at a time through scratch. Unlike the rows of a half spectrum, that is aligned."""
@@ -130,7 +133,7 @@ class Rows:
             rows, packed = samples.map(rewrite), block.scratch({name: length})
             far = near = [view.map(rewrite) for view in spectra]
             moves: Body = ()
-            if not is_contiguous(far[0], LANE) and is_contiguous(far[0], name):
+            if needs_transposing(far[0], name):
                 stages = [packed, packed.at({name: k * -1 + length})]
                 near = [stage.times(*view.factors, scale=view.scale) for view, stage in zip(far, stages, strict=False)]
                 count = self.n // 2 + self.n % 2
@@ -161,8 +164,7 @@ class Rows:
     def _dft(self, samples: View, packed: View) -> list[Task]:
         backward = self.transform.backward
         source, target = (packed, samples) if backward else (samples, packed)
-        row = math.prod(self._inside(target).values())
-        axis = split(self.context, self.name, self._length, row, math.prod(self.loops.values()))
+        axis = self._axis(target)
         views = as_input(source, [axis]), as_output(target, [axis])
         if source.buffer == target.buffer and len(axis.digits) > 1:
             return through_scratch(self.context, axis, self.loops, *views, 1)

@@ -12,8 +12,8 @@ from latticewave.planner.fft.axes import LONGEST_ROW, Axis, as_input, as_output,
 from latticewave.planner.fft.context import Context, dense
 from latticewave.planner.fft.cosines.packing import Packing
 from latticewave.planner.fft.cosines.waves import Wave
-from latticewave.planner.fft.indices import LANE, Index, variable
-from latticewave.planner.fft.lanes import VECTOR, Block, elementwise, is_contiguous, vectorise
+from latticewave.planner.fft.indices import Index, variable
+from latticewave.planner.fft.lanes import VECTOR, Block, elementwise, needs_transposing, vectorise
 from latticewave.planner.fft.nests import (
     ONCE,
     PRIVATE,
@@ -92,11 +92,12 @@ class _Lines:
         """One line to a lane. Memory is read in runs of several vectors, and the DFT takes one vector at a time."""
         context, machine = self.context, self.context.machine
         size = 2 * machine.vector_bytes * self._length
-        far = self.n * math.prod(self.loops.values()) * context.itemsize > machine.l2
-        run = (min(8 * context.settings.line, _LONGEST_RUN) if far else _SHORTEST_RUN) // machine.vector_bytes
-        vectors = max(1, (context.settings.block << 10) // size, min(run, machine.l2 // size))
         if self.target.index.stride(self.name) == 1:
             vectors = max(1, (context.settings.block << 10) // (4 * size))
+        else:
+            far = self.n * math.prod(self.loops.values()) * context.itemsize > machine.l2
+            run = (min(8 * context.settings.line, _LONGEST_RUN) if far else _SHORTEST_RUN) // machine.vector_bytes
+            vectors = max(1, (context.settings.block << 10) // size, min(run, machine.l2 // size))
         return vectorise(context, self.loops, [self.source, self.target], self._block, vectors, {})
 
     def _block(self, block: Block, rewrite: Callable[[Index], Index]) -> Body:
@@ -113,7 +114,7 @@ class _Lines:
 
     def _staged(self, block: Block, view: View, inward: bool) -> tuple[View, Body]:
         """If the lines are contiguous and not the lanes: scratch to stand in for them, and the transposing copy."""
-        if block.lanes == 1 or is_contiguous(view, LANE) or not is_contiguous(view, self.name):
+        if block.lanes == 1 or not needs_transposing(view, self.name):
             return view, ()
         stage = block.scratch({self.name: self.n}, real=view.imag is None)
         with self.context.scope("transposed load" if inward else "transposed store"):
