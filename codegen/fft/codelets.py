@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from latticewave.codegen.fft import butterflies
+from latticewave.codegen.fft.halves import InHalves
 from latticewave.codegen.fft.ports import Port, Table
 from latticewave.codegen.fft.quick import LOOPS
 from latticewave.codegen.intrinsics import codelet
@@ -66,6 +67,8 @@ class _Operand:
             self._places[j, part] = stretch, port.offset(j, unit.itemsize) + part * (not port.apart) * (port.imag or 0)
             if stretch not in self._starts:
                 self._starts[stretch] = address + (leg * j if stretch[0] else 0) + (imag if stretch[1] else 0)
+        if (port.lane or 0) < 0 and unit.lanes * unit.itemsize == 32:
+            unit = InHalves(unit)
         self._columns = {
             stretch: Columns(unit, start, [c for s, c in self._places.values() if s == stretch], lines, lanes)
             for stretch, start in self._starts.items()
