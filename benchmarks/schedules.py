@@ -65,8 +65,8 @@ def _factors(rng: np.random.Generator, n: int, allowed: Callable[[int], bool]) -
 
 @contextlib.contextmanager
 def _random_cuts(rng: np.random.Generator) -> Iterator[None]:
-    def digits(n: int, *_: int) -> tuple[int, ...]:
-        return _factors(rng, n, lambda d: d <= 256)
+    def digits(n: int, *_: int, ending: int = 0) -> tuple[int, ...]:
+        return (*digits(n // ending), ending) if ending else _factors(rng, n, lambda d: d <= 256)
 
     def steps(_: object, n: int) -> tuple[int, ...]:
         return cuts.setdefault(n, _factors(rng, n, lambda d: d <= 16 or d in (20, 25, 32)))

@@ -8,6 +8,7 @@ A quick codelet holds the three innermost loops too, and takes a record and a fr
 import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 from latticewave.codegen.fft import butterflies
@@ -21,7 +22,7 @@ from latticewave.codegen.vectors.index import Index, indices
 from latticewave.codegen.vectors.loops import counting
 from latticewave.codegen.vectors.unit import Unit
 
-__all__ = ["Port", "Table", "convolve", "copy", "dft", "mix", "untangle"]
+__all__ = ["Port", "Table", "convolve", "copy", "dft", "mix", "part", "untangle"]
 
 
 class _Factors:
@@ -189,6 +190,20 @@ def mix(dtype: str, matrix: Sequence[Sequence[float]], legs: int = 1, **layout: 
         parts = [part for value in map(x, numbers(layout["sources"])) for part in (value.re, value.im)]
         sums = [sum((part * Real(weight) for part, weight in zip(parts, row, strict=True)), Real()) for row in matrix]
         return zip(numbers(layout["targets"]), map(Complex, sums[::2], sums[1::2]), strict=True)
+
+    return _codelet(rule, dtype, legs=legs, **layout)
+
+
+def part(dtype: str, legs: int, **layout: Any) -> Any:
+    def rule(x: Callable[[int], Complex], factors: _Factors) -> Iterable[tuple[int, Complex]]:
+        pair = cache(lambda j: (x(j), x(legs + j).conjugate()))
+
+        def parted(leg: int) -> Complex:
+            a, b = pair(leg // 2)
+            return factors.apply((a - b) * -1j if leg % 2 else a + b, leg)
+
+        for k, value in butterflies.dft(legs, parted, -1):
+            yield (k, value) if k < legs // 2 else (2 * legs - 1 - k, value.conjugate())
 
     return _codelet(rule, dtype, legs=legs, **layout)
 

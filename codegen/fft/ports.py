@@ -59,6 +59,7 @@ def definition(step: Step, general: str, ports: Sequence[Port], twiddle: Sequenc
         "mix": f"legs={step.legs}, " * (step.legs > 1) + f"matrix={step.matrix}",
         "untangle": tables,
         "convolve": f"legs={step.legs}, {tables}",
+        "part": f"legs={step.legs}, {tables}",
     }[step.kind]
     count = len(step.sources)
     sources, targets = (", ".join(map(spelled, some)) for some in (ports[:count], ports[count:]))

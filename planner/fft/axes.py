@@ -34,6 +34,11 @@ class Axis:
     before: tuple[Factor, ...] = ()
     after: tuple[Factor, ...] = ()
 
+    @classmethod
+    def of(cls, name: str, sizes: Sequence[int]) -> "Axis":
+        """With digits of these sizes."""
+        return cls(name, {name if len(sizes) == 1 else f"{name}_{t}": size for t, size in enumerate(sizes)})
+
     @property
     def n(self) -> int:
         return math.prod(self.digits.values())
@@ -89,7 +94,7 @@ def split(context: Context, name: str, n: int, row: int, lines: int) -> Axis:
         sizes = radices.row_digits(n, settings.lead or 64, settings.row, settings.radix, lanes)
     else:
         sizes = (n,) * (n > 1)
-    return Axis(name, {name if len(sizes) == 1 else f"{name}_{t}": size for t, size in enumerate(sizes)})
+    return Axis.of(name, sizes)
 
 
 def digit_loops(axes: Sequence[Axis]) -> dict[str, int]:

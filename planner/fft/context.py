@@ -47,12 +47,15 @@ class Context:
         index, reals = dense(extents, 2)
         return View(buffer, index + self.reserve(buffer, reals))
 
+    def note(self, line: str) -> None:
+        self.outline.append("  " * self._depth + line)
+
     @contextmanager
     def scope(self, heading: str | None = None) -> Iterator[None]:
         """Private scratch that is reserved inside is free again after. Inner headings are indented in the outline."""
         used = self._used[PRIVATE]
         if heading:
-            self.outline.append("  " * self._depth + heading)
+            self.note(heading)
         self._depth += bool(heading)
         yield
         self._used[PRIVATE], self._depth = used, self._depth - bool(heading)

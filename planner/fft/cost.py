@@ -34,10 +34,11 @@ def _crowding(step: Step, view: View, itemsize: int) -> tuple[float, float]:
 
 
 def _count_step(step: Step, machine: Machine, itemsize: int) -> dict[str, float]:
-    transforms = {"dft": 1, "convolve": 2}.get(step.kind, 0)
+    transforms = {"dft": 1, "part": 1, "convolve": 2}.get(step.kind, 0)
     events: dict[str, float] = dict.fromkeys(prices.EVENTS, 0)
     events["call"] = 1
     events["arithmetic"] = transforms * arithmetic(step.legs)[0] if transforms else 8 * (step.kind != "copy")
+    events["arithmetic"] += 2 * step.legs * (step.kind == "part")
     events["spill"] = transforms * max(2 * step.legs + 4 - machine.registers, 0) * math.log2(step.legs)
     for factor in step.twiddle + tuple(f for view in step.sources + step.targets for f in view.factors):
         products = step.legs - factor.spares_first_leg()

@@ -80,19 +80,21 @@ class Factor(ABC):
 
 @dataclass(frozen=True)
 class Twiddle(Factor):
-    """exp(sign·2πi·j·k/modulus) for the indices (j, k)."""
+    """scale·exp(sign·2πi·j·k/modulus) for the indices (j, k)."""
 
     modulus: int
+    scale: float = 1.0
 
     def values(self, variables: Mapping[str, Any]) -> Complexes:
         j, k = (index.evaluate(variables) for index in self.indices)
-        return roots(j * k, self.modulus, self.sign)
+        values = roots(j * k, self.modulus, self.sign)
+        return values if self.scale == 1 else values * self.scale
 
     def spares_first_leg(self) -> bool:
-        return self.indices[0].variables() == {LEG} and not self.indices[0].constant
+        return self.indices[0].variables() == {LEG} and not self.indices[0].constant and self.scale == 1
 
     def halves(self) -> Iterator[tuple[Self, Self]]:
-        return self._halves_of(1)
+        return ((low, replace(high, scale=1.0)) for low, high in self._halves_of(1))
 
 
 @dataclass(frozen=True)

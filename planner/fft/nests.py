@@ -74,6 +74,8 @@ class Step:
     By kind: "dft" is a DFT of the legs; "copy" moves them; "mix" applies a real matrix to (re, im, re, im, …)
     of the live legs of one view after another;
     "untangle" takes (a, b) to (s + d, conj(s − d)) with s = a + conj(b) and d = twiddle·(a − conj(b));
+    "part" is a DFT of the legs a₀ + conj(b₀), (a₀ − conj(b₀))/i, a₁ + conj(b₁), … times the twiddle, and gives the
+    first target the first half of it, and the second the conjugates of the rest from its end;
     "convolve" is a DFT, a product with the twiddle and a DFT back, and gives a second target the first DFT.
     """
 
@@ -108,6 +110,7 @@ class Step:
         own = {
             "dft": arithmetic(self.legs)[1] if self.kind == "dft" else 0,
             "convolve": 2 * arithmetic(self.legs)[1] + 6 * self.legs if self.kind == "convolve" else 0,
+            "part": arithmetic(self.legs)[1] + 8 * self.legs if self.kind == "part" else 0,
             "untangle": 8 + 6 * len(self.twiddle),
             "mix": sum(max(sum(map(bool, row)) - 1, 0) for row in self.matrix),
         }.get(self.kind, 0)

@@ -7,13 +7,15 @@ ignored, as NumPy does.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from latticewave.planner.fft.factors import Twiddle
-from latticewave.planner.fft.indices import Index, variable
+from latticewave.planner.fft.indices import LEG, Index, variable
 from latticewave.planner.fft.nests import Run, Step, View
 from latticewave.planner.fft.settings import Transform
 
+LAST_DIGIT = 8
+"""The last digit of a row that is parted inside its last pass."""
 ENDS = ((1, 1), (0, 0), (1, -1), (0, 0))
 """From Z[0] to X[0] and X[h]."""
 _PAIR_ENDS = ((1, 0), (0, 0), (0, 1), (0, 0))
@@ -56,6 +58,27 @@ class Parting:
         if self.transform.backward:
             ends, others = ends.backwards(), others.backwards()
         return [run for run in (Run(1, ends), Run(length // 2, others)) if run.times]
+
+    def last_pass(self, packed: View, spectrum: View) -> list[Run]:
+        """Forward, from an even row whose DFT lacks the pass along its last digit.
+
+        The row then holds LAST_DIGIT short DFTs end to end, each of two real subsequences. Parted, those are the legs
+        of one butterfly of twice the radix, which gives the frequencies k and −k modulo their length. For k = 0 that
+        would be one more large codelet, so those few numbers are transformed and parted like a row of their own.
+        """
+        radix = 2 * LAST_DIGIT
+        length, k = self.n // radix, variable(self.counter) + 1
+
+        def legs(view: View) -> tuple[View, ...]:
+            starts = k, k * -1 + length
+            return tuple(replace(self._at(view, start + variable(LEG) * length), live=LAST_DIGIT) for start in starts)
+
+        twiddle = Twiddle((variable(LEG), k), -1, self.n, spectrum.scale * self.transform.interior / 2)
+        part = Step("part", legs(packed), legs(replace(spectrum, scale=1.0)), 0, radix, twiddle=(twiddle,))
+        zeros = (self._at(packed, variable(LEG) * length),)
+        few, their_spectrum = (self._at(view, variable(self.name) * length) for view in (packed, spectrum))
+        parted = replace(self, n=radix).runs(few, [their_spectrum], their_spectrum)
+        return [Run(1, Step("dft", zeros, zeros, 0, LAST_DIGIT)), *parted, Run(length // 2, part)]
 
     def _at(self, view: View, k: Index | int) -> View:
         return view.at({self.name: Index() + k})

@@ -108,21 +108,24 @@ def idle_lanes(lines: int, lanes: int) -> float:
 
 
 @lru_cache(maxsize=1024)
-def row_digits(n: int, lead: int, longest: int, largest: int, lanes: int, row: int = 1) -> tuple[int, ...]:
+def row_digits(
+    n: int, lead: int, longest: int, largest: int, lanes: int, row: int = 1, ending: int = 0
+) -> tuple[int, ...]:
     """The digits of a contiguous axis that is its own source of lanes (the four-step split).
 
     The last digit fills the lanes of the first pass, and the earlier ones those of each later pass. Each element
-    may be a short row.
+    may be a short row. `ending`, a proper divisor, fixes the last digit.
     """
     options = []
-    for first in divisors(n)[1:-1]:
+    for first in divisors(n // ending)[1:] if ending else divisors(n)[1:-1]:
         own = _digit_cost(first, lead, largest) if first <= lead or first in prime_factors(n) else math.inf
         if own == math.inf:
             continue
-        rest = column_digits(n // first, longest, largest)[1]
-        for last in set(rest):
+        rest = column_digits(n // (first * (ending or 1)), longest, largest)[1]
+        for last in {ending} if ending else set(rest):
             middle = list(rest)
-            middle.remove(last)
+            if not ending:
+                middle.remove(last)
             cost, done = (own + 20 * (not is_smooth(first))) * idle_lanes(last, lanes), first * row
             for size in [*middle, last]:
                 cost += (_digit_cost(size, longest, largest) + 20 * (not is_smooth(size))) * idle_lanes(done, lanes)

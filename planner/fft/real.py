@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from latticewave.planner.fft import radices
 from latticewave.planner.fft.axes import Axis, as_input, as_output, digit_loops, fits_in_cache, passes, split
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.indices import Index, variable
 from latticewave.planner.fft.lanes import Block, elementwise, needs_transposing, vectorise
 from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, Body, Task, View, fuse, nest
 from latticewave.planner.fft.panels import Loops, in_panels, panel_width, through_scratch
-from latticewave.planner.fft.parting import Parting
+from latticewave.planner.fft.parting import LAST_DIGIT, Parting
 from latticewave.planner.fft.passes import Line, block_pass, block_vectors, moved
-from latticewave.planner.fft.radices import is_smooth
 from latticewave.planner.fft.settings import Transform
 
 _Values = Mapping[str, Index]
@@ -115,7 +115,7 @@ class Rows:
         if self._takes_lanes_from_rows(samples):
             return [self._in_blocks(samples, spectra, second)]
         context, loops, around = self.context, dict(self.loops), {}
-        fill_their_own = context.settings.lead and is_smooth(self.n) and self.n > context.lanes**2
+        fill_their_own = context.settings.lead and radices.is_smooth(self.n) and self.n > context.lanes**2
         for name in sorted(loops, key=lambda name: -samples.index.stride(name)):
             lines = math.prod(loops.values())
             large = 2 * context.itemsize * self.n * lines > context.machine.l2 // 4
@@ -153,13 +153,34 @@ class Rows:
         in_place = self.n % 2 == 0 and not self.around and spectra[0].buffer != SOURCE
         packed = spectra[0].plain() if in_place else self._scratch(samples)
         parting = Parting(self.transform, self.name, self.n, self.context.name("k"))
+        fused = self._parts_in_last_pass(samples)
+        runs = parting.last_pass(packed, spectra[0]) if fused else parting.runs(packed, spectra, apart)
         steps = []
-        for number, (times, step) in enumerate(parting.runs(packed, spectra, apart)):
-            loops = {**self.loops, parting.counter: times} if number else self.loops
+        for times, step in runs:
+            is_counted = parting.counter in step.sources[0].index.variables()
+            loops = {**self.loops, parting.counter: times} if is_counted else self.loops
             steps += elementwise(self.context, loops, step, self.around)
         with self.context.scope(self._heading(spectra)):
-            transform = self._dft(samples, packed)
+            transform = self._all_but_last(samples, packed) if fused else self._dft(samples, packed)
         return steps + transform if self.transform.backward else transform + steps
+
+    def _parts_in_last_pass(self, samples: View) -> bool:
+        if not self.context.settings.parted or self.transform.backward or self._inside(samples):
+            return False
+        return self.n % (2 * LAST_DIGIT) == 0 and self._length > LAST_DIGIT and radices.is_smooth(self.n)
+
+    def _all_but_last(self, samples: View, packed: View) -> list[Task]:
+        """The passes before that of the last digit. They leave a short DFT for each of its values, end to end."""
+        context, settings, last = self.context, self.context.settings, self.context.name("last")
+        limits = settings.lead or 64, settings.row, settings.radix
+        *sizes, _ = radices.row_digits(self._length, *limits, context.lanes, ending=LAST_DIGIT)
+        axis = Axis.of(self.name, sizes)
+        source = samples.at({self.name: axis.input * LAST_DIGIT + variable(last)})
+        target = packed.at({self.name: axis.output + variable(last) * axis.n})
+        loops = {**self.loops, **axis.digits, last: LAST_DIGIT}
+        tasks = passes(context, [axis], loops, source, target, -1, around=self.around)
+        context.note(f"pass along the last digit ({LAST_DIGIT}), which parts the half spectrum")
+        return tasks
 
     def _dft(self, samples: View, packed: View) -> list[Task]:
         backward = self.transform.backward

@@ -31,8 +31,8 @@ def first_guess(transform: Transform, machine: Machine) -> Settings:
     return Settings(1, 16, 16, 64, 16, block, 256 if far else 0, 0, int(padded))
 
 
-def _options(transform: Transform, machine: Machine, guess: Settings) -> dict[str, tuple[int, ...]]:
-    """The values that are worth a look. Of limits that no axis reaches, one stands for all."""
+def _options(transform: Transform, machine: Machine, guess: Settings) -> list[tuple[str, tuple[int, ...]]]:
+    """The values that are worth a look, in turn. Of limits that no axis reaches, one stands for all."""
     lengths = {k: n for k, n in enumerate(transform.lengths) if n > 1}
     rows = {k: transform.stride(k, not transform.backward) for k in lengths}
     last = next((n for k, n in lengths.items() if rows[k] == 1), 1)  # the contiguous axis, if it is transformed
@@ -42,13 +42,18 @@ def _options(transform: Transform, machine: Machine, guess: Settings) -> dict[st
     def reached(limits: tuple[int, ...], n: int) -> tuple[int, ...]:
         return tuple(limit for below, limit in zip((0, *limits), limits, strict=False) if below < n)
 
-    return {
-        "prime": () if all(map(is_smooth, transform.lengths)) else (0, 1, 2, 3),
-        "lead": (0, *reached((8, 16, 64), last // 2)),
-        "line": reached((8, 16, 64, 256), max(outer, default=0)),
-        "row": reached((8, 16, 64, 256)[machine.registers >= 32 :], max(fills_lanes) // 8),
-        "block": (8,) if transform.count * transform.grid.size > 2**18 and guess.block <= 16 else (),
-    }
+    leads = (0, *reached((8, 16, 64), last // 2))
+    # Parting in the last pass gains nothing measurable beside other axes, and loses beyond the L2 cache.
+    is_real_row = transform.real and not (transform.backward or transform.waves or outer)
+    return [
+        ("prime", () if all(map(is_smooth, transform.lengths)) else (0, 1, 2, 3)),
+        ("lead", leads),
+        ("line", reached((8, 16, 64, 256), max(outer, default=0))),
+        ("row", reached((8, 16, 64, 256)[machine.registers >= 32 :], max(fills_lanes) // 8)),
+        ("lead", leads),  # the best one depends on the two since
+        ("block", (8,) if transform.count * transform.grid.size > 2**18 and guess.block <= 16 else ()),
+        ("parted", (1,) if is_real_row and last * transform.itemsize <= machine.l2 // 2 else ()),
+    ]
 
 
 def _exchanges(program: Program, transform: Transform, machine: Machine) -> float:
@@ -110,7 +115,7 @@ def solution(transform: Transform, machine: Machine, fixed: tuple[tuple[str, int
         best = _solve(transform, machine, solution(transform, machine, ()).settings._replace(**dict(fixed)))
     else:
         best = _solve(transform, machine, first_guess(transform, machine))
-        for name, values in _options(transform, machine, best.settings).items():
+        for name, values in _options(transform, machine, best.settings):
             others = (_solve(transform, machine, best.settings._replace(**{name: value})) for value in values)
             best = min([best, *others], key=lambda found: found.cycles + _exchanges(found.program, transform, machine))
     return prefetching(best, transform)

@@ -83,6 +83,8 @@ class Settings(NamedTuple):
     padded: int = 0
     """Whether a complex transform whose strides crowd the cache's sets keeps its data in padded scratch between the
     first pass and the last. That scratch is also aligned, as the target may not be."""
+    parted: int = 0
+    """Whether long real rows part their half spectra inside the last pass, where they can. It is no knob."""
     quick: int = 0
     """Whether to keep to the few kinds of step that have kernels for every size. It is no knob."""
 

@@ -1,10 +1,12 @@
 """The FFT by its definition, and plans whose choices a test fixes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from latticewave.planner.fft.problem import FftProblem
 from latticewave.planner.lattices.forms import as_lattice
-from latticewave.planner.schedule import Machine
+from latticewave.planner.schedule import Machine, Schedule
 
 
 def dense_matrix(lattice):
@@ -28,3 +30,9 @@ def half(spectrum):
 def schedule(lattice, dtype, choices=None, machine=None, direction="forward", norm="backward"):
     problem = FftProblem(as_lattice(lattice), dtype, norm)
     return problem.schedule(choices or {}, machine or Machine(64, 32)).towards(direction)
+
+
+def with_parting(steps, parted):
+    """The schedule, with the setting that only the estimate chooses."""
+    stage = steps.nodes[0].stage
+    return Schedule.chain(list(stage.spaces), [replace(stage, fixed=(*stage.fixed, ("parted", parted)))])

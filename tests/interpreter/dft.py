@@ -78,6 +78,11 @@ def _step(step, memory, variables):
         a, b = values[0], values[1].conj()
         turned = _product(step.twiddle, variables) * (a - b)
         values = [a + b + turned, (a + b - turned).conj()]
+    elif step.kind == "part":
+        a, b = values[0][..., : step.legs // 2], values[1][..., : step.legs // 2].conj()
+        parted = np.stack([a + b, (a - b) / 1j], axis=-1).reshape(shape)
+        spectrum = np.fft.fft(parted * _product(step.twiddle, variables))
+        values = [spectrum, spectrum[..., ::-1].conj()]
     elif step.kind == "mix":
         legs = [
             value[..., j]

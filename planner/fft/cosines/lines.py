@@ -127,7 +127,7 @@ class _Lines:
             sizes.append(rest)
         if len(sizes) < 2 or self.context.settings.prime >= 2:
             return in_block(block, Line(self.name, self._length, sign), z, z)
-        axis = Axis(self.name, {f"{self.name}_{t}": size for t, size in enumerate(sizes)})
+        axis = Axis.of(self.name, sizes)
         middle, lines = as_output(block.scratch({self.name: self._length}), [axis]), axis.lines(sign)
         body: Body = ()
         for line in lines:
