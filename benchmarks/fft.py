@@ -29,7 +29,7 @@ print(time.perf_counter() - start)
 
 def against_peers(title: str, cases: list[Case]) -> None:
     columns = [f"{name}, {threads}" for threads in ("1 thread", "2 threads") for name in ("time", "best peer", "gain")]
-    table, gains = Table(f"{title} (targets: geometric mean 1.6, none below 1)", ("case", "dtype", *columns)), []
+    table, gains = Table(f"{title} (targets: geometric mean 2, none below 1.25)", ("case", "dtype", *columns)), []
     for case in cases:
         cells = []
         for threads in (1, 2):
@@ -65,7 +65,7 @@ def avx2(_: int) -> None:
 def bergmann(_: int) -> None:
     ways = [(order, threads) for order in ("grid", "cycles") for threads in (1, 2)]
     table = Table(
-        "FFT: Bergmann's Table 1, [[2048, i], [0, 2048]] in complex128 (target: a spread of at most 1.5)",
+        "FFT: Bergmann's Table 1, [[2048, i], [0, 2048]] in complex128 (target: a spread of at most 1.3)",
         ("i", *(f"{order}, {threads} thread{'s' * (threads > 1)}" for order, threads in ways)),
     )
     shears, columns = [0, *(2**k for k in range(11))], []
@@ -91,7 +91,7 @@ def ratios(_: int) -> None:
         row(box((prime,), "complex128"), box((2 ** round(np.log2(prime)),), "complex128"), 6)
     row(box((509, 509), "complex128"), box((512, 512), "complex128"), 6)
     for shape in [(4096,), (2**20,), (256, 256), (2048, 2048), (1080, 1920), (243, 375), (128, 128, 128)]:
-        row(box(shape, "float64"), box(shape, "complex128"), 0.6)
+        row(box(shape, "float64"), box(shape, "complex128"), 0.55)
     small = box((4, 4), "complex128")
     x, y = arrays(small, small.plan())
     times = race({"ours": ours(small), "ducc0": partial(ducc0.fft.c2c, x, out=y)})

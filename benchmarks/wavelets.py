@@ -193,17 +193,31 @@ def coset_sums(_):
         ("256 × 256 × 256", (256, 256, 256), 2),
     ]:
         relative(table, f"relative cost per sample, {label}", Case(lattice, p, filters), base, 1.5, per_sample=True)
+
+
+def two_threads(_):
+    title = "Gain from a second thread in a loop, float64 (target: 1.7, or the copy's if that is lower)"
+    table = Table(title, ("filters", "shape", "forward / inverse", "a copy's"))
+    shapes = [(2**19,), (2**24,), (724, 724), (2048, 2048), (80, 80, 80), (256, 256, 256)]
+    cases = [("db4", shape, 2, "db4") for shape in shapes]
+    cases += [
+        ("coset sum", (2048, 2048), 2, lw.coset_sum()),
+        ("quincunx Neville", (2048, 2048), QUINCUNX, lw.neville(2)),
+    ]
     with ThreadPoolExecutor(1) as pool:
 
-        def copy_on_two_threads():
-            other = pool.submit(np.copyto, base.back[:1024], base.x[:1024])
-            np.copyto(base.back[1024:], base.x[1024:])
+        def copy_on_two_threads(case):
+            half = len(case.x) // 2
+            other = pool.submit(np.copyto, case.back[:half], case.x[:half])
+            np.copyto(case.back[half:], case.x[half:])
             other.result()
 
-        both = Case((2048, 2048), 2, filters, threads=2).calls("two ") | {"two copy": copy_on_two_threads}
-        times = race(base.calls() | {"copy": base.copy} | both)
-    gains = [times[key] / times[f"two {key}"] for key in (*WAYS, "copy")]
-    table.row("gain from two threads", pair(gains[:2], 2), f"≥ 1.6, or the copy's {gains[2]:.2f}")
+        for label, *arguments in cases:
+            one, two = Case(*arguments), Case(*arguments, threads=2)
+            copies = {"copy": one.copy, "two copy": partial(copy_on_two_threads, one)}
+            times = race(one.calls() | two.calls("two ") | copies, budget=1)
+            *gains, copy = (times[key] / times[f"two {key}"] for key in (*WAYS, "copy"))
+            table.row(label, shown(arguments[0]), pair(gains, 2), f"{copy:.2f}")
 
 
 def variants(_):
@@ -264,4 +278,4 @@ def main(description, tables):
 
 
 if __name__ == "__main__":
-    main(__doc__, [named, signals, further, copies, coset_sums, variants, memory, first_calls])
+    main(__doc__, [named, signals, further, copies, coset_sums, two_threads, variants, memory, first_calls])
