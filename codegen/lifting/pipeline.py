@@ -47,11 +47,8 @@ def _sizes(pipeline: Pipeline, records: Records, tables: Tables) -> dict[str, in
     return sizes
 
 
-def _source(pipeline: Pipeline, records: Records, tables: Tables, name: str) -> str:
-    header = np.zeros(_HEADER_WORDS, np.int64)
-    tables.add(header)
-    sizes, lines = _sizes(pipeline, records, tables), pipeline.arithmetic.lines
-    header[: len(sizes)] = list(sizes.values())
+def _source(pipeline: Pipeline, records: Records, sizes: dict[str, int], name: str) -> str:
+    lines = pipeline.arithmetic.lines
     return render(
         "lifting/pipeline",
         name=name,
@@ -87,13 +84,19 @@ def _with_fallback(blocks: Kernels, exact: Kernels, name: str) -> Kernels:
 
 def pipelined(pipeline: Pipeline, name: str) -> Kernels:
     stage, records, tables, scratch = pipeline.level, Records(pipeline), Tables(), pipeline.scratch[-1]
-    source = _source(pipeline, records, tables, name)
-    if pipeline.is_fed:
-        feeder = nested.nested(stage, name, tables, "feeder", scratch)
+    header = np.zeros(_HEADER_WORDS, np.int64)
+    tables.add(header)
+    # The source of passes names the place of their header, so that must come before any table of a varying size.
+    feeder = nested.nested(stage, name, tables, "feeder", scratch) if pipeline.is_fed else None
+    exact = nested.nested(stage, name, tables, "fallback") if stage.is_integer else None
+    sizes = _sizes(pipeline, records, tables)
+    header[: len(sizes)] = list(sizes.values())
+    source = _source(pipeline, records, sizes, name)
+    if feeder:
         return replace(feeder, source=f"{source}\n\n\n{feeder.source}", imports=IMPORTS)
     items = records.count // pipeline.tile
     section = Section(f"{name}_blocks", items, nested.ranges_per_thread(stage, items, pipeline.warm_items))
     blocks = Kernels(source, (section,), IMPORTS, tables, scratch)
     if pipeline.has_ghosts:
         return _after_ghosts(blocks, records, name)
-    return _with_fallback(blocks, nested.nested(stage, name, tables, "fallback"), name) if stage.is_integer else blocks
+    return _with_fallback(blocks, exact, name) if exact else blocks

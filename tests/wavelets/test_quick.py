@@ -17,6 +17,7 @@ CASES = {
     "mirrored integers": (PLANES[1:22], "cdf53", {"dtype": "int32", "boundary": "mirror"}),
     "colour": ([(*sides, 3) for sides in PLANES[::3]], "db2", {"axes": (0, 1), "mode": "smooth"}),
     "volumes": ([(3 + n % 4, 1 + 3 * n % 7, n) for n in (1, 2, 9, 30)], "db2", {"mode": "symmetric"}),
+    "fed volumes": ([(2 + 7 * n % 23, 2 + 3 * n % 7, n) for n in (2, 3, 9, 30)], "db4", {}),
     "convolutions": (PLANES[::4], "db13", {"mode": "zero"}),
 }
 
