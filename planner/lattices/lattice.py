@@ -300,7 +300,9 @@ class Lattice:
         >>> Lattice.box((2, 3)).reorder([[0, 1, 2], [3, 4, 5]], "cycles").shape
         (6,)
         """
-        same, spectrum = isinstance(order, str) and order == self._order, checks.flag(spectrum, "spectrum")
+        if isinstance(spectrum, str):  # "no" would count as true; 0, 1 and None mean what they say
+            checks.flag(spectrum, "spectrum")
+        same = isinstance(order, str) and order == self._order
         target = layout(self, None if same else _matrix_order(order))
         try:
             array = np.asarray(x)

@@ -202,3 +202,9 @@ def test_a_diagonal_matrix_is_the_same_basis_as_its_diagonal():
 def test_what_would_overflow_or_be_misread_is_refused(call, message):
     with pytest.raises(lw.LatticewaveError, match=message):
         call(Lattice.box((4, 4)))
+
+
+@pytest.mark.parametrize(("spectrum", "expected"), [(1, [0, 1, 2, 3]), (0, [0, 12, 9, 5]), (None, [0, 12, 9, 5])])
+def test_reorder_takes_a_number_or_none_as_its_flag(spectrum, expected):
+    moved = lw.Lattice.hex_grid(4, 4).reorder(np.arange(16).reshape(4, 4), "cycles", spectrum=spectrum)
+    assert moved.ravel()[:4].tolist() == expected
