@@ -10,7 +10,7 @@ import ducc0
 import numpy as np
 import peers
 import scipy.fft
-from fft_cases import relative_error
+from samples import error
 from timing import Table, check, duration, geometric_mean, race
 
 import latticewave as lw
@@ -52,18 +52,18 @@ def contest(shape: tuple[int, ...], name: str, dtype: str) -> tuple[dict[str, fl
     expected = getattr(scipy.fft, f"{family}n")(x.astype(np.longdouble), number)
     for peer, call in calls.items():
         y[...] = 0
-        check(f"{peer} on {name} of {shape}", relative_error(call(), expected), 20 * np.finfo(dtype).eps)
-    return race(calls, budget=0.7), relative_error(calls["latticewave"](), expected)
+        check(f"{peer} on {name} of {shape}", error(call(), expected), 20 * np.finfo(dtype).eps)
+    return race(calls, budget=0.7), error(calls["latticewave"](), expected)
 
 
 def against_peers(title: str, cases: list[Case]) -> None:
     table, gains = Table(title, ("case", "dtype", "time", "best peer", "gain", "error")), []
     for shape, name, dtype in cases:
-        times, error = contest(shape, name, dtype)
+        times, own_error = contest(shape, name, dtype)
         own, best = times.pop("latticewave"), min(times, key=times.__getitem__)
         gains.append(times[best] / own)
         table.row(
-            f"{name} of {'×'.join(map(str, shape))}", dtype, duration(own), best, f"{gains[-1]:.2f}", f"{error:.1e}"
+            f"{name} of {'×'.join(map(str, shape))}", dtype, duration(own), best, f"{gains[-1]:.2f}", f"{own_error:.1e}"
         )
     for label, summary in (("geometric mean", geometric_mean), ("least", min)):
         table.row(label, "", "", "", f"{summary(gains):.2f}", "")

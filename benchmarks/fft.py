@@ -14,7 +14,8 @@ from unittest import mock
 
 import ducc0
 import numpy as np
-from fft_cases import SUITE, Case, arrays, box, contest, drawn, ours, relative_error
+from fft_cases import SUITE, Case, arrays, box, contest, drawn, ours
+from samples import error
 from timing import Table, check, duration, geometric_mean, race, run_tables
 
 from latticewave import Lattice
@@ -124,7 +125,7 @@ def errors(_: int) -> None:
         for dtype in ("complex128", "complex64"):
             case = box(shape, dtype)
             x, _ = arrays(case, case.plan())
-            cells.append(relative_error(case.plan().forward(x), np.fft.fftn(x.astype(np.clongdouble))))
+            cells.append(error(case.plan().forward(x), np.fft.fftn(x.astype(np.clongdouble))))
             check(case.name, cells[-1], 20 * np.finfo(dtype).eps)
         table.row(case.name, *(f"{cell:.1e}" for cell in cells))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import peers
 import scipy.fft
+from samples import error
 from timing import check, race
 
 import latticewave as lw
@@ -72,10 +73,6 @@ def drawn(seed: int, count: int = 10) -> list[Case]:
     return cases
 
 
-def relative_error(actual: np.ndarray, expected: np.ndarray) -> float:
-    return float(np.linalg.norm((actual - expected).ravel()) / np.linalg.norm(expected.ravel()))
-
-
 def arrays(case: Case, plan: lw.FFTPlan) -> tuple[np.ndarray, np.ndarray]:
     """Random input and room for the output, aligned to 64 bytes."""
     batch = (case.batch,) * (case.batch > 1)
@@ -98,7 +95,7 @@ def ours(case: Case, threads: int = 1) -> peers.Call:
         spectrum = scipy.fft.fftn(lattice.reorder(x, "cycles"), axes=range(-len(lattice.cycles), 0))
         expected = Lattice(lattice.matrix, "cycles").reorder(spectrum, lattice.order, spectrum=True)
     kept = expected[(..., *map(slice, plan.output_shape))]
-    check(case.name, relative_error(plan.forward(x, y), kept), 20 * np.finfo(case.dtype).eps)
+    check(case.name, error(plan.forward(x, y), kept), 20 * np.finfo(case.dtype).eps)
     return lambda: plan.forward(x, y)
 
 
@@ -117,7 +114,7 @@ def contest(case: Case, threads: int = 1, only: str | None = None) -> dict[str, 
         expected = (np.fft.rfftn if case.is_real else np.fft.fftn)(x, axes=range(-len(shape), 0))
         for name, call in prepared.items():
             y[...] = 0
-            check(f"{name} on {case.name}", relative_error(call(), expected), 20 * np.finfo(case.dtype).eps)
+            check(f"{name} on {case.name}", error(call(), expected), 20 * np.finfo(case.dtype).eps)
             calls[name, shape] = call
     best: dict[str, float] = {}
     for (name, _), seconds in race(calls, settle=0.015 * (threads > 1)).items():

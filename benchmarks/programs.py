@@ -11,7 +11,8 @@ from functools import partial
 import ducc0
 import numpy as np
 import scipy.fft
-from fft_cases import arrays, box, drawn, relative_error
+from fft_cases import arrays, box, drawn
+from samples import error
 from timing import Table, check, duration, geometric_mean, race, run_tables
 
 import latticewave as lw
@@ -29,7 +30,7 @@ def _name(shape: tuple[int, ...]) -> str:
 
 def _checked(calls: dict[str, Callable[[], np.ndarray]], expected: np.ndarray) -> dict[str, float]:
     for name, call in calls.items():
-        check(name, relative_error(call(), expected), 20 * np.finfo(expected.dtype).eps)
+        check(name, error(call(), expected), 20 * np.finfo(expected.dtype).eps)
     return race(calls, budget=0.8)
 
 
@@ -61,7 +62,7 @@ def layouts(_: int) -> None:
         table.row(f"real 1024×1024, Fortran {words}: time over C order's", duration(times[orders]), ratio, "≤ 1.1")
     x, plan = _noise((2048, 2048)), lw.plan_fft((2048, 2048), norm="ortho", threads=1)
     expected = scipy.fft.fftn(x, norm="ortho")
-    check("in place", relative_error(plan.forward(x, x), expected), 1e-15)
+    check("in place", error(plan.forward(x, x), expected), 1e-15)
     times = race({"ours": partial(plan.forward, x, x), "ducc0": partial(ducc0.fft.c2c, x, inorm=1, out=x)})
     gain = f"{times['ducc0'] / times['ours']:.2f}"
     table.row("2048×2048 in place: gain over ducc0", duration(times["ours"]), gain, "≥ 1.5")

@@ -14,7 +14,8 @@ from functools import partial
 from unittest import mock
 
 import numpy as np
-from fft_cases import Case, arrays, box, relative_error
+from fft_cases import Case, arrays, box
+from samples import error
 from timing import Table, check, duration, geometric_mean, race
 
 from latticewave import Lattice
@@ -104,7 +105,7 @@ def study(case: Case, rng: np.random.Generator, count: int) -> tuple[int, dict[s
     def call(stage: Dft) -> Callable[[], None]:
         run = partial(Executor(Schedule.chain(list(stage.spaces), [stage]), 1).run, x, y, 1)
         run()
-        check(case.name, relative_error(y, expected), 20 * np.finfo(case.dtype).eps)
+        check(case.name, error(y, expected), 20 * np.finfo(case.dtype).eps)
         return run
 
     best = {"estimate": estimate}

@@ -18,7 +18,8 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
-from fft_cases import SUITE, relative_error
+from fft_cases import SUITE
+from samples import error
 from timing import Table, check, duration, geometric_mean, race
 
 import latticewave as lw
@@ -75,8 +76,8 @@ def gains(case, estimate, tuned):
     y = lw.empty_aligned(batch + tuned.output_shape, tuned.output_dtype)
     tolerance = 0 if x.dtype.kind == "i" else 50 * np.finfo(x.dtype).eps
     tuned.forward(x, y)
-    check(case.name, relative_error(y, np.asarray(estimate.forward(x))), tolerance)
-    check(f"{case.name}, round trip", relative_error(tuned.inverse(y, back), x), tolerance)
+    check(case.name, error(y, np.asarray(estimate.forward(x))), tolerance)
+    check(f"{case.name}, round trip", error(tuned.inverse(y, back), x), tolerance)
     # Copies of one plan differ in speed with the address of their scratch, so each side is the median of several.
     plans = [copy.copy(plan) for plan in (estimate, tuned) * (5 if x.nbytes < 2**20 else 3 if x.nbytes < 2**25 else 1)]
 
