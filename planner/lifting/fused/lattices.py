@@ -44,17 +44,21 @@ class FusedLattice(Fused[LatticeLevel]):
         return done, held
 
     @cached_property
-    def chunks(self) -> int:
-        """As many as leave each of them long beside the rows that they share."""
+    def _chunk(self) -> int:
+        """The last level's rows in a chunk: as few as leave it long beside the rows that it shares."""
         rows, (done, _) = self._sweeps[-1].rows, self._ranges(1)
         own = sum(level.coarse.size for level in self.levels) // rows  # the points for one row of the last level
         shared = sum(len(each) * sweeps.length for each, sweeps in zip(done, self._sweeps, strict=True)) - own
-        return max(1, rows * own // (CHUNK_MARGINS * max(shared, own)))
+        most_chunks = max(1, rows * own // (CHUNK_MARGINS * max(shared, own)))
+        return -(-rows // most_chunks)
+
+    @property
+    def chunks(self) -> int:
+        return -(-self._sweeps[-1].rows // self._chunk)
 
     def loops(self) -> list[Loop]:
         rows, dtype = self._sweeps[-1].rows, self.levels[0].dtype
-        size = -(-rows // self.chunks)
-        done, held = self._ranges(size)
+        done, held = self._ranges(self._chunk)
         rings = [0, *(ring_slots(s.rows, len(each)) or s.rows for s, each in zip(self._sweeps, held, strict=False)), 0]
 
         def place(buffer: str, points: int, start: int = 0) -> Place:
@@ -74,7 +78,7 @@ class FusedLattice(Fused[LatticeLevel]):
                     replace(level, rings=(rings[depth], rings[depth + 1])),
                     [fine, coarse, bands] if level.splits else [coarse, bands, fine],
                     items=range(start, start + len(done[depth])),
-                    step=size * sweeps.rows // rows,
+                    step=self._chunk * sweeps.rows // rows,
                 )
             )
-        return [Loop(-(-rows // size), calls if self.levels[0].splits else calls[::-1])]
+        return [Loop(self.chunks, calls if self.levels[0].splits else calls[::-1])]

@@ -95,8 +95,9 @@ class SpatialFamily(Family):
     def estimate(self, problem: WaveletProblem, machine: Machine) -> Choices:
         """Within the last cache the CPU prefetches a few streams well enough, and sweeps pay for every prefetch."""
         first = self.stage(problem, problem.levels[0], Tuning())
-        is_cached = problem.source.span[1] * len(first.bands) <= machine.l3
-        return {"ahead": 0} if isinstance(first, LatticeLevel) and is_cached and not problem.stationary else {}
+        if problem.stationary or not isinstance(first, LatticeLevel):
+            return {}
+        return {"ahead": 0} if problem.source.span[1] * len(first.bands) <= machine.l3 else {}
 
     def quick(self) -> Choices:
         return QUICK
