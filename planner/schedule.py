@@ -1,7 +1,7 @@
-"""What every transform lowers to: frozen stages, wired together by regions of memory.
+"""What every transform lowers to: frozen stages, wired together by subarrays of a few buffers.
 
-A stage reads its source regions, never changes them, and fills its target regions. Each region is written once and
-read once, so a schedule runs backwards by reversing its nodes and exchanging sources with targets.
+A stage reads its source subarrays, never changes them, and fills its target subarrays. Each is written once and read
+once, so a schedule runs backwards by reversing its nodes and exchanging sources with targets.
 """
 
 import math
@@ -43,13 +43,13 @@ class Space:
     def nbytes(self) -> int:
         return self.size * np.dtype(self.dtype).itemsize
 
-    def region(self, buffer: str) -> "Region":
+    def subarray(self, buffer: str) -> "Subarray":
         """A whole buffer that holds one item."""
-        return Region(buffer, self.size, self.dtype)
+        return Subarray(buffer, self.size, self.dtype)
 
 
 @dataclass(frozen=True)
-class Region:
+class Subarray:
     """`size` consecutive elements, `offset` elements into INPUT, OUTPUT, or a temporary of any other name."""
 
     buffer: str
@@ -65,7 +65,7 @@ class Region:
 
 
 class Stage(ABC):
-    """One map between regions. Subclasses are frozen dataclasses; equal stages share their kernels and tables."""
+    """One map between subarrays. Subclasses are frozen dataclasses; equal stages share their kernels and tables."""
 
     kind: ClassVar[str]
     """Its key in `codegen.module.EMITTERS`, and the stem of its kernels' names."""
@@ -93,18 +93,18 @@ class Stage(ABC):
 
 @dataclass(frozen=True)
 class Node:
-    """A stage in its place. Sources and targets are at most three regions together."""
+    """A stage in its place. Sources and targets are at most three subarrays together."""
 
     stage: Stage
-    sources: tuple[Region, ...]
-    targets: tuple[Region, ...]
+    sources: tuple[Subarray, ...]
+    targets: tuple[Subarray, ...]
 
-    def moved(self, places: Mapping[str, Region]) -> "Node":
-        """The same, with each of the named buffers at the start of another region."""
+    def moved(self, places: Mapping[str, Subarray]) -> "Node":
+        """The same, with each of the named buffers at the start of another subarray."""
 
-        def move(region: Region) -> Region:
-            place = places.get(region.buffer)
-            return replace(region, buffer=place.buffer, offset=place.offset + region.offset) if place else region
+        def move(subarray: Subarray) -> Subarray:
+            place = places.get(subarray.buffer)
+            return replace(subarray, buffer=place.buffer, offset=place.offset + subarray.offset) if place else subarray
 
         return Node(self.stage, tuple(map(move, self.sources)), tuple(map(move, self.targets)))
 
@@ -121,12 +121,12 @@ class Schedule:
     def chain(cls, spaces: list[Space], stages: list[Stage]) -> Self:
         """Stages in a row: stage i takes spaces[i] to spaces[i + 1]."""
         names = [INPUT, *(f"link{i}" for i in range(1, len(stages))), OUTPUT]
-        regions = [space.region(name) for space, name in zip(spaces, names, strict=True)]
-        nodes = (Node(stage, (regions[i],), (regions[i + 1],)) for i, stage in enumerate(stages))
+        subarrays = [space.subarray(name) for space, name in zip(spaces, names, strict=True)]
+        nodes = (Node(stage, (subarrays[i],), (subarrays[i + 1],)) for i, stage in enumerate(stages))
         return cls(spaces[0], spaces[-1], tuple(nodes))
 
     def _backwards(self, stages: list[Stage]) -> "Schedule":
-        exchanged = {INPUT: self.domain.region(OUTPUT), OUTPUT: self.codomain.region(INPUT)}
+        exchanged = {INPUT: self.domain.subarray(OUTPUT), OUTPUT: self.codomain.subarray(INPUT)}
         nodes = [Node(s, n.targets, n.sources).moved(exchanged) for s, n in zip(stages, self.nodes, strict=True)]
         return Schedule(self.codomain, self.domain, tuple(reversed(nodes)))
 

@@ -28,19 +28,21 @@ class _Writer:
 
     def table(self, loop: Loop) -> int:
         """Private scratch holds four addresses, the temporaries, and the calls' shared and private scratch."""
-        regions = [place.region for call in loop.calls for place in call.places if place.region.buffer not in OPERANDS]
+        subarrays = [
+            place.subarray for call in loop.calls for place in call.places if place.subarray.buffer not in OPERANDS
+        ]
         temporaries, shared = {}, module.ALIGNMENT
-        for buffer in dict.fromkeys(region.buffer for region in regions):
+        for buffer in dict.fromkeys(subarray.buffer for subarray in subarrays):
             temporaries[buffer] = shared
-            shared += aligned(max(region.span[1] for region in regions if region.buffer == buffer))
+            shared += aligned(max(subarray.span[1] for subarray in subarrays if subarray.buffer == buffer))
         kernels = [self._emitted[call.stage][0] for call in loop.calls]
         private = shared + aligned(max(each.shared_bytes for each in kernels))
         self.scratch = max(self.scratch, private + max(each.private_bytes for each in kernels))
 
         def operand(place: Place) -> tuple[int, int]:
-            buffer, step = place.region.buffer, place.step * np.dtype(place.region.dtype).itemsize
+            buffer, step = place.subarray.buffer, place.step * np.dtype(place.subarray.dtype).itemsize
             base = OPERANDS.index(buffer) if buffer in OPERANDS else 3
-            return 4 * (temporaries.get(buffer, 0) + place.region.span[0]) + base, 4 * step
+            return 4 * (temporaries.get(buffer, 0) + place.subarray.span[0]) + base, 4 * step
 
         start, words = self.tables.nbytes, [0, shared, private]
         for (stage, places, items, step), each in zip(loop.calls, kernels, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 
 from latticewave.planner.lifting.stages import TensorLevel
 from latticewave.planner.lifting.transpose import Transpose
-from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 
 _VECTORS = 4  # items in a group, in vectors
 _LONGEST_ROW = 8  # in vectors: longer rows fill the lanes well enough
@@ -25,13 +25,13 @@ def grouped(schedule: Schedule, machine: Machine) -> tuple[int, Schedule] | None
         return None
     count = _VECTORS * lanes
 
-    def widened(region: Region) -> Region:
-        name = {INPUT: "sample lanes", OUTPUT: "coefficient lanes"}.get(region.buffer, region.buffer)
-        return Region(name, region.size * count, region.dtype, region.offset * count)
+    def widened(subarray: Subarray) -> Subarray:
+        name = {INPUT: "sample lanes", OUTPUT: "coefficient lanes"}.get(subarray.buffer, subarray.buffer)
+        return Subarray(name, subarray.size * count, subarray.dtype, subarray.offset * count)
 
-    def transposing(space: Space, buffer: str) -> tuple[Transpose, tuple[Region], tuple[Region]]:
+    def transposing(space: Space, buffer: str) -> tuple[Transpose, tuple[Subarray], tuple[Subarray]]:
         stage = Transpose((count, space.size), (1, 0), space.dtype, machine)
-        return stage, (Region(buffer, count * space.size, space.dtype),), (widened(space.region(buffer)),)
+        return stage, (Subarray(buffer, count * space.size, space.dtype),), (widened(space.subarray(buffer)),)
 
     nodes = [Node(*transposing(domain, INPUT))]
     for level, node in zip(levels, schedule.nodes, strict=True):

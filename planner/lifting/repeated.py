@@ -4,7 +4,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
-from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule, Stage
+from latticewave.planner.schedule import INPUT, OUTPUT, Schedule, Stage, Subarray
 
 OPERANDS = ("first operand", "second operand", "third operand")
 
@@ -12,7 +12,7 @@ OPERANDS = ("first operand", "second operand", "third operand")
 class Place(NamedTuple):
     """An operand of a call, in one of the OPERANDS or in a temporary. It moves on by `step` elements with each turn."""
 
-    region: Region
+    subarray: Subarray
     step: int = 0
 
 
@@ -49,9 +49,9 @@ class Repeated(Looping):
     def loops(self) -> list[Loop]:
         outer = {INPUT: (OPERANDS[0], self.schedule.domain.size), OUTPUT: (OPERANDS[1], self.schedule.codomain.size)}
 
-        def place(region: Region) -> Place:
-            buffer, step = outer.get(region.buffer, (region.buffer, 0))
-            return Place(replace(region, buffer=buffer), step)
+        def place(subarray: Subarray) -> Place:
+            buffer, step = outer.get(subarray.buffer, (subarray.buffer, 0))
+            return Place(replace(subarray, buffer=buffer), step)
 
         return [Loop(self.count, [Call(n.stage, list(map(place, n.sources + n.targets))) for n in self.schedule.nodes])]
 

@@ -175,7 +175,7 @@ class TensorLevel(Level):
 
     @cached_property
     def starts(self) -> dict[Offset, int]:
-        """Where each band starts in its region, in samples."""
+        """Where each band starts in its subarray, in samples."""
         sizes = [math.prod(shape) for shape in self.bands.values()]
         return dict(zip(self.bands, [0, 0, *itertools.accumulate(sizes[1:])], strict=False))
 

@@ -11,7 +11,7 @@ from functools import cache
 
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.repeated import Repeated
-from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 from latticewave.planner.wavelets.levels import Coset, Level, LevelDoesNotFitError, Shape
 
 Tree = tuple[tuple[Level, ...], ...]
@@ -66,7 +66,7 @@ def nodes(tree: Tree, alone: Callable[[int, Level], Schedule], machine: Machine)
         if index == len(tree) - 1:
             return top
         dtype = top.domain.dtype
-        bands, leaves = Region(f"packets{index}", 0, dtype), Region(OUTPUT, 0, dtype)
+        bands, leaves = Subarray(f"packets{index}", 0, dtype), Subarray(OUTPUT, 0, dtype)
         result = [node.moved({OUTPUT: bands}) for node in top.nodes]
         for split, equals in itertools.groupby(_below(tree, index, level)):
             below, count = subtree(index + 1, split), len(list(equals))

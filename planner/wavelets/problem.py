@@ -24,7 +24,7 @@ from latticewave.planner.lifting.modes import MODES, PADDING
 from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.placement import Placement
 from latticewave.planner.problem import Choices, Layout, Problem
-from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 from latticewave.planner.wavelets import families, packets, stationary
 from latticewave.planner.wavelets.dilations import as_dilations
 from latticewave.planner.wavelets.levels import (
@@ -72,7 +72,7 @@ class Family(Abilities, ABC):
 
     @abstractmethod
     def nodes(self, problem: "WaveletProblem", choices: Choices, machine: Machine) -> list[Node]:
-        """The forward transform of all levels, from `problem.source` to the regions of `problem.bands`."""
+        """The forward transform of all levels, from `problem.source` to the subarrays of `problem.bands`."""
 
     def knobs(self, problem: "WaveletProblem") -> Mapping[str, tuple[int, ...]]:
         """See `Problem.knobs`."""
@@ -288,17 +288,17 @@ class WaveletProblem(Problem):
         return Space(self.item_shape, self.dtype), Space((self.size,), self.dtype)
 
     @property
-    def source(self) -> Region:
-        return Region(INPUT, self.count * self.lattice.size, self.dtype)
+    def source(self) -> Subarray:
+        return Subarray(INPUT, self.count * self.lattice.size, self.dtype)
 
-    def region(self, band: Band) -> Region:
+    def subarray(self, band: Band) -> Subarray:
         """Where a band belongs in the output."""
-        return Region(OUTPUT, band.size, self.dtype, band.offset)
+        return Subarray(OUTPUT, band.size, self.dtype, band.offset)
 
-    def details(self, level: int) -> Region:
+    def details(self, level: int) -> Subarray:
         """Where the detail bands of a level belong, end to end."""
         bands = [band for band in self.bands[1:] if band.level == level]
-        return Region(OUTPUT, sum(band.size for band in bands), self.dtype, bands[0].offset)
+        return Subarray(OUTPUT, sum(band.size for band in bands), self.dtype, bands[0].offset)
 
     def schedule(self, choices: Choices, machine: Machine) -> Schedule:
         def alone(index: int, level: Level) -> Schedule:

@@ -6,7 +6,7 @@ are those of the plain one, with the batch axes behind each.
 
 from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.problem import Layout
-from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 
 
 def _from_memory(space: Space, batch: tuple[int, ...], order: tuple[int, ...], machine: Machine) -> Transpose:
@@ -20,11 +20,11 @@ def transposing(levels: Schedule, samples: Space, results: Space, layout: Layout
     inwards = _from_memory(samples, layout.batch, layout.samples, machine)
     outwards = _from_memory(results, layout.batch, layout.results, machine)
     domain, codomain = Space(inwards.shape, samples.dtype), Space(outwards.shape, results.dtype)
-    places, before, after = dict[str, Region](), list[Node](), list[Node]()
+    places, before, after = dict[str, Subarray](), list[Node](), list[Node]()
     if not inwards.is_copy:
-        places[INPUT] = domain.region("ordered samples")
-        before.append(Node(inwards, (domain.region(INPUT),), (places[INPUT],)))
+        places[INPUT] = domain.subarray("ordered samples")
+        before.append(Node(inwards, (domain.subarray(INPUT),), (places[INPUT],)))
     if not outwards.is_copy:
-        places[OUTPUT] = codomain.region("ordered coefficients")
-        after.append(Node(outwards.inverse(), (places[OUTPUT],), (codomain.region(OUTPUT),)))
+        places[OUTPUT] = codomain.subarray("ordered coefficients")
+        after.append(Node(outwards.inverse(), (places[OUTPUT],), (codomain.subarray(OUTPUT),)))
     return Schedule(domain, codomain, (*before, *(node.moved(places) for node in levels.nodes), *after))

@@ -11,10 +11,10 @@ def place(schedule: Schedule, shared_bytes: Mapping[Stage, int]) -> tuple[dict[s
     needs: dict[str | int, tuple[int, int, int]] = {}
     for step, node in enumerate(schedule.nodes):
         needs[step] = step, step, aligned(shared_bytes[node.stage])
-        for region in node.sources + node.targets:
-            if region.buffer not in (INPUT, OUTPUT):
-                first, _, size = needs.get(region.buffer, (step, step, 0))
-                needs[region.buffer] = first, step, max(size, aligned(region.span[1]))
+        for subarray in node.sources + node.targets:
+            if subarray.buffer not in (INPUT, OUTPUT):
+                first, _, size = needs.get(subarray.buffer, (step, step, 0))
+                needs[subarray.buffer] = first, step, max(size, aligned(subarray.span[1]))
     offsets: dict[str | int, int] = {}
     for name in sorted(needs, key=lambda name: -needs[name][2]):
         first, last, size = needs[name]

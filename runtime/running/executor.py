@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from latticewave.codegen.driver import emitter as driver
 from latticewave.codegen.module import Unit, aligned
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.schedule import INPUT, OUTPUT, Region, Schedule
+from latticewave.planner.schedule import INPUT, OUTPUT, Schedule, Subarray
 from latticewave.runtime.running import arena, arrays, pool, shortcut, thread_rule
 from latticewave.runtime.running.code import Code
 
@@ -53,9 +53,9 @@ class Executor:
         offsets, self._arena_bytes = arena.place(schedule, {s: each.shared_bytes for s, each in kernels.items()})
         self._arenas = threads if self._arena_bytes <= _WHOLE_ITEM_BYTES else 1
 
-        def operand(region: Region) -> int:
-            base = {INPUT: 1, OUTPUT: 2}.get(region.buffer, 3)
-            return 4 * (offsets.get(region.buffer, 0) + region.span[0]) + base
+        def operand(subarray: Subarray) -> int:
+            base = {INPUT: 1, OUTPUT: 2}.get(subarray.buffer, 3)
+            return 4 * (offsets.get(subarray.buffer, 0) + subarray.span[0]) + base
 
         self._sections: list[tuple[Unit, str, list[int]]] = []
         most = max(1, int(self.cost / (_CYCLES_PER_PIECE * threads)))

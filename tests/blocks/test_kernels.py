@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import latticewave as lw
-from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Region, Schedule, Space
+from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 from latticewave.planner.wavelets.problem import WaveletProblem
 from latticewave.runtime.running.executor import Executor
 from tests.blocks import definitions as define
@@ -25,9 +25,9 @@ def blocks_alone(lattice, dilation, filters, dtype, vector_bytes):
     problem = WaveletProblem.create(lattice, dilation, filters, 1, dtype, "periodic")
     node = next(node for node in problem.schedule({}, Machine(vector_bytes)).nodes if node.stage.kind == "blocks")
     (fine,), (approx, details) = node.sources, node.targets
-    targets = Region(OUTPUT, approx.size, fine.dtype), Region(OUTPUT, details.size, fine.dtype, approx.size)
+    targets = Subarray(OUTPUT, approx.size, fine.dtype), Subarray(OUTPUT, details.size, fine.dtype, approx.size)
     spaces = Space((fine.size,), fine.dtype), Space((approx.size + details.size,), fine.dtype)
-    return Schedule(*spaces, (Node(node.stage, (spaces[0].region(INPUT),), targets),))
+    return Schedule(*spaces, (Node(node.stage, (spaces[0].subarray(INPUT),), targets),))
 
 
 CASES = {

@@ -69,7 +69,7 @@ def test_each_stage_matches_the_interpreter_and_stays_within_its_target(rng, gro
     whole = problem.schedule({"band": 16}, Machine(vector_bytes=bits // 8)).towards(direction)
     for node in whole.nodes:
         if node.stage.kind.startswith("chebyshev"):
-            source, target = (Space((region.size,), region.dtype) for region in node.sources + node.targets)
+            source, target = (Space((subarray.size,), subarray.dtype) for subarray in node.sources + node.targets)
             schedule, x = Schedule.chain([source, target], [node.stage]), noise(rng, source.shape, source.dtype)
             guarded = np.full(target.size + 128, np.nan, target.dtype)
             Executor(schedule, 2).run(x, guarded[64:-64], 1)

@@ -17,25 +17,25 @@ def run(schedule, x):
     assert x.shape == schedule.domain.shape
     sizes = {OUTPUT: schedule.codomain.nbytes}
     for node in schedule.nodes:
-        for region in node.targets:
-            assert region.buffer != INPUT
-            if region.buffer != OUTPUT:
-                sizes[region.buffer] = max(sizes.get(region.buffer, 0), region.span[1])
+        for subarray in node.targets:
+            assert subarray.buffer != INPUT
+            if subarray.buffer != OUTPUT:
+                sizes[subarray.buffer] = max(sizes.get(subarray.buffer, 0), subarray.span[1])
     # All bits set is a NaN, so reading what was never written shows.
     memory = {name: np.full(size, 255, np.uint8) for name, size in sizes.items()}
     memory[INPUT] = x.reshape(-1).view(np.uint8)
 
-    def view(region):
-        values = memory[region.buffer][slice(*region.span)].view(region.dtype)
-        assert values.size == region.size
+    def view(subarray):
+        values = memory[subarray.buffer][slice(*subarray.span)].view(subarray.dtype)
+        assert values.size == subarray.size
         return values
 
     for node in schedule.nodes:
         apply = importlib.import_module(f"{__name__}.{node.stage.kind.replace('_', '.')}").apply
-        results = apply(node.stage, *(view(region).copy() for region in node.sources))
-        for region, values in zip(node.targets, results, strict=True):
-            assert values.size == region.size
-            view(region)[:] = values.reshape(-1)
+        results = apply(node.stage, *(view(subarray).copy() for subarray in node.sources))
+        for subarray, values in zip(node.targets, results, strict=True):
+            assert values.size == subarray.size
+            view(subarray)[:] = values.reshape(-1)
     return memory[OUTPUT].view(schedule.codomain.dtype).reshape(schedule.codomain.shape)
 
 

@@ -12,7 +12,7 @@ from latticewave.planner.lifting.fused.stage import CHUNK_MARGINS, Fused
 from latticewave.planner.lifting.repeated import Call, Loop, Place
 from latticewave.planner.lifting.stages import LatticeLevel
 from latticewave.planner.lifting.sweeps import APPROXIMATION, FINE, Sweeps, ring_slots
-from latticewave.planner.schedule import Region
+from latticewave.planner.schedule import Subarray
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class FusedLattice(Fused[LatticeLevel]):
         rings = [0, *(ring_slots(s.rows, len(each)) or s.rows for s, each in zip(self._sweeps, held, strict=False)), 0]
 
         def place(buffer: str, points: int, start: int = 0) -> Place:
-            return Place(Region(buffer, points * self.levels[0].inner, dtype, start * self.levels[0].inner))
+            return Place(Subarray(buffer, points * self.levels[0].inner, dtype, start * self.levels[0].inner))
 
         samples, approximation, details = self._operands
         arrays = [place(samples, self.levels[0].fine.size)]

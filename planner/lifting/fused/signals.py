@@ -14,7 +14,7 @@ from latticewave.planner.lifting.repeated import Call, Loop, Place
 from latticewave.planner.lifting.stages import Axis, TensorLevel
 from latticewave.planner.lifting.steps import Bank, Lift
 from latticewave.planner.lifting.transpose import Transpose
-from latticewave.planner.schedule import Region
+from latticewave.planner.schedule import Subarray
 
 
 def _reach(axis: Axis) -> int:
@@ -65,7 +65,7 @@ class FusedSignal(Fused[TensorLevel]):
 
     def _place(self, buffer: str, start: int, count: int, step: int = 0) -> Place:
         width = self._width
-        return Place(Region(buffer, count * width, self.levels[0].dtype, start * width), step * width)
+        return Place(Subarray(buffer, count * width, self.levels[0].dtype, start * width), step * width)
 
     def _array(self, number: int) -> tuple[str, int]:
         """Where the samples lie (−1), the details of a level, or the last approximation (the number of levels)."""
@@ -96,7 +96,7 @@ class FusedSignal(Fused[TensorLevel]):
         for depth, level in enumerate(self.levels):
             fine, shift = part(depth if depth else -1, depth), (self._first(depth) + self._axis.origin) % 2
             axis = replace(self._axis, boundary="valid" if splits else "zero", taps=2 * halo + 2, shift=shift)
-            length = fine.region.size // self._width
+            length = fine.subarray.size // self._width
             calls.append(self._call(level, axis, length, fine, part(depth + 1, depth + 1), part(depth, depth + 1)))
         return calls if splits else calls[::-1]
 
@@ -115,15 +115,15 @@ class FusedSignal(Fused[TensorLevel]):
             (buffer, start), joint, end = (
                 self._array(number),
                 2 * self._margin >> depth,
-                short.region.size // self._width,
+                short.subarray.size // self._width,
             )
             head, calls = joint if inwards else self._first(depth), list[Call]()
             for first, last, skipped in ((0, head, 0), (joint if inwards else joint + head, end, dropped >> depth)):
                 places = [
                     self._place(buffer, start + first + skipped, last - first),
-                    self._place(short.region.buffer, first, last - first),
+                    self._place(short.subarray.buffer, first, last - first),
                 ]
-                copy = Transpose((places[0].region.size,), (0,), short.region.dtype, self.levels[0].tuning.machine)
+                copy = Transpose((places[0].subarray.size,), (0,), short.subarray.dtype, self.levels[0].tuning.machine)
                 calls.append(Call(copy, places if inwards else places[::-1]))
             return calls
 
@@ -132,7 +132,7 @@ class FusedSignal(Fused[TensorLevel]):
         bands += itertools.chain(*(copies(depth, depth + 1, high, not splits) for depth, high in enumerate(highs)))
         levels = [
             self._call(
-                level, self._axis, lows[depth].region.size // self._width, lows[depth], lows[depth + 1], highs[depth]
+                level, self._axis, lows[depth].subarray.size // self._width, lows[depth], lows[depth + 1], highs[depth]
             )
             for depth, level in enumerate(self.levels)
         ]

@@ -14,7 +14,7 @@ from latticewave.planner.lifting.fused.choice import fused
 from latticewave.planner.lifting.placing import placed, takes_any_order
 from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel
 from latticewave.planner.lifting.transpose import Transpose
-from latticewave.planner.schedule import OUTPUT, Machine, Node, Region, Stage
+from latticewave.planner.schedule import OUTPUT, Machine, Node, Stage, Subarray
 from latticewave.planner.wavelets.families._arrays import Form, conversion, rising
 from latticewave.planner.wavelets.families._frame import Frame
 from latticewave.planner.wavelets.levels import Level
@@ -33,21 +33,21 @@ def chained(problem: WaveletProblem, stages: Sequence[TensorLevel | LatticeLevel
         working, users = Form(frame.grid(arrays), placement), Form(frame.stored(arrays), problem.placement)
         return conversion(working, users, problem.dtype, machine, count)
 
-    def staged(level: Level, bands: Sequence[Band], name: str) -> tuple[Region, list[Node]]:
+    def staged(level: Level, bands: Sequence[Band], name: str) -> tuple[Subarray, list[Node]]:
         """Where a stage writes these neighbouring bands, and the nodes that then move them to their place."""
-        whole = Region(OUTPUT, sum(band.size for band in bands), problem.dtype, bands[0].offset)
+        whole = Subarray(OUTPUT, sum(band.size for band in bands), problem.dtype, bands[0].offset)
         if placement == problem.placement and problem.lattice.order == "grid":
             return whole, []
         shapes, moves = dict(zip(level.cosets, level.shapes, strict=True)), []
         for shape, members in itertools.groupby((band for band in bands if band.size), lambda b: shapes[b.coset]):
             first, *others = members
-            target = replace(problem.region(first), size=first.size * (1 + len(others)))
+            target = replace(problem.subarray(first), size=first.size * (1 + len(others)))
             arrays = level.coarse if shape == level.shapes[0] else Lattice.box(shape)
             part = replace(target, buffer=name, offset=target.offset - whole.offset)
             moves.append((to_users(arrays, 1 + len(others)), part, target))
         if not any(stage for stage, _, _ in moves):
             return whole, []
-        return Region(name, whole.size, whole.dtype), [
+        return Subarray(name, whole.size, whole.dtype), [
             Node(stage or Transpose((part.size,), (0,), part.dtype, machine), (part,), (target,))
             for stage, part, target in moves
         ]
@@ -57,7 +57,7 @@ def chained(problem: WaveletProblem, stages: Sequence[TensorLevel | LatticeLevel
         source = replace(source, buffer="samples")
         nodes.append(Node(outwards.inverse(), (problem.source,), (source,)))
     for index, (level, stage) in enumerate(zip(problem.levels, stages, strict=True)):
-        approx, last = Region(f"approx{index}", problem.count * level.coarse.size, problem.dtype), list[Node]()
+        approx, last = Subarray(f"approx{index}", problem.count * level.coarse.size, problem.dtype), list[Node]()
         if index == len(problem.levels) - 1:
             approx, last = staged(level, problem.bands[:1], approx.buffer)
         details, moves = staged(level, [b for b in problem.bands[1:] if b.level == index], f"details{index}")

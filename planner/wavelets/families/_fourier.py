@@ -25,7 +25,7 @@ from latticewave.planner.lattices.lattice import Lattice, grid, rows
 from latticewave.planner.lattices.orders import same_order
 from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.problem import Choices
-from latticewave.planner.schedule import Machine, Node, Region, Space, Stage
+from latticewave.planner.schedule import Machine, Node, Space, Stage, Subarray
 from latticewave.planner.wavelets.families._arrays import Form, conversion, others_first
 from latticewave.planner.wavelets.families._frame import Frame
 from latticewave.planner.wavelets.levels import Level, box_sides, shown_dilation
@@ -59,9 +59,9 @@ class PairedDft(Dft):
         return replace(self, transform=replace(t, backward=not t.backward, scale=t.scale * (0.5 if t.backward else 2)))
 
 
-def _share(region: Region, number: int, count: int) -> Region:
+def _share(subarray: Subarray, number: int, count: int) -> Subarray:
     """One of `count` equal parts."""
-    return replace(region, size=region.size // count, offset=region.offset + number * region.size // count)
+    return replace(subarray, size=subarray.size // count, offset=subarray.offset + number * subarray.size // count)
 
 
 class FourierFamily(Family):
@@ -131,17 +131,17 @@ class FourierFamily(Family):
         return PairedDft(plain.transform, plain.machine, plain.fixed)
 
     def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
-        def to_spectra(lattice: Lattice, arrays: Region, name: str) -> tuple[list[Node], Region]:
+        def to_spectra(lattice: Lattice, arrays: Subarray, name: str) -> tuple[list[Node], Subarray]:
             nodes: list[Node] = []
             count = arrays.size // (problem.count * lattice.size)
             for stage in self._transform(problem, choices, machine, lattice, count):
                 space = stage.spaces[1] if isinstance(stage, Dft) else Space((arrays.size,), arrays.dtype)
-                nodes.append(Node(stage, (arrays,), (arrays := space.region(f"{name}_{len(nodes)}"),)))
+                nodes.append(Node(stage, (arrays,), (arrays := space.subarray(f"{name}_{len(nodes)}"),)))
             return nodes, arrays
 
         precision = np.finfo(problem.dtype).dtype
         if paired := self._paired_transform(problem, choices, machine):
-            fine = paired.spaces[1].region("spectrum")
+            fine = paired.spaces[1].subarray("spectrum")
             nodes = [Node(paired, (problem.source,), (fine,))]
         else:
             nodes, fine = to_spectra(problem.lattice, problem.source, "spectrum")
@@ -152,18 +152,18 @@ class FourierFamily(Family):
             aliases = self.aliases(problem, level, machine.vector_bytes // precision.itemsize)
             aliases = replace(aliases, paired=paired is not None and index == 0)
             size, bands = problem.count * aliases.sizes[1], problem.details(index)
-            is_last, approx = index == len(problem.levels) - 1, Region(f"approx{index}", size, fine.dtype)
+            is_last, approx = index == len(problem.levels) - 1, Subarray(f"approx{index}", size, fine.dtype)
             if is_last and problem.count == 1:  # the approximation lies before the last details, and joins their FFT
                 moves, both = to_spectra(level.coarse, replace(bands, offset=0, size=level.fine.size), f"bands{index}")
                 approx, details = replace(both, size=size), replace(both, size=both.size - size, offset=size)
             else:
                 moves, details = to_spectra(level.coarse, bands, f"bands{index}")
                 if is_last:
-                    more, approx = to_spectra(level.coarse, problem.region(problem.bands[0]), approx.buffer)
+                    more, approx = to_spectra(level.coarse, problem.subarray(problem.bands[0]), approx.buffer)
                     moves += more
             blocks = Blocks(aliases, self.masks(level, len(problem.above) + index), precision.name)
             for number in range(problem.count):
-                source, *targets = (_share(region, number, problem.count) for region in (fine, approx, details))
+                source, *targets = (_share(subarray, number, problem.count) for subarray in (fine, approx, details))
                 nodes.append(Node(blocks, (source,), tuple(targets)))
             nodes += [Node(node.stage.inverse(), node.targets, node.sources) for node in reversed(moves)]
             fine = approx

@@ -18,7 +18,7 @@ from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.stages import Axis, TensorLevel, Tuning
 from latticewave.planner.lifting.steps import Lift, Tap
 from latticewave.planner.problem import Choices
-from latticewave.planner.schedule import Machine, Node, Region, Schedule
+from latticewave.planner.schedule import Machine, Node, Schedule, Subarray
 from latticewave.planner.wavelets import levels
 from latticewave.planner.wavelets.families import _separable
 from latticewave.planner.wavelets.families._spatial import SpatialFamily
@@ -72,13 +72,13 @@ class IntervalSpline(SpatialFamily):
     def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
         if not self._is_banded:
             return super().nodes(problem, choices, machine)
-        stored = {(band.level, band.coset): problem.region(band) for band in problem.bands}
+        stored = {(band.level, band.coset): problem.subarray(band) for band in problem.bands}
         nodes: list[Node] = []
         tuned: dict[str, Any] = {name: choices[name] for name in KNOBS if name in choices}
         approx = problem.source
         for index, level in enumerate(problem.levels):
             zero, halved = level.cosets[0], _separable.halved_axes(level.dilation, self.name)
-            parts: dict[Coset, tuple[Region, Shape]] = {
+            parts: dict[Coset, tuple[Subarray, Shape]] = {
                 zero: (approx, levels.spread(problem.placement, level.fine.shape))
             }
             for axis in halved:
@@ -88,7 +88,7 @@ class IntervalSpline(SpatialFamily):
                     targets = []
                     for bit, length in enumerate((n // 2 + 1, n // 2)):
                         key, size = (*coset[:axis], bit, *coset[axis + 1 :]), source.size // n * length
-                        temporary = Region(f"part{len(nodes)}_{bit}", size, problem.dtype)
+                        temporary = Subarray(f"part{len(nodes)}_{bit}", size, problem.dtype)
                         targets.append(stored.get((index, key), temporary) if axis == halved[-1] else temporary)
                         parts[key] = targets[-1], (*outer, length, *inner)
                     sides = math.prod(outer), n, math.prod(inner)
