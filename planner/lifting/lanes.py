@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from latticewave.planner.lifting.stages import TensorLevel
-from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
+from latticewave.planner.transpose import Transpose
 
 _VECTORS = 4  # items in a group, in vectors
 _LONGEST_ROW = 8  # in vectors: longer rows fill the lanes well enough

@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import cache
 
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.lifting.repeated import Repeated
+from latticewave.planner.repeated import Repeated
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 from latticewave.planner.wavelets.levels import Coset, Level, LevelDoesNotFitError, Shape
 

@@ -4,9 +4,9 @@ Batch axes that do not lie outermost go behind the item's, where they fill the l
 are those of the plain one, with the batch axes behind each.
 """
 
-from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.problem import Layout
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
+from latticewave.planner.transpose import Transpose
 
 
 def _from_memory(space: Space, batch: tuple[int, ...], order: tuple[int, ...], machine: Machine) -> Transpose:

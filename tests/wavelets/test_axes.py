@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import latticewave as lw
-from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.problem import Layout
 from latticewave.planner.schedule import DIRECTIONS, Machine, Schedule, Space
+from latticewave.planner.transpose import Transpose
 from tests.interpreter import interpret, run
 from tests.lifting.levels import assert_matches
 from tests.support import assert_adjoint, error, noise

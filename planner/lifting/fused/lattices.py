@@ -9,9 +9,9 @@ from functools import cached_property
 
 from latticewave.planner.lifting import stepwise
 from latticewave.planner.lifting.fused.stage import CHUNK_MARGINS, Fused
-from latticewave.planner.lifting.repeated import Call, Loop, Place
 from latticewave.planner.lifting.stages import LatticeLevel
 from latticewave.planner.lifting.sweeps import APPROXIMATION, FINE, Sweeps, ring_slots
+from latticewave.planner.repeated import Call, Loop, Place
 from latticewave.planner.schedule import Subarray
 
 

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from latticewave.planner.lifting.fused.stage import CHUNK_MARGINS, MOST_LEVELS, Fused
-from latticewave.planner.lifting.repeated import Call, Loop, Place
 from latticewave.planner.lifting.stages import Axis, TensorLevel
 from latticewave.planner.lifting.steps import Bank, Lift
-from latticewave.planner.lifting.transpose import Transpose
+from latticewave.planner.repeated import Call, Loop, Place
 from latticewave.planner.schedule import Subarray
+from latticewave.planner.transpose import Transpose
 
 
 def _reach(axis: Axis) -> int:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from latticewave.planner.lattices.orders import Order, same_order
 from latticewave.planner.lattices.permute import Permute
-from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.placement import Placement
 from latticewave.planner.schedule import Machine, Stage
+from latticewave.planner.transpose import Transpose
 from latticewave.planner.wavelets.levels import Shape, spread
 
 

@@ -13,8 +13,8 @@ from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.fused.choice import fused
 from latticewave.planner.lifting.placing import placed, takes_any_order
 from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel
-from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.schedule import OUTPUT, Machine, Node, Stage, Subarray
+from latticewave.planner.transpose import Transpose
 from latticewave.planner.wavelets.families._arrays import Form, conversion, rising
 from latticewave.planner.wavelets.families._frame import Frame
 from latticewave.planner.wavelets.levels import Level

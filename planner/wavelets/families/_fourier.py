@@ -23,9 +23,9 @@ from latticewave.planner.fft.search import first_guess
 from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.lattice import Lattice, grid, rows
 from latticewave.planner.lattices.orders import same_order
-from latticewave.planner.lifting.transpose import Transpose
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Node, Space, Stage, Subarray
+from latticewave.planner.transpose import Transpose
 from latticewave.planner.wavelets.families._arrays import Form, conversion, others_first
 from latticewave.planner.wavelets.families._frame import Frame
 from latticewave.planner.wavelets.levels import Level, box_sides, shown_dilation

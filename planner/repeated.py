@@ -42,7 +42,7 @@ class Looping(Stage):
 class Repeated(Looping):
     """The arrays lie end to end."""
 
-    kind: ClassVar[str] = "lifting_repeated"
+    kind: ClassVar[str] = "repeated"
     schedule: Schedule
     count: int
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from latticewave.codegen.module import Kernels, Section, Tables
 from latticewave.codegen.rendering import render
-from latticewave.planner.lifting.transpose import Run, Transpose, offsets
+from latticewave.planner.transpose import Run, Transpose, offsets
 
 IMPORTS = (
     "from latticewave.codegen.intrinsics import pointer",
-    "from latticewave.codegen.lifting.codelets.tiles import transposed_block",
+    "from latticewave.codegen.vectors.transposes import transposed_block",
 )
 _BLOCK_SAMPLES = 1 << 14
 _BLOCK_ROWS = 128
@@ -36,7 +36,7 @@ def emit(stage: Transpose, name: str) -> Kernels:
     sizes |= {"sources": listed(matrix.others, "source"), "targets": listed(matrix.others, "target")}
     header[: len(sizes)] = list(sizes.values())
     source = render(
-        "lifting/transpose",
+        "transpose",
         name=name,
         sizes=sizes,
         tile=stage.tile,

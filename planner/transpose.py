@@ -52,7 +52,7 @@ class Matrix(NamedTuple):
 class Transpose(Stage):
     """target = source.reshape(shape).transpose(order)."""
 
-    kind: ClassVar[str] = "lifting_transpose"
+    kind: ClassVar[str] = "transpose"
     shape: tuple[int, ...]
     order: tuple[int, ...]
     dtype: str

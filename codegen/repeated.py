@@ -5,7 +5,7 @@ import numpy as np
 from latticewave.codegen import module
 from latticewave.codegen.module import Kernels, Section, Tables, Unit, aligned
 from latticewave.codegen.rendering import render
-from latticewave.planner.lifting.repeated import OPERANDS, Loop, Looping, Place
+from latticewave.planner.repeated import OPERANDS, Loop, Looping, Place
 from latticewave.planner.schedule import Stage
 
 IMPORTS = (
@@ -59,5 +59,5 @@ def emit(stage: Looping, name: str) -> Kernels:
     loops = stage.loops()
     writer = _Writer(loops)
     sections = tuple(Section(name, loop.turns, tables=writer.table(loop)) for loop in loops)
-    source = render("lifting/repeated", name=name, first=_HEADER_WORDS, step=_CALL_WORDS)
+    source = render("repeated", name=name, first=_HEADER_WORDS, step=_CALL_WORDS)
     return Kernels(source, sections, IMPORTS, writer.tables, writer.scratch, callees=writer.callees)
