@@ -5,7 +5,7 @@ import numpy as np
 from latticewave.codegen import module
 from latticewave.codegen.module import Kernels, Section, Tables, Unit, aligned
 from latticewave.codegen.rendering import render
-from latticewave.planner.repeated import OPERANDS, Loop, Looping, Place
+from latticewave.planner.repeated import OPERANDS, CallLoop, Looping, MovingSubarray
 from latticewave.planner.schedule import Stage
 
 IMPORTS = (
@@ -15,8 +15,8 @@ IMPORTS = (
 _HEADER_WORDS, _CALL_WORDS = 3, 11
 
 
-class _Writer:
-    def __init__(self, loops: list[Loop]) -> None:
+class _CallTables:
+    def __init__(self, loops: list[CallLoop]) -> None:
         self.tables, self.callees, self.scratch = Tables(), dict[int, Unit](), 0
         self._emitted = {s: module.emit(s) for s in dict.fromkeys(call.stage for loop in loops for call in loop.calls)}
         self._starts: dict[Stage, int] = {}
@@ -26,7 +26,7 @@ class _Writer:
             self.callees |= {start + offset: unit for offset, unit in kernels.callees.items()}
             self.tables.nbytes += kernels.tables.nbytes
 
-    def table(self, loop: Loop) -> int:
+    def table(self, loop: CallLoop) -> int:
         """Private scratch holds four addresses, the temporaries, and the calls' shared and private scratch."""
         subarrays = [
             place.subarray for call in loop.calls for place in call.places if place.subarray.buffer not in OPERANDS
@@ -39,7 +39,7 @@ class _Writer:
         private = shared + aligned(max(each.shared_bytes for each in kernels))
         self.scratch = max(self.scratch, private + max(each.private_bytes for each in kernels))
 
-        def operand(place: Place) -> tuple[int, int]:
+        def operand(place: MovingSubarray) -> tuple[int, int]:
             buffer, step = place.subarray.buffer, place.step * np.dtype(place.subarray.dtype).itemsize
             base = OPERANDS.index(buffer) if buffer in OPERANDS else 3
             return 4 * (temporaries.get(buffer, 0) + place.subarray.span[0]) + base, 4 * step
@@ -57,7 +57,7 @@ class _Writer:
 
 def emit(stage: Looping, name: str) -> Kernels:
     loops = stage.loops()
-    writer = _Writer(loops)
+    writer = _CallTables(loops)
     sections = tuple(Section(name, loop.turns, tables=writer.table(loop)) for loop in loops)
     source = render("repeated", name=name, first=_HEADER_WORDS, step=_CALL_WORDS)
     return Kernels(source, sections, IMPORTS, writer.tables, writer.scratch, callees=writer.callees)

@@ -6,7 +6,7 @@ import numpy as np
 
 from latticewave.codegen.module import Kernels, Section, Tables
 from latticewave.codegen.rendering import render
-from latticewave.planner.transpose import Run, Transpose, offsets
+from latticewave.planner.transpose import MergedAxis, Transpose, offsets
 
 IMPORTS = (
     "from latticewave.codegen.intrinsics import pointer",
@@ -21,12 +21,12 @@ def emit(stage: Transpose, name: str) -> Kernels:
     header = np.zeros(16, np.int64)
     tables.add(header)
 
-    def listed(runs: list[Run], array: str) -> int:
-        return tables.defer(8 * math.prod(run.length for run in runs), lambda: offsets(runs, array) * itemsize)
+    def listed(axes: list[MergedAxis], array: str) -> int:
+        return tables.defer(8 * math.prod(each.length for each in axes), lambda: offsets(axes, array) * itemsize)
 
-    def spacing(runs: list[Run], array: str) -> int:
+    def spacing(axes: list[MergedAxis], array: str) -> int:
         """The pitch of rows that one axis counts, or else the table of their offsets."""
-        return getattr(runs[0], array) * itemsize if len(runs) == 1 else listed(runs, array)
+        return getattr(axes[0], array) * itemsize if len(axes) == 1 else listed(axes, array)
 
     rows, columns = matrix.sides
     down = max(1, rows // max(_BLOCK_ROWS, _BLOCK_SAMPLES // columns))
@@ -43,5 +43,5 @@ def emit(stage: Transpose, name: str) -> Kernels:
         piece=min(1 << matrix.sample_bytes.bit_length() - 1, stage.machine.vector_bytes),
         listed=(len(matrix.rows) != 1, len(matrix.columns) != 1),
     )
-    items = math.prod(run.length for run in matrix.others) * down * across
+    items = math.prod(each.length for each in matrix.others) * down * across
     return Kernels(source, (Section(name, items),), IMPORTS, tables)

@@ -9,32 +9,32 @@ from latticewave.planner.schedule import INPUT, OUTPUT, Schedule, Stage, Subarra
 OPERANDS = ("first operand", "second operand", "third operand")
 
 
-class Place(NamedTuple):
+class MovingSubarray(NamedTuple):
     """An operand of a call, in one of the OPERANDS or in a temporary. It moves on by `step` elements with each turn."""
 
     subarray: Subarray
     step: int = 0
 
 
-class Call(NamedTuple):
+class StageCall(NamedTuple):
     """A stage with its sources and then its targets. It does all its work items, or a range that moves on by `step`."""
 
     stage: Stage
-    places: list[Place]
+    places: list[MovingSubarray]
     items: range | None = None
     step: int = 0
 
 
-class Loop(NamedTuple):
+class CallLoop(NamedTuple):
     """The turns are independent work items."""
 
     turns: int
-    calls: list[Call]
+    calls: list[StageCall]
 
 
 class Looping(Stage):
     @abstractmethod
-    def loops(self) -> list[Loop]:
+    def loops(self) -> list[CallLoop]:
         """Each ends before the next begins."""
 
 
@@ -46,14 +46,18 @@ class Repeated(Looping):
     schedule: Schedule
     count: int
 
-    def loops(self) -> list[Loop]:
+    def loops(self) -> list[CallLoop]:
         outer = {INPUT: (OPERANDS[0], self.schedule.domain.size), OUTPUT: (OPERANDS[1], self.schedule.codomain.size)}
 
-        def place(subarray: Subarray) -> Place:
+        def place(subarray: Subarray) -> MovingSubarray:
             buffer, step = outer.get(subarray.buffer, (subarray.buffer, 0))
-            return Place(replace(subarray, buffer=buffer), step)
+            return MovingSubarray(replace(subarray, buffer=buffer), step)
 
-        return [Loop(self.count, [Call(n.stage, list(map(place, n.sources + n.targets))) for n in self.schedule.nodes])]
+        return [
+            CallLoop(
+                self.count, [StageCall(n.stage, list(map(place, n.sources + n.targets))) for n in self.schedule.nodes]
+            )
+        ]
 
     def inverse(self) -> "Repeated":
         return Repeated(self.schedule.towards("inverse"), self.count)

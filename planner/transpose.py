@@ -19,7 +19,7 @@ _WIDEST_TILE = 16
 _SAMPLES_IN_TILES = (2, 4, 8, 16)  # bytes
 
 
-class Run(NamedTuple):
+class MergedAxis(NamedTuple):
     """Axes that are neighbours in both arrays, as one axis. Its strides count elements."""
 
     length: int
@@ -27,25 +27,25 @@ class Run(NamedTuple):
     target: int
 
 
-def offsets(runs: list[Run], array: str) -> NDArray[np.int64]:
+def offsets(axes: list[MergedAxis], array: str) -> NDArray[np.int64]:
     """Where each index of these axes lies in the "source" or the "target", the first axis being the fastest."""
     total = np.zeros(1, np.int64)
-    for run in runs:
-        total = (np.arange(run.length)[:, None] * getattr(run, array) + total).ravel()
+    for each in axes:
+        total = (np.arange(each.length)[:, None] * getattr(each, array) + total).ravel()
     return total
 
 
-class Matrix(NamedTuple):
+class AxisGroups(NamedTuple):
     """The axes along a row of the source, those along a row of the target, and the others; the fastest come first."""
 
-    columns: list[Run]
-    rows: list[Run]
-    others: list[Run]
+    columns: list[MergedAxis]
+    rows: list[MergedAxis]
+    others: list[MergedAxis]
     sample_bytes: int
 
     @property
     def sides(self) -> tuple[int, int]:
-        return math.prod(run.length for run in self.rows), math.prod(run.length for run in self.columns)
+        return math.prod(each.length for each in self.rows), math.prod(each.length for each in self.columns)
 
 
 @dataclass(frozen=True)
@@ -59,37 +59,37 @@ class Transpose(Stage):
     machine: Machine
 
     @cached_property
-    def _runs(self) -> list[Run]:
+    def _merged(self) -> list[MergedAxis]:
         """In the order of the target, the fastest first."""
-        runs, stride = list[Run](), 1
+        axes, stride = list[MergedAxis](), 1
         for axis in (axis for axis in reversed(self.order) if self.shape[axis] > 1):
-            run = Run(self.shape[axis], math.prod(self.shape[axis + 1 :]), stride)
-            stride *= run.length
-            if runs and runs[-1].source * runs[-1].length == run.source:
-                runs[-1] = runs[-1]._replace(length=runs[-1].length * run.length)
+            each = MergedAxis(self.shape[axis], math.prod(self.shape[axis + 1 :]), stride)
+            stride *= each.length
+            if axes and axes[-1].source * axes[-1].length == each.source:
+                axes[-1] = axes[-1]._replace(length=axes[-1].length * each.length)
             else:
-                runs.append(run)
-        return runs
+                axes.append(each)
+        return axes
 
     @property
     def is_copy(self) -> bool:
         """Whether both arrays are the same in memory."""
-        return len(self._runs) < 2
+        return len(self._merged) < 2
 
     @cached_property
-    def matrix(self) -> Matrix:
-        left, width = list(self._runs), 1
+    def matrix(self) -> AxisGroups:
+        left, width = list(self._merged), 1
         if left and left[0].source == 1:
             width = left.pop(0).length
-        columns, rows = list[Run](), list[Run]()
+        columns, rows = list[MergedAxis](), list[MergedAxis]()
         for _ in range(len(left)):
             for group, array in ((columns, "source"), (rows, "target")):
-                length = math.prod(run.length for run in group)
-                following = [run for run in left if getattr(run, array) == width * length]
+                length = math.prod(each.length for each in group)
+                following = [each for each in left if getattr(each, array) == width * length]
                 if following and length < _LONG_ENOUGH:
                     group += following
                     left.remove(following[0])
-        return Matrix(columns, rows, left, width * np.dtype(self.dtype).itemsize)
+        return AxisGroups(columns, rows, left, width * np.dtype(self.dtype).itemsize)
 
     @property
     def tile(self) -> int:

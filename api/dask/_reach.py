@@ -8,7 +8,7 @@ from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices import integers, lattice
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.lifting.stages import Axis, LatticeLevel, Tuning
+from latticewave.planner.lifting.stages import HalvedAxis, LatticeLevel, LevelTuning
 from latticewave.planner.lifting.steps import Bank, Lift, Step
 from latticewave.planner.wavelets import levels
 from latticewave.planner.wavelets.families._spatial import SpatialFamily
@@ -72,13 +72,13 @@ def _reach(steps: Sequence[Step] | Bank, dilation: Matrix, along: Sequence[Fract
 def halos(problem: WaveletProblem, level: Level) -> Shape:
     """The level's own samples beyond a chunk that it needs, on each of the lattice's axes."""
     assert isinstance(problem.family, SpatialFamily)
-    stage = problem.family.stage(problem, level, Tuning())
+    stage = problem.family.stage(problem, level, LevelTuning())
     if isinstance(stage, LatticeLevel):
         coordinates = _HEX_AXES if is_hex_grid(level.fine) else integers.diagonal([1] * level.fine.ndim)
         spare = max(max(row) for row in level.dilation)  # for a coset's offset, and the shift of odd rows
         return tuple(math.ceil(_reach(stage.steps, level.dilation, along)) + spare for along in coordinates)
 
-    def halo(axis: Axis) -> int:
+    def halo(axis: HalvedAxis) -> int:
         return axis.taps - 2 if axis.taps else math.ceil(_reach(axis.steps, ((2,),), (1,))) + problem.stationary
 
     return tuple(halo(axis) if axis else 0 for axis in stage.axes)

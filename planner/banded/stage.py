@@ -18,7 +18,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.lifting.stages import Level
+from latticewave.planner.lifting.stages import LevelStage
 
 EVEN, ODD, SPARE = "even", "odd", "spare"
 KNOBS: dict[str, tuple[int, ...]] = {"vectors": (2, 4, 8), "longest": (128, 512, 2048)}
@@ -101,7 +101,7 @@ def _couple(step: Coupling, m: int) -> list[Sweep]:
 
 
 @dataclass(frozen=True)
-class Banded(Level):
+class Banded(LevelStage):
     """Forwards, an array of `shape` (outer, 2m + 1, inner) becomes (outer, m + 1, inner) and (outer, m, inner).
 
     Only the variant "lifted" takes integers: each coupling then adds or takes away floor(A·d + ½).

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.lifting import modes
-from latticewave.planner.lifting.stages import Axis, TensorLevel
+from latticewave.planner.lifting.stages import HalvedAxis, TensorLevel
 
 
 class Fold(NamedTuple):
     """Takes an array of the shape (outer, padded length, inner) to (outer, length, inner), in real elements."""
 
-    axis: Axis
+    axis: HalvedAxis
     outer: int
     length: int
     inner: int
@@ -41,7 +41,7 @@ class Fold(NamedTuple):
         return np.array(words, np.int64)
 
 
-def _padded_length(axis: Axis, n: int) -> int:
+def _padded_length(axis: HalvedAxis, n: int) -> int:
     return sum(axis.lengths(n)) + axis.taps - 2
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.lifting import modes
-from latticewave.planner.lifting.stages import Axis, TensorLevel, Way
+from latticewave.planner.lifting.stages import HalvedAxis, TensorLevel, Way
 from latticewave.planner.lifting.stencils import Flow, Stencil, convolution
 from latticewave.planner.lifting.steps import Bank, Step, constant_gain
 
@@ -57,7 +57,7 @@ class Pass:
 
     level: TensorLevel
     number: int
-    axis: Axis
+    axis: HalvedAxis
     outer: int
     length: int
     inner: int

@@ -33,11 +33,11 @@ TENSOR_KNOBS = {
     "tile": (1, 2, 4, 8, 64),
 }
 LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES, "vectors": (1, 2)}
-"""The fields of `Tuning` that each kind of level heeds, and their values."""
+"""The fields of `LevelTuning` that each kind of level heeds, and their values."""
 
 
 @dataclass(frozen=True)
-class Tuning:
+class LevelTuning:
     """How a level runs. It never changes what is computed. For a field of None, each level makes its own estimate."""
 
     machine: Machine = Machine()  # noqa: RUF009 - frozen
@@ -80,11 +80,11 @@ class Way(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Level(Stage):
+class LevelStage(Stage):
     """What both kinds of level share. The two flags say in which of the four directions the stage runs."""
 
     dtype: str
-    tuning: Tuning = Tuning()
+    tuning: LevelTuning = LevelTuning()
     inverted: bool = False
     transposed: bool = False
 
@@ -125,7 +125,7 @@ class Level(Stage):
 
 
 @dataclass(frozen=True)
-class Axis:
+class HalvedAxis:
     """How one axis is halved: by steps on the even (0) and odd (1) samples with offsets (o,), or by a bank.
 
     "periodic" first repeats the last sample of an odd length, so both bands have ⌈n/2⌉; the inverse drops it again.
@@ -156,12 +156,12 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class TensorLevel(Level):
+class TensorLevel(LevelStage):
     """A tensor product on a box, axis 0 first. An axis of None is left alone; at least one is not None."""
 
     kind: ClassVar[str] = "lifting_tensor"
     shape: tuple[int, ...]
-    axes: tuple[Axis | None, ...]
+    axes: tuple[HalvedAxis | None, ...]
     coset_axes: tuple[int, ...] = ()
     """The axes by which the bands are sorted, if not all in rising order."""
 
@@ -196,7 +196,7 @@ class TensorLevel(Level):
 
 
 @dataclass(frozen=True)
-class LatticeLevel(Level):
+class LatticeLevel(LevelStage):
     """Steps on the channels `cosets(dilation)` of the periodic lattice P(matrix). J⁻¹·M must be an integer matrix."""
 
     kind: ClassVar[str] = "lifting_lattice"

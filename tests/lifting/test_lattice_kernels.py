@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import latticewave as lw
 from latticewave.planner.lattices import integers
-from latticewave.planner.lifting.stages import LATTICE_KNOBS, LatticeLevel, Tuning
+from latticewave.planner.lifting.stages import LATTICE_KNOBS, LatticeLevel, LevelTuning
 from latticewave.planner.lifting.steps import Lift, Scale, Tap
 from latticewave.planner.lifting.sweeps import Sweeps
 from latticewave.planner.schedule import DIRECTIONS
@@ -25,7 +25,7 @@ def level(coarse, dilation, steps=None, dtype="float64", machine=AVX512, **knobs
     dilation = integers.freeze(dilation)
     matrix = integers.multiply(dilation, integers.freeze(getattr(coarse, "matrix", np.array(coarse)).tolist()))
     return LatticeLevel(
-        matrix, dilation, steps or neighbour_steps(dilation), dtype=dtype, tuning=Tuning(machine, **knobs)
+        matrix, dilation, steps or neighbour_steps(dilation), dtype=dtype, tuning=LevelTuning(machine, **knobs)
     )
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import latticewave as lw
 from latticewave.planner.lifting.lanes import grouped
 from latticewave.planner.lifting.pipeline.choice import Pipeline, chosen_pipeline
-from latticewave.planner.lifting.stages import TENSOR_KNOBS, Axis, TensorLevel, Tuning
+from latticewave.planner.lifting.stages import TENSOR_KNOBS, HalvedAxis, LevelTuning, TensorLevel
 from latticewave.planner.lifting.steps import Scale
 from latticewave.planner.schedule import DIRECTIONS
 from tests.interpreter import run
@@ -36,13 +36,13 @@ from tests.lifting.levels import (
 from tests.support import assert_adjoint, error, noise
 
 BOTH_WAYS = DIRECTIONS[:2]
-P53, P97, M53, M97 = Axis(CDF53), Axis(CDF97), Axis(CDF53, "mirror"), Axis(CDF97, "mirror")
-ODD, SHORT, LONG = Axis(LOPSIDED), Axis(HAAR), Axis(bank("db4"))
+P53, P97, M53, M97 = HalvedAxis(CDF53), HalvedAxis(CDF97), HalvedAxis(CDF53, "mirror"), HalvedAxis(CDF97, "mirror")
+ODD, SHORT, LONG = HalvedAxis(LOPSIDED), HalvedAxis(HAAR), HalvedAxis(bank("db4"))
 SMALL_CACHE = replace(AVX2, l2=1 << 14, threads=2)
 
 
 def level(shape, axes, dtype="float64", machine=AVX512, **knobs):
-    return TensorLevel(shape, axes, dtype=dtype, tuning=Tuning(machine, **knobs))
+    return TensorLevel(shape, axes, dtype=dtype, tuning=LevelTuning(machine, **knobs))
 
 
 @pytest.mark.parametrize("direction", BOTH_WAYS)
@@ -87,7 +87,7 @@ PASSES = {
     "lone samples": [level(shape, (M97, P97), pipeline=0) for shape in ((1, 1), (1, 5), (5, 1))],
     "convolution": [level((n, 37), (LONG, LONG), "float32", AVX2, pairs=1, ahead=0) for n in (1, 3, 40)],
     "mirrored convolution": [
-        level((n,), (Axis(bank("bior4.4"), "mirror"),), machine=SSE2) for n in (9, 12, 1500, 2001)
+        level((n,), (HalvedAxis(bank("bior4.4"), "mirror"),), machine=SSE2) for n in (9, 12, 1500, 2001)
     ],
     "tiles": [level((9, n), (P53, M97), machine=SMALL_CACHE, pipeline=0, tile=1, pairs=4) for n in (500, 1901)],
     "wide samples": [level((7, 2, 9, 11), (ODD, None, M53, None), "complex64", SSE2)],
@@ -199,7 +199,7 @@ def test_batches_of_any_size_against_pywt(rng, shape):
 def test_the_estimate_pipelines_short_filters_and_feeds_long_ones_in_a_volume():
     def way(shape, name):
         stage = lw.plan_wavelet(shape, 2, name)._schedule.nodes[0].stage
-        pipeline = chosen_pipeline(replace(stage, tuning=Tuning(replace(AVX512, l2=1 << 20))))
+        pipeline = chosen_pipeline(replace(stage, tuning=LevelTuning(replace(AVX512, l2=1 << 20))))
         return "passes" if not pipeline else "fed" if pipeline.is_fed else "whole"
 
     assert {way(shape, name) for shape in [(4096,), (512, 512)] for name in ["haar", "cdf97", "sym8"]} == {"whole"}
@@ -214,7 +214,7 @@ def test_with_256_bits_a_lone_row_leaves_long_filters_to_the_passes(dtype, expec
     stages = [
         lw.plan_wavelet((4096,), 2, name, dtype=dtype)._schedule.nodes[0].stage for name in ("db2", "db4", "sym8")
     ]
-    assert [bool(chosen_pipeline(replace(stage, tuning=Tuning(AVX2)))) for stage in stages] == expected
+    assert [bool(chosen_pipeline(replace(stage, tuning=LevelTuning(AVX2)))) for stage in stages] == expected
 
 
 def test_levels_of_one_transform_share_their_kernel():
@@ -226,8 +226,8 @@ def random_levels(draw):
     weights = st.fractions(-1, 1, max_denominator=4)
     lifts = st.builds(lift, st.integers(0, 1), st.dictionaries(st.integers(-5, 5), weights, max_size=2))
     steps = st.lists(lifts | st.builds(Scale, st.integers(0, 1), st.just(1.25)), max_size=3).map(tuple)
-    mirrored = st.lists(weights, max_size=3).map(lambda some: Axis(symmetric(*some), "mirror"))
-    axes = draw(st.lists(st.builds(Axis, steps) | mirrored | st.none(), min_size=1, max_size=3).filter(any))
+    mirrored = st.lists(weights, max_size=3).map(lambda some: HalvedAxis(symmetric(*some), "mirror"))
+    axes = draw(st.lists(st.builds(HalvedAxis, steps) | mirrored | st.none(), min_size=1, max_size=3).filter(any))
     shape = tuple(draw(st.integers(1, [3000, 70, 24][len(axes) - 1])) for _ in axes)
     knobs = {name: draw(st.sampled_from(values[::-1])) for name, values in TENSOR_KNOBS.items()}
     dtype = draw(st.sampled_from(["float32", "float64", "complex128", "int32"]))

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import latticewave as lw
-from latticewave.planner.lifting.stages import Axis, TensorLevel, Tuning
+from latticewave.planner.lifting.stages import HalvedAxis, LevelTuning, TensorLevel
 from latticewave.planner.wavelets.families import _banks
 from tests.lifting.levels import AVX2, SSE2, assert_matches, schedule
 from tests.support import assert_adjoint, error, noise
@@ -52,8 +52,8 @@ def test_a_mode_and_a_wavelet_for_each_axis(axes):
 
 def level(shape, modes, name="db3", dtype="float32", machine=AVX2, **choices):
     bank = _banks.named(name)
-    axes = tuple(mode and Axis(bank.steps, mode, len(bank.filters[0])) for mode in modes)
-    return TensorLevel(shape, axes, dtype=dtype, tuning=Tuning(machine, **choices))
+    axes = tuple(mode and HalvedAxis(bank.steps, mode, len(bank.filters[0])) for mode in modes)
+    return TensorLevel(shape, axes, dtype=dtype, tuning=LevelTuning(machine, **choices))
 
 
 KERNELS = {

@@ -11,7 +11,7 @@ from latticewave.planner.lifting import stepwise
 from latticewave.planner.lifting.fused.stage import CHUNK_MARGINS, Fused
 from latticewave.planner.lifting.stages import LatticeLevel
 from latticewave.planner.lifting.sweeps import APPROXIMATION, FINE, Sweeps, ring_slots
-from latticewave.planner.repeated import Call, Loop, Place
+from latticewave.planner.repeated import CallLoop, MovingSubarray, StageCall
 from latticewave.planner.schedule import Subarray
 
 
@@ -56,13 +56,13 @@ class FusedLattice(Fused[LatticeLevel]):
     def chunks(self) -> int:
         return -(-self._sweeps[-1].rows // self._chunk)
 
-    def loops(self) -> list[Loop]:
+    def loops(self) -> list[CallLoop]:
         rows, dtype = self._sweeps[-1].rows, self.levels[0].dtype
         done, held = self._ranges(self._chunk)
         rings = [0, *(ring_slots(s.rows, len(each)) or s.rows for s, each in zip(self._sweeps, held, strict=False)), 0]
 
-        def place(buffer: str, points: int, start: int = 0) -> Place:
-            return Place(Subarray(buffer, points * self.levels[0].inner, dtype, start * self.levels[0].inner))
+        def place(buffer: str, points: int, start: int = 0) -> MovingSubarray:
+            return MovingSubarray(Subarray(buffer, points * self.levels[0].inner, dtype, start * self.levels[0].inner))
 
         samples, approximation, details = self._operands
         arrays = [place(samples, self.levels[0].fine.size)]
@@ -74,11 +74,11 @@ class FusedLattice(Fused[LatticeLevel]):
             fine, coarse = arrays[depth : depth + 2]
             start = done[depth].start % sweeps.rows
             calls.append(
-                Call(
+                StageCall(
                     replace(level, rings=(rings[depth], rings[depth + 1])),
                     [fine, coarse, bands] if level.splits else [coarse, bands, fine],
                     items=range(start, start + len(done[depth])),
                     step=self._chunk * sweeps.rows // rows,
                 )
             )
-        return [Loop(self.chunks, calls if self.levels[0].splits else calls[::-1])]
+        return [CallLoop(self.chunks, calls if self.levels[0].splits else calls[::-1])]

@@ -10,14 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from latticewave.planner.lifting.fused.stage import CHUNK_MARGINS, MOST_LEVELS, Fused
-from latticewave.planner.lifting.stages import Axis, TensorLevel
+from latticewave.planner.lifting.stages import HalvedAxis, TensorLevel
 from latticewave.planner.lifting.steps import Bank, Lift
-from latticewave.planner.repeated import Call, Loop, Place
+from latticewave.planner.repeated import CallLoop, MovingSubarray, StageCall
 from latticewave.planner.schedule import Subarray
 from latticewave.planner.transpose import Transpose
 
 
-def _reach(axis: Axis) -> int:
+def _reach(axis: HalvedAxis) -> int:
     """A bound on how far a result lies from the values that it depends on, in any direction."""
     if isinstance(axis.steps, Bank):
         return 1 + max(abs(offset) for taps in axis.steps.analysis + axis.steps.synthesis for offset, _ in taps)
@@ -30,7 +30,7 @@ class FusedSignal(Fused[TensorLevel]):
     """Each level halves axis 0 alone."""
 
     @property
-    def _axis(self) -> Axis:
+    def _axis(self) -> HalvedAxis:
         assert self.levels[0].axes[0]
         return self.levels[0].axes[0]
 
@@ -63,9 +63,9 @@ class FusedSignal(Fused[TensorLevel]):
         """Where the first chunk's own part starts, in an array that was halved so many times. A mode moves it on."""
         return (self._first(depth - 1) + self._axis.origin) // 2 if depth else self._margin
 
-    def _place(self, buffer: str, start: int, count: int, step: int = 0) -> Place:
+    def _place(self, buffer: str, start: int, count: int, step: int = 0) -> MovingSubarray:
         width = self._width
-        return Place(Subarray(buffer, count * width, self.levels[0].dtype, start * width), step * width)
+        return MovingSubarray(Subarray(buffer, count * width, self.levels[0].dtype, start * width), step * width)
 
     def _array(self, number: int) -> tuple[str, int]:
         """Where the samples lie (−1), the details of a level, or the last approximation (the number of levels)."""
@@ -74,16 +74,24 @@ class FusedSignal(Fused[TensorLevel]):
             return details, sum(self._axis.lengths(level.shape[0])[1] for level in self.levels[number + 1 :])
         return fine if number < 0 else approximation, 0
 
-    def _call(self, level: TensorLevel, axis: Axis, length: int, fine: Place, low: Place, high: Place) -> Call:
+    def _call(
+        self,
+        level: TensorLevel,
+        axis: HalvedAxis,
+        length: int,
+        fine: MovingSubarray,
+        low: MovingSubarray,
+        high: MovingSubarray,
+    ) -> StageCall:
         """Quick kernels serve all lengths, and on long rows they lose nothing."""
         shape, axes = (length, *level.shape[1:]), (axis, *level.axes[1:])
         stage = replace(level, shape=shape, axes=axes, tuning=replace(level.tuning, quick=1))
-        return Call(stage, [fine, low, high] if level.splits else [low, high, fine])
+        return StageCall(stage, [fine, low, high] if level.splits else [low, high, fine])
 
-    def _interior(self) -> list[Call]:
+    def _interior(self) -> list[StageCall]:
         count, splits, halo = len(self.levels), self.levels[0].splits, self._halo
 
-        def part(number: int, depth: int) -> Place:
+        def part(number: int, depth: int) -> MovingSubarray:
             """A chunk's part of an array that was halved so many times. Splitting uses up halos, merging adds them."""
             extra = halo * ((1 << count - depth) - 1) if splits else halo - (halo >> depth)
             length = (self._chunk >> depth) + 2 * extra
@@ -100,7 +108,7 @@ class FusedSignal(Fused[TensorLevel]):
             calls.append(self._call(level, axis, length, fine, part(depth + 1, depth + 1), part(depth, depth + 1)))
         return calls if splits else calls[::-1]
 
-    def _ends(self) -> list[Call]:
+    def _ends(self) -> list[StageCall]:
         """The short signal has two margins of the head, and the tail from one margin before the last chunk's end."""
         count, splits, dropped = len(self.levels), self.levels[0].splits, self.chunks * self._chunk - 2 * self._margin
         lengths = [self._axis.lengths(level.shape[0] - (dropped >> depth)) for depth, level in enumerate(self.levels)]
@@ -110,21 +118,21 @@ class FusedSignal(Fused[TensorLevel]):
         ]
         highs = [self._place(f"high{depth}", 0, high) for depth, (_, high) in enumerate(lengths)]
 
-        def copies(number: int, depth: int, short: Place, inwards: bool) -> list[Call]:
+        def copies(number: int, depth: int, short: MovingSubarray, inwards: bool) -> list[StageCall]:
             """Sources are copied whole, and results without the margins at the joint."""
             (buffer, start), joint, end = (
                 self._array(number),
                 2 * self._margin >> depth,
                 short.subarray.size // self._width,
             )
-            head, calls = joint if inwards else self._first(depth), list[Call]()
+            head, calls = joint if inwards else self._first(depth), list[StageCall]()
             for first, last, skipped in ((0, head, 0), (joint if inwards else joint + head, end, dropped >> depth)):
                 places = [
                     self._place(buffer, start + first + skipped, last - first),
                     self._place(short.subarray.buffer, first, last - first),
                 ]
                 copy = Transpose((places[0].subarray.size,), (0,), short.subarray.dtype, self.levels[0].tuning.machine)
-                calls.append(Call(copy, places if inwards else places[::-1]))
+                calls.append(StageCall(copy, places if inwards else places[::-1]))
             return calls
 
         samples = copies(-1, 0, lows[0], splits)
@@ -138,5 +146,5 @@ class FusedSignal(Fused[TensorLevel]):
         ]
         return [*samples, *levels, *bands] if splits else [*bands, *levels[::-1], *samples]
 
-    def loops(self) -> list[Loop]:
-        return [Loop(self.chunks, self._interior()), Loop(1, self._ends())]
+    def loops(self) -> list[CallLoop]:
+        return [CallLoop(self.chunks, self._interior()), CallLoop(1, self._ends())]

@@ -4,13 +4,13 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Generic, Self, TypeVar
 
-from latticewave.planner.lifting.stages import Level
+from latticewave.planner.lifting.stages import LevelStage
 from latticewave.planner.repeated import OPERANDS, Looping
 
 MOST_LEVELS = 4  # the approximation that is left has at most a sixteenth of the samples
 CHUNK_MARGINS = 16  # a shorter chunk would spend too much on its neighbours
 
-AnyLevel = TypeVar("AnyLevel", bound=Level)
+AnyLevel = TypeVar("AnyLevel", bound=LevelStage)
 
 
 @dataclass(frozen=True)

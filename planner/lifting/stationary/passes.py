@@ -13,7 +13,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.lifting.stages import Axis, Way
+from latticewave.planner.lifting.stages import HalvedAxis, Way
 from latticewave.planner.lifting.stationary.stages import StationaryBox
 from latticewave.planner.lifting.stencils import Flow, Stencil, convolution
 from latticewave.planner.lifting.steps import Bank, Step
@@ -40,7 +40,7 @@ class Pass:
     """One halved axis of arrays of shape (outer, length, inner), where `inner` counts real elements."""
 
     level: StationaryBox
-    axis: Axis
+    axis: HalvedAxis
     outer: int
     length: int
     inner: int

@@ -8,7 +8,7 @@ from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting import steps as lifting_steps
-from latticewave.planner.lifting.stages import Axis, LatticeLevel, TensorLevel, Tuning
+from latticewave.planner.lifting.stages import HalvedAxis, LatticeLevel, LevelTuning, TensorLevel
 from latticewave.planner.lifting.steps import Bank, Lift, Scale, Step, Tap
 from latticewave.planner.wavelets import levels
 from latticewave.planner.wavelets.families._spatial import lattice_stage
@@ -51,7 +51,7 @@ def split(
         return levels.exact_split(fine, dilation)
     if index and all(sides[axis] == 1 and not taps[axis] for axis in halved):
         raise LevelDoesNotFitError(f"the shape {sides} has nothing left to halve")
-    lengths = [Axis((), boundary[k], taps[k]).lengths(n) if k in halved else (n,) for k, n in enumerate(sides)]
+    lengths = [HalvedAxis((), boundary[k], taps[k]).lengths(n) if k in halved else (n,) for k, n in enumerate(sides)]
     return box_level(fine, dilation, lengths)
 
 
@@ -75,7 +75,7 @@ def stage(
     problem: WaveletProblem,
     level: Level,
     wavelets: dict[int, tuple[str, tuple[Step, ...] | Bank]],
-    tuning: Tuning,
+    tuning: LevelTuning,
     taps: Sequence[int] | None = None,
 ) -> TensorLevel | LatticeLevel:
     """The level's stage, from the name and the steps of the wavelet on each halved axis."""
@@ -97,7 +97,7 @@ def stage(
     if sides is None:
         return lattice_stage(level, scales_last(along), problem.dtype, tuning)
     axes = (
-        Axis(wavelets[k][1], problem.boundary[k], taps[k] if taps else 0) if k in wavelets else None
+        HalvedAxis(wavelets[k][1], problem.boundary[k], taps[k] if taps else 0) if k in wavelets else None
         for k in range(len(sides))
     )
     return TensorLevel(sides, tuple(axes), dtype=problem.dtype, tuning=tuning)

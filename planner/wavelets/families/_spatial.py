@@ -14,7 +14,7 @@ from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting import lanes as lifting_lanes
 from latticewave.planner.lifting import stages as lifting
 from latticewave.planner.lifting import steps as lifting_steps
-from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel, Tuning
+from latticewave.planner.lifting.stages import LatticeLevel, LevelTuning, TensorLevel
 from latticewave.planner.lifting.stationary.stages import BOX_KNOBS
 from latticewave.planner.lifting.steps import Lift, Step
 from latticewave.planner.limits import MAX_TAPS
@@ -62,7 +62,7 @@ def within_limits(steps: tuple[Step, ...], dtype: str) -> None:
                 )
 
 
-def lattice_stage(level: Level, steps: tuple[Step, ...], dtype: str, tuning: Tuning) -> LatticeLevel:
+def lattice_stage(level: Level, steps: tuple[Step, ...], dtype: str, tuning: LevelTuning) -> LatticeLevel:
     within_limits(steps, dtype)
     return LatticeLevel(lattice.rows(level.fine), level.dilation, steps, dtype=dtype, tuning=tuning)
 
@@ -74,27 +74,27 @@ class SpatialFamily(Family):
     takes_stationary: ClassVar[bool] = True
 
     @abstractmethod
-    def stage(self, problem: WaveletProblem, level: Level, tuning: Tuning) -> TensorLevel | LatticeLevel:
+    def stage(self, problem: WaveletProblem, level: Level, tuning: LevelTuning) -> TensorLevel | LatticeLevel:
         """The stage from a level's samples to its approximation and its details. It may refuse the problem."""
 
     def check(self, problem: WaveletProblem) -> None:
         for level in problem.levels:
-            self.stage(problem, level, Tuning())
+            self.stage(problem, level, LevelTuning())
 
     def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
-        stages = [self.stage(problem, level, Tuning.of(choices, machine)) for level in problem.levels]
+        stages = [self.stage(problem, level, LevelTuning.of(choices, machine)) for level in problem.levels]
         if problem.stationary:
             stages = list(undecimated(problem.levels, stages, problem.norm))
         return chained(problem, stages, machine)
 
     def knobs(self, problem: WaveletProblem) -> Mapping[str, tuple[int, ...]]:
-        if isinstance(self.stage(problem, problem.levels[0], Tuning()), LatticeLevel):
+        if isinstance(self.stage(problem, problem.levels[0], LevelTuning()), LatticeLevel):
             return lifting.LATTICE_KNOBS
         return {name: lifting.TENSOR_KNOBS[name] for name in BOX_KNOBS} if problem.stationary else lifting.TENSOR_KNOBS
 
     def estimate(self, problem: WaveletProblem, machine: Machine) -> Choices:
         """Within the last cache the CPU prefetches a few streams well enough, and sweeps pay for every prefetch."""
-        first = self.stage(problem, problem.levels[0], Tuning())
+        first = self.stage(problem, problem.levels[0], LevelTuning())
         if problem.stationary or not isinstance(first, LatticeLevel):
             return {}
         return {"ahead": 0} if problem.source.span[1] * len(first.bands) <= machine.l3 else {}
@@ -121,7 +121,7 @@ class LatticeFamily(SpatialFamily):
     def steps(self, dilation: Matrix, finest: Lattice) -> tuple[Step, ...]:
         """The steps of a level in a plan for the lattice `finest`. It may refuse the dilation."""
 
-    def stage(self, problem: WaveletProblem, level: Level, tuning: Tuning) -> LatticeLevel:
+    def stage(self, problem: WaveletProblem, level: Level, tuning: LevelTuning) -> LatticeLevel:
         return lattice_stage(level, self.steps(level.dilation, problem.finest), problem.dtype, tuning)
 
     @abstractmethod

@@ -15,7 +15,7 @@ from latticewave.planner.banded.stage import KNOBS, Banded
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.lifting.stages import Axis, TensorLevel, Tuning
+from latticewave.planner.lifting.stages import HalvedAxis, LevelTuning, TensorLevel
 from latticewave.planner.lifting.steps import Lift, Tap
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Node, Schedule, Subarray
@@ -61,11 +61,11 @@ class IntervalSpline(SpatialFamily):
                 " use a floating-point dtype, or the kind 'lifted' or 'hierarchical'"
             )
 
-    def stage(self, problem: WaveletProblem, level: Level, tuning: Tuning) -> TensorLevel:
+    def stage(self, problem: WaveletProblem, level: Level, tuning: LevelTuning) -> TensorLevel:
         if self.degree:
-            axis = Axis((_SURPLUS,), "mirror")
+            axis = HalvedAxis((_SURPLUS,), "mirror")
         else:
-            axis = Axis((_DIFFERENCE,) if self.kind == "hierarchical" else (_DIFFERENCE, _MEAN))
+            axis = HalvedAxis((_DIFFERENCE,) if self.kind == "hierarchical" else (_DIFFERENCE, _MEAN))
         axes = tuple(axis if row[k] == 2 else None for k, row in enumerate(level.dilation))
         return TensorLevel(level.fine.shape, axes, dtype=problem.dtype, tuning=tuning)
 
@@ -92,7 +92,7 @@ class IntervalSpline(SpatialFamily):
                         targets.append(stored.get((index, key), temporary) if axis == halved[-1] else temporary)
                         parts[key] = targets[-1], (*outer, length, *inner)
                     sides = math.prod(outer), n, math.prod(inner)
-                    stage = Banded(self.kind, sides, dtype=problem.dtype, tuning=Tuning(machine), **tuned)
+                    stage = Banded(self.kind, sides, dtype=problem.dtype, tuning=LevelTuning(machine), **tuned)
                     nodes.append(Node(stage, (source,), tuple(targets)))
             approx = parts[zero][0]
         return nodes

@@ -15,7 +15,7 @@ from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel, Tuning
+from latticewave.planner.lifting.stages import LatticeLevel, LevelTuning, TensorLevel
 from latticewave.planner.lifting.steps import Lift, Scale, Step, Tap
 from latticewave.planner.wavelets import levels, weights
 from latticewave.planner.wavelets.families import _separable
@@ -145,7 +145,7 @@ class Lifting(SpatialFamily):
             )
         return super().split(fine, dilation, boundary, index)
 
-    def stage(self, problem: WaveletProblem, level: Level, tuning: Tuning) -> TensorLevel | LatticeLevel:
+    def stage(self, problem: WaveletProblem, level: Level, tuning: LevelTuning) -> TensorLevel | LatticeLevel:
         if not self._is_separable(level.dilation):
             return lattice_stage(level, self.steps(level.dilation, problem.dtype), problem.dtype, tuning)
         wavelet = "this lifting scheme", self.along_an_axis(problem.dtype)

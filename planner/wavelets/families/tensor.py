@@ -9,7 +9,7 @@ from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.modes import PADDING
-from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel, Tuning
+from latticewave.planner.lifting.stages import LatticeLevel, LevelTuning, TensorLevel
 from latticewave.planner.lifting.steps import Bank, Lift, Step, Weight
 from latticewave.planner.limits import MAX_DIMENSION, MAX_LEVELS
 from latticewave.planner.wavelets.families import _banks, _separable
@@ -96,7 +96,7 @@ class Tensor(SpatialFamily):
         most = [(n // (taps - 1)).bit_length() - 1 for k, (n, taps) in axes if taps and dilation[k][k] == 2]
         return max(1, min(most, default=MAX_LEVELS))
 
-    def stage(self, problem: WaveletProblem, level: Level, tuning: Tuning) -> TensorLevel | LatticeLevel:
+    def stage(self, problem: WaveletProblem, level: Level, tuning: LevelTuning) -> TensorLevel | LatticeLevel:
         wavelets = {}
         for axis in _separable.halved_axes(level.dilation, self.name):
             wavelet = self.axes[axis % len(self.axes)]
