@@ -1,6 +1,7 @@
 """Fill in templates. Jinja keeps them compiled in a store, since that is a fifth of a new process's first call."""
 
 import pkgutil
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +10,9 @@ from typing import Any
 
 import jinja2
 from jinja2.bccache import Bucket
+
+# The header of a block, where the next line of code is indented no further.
+_EMPTY_BLOCK = re.compile(r"^( *)(?:for|while|if|elif|else|def)\b.*:$(?!(?:\n *(?:#.*)?)*\n\1 +[^\s#])", re.MULTILINE)
 
 
 def _template(name: str) -> str | None:
@@ -28,8 +32,12 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, **values: Any) -> str:
-    """Fill in ``<template>.py.j2``, which is named from this folder and lies beside its emitter."""
-    return _environment().get_template(f"{template}.py.j2").render(**values).strip()
+    """Fill in ``<template>.py.j2``, which is named from this folder and lies beside its emitter.
+
+    A block that is left with nothing to do, as on an axis of length 1, gets a ``pass``.
+    """
+    source = _environment().get_template(f"{template}.py.j2").render(**values).strip()
+    return _EMPTY_BLOCK.sub(r"\g<0>\n\1    pass", source)
 
 
 def _key(bucket: Bucket) -> str:

@@ -1,5 +1,6 @@
 """Cosine and sine transforms against their dense definitions and SciPy."""
 
+import ast
 import pickle
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from tests.uncompiled import uncompiled  # noqa: F401
 
 
 def dense(name, n):
-    """The matrix in extended precision, with the angles reduced in integers."""
+    """The matrix with the angles reduced in integers to the nearest quarter turn."""
     j, k = np.arange(n), np.arange(n)[:, None]
     sine = name.startswith("dst")
     a, b, period = {
@@ -32,7 +33,9 @@ def dense(name, n):
         "3": (j + sine, 2 * k + 1, 4 * n),
         "4": (2 * j + 1, 2 * k + 1, 8 * n),
     }[name[-1]]
-    matrix = 2 * (np.sin if sine else np.cos)(8 * np.arctan(np.longdouble(1)) * (a * b % period) / period)
+    quarters, rest = np.divmod(4 * a * b + period // 2, period)
+    roots = np.array([1, 1j, -1, -1j])[quarters % 4] * np.exp(0.5j * np.pi * (rest - period // 2) / period)
+    matrix = 2 * (roots.imag if sine else roots.real)
     matrix[:, {"dct1": [0, -1], "dct3": [0], "dst3": [-1]}.get(name, [])] /= 2
     return matrix
 
@@ -80,6 +83,7 @@ def test_any_types_axes_norms_layouts_and_choices(sides, machine, seed):
     [
         ((1000,), ["dct2"], "float64", "estimate"),
         ((54, 41), ["dst4", "dct3"], "float32", "estimate"),
+        ((64, 2), ["dct2", "dct2"], "float64", "estimate"),
         ((35, 37), ["dct4", "dst1"], "float64", "estimate"),
         *(((n, 26), [name, name], "float64", "quick") for n, name in zip(range(40, 48), NAMES, strict=True)),
         ((70002,), ["dst2"], "float64", "quick"),
@@ -95,6 +99,14 @@ def test_kernels_against_scipy(shape, names, dtype, effort, rng):
     assert set(room[:64]) == set(room[-64:]) == {7}
     assert error(plan.inverse(expected), x) < tolerance(dtype)
     assert error(plan.forward(x, x), expected) < tolerance(dtype)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_axes_of_one_or_two_points_leave_no_empty_loop(name):
+    for shape in [(64, 64, 2), (2, 96), (96, 1)][: 3 - (name == "dct1")]:
+        source = lw.plan_dct(shape, name, threads=1).source
+        assert ast.parse(source)
+        assert " pass\n" not in source
 
 
 def test_a_nan_stays_in_its_own_line(rng):

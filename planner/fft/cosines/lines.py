@@ -108,9 +108,10 @@ class _Lines:
         y, stores = self._staged(block, self.target.map(rewrite), inward=False)
         packing = self._packing(x, z, z, y)
         runs = packing.runs()
-        transforms = Loop(VECTOR, block.vectors, self._dft(one, z, runs.sign), block.limit, block.share)
+        transform = self._dft(one, z, runs.sign)  # which has no steps if its length is 1
+        transforms = [Loop(VECTOR, block.vectors, transform, block.limit, block.share)] if transform else []
         before, after = (block.runs(packing.counter, side) for side in (runs.packing, runs.unpacking))
-        return (*loads, *before, transforms, *after, *stores)
+        return (*loads, *before, *transforms, *after, *stores)
 
     def _staged(self, block: Block, view: View, inward: bool) -> tuple[View, Body]:
         """If the lines are contiguous and not the lanes: scratch to stand in for them, and the transposing copy."""
