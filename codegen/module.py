@@ -27,6 +27,8 @@ from numpy.typing import NDArray
 from latticewave.codegen.rendering import render
 from latticewave.planner.schedule import Schedule, Stage
 
+Builder = Callable[[], NDArray[Any] | Iterable[NDArray[Any]]]
+"""It gives a table, or its consecutive pieces."""
 ALIGNMENT = 64
 EMITTERS = {
     "dft": "fft.emitter",
@@ -75,14 +77,14 @@ class Unit:
 class Tables:
     """Constant arrays, laid end to end at the address `tables`."""
 
-    builders: dict[int, tuple[int, Callable[[], NDArray[Any]]]] = field(default_factory=dict)
+    builders: dict[int, tuple[int, Builder]] = field(default_factory=dict)
     nbytes: int = 0
 
     def add(self, array: NDArray[Any]) -> int:
         """Append an array and return its byte offset."""
         return self.defer(array.nbytes, lambda: array)
 
-    def defer(self, nbytes: int, build: Callable[[], NDArray[Any]]) -> int:
+    def defer(self, nbytes: int, build: Builder) -> int:
         """The same for an array that may be large: it is built only when the plan first runs, if it fits in memory."""
         offset = self.nbytes
         if nbytes:
@@ -93,7 +95,11 @@ class Tables:
     def write(self, memory: NDArray[np.uint8]) -> None:
         """Build the arrays, one at a time, into these bytes."""
         for offset, (nbytes, build) in self.builders.items():
-            memory[offset : offset + nbytes] = np.ascontiguousarray(build()).reshape(-1).view(np.uint8)
+            built, room = build(), memory[offset : offset + nbytes]
+            for piece in [built] if isinstance(built, np.ndarray) else built:
+                room[: piece.nbytes] = np.ascontiguousarray(piece).reshape(-1).view(np.uint8)
+                room = room[piece.nbytes :]
+            assert not room.size
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable, Iterator
 
 from latticewave.codegen.vectors.complex import Complex
-from latticewave.planner.fft.factors import roots
 from latticewave.planner.fft.radices import codelet_split
+from latticewave.planner.fft.roots import roots
 
 
 def _turned(value: Complex, k: int, n: int, sign: int) -> Complex:

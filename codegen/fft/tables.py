@@ -1,7 +1,7 @@
 """The factors of an FFT as tables, in the order in which the loops read them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from latticewave.codegen.fft.ports import Table
 from latticewave.codegen.module import Tables
-from latticewave.planner.fft.factors import Factor
+from latticewave.planner.fft.factors import PIECE, Factor
 from latticewave.planner.fft.indices import LANE, LEG, Power
 from latticewave.planner.fft.nests import Step
 
@@ -19,6 +19,15 @@ class Tabulated(NamedTuple):
     offset: int
     axes: dict[str, tuple[int, int]]
     """For each loop that it depends on: the period of its values, and its stride in bytes."""
+
+
+def _pieces(axes: Sequence[range], most: int) -> Iterator[tuple[range, ...]]:
+    """Cut a C-ordered array into consecutive blocks of at most so many entries, each given by a range on every axis."""
+    first, *others = axes
+    step = most // math.prod(map(len, others))
+    for start in range(0, len(first), step or 1):
+        for rest in [tuple(others)] if step else _pieces(others, most):
+            yield first[start : start + (step or 1)], *rest
 
 
 class FactorTables:
@@ -46,11 +55,13 @@ class FactorTables:
         axes = {name: range(n) for name, n in extents.items()} | {LEG: range(first, step.legs if per_leg else 1)}
         shape, size = (*map(len, axes.values()), len(lanes)), 2 * np.dtype(self._precision).itemsize
 
-        def build() -> NDArray[Any]:
-            variables = dict(zip([*axes, LANE], np.ix_(*axes.values(), lanes), strict=True))
+        def build() -> Iterator[NDArray[Any]]:
+            values = factor.prepared()
             unused = {name: 0 for index in factor.indices for name in index.variables()}
-            values = np.broadcast_to(factor.values(unused | variables), shape)
-            return np.stack([values.real, values.imag], axis=-2).astype(self._precision)
+            for piece in _pieces(list(axes.values()), PIECE // len(lanes)):
+                variables = dict(zip([*axes, LANE], np.ix_(*piece, lanes), strict=True))
+                part = np.broadcast_to(values(unused | variables), (*map(len, piece), len(lanes)))
+                yield np.stack([part.real, part.imag], axis=-2).astype(self._precision)
 
         if (key := (factor, shape, tuple(axes), tuple(lanes))) not in self._stored:
             self._stored[key] = self.tables.defer(size * math.prod(shape), build)

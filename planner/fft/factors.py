@@ -4,41 +4,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from latticewave.planner.fft.indices import LEG, Index, Power
+from latticewave.planner.fft.radices import divisors
+from latticewave.planner.fft.roots import Complexes, roots
 from latticewave.planner.lattices.orders import GridOrder, exact
 
-Complexes = NDArray[np.complex128]
-
-
-_PRECISE_ROOTS = 1024
-_QUARTER_TURNS = np.array([1, 1j, -1, -1j, 1])
-
-
-def _roots(residues: NDArray[np.int64], modulus: int) -> Complexes:
-    """Angles are first reduced to the nearest quarter turn, in integers."""
-    turns = (4 * residues + modulus // 2) // modulus
-    # Extended precision is slow, but rounds the constants of small transforms correctly: cos(2π/3) is exactly −½.
-    one = np.longdouble(1) if residues.size <= _PRECISE_ROOTS else np.float64(1)
-    angle = (4 * residues - turns * modulus) * (2 * np.arctan(one) / modulus)
-    return np.asarray((np.cos(angle) + 1j * np.sin(angle)) * _QUARTER_TURNS[turns], np.complex128)
-
-
-@lru_cache(256)
-def _all_roots(modulus: int) -> Complexes:
-    return _roots(np.arange(modulus), modulus)
-
-
-def roots(exponents: Any, modulus: int, sign: int) -> Complexes:
-    """exp(sign·2πi·exponents/modulus)."""
-    residues = (np.asarray(exponents) % modulus).astype(np.int64)
-    values = _all_roots(modulus)[residues] if modulus <= _PRECISE_ROOTS else _roots(residues, modulus)
-    return np.asarray(values if sign > 0 else values.conj())
+PIECE = 1 << 15
+"""Large tables are computed this many entries at a time, since each entry takes a dozen temporaries."""
+Values = Callable[[Mapping[str, Any]], Complexes]
 
 
 @dataclass(frozen=True)
@@ -50,6 +27,10 @@ class Factor(ABC):
 
     @abstractmethod
     def values(self, variables: Mapping[str, Any]) -> Complexes: ...
+
+    def prepared(self) -> Values:
+        """The function `values`, for many calls: what they have in common is computed here, once."""
+        return self.values
 
     def map(self, change: Callable[[Index], Index]) -> Self:
         return replace(self, indices=tuple(map(change, self.indices)))
@@ -147,17 +128,45 @@ class Response(Factor):
     length: int
 
     def values(self, variables: Mapping[str, Any]) -> Complexes:
-        if self.length == self.n - 1:
-            spectrum = np.fft.fft(roots(Power(Index(), self.n, -1).table(), self.n, self.sign))
-            # These are Gauss sums, of known magnitude. Imposing it removes half of the rounding error.
-            spectrum *= math.sqrt(self.n) / np.abs(spectrum)
-            spectrum[0] = -1
-        else:
-            taps = np.zeros(self.length, np.complex128)
-            taps[: self.n] = _chirp(np.arange(self.n), self.n, -self.sign)
-            taps[: -self.n : -1] = taps[1 : self.n]
-            spectrum = np.fft.fft(taps)
-        return np.asarray(np.take(spectrum / self.length, self.indices[0].evaluate(variables), mode="wrap"))
+        return self.prepared()(variables)
+
+    def prepared(self) -> Values:
+        is_rader = self.length == self.n - 1
+        taps = np.zeros(self.length, np.complex128)
+        powers = Power(Index(), self.n, -1).table() if is_rader else None
+        for start in range(0, min(self.n, self.length), PIECE):
+            j = np.arange(start, min(start + PIECE, self.n, self.length))
+            if powers is None:
+                taps[j] = taps[-j] = _chirp(j, self.n, -self.sign)
+            else:
+                taps[j] = roots(powers[j], self.n, self.sign)
+        spectrum = _spectrum_in_place(taps)
+
+        def values(variables: Mapping[str, Any]) -> Complexes:
+            k = np.asarray(self.indices[0].evaluate(variables)) % self.length
+            found = spectrum[k % len(spectrum), k // len(spectrum)]
+            if is_rader:  # these are Gauss sums, of known magnitude; imposing it removes half of the rounding error
+                found = np.where(k == 0, -1, found * (math.sqrt(self.n) / np.abs(found)))
+            return np.asarray(found / self.length)
+
+        return values
+
+
+def _spectrum_in_place(taps: Complexes) -> Complexes:
+    """Overwrite the taps with their DFT, as a matrix that is read column by column (the four-step FFT).
+
+    One call of NumPy's FFT would take three times the memory of the taps.
+    """
+    n = len(taps)
+    rows = 1 if n <= PIECE else max(d for d in divisors(n) if d * d <= n)
+    matrix, width = taps.reshape(rows, -1), max(1, PIECE // rows)
+    for start in range(0, n // rows if rows > 1 else 0, width):
+        columns = matrix[:, start : start + width]
+        twiddles = roots(np.outer(np.arange(rows), start + np.arange(columns.shape[1])), n, -1)
+        columns[...] = np.fft.fft(columns, axis=0) * twiddles
+    for row in matrix:
+        row[...] = np.fft.fft(row)
+    return matrix
 
 
 def entries(factor: Factor, loops: Mapping[str, int]) -> int:

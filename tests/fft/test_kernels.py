@@ -88,7 +88,6 @@ def test_a_vector_width_can_be_forced(bits, monkeypatch, rng):
     assert error(plan.forward(x), dense_fft(lattice, x)) < 1e-15
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="needs extended precision")
 @pytest.mark.parametrize(
     ("shape", "dtype", "most"),
     [
@@ -101,10 +100,11 @@ def test_a_vector_width_can_be_forced(bits, monkeypatch, rng):
         ((359, 263), "float64", 2e-15),
     ],
 )
-def test_error_against_long_double(shape, dtype, most, rng):
+def test_error_of_large_transforms(shape, dtype, most, rng):
+    """The bounds hold for our error and NumPy's together."""
     x = noise(rng, shape, dtype)
-    exact = np.fft.rfftn(x.astype(np.longdouble)) if dtype == "float64" else np.fft.fftn(x.astype(np.clongdouble))
-    assert error(plan_for(shape, dtype, threads=2).forward(x), exact) < most
+    expected = np.fft.rfftn(x) if dtype == "float64" else np.fft.fftn(x.astype(complex))
+    assert error(plan_for(shape, dtype, threads=2).forward(x), expected) < most
 
 
 def test_simple_sums_are_exact():
