@@ -1,7 +1,8 @@
 """Start with quick kernels, and compile specialised ones when the time that they would have saved matches their cost.
 
 That never takes more than twice the time of the better choice in hindsight. Both sides are counted in the cost model's
-cycles and not by a clock, so a program switches at the same call however busy the computer is.
+cycles and not by a clock, so a program switches at the same call however busy the computer is. If the specialised
+kernels cannot be made, it gets one warning and goes on with the quick ones.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from latticewave.planner.errors import warn
 from latticewave.planner.problem import Problem
 from latticewave.planner.schedule import DIRECTIONS, Machine, Schedule
 from latticewave.runtime import host
@@ -51,6 +53,7 @@ class AdaptiveRunner(Runner):
     def __init__(self, problem: Problem, forward: Schedule, direction: str, machine: Machine) -> None:
         super().__init__(problem, forward, direction, machine, quick=True)
         self._accounts: dict[Form, _Account] = {}
+        self._has_failed = False
         self._direct: tuple[Shortcut, _Account, float] | None = None
         """The built-in that runs one item, its account, and what each call adds to that."""
 
@@ -93,13 +96,24 @@ class AdaptiveRunner(Runner):
         return self._specialised.chosen(form, items) if account.is_specialised else self.planned(form)
 
     def _review(self, form: Form, account: _Account) -> None:
+        """Find the price of a form's specialised kernels, and change to them if it has been earned."""
         with native.lock:
-            executor = self._specialised.planned(form)
-            account.due = price(executor or self._specialised.executor)
-            if account.saved >= account.due:
-                # Where the form has no kernels of its own, those of single items serve it.
-                for each in {form, form if executor else ITEM}:
-                    self._hand_over(each)
+            account.due = math.inf if self._has_failed else account.due
+            if account.due == math.inf:
+                return
+            try:
+                own = self._specialised.planned(form)
+                executor = own or self._specialised.executor  # single items serve a form that has no kernels
+                account.due = price(executor)
+                if account.saved < account.due:
+                    return
+                executor.new_workspace()  # compiles, while the quick kernels can still take over
+            except Exception as error:
+                self._has_failed, account.due = True, math.inf
+                warn(f"specialised kernels could not be made, so the quick ones stay: {type(error).__name__}: {error}")
+                return
+            for each in {form, form if own else ITEM}:
+                self._hand_over(each)
 
     def _hand_over(self, form: Form) -> None:
         account = self._account(form)

@@ -14,7 +14,8 @@ from latticewave._calls import kept, prepared
 from latticewave.interfaces import numpy_fft, scipy_fft
 from latticewave.planner.fft.problem import FftProblem
 from latticewave.runtime import host
-from latticewave.runtime.compiling import notes
+from latticewave.runtime.compiling import native, notes
+from latticewave.runtime.running.code import Code
 from latticewave.runtime.running.runner import GROUP, ITEM
 from latticewave.runtime.tuning import adaptive
 from tests.support import error, noise
@@ -70,8 +71,31 @@ def test_a_problem_is_specialised_when_the_saving_matches_the_price(rng):
     results = [lw.fft(x) for _ in range(5)]
     assert (specialised(), specialised("inverse")) == ([ITEM], [])
     assert np.array_equal(results[-1], special.forward(x))
-    assert not np.array_equal(results[-1], quick.forward(x))
+    assert the_plan()._runner("forward").chosen(ITEM, 1).source == special.source != quick.source
     assert error(results[-1], np.fft.fft(x)) < 1e-15
+
+
+@pytest.mark.usefixtures("cheap_compiler")
+@pytest.mark.parametrize(
+    ("owner", "name", "fault"),
+    [(FftProblem, "estimate", KeyError), (native, "compile_source", IndentationError), (Code, "tables", MemoryError)],
+)
+def test_a_failure_to_specialise_warns_once_and_the_quick_kernels_go_on(owner, name, fault, rng, monkeypatch):
+    def fail(*arguments):
+        raise fault("broken")
+
+    x, batch = noise(rng, 44, "complex128"), noise(rng, (4099, 44), "complex128")
+    for data in (x, x, x, batch):  # the quick kernels, which the calls below will find loaded
+        lw.fft(data, axes=-1, effort="quick")
+    for _ in range(3):
+        lw.fft(x)
+    plan = list(kept._plans.values())[-1].plan
+    plan._runner("forward").planned(GROUP).new_workspace()
+    monkeypatch.setattr(owner, name, fail)
+    with pytest.warns(UserWarning, match=f"the quick ones stay: {fault.__name__}") as caught:
+        results, batched = [lw.fft(x) for _ in range(3000)], plan.forward(batch[:4096])
+    assert [warning.filename for warning in caught] == [__file__]
+    assert max(error(results[-1], np.fft.fft(x)), error(batched, np.fft.fft(batch[:4096]))) < 1e-15
 
 
 @pytest.mark.usefixtures("cheap_compiler")
