@@ -5,21 +5,21 @@ from typing import Any
 from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
+from latticewave.codegen.vectors import pointers
 from latticewave.codegen.vectors.index import I64
 from latticewave.codegen.vectors.loops import stack_room
 
 
 def _read(builder: Any, address: Any) -> Any:
-    return builder.load_atomic(builder.inttoptr(address, I64.as_pointer()), "seq_cst", 8)
+    return builder.load_atomic(pointers.pointer(builder, address, I64), "seq_cst", 8, typ=I64)
 
 
 def _add(builder: Any, address: Any, amount: Any) -> Any:
-    return builder.atomic_rmw("add", builder.inttoptr(address, I64.as_pointer()), amount, "seq_cst")
+    return builder.atomic_rmw("add", pointers.pointer(builder, address, I64), amount, "seq_cst")
 
 
 def _call(builder: Any, address: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(I64, [I64] * len(arguments))
-    return builder.call(builder.inttoptr(address, signature.as_pointer()), arguments)
+    return pointers.call(builder, address, I64, arguments)
 
 
 def _call_body(builder: Any, address: Any, *arguments: Any) -> Any:
@@ -30,7 +30,7 @@ def _call_body(builder: Any, address: Any, *arguments: Any) -> Any:
 
 
 def _relax(builder: Any, address: Any) -> None:
-    builder.call(builder.inttoptr(address, ir.FunctionType(ir.VoidType(), []).as_pointer()), [])
+    pointers.call(builder, address, ir.VoidType(), [])
 
 
 atomic_read, fetch_add, relax = codelet(_read), codelet(_add), codelet(_relax)

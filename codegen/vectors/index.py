@@ -4,6 +4,8 @@ from typing import Any
 
 from llvmlite import ir
 
+from latticewave.codegen.vectors import pointers
+
 I8, I32, I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 
 
@@ -47,15 +49,14 @@ class Index:
 
     def word(self, number: int = 0, bits: int = 64, *, constant: bool = False) -> "Index":
         """Element `number` of the integers at this address. One that is `constant` is loaded outside all loops."""
-        address = self.builder.inttoptr((self + number * bits // 8).value, ir.IntType(bits).as_pointer())
-        value = self.builder.load(address)
+        value = pointers.load(self.builder, (self + number * bits // 8).value, ir.IntType(bits))
         if constant:
             value.set_metadata("invariant.load", self.builder.module.add_metadata([]))
         return Index(self.builder, self.builder.sext(value, I64))
 
     def store_word(self, value: "Index") -> None:
         """Write an int64 to this address."""
-        self.builder.store(value.value, self.builder.inttoptr(self.value, I64.as_pointer()))
+        pointers.store(self.builder, value.value, self.value)
 
 
 def indices(builder: Any, values: Any) -> list[Index]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from latticewave.codegen.vectors import pointers
 from latticewave.codegen.vectors.index import I8, I32, I64, Index
 
 
@@ -58,8 +59,9 @@ class Unit:
         self.scalar = ir.IntType(8 * self.itemsize) if self.is_integer else floats[self.itemsize]()
 
     def _pointer(self, address: Index, offset: int, lanes: int) -> Any:
-        element = self.builder.gep(self.builder.inttoptr(address.value, self.scalar.as_pointer()), [I64(offset)])
-        return self.builder.bitcast(element, ir.VectorType(self.scalar, lanes).as_pointer())
+        start = pointers.pointer(self.builder, address.value, self.scalar)
+        element = self.builder.gep(start, [I64(offset)], source_etype=self.scalar)
+        return self.builder.bitcast(element, pointers.pointer_type(ir.VectorType(self.scalar, lanes)))
 
     def constant(self, values: Sequence[float]) -> Vector:
         number = int if self.is_integer else float
@@ -69,7 +71,10 @@ class Unit:
         return self.constant([0] * self.lanes)
 
     def load(self, address: Index, offset: int = 0, lanes: int | None = None) -> Vector:
-        return Vector(self, self.builder.load(self._pointer(address, offset, lanes or self.lanes), align=self.itemsize))
+        kind = ir.VectorType(self.scalar, lanes or self.lanes)
+        return Vector(
+            self, self.builder.load(self._pointer(address, offset, kind.count), align=self.itemsize, typ=kind)
+        )
 
     def broadcast(self, address: Index, offset: int = 0) -> Vector:
         return self.load(address, offset, 1).shuffle([0] * self.lanes)
@@ -79,9 +84,9 @@ class Unit:
 
     def prefetch(self, address: Index, offset: int = 0, level: int = 1) -> None:
         """Ask for a cache line to be brought into the cache of this level. Any address is safe."""
-        signature = ir.FunctionType(ir.VoidType(), [I8.as_pointer(), I32, I32, I32])
+        signature = ir.FunctionType(ir.VoidType(), [pointers.pointer_type(I8), I32, I32, I32])
         function = self.builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
-        line = self.builder.bitcast(self._pointer(address, offset, 1), I8.as_pointer())
+        line = self.builder.bitcast(self._pointer(address, offset, 1), pointers.pointer_type(I8))
         self.builder.call(function, [line, I32(0), I32(4 - level), I32(1)])
 
     def prefetch_bytes(self, address: Index, nbytes: int) -> None:

@@ -15,6 +15,7 @@ from numba.extending import NativeValue, box, models, register_model, unbox
 from numba.np.numpy_support import from_dtype
 
 from latticewave.codegen.driver import entry
+from latticewave.codegen.vectors import pointers
 from latticewave.planner.schedule import Space
 from latticewave.runtime.embedding import refusals
 
@@ -64,9 +65,9 @@ class _Model(models.StructModel):  # type: ignore[misc]
         super().__init__(manager, kind, [("meminfo", types.MemInfoPointer(types.voidptr)), ("record", types.voidptr)])
 
 
-def _field(builder: Any, record: Any, name: str, kind: Any) -> Any:
-    fields = builder.bitcast(record, _WORD.as_pointer())
-    return builder.inttoptr(builder.load(builder.gep(fields, [_WORD(entry.RECORD.index(name))])), kind)
+def _field(builder: Any, record: Any, name: str) -> Any:
+    address = builder.add(builder.ptrtoint(record, _WORD), _WORD(8 * entry.RECORD.index(name)))
+    return pointers.load(builder, address, _WORD)
 
 
 def _constant(context: Any, builder: Any, kind: FunctionType, function: Any) -> Any:
@@ -88,7 +89,7 @@ def _unbox(kind: FunctionType, function: Any, c: Any) -> Any:
 
 def _box(kind: FunctionType, native: Any, c: Any) -> Any:
     value = cgutils.create_struct_proxy(kind)(c.context, c.builder, native)
-    function = _field(c.builder, value.record, "owner", c.pyapi.pyobj)
+    function = c.builder.inttoptr(_field(c.builder, value.record, "owner"), c.pyapi.pyobj)
     c.pyapi.incref(function)
     c.context.nrt.decref(c.builder, kind, native)
     return function
@@ -106,8 +107,7 @@ def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         words.append(builder.ptrtoint(view.data, _WORD))
         words += cgutils.unpack_tuple(builder, view.shape) + cgutils.unpack_tuple(builder, view.strides)
     operands = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, words))
-    kernel = _field(builder, record, "entry", ir.FunctionType(_WORD, [record.type, operands.type]).as_pointer())
-    status = builder.call(kernel, [record, operands])
+    status = pointers.call(builder, _field(builder, record, "entry"), _WORD, [record, operands])
     with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, status)):
         with builder.if_then(builder.icmp_signed("==", status, _WORD(entry.Status.NO_MEMORY.value))):
             context.call_conv.return_user_exc(builder, refusals.NoScratchError)

@@ -6,13 +6,20 @@ import numpy as np
 from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
+from latticewave.codegen.vectors import pointers
 from latticewave.codegen.vectors.index import I64, Index, indices
 from latticewave.codegen.vectors.loops import counting, variable
 
 
-def _at(address: Index, bits: int, number: Index | int = 0) -> Any:
-    """A pointer to this one of the integers at an address."""
-    return address.builder.inttoptr((address + number * (bits // 8)).value, ir.IntType(bits).as_pointer())
+def _load(address: Index, bits: int, number: Index | int = 0) -> Any:
+    """This one of the integers of so many bits at an address."""
+    at = address + number * (bits // 8)
+    return pointers.load(address.builder, at.value, ir.IntType(bits), align=min(bits // 8, 8))
+
+
+def _store(value: Any, address: Index, number: Index) -> None:
+    nbytes = value.type.width // 8
+    pointers.store(address.builder, value, (address + number * nbytes).value, align=min(nbytes, 8))
 
 
 def summed_taps(dtype: str, bits: int) -> Any:
@@ -21,10 +28,10 @@ def summed_taps(dtype: str, bits: int) -> Any:
 
     def body(builder: Any, *arguments: Any) -> None:
         sums, weight, source, count = indices(builder, arguments)
-        factor = builder.trunc(builder.load(_at(weight, 2 * bits + 64), align=8), wide)
+        factor = builder.trunc(_load(weight, 2 * bits + 64), wide)
         with counting(Index(builder, 0), count) as i:
-            term = builder.mul(builder.sext(builder.load(_at(source, own, i)), wide), factor)
-            builder.store(builder.add(builder.load(_at(sums, bits, i), align=8), term), _at(sums, bits, i), align=8)
+            term = builder.mul(builder.sext(_load(source, own, i), wide), factor)
+            _store(builder.add(_load(sums, bits, i), term), sums, i)
 
     return codelet(body)
 
@@ -38,17 +45,15 @@ def rounded_sums(dtype: str, bits: int, sign: int) -> Any:
 
     def body(builder: Any, *arguments: Any) -> Any:
         sums, numbers, target, count = indices(builder, arguments)
-        offset, reciprocal, bias = (
-            builder.sext(builder.load(_at(numbers, double, k), align=8), product) for k in range(3)
-        )
+        offset, reciprocal, bias = (builder.sext(_load(numbers, double, k), product) for k in range(3))
         status = variable(builder, I64(0))
         with counting(Index(builder, 0), count) as i:
-            total = builder.add(builder.sext(builder.load(_at(sums, bits, i), align=8), product), offset)
-            builder.store(ir.IntType(bits)(0), _at(sums, bits, i), align=8)
+            total = builder.add(builder.sext(_load(sums, bits, i), product), offset)
+            _store(ir.IntType(bits)(0), sums, i)
             change = builder.sub(builder.lshr(builder.mul(total, reciprocal), product(2 * bits)), bias)
-            old = builder.sext(builder.load(_at(target, own, i)), product)
+            old = builder.sext(_load(target, own, i), product)
             new = builder.add(old, change) if sign > 0 else builder.sub(old, change)
-            builder.store(narrow := builder.trunc(new, ir.IntType(own)), _at(target, own, i))
+            _store(narrow := builder.trunc(new, ir.IntType(own)), target, i)
             is_lost = builder.icmp_signed("!=", builder.sext(narrow, product), new)
             builder.store(builder.or_(builder.load(status), builder.zext(is_lost, I64)), status)
         return builder.load(status)
