@@ -8,4 +8,4 @@ requirements = set(project["dependencies"]).union(*project["optional-dependencie
 for requirement in sorted(requirements):
     name, _, floor = requirement.partition(">=")
     if floor:
-        print(f"{name.partition('[')[0]}=={floor}")
+        print(f"{name.partition('[')[0]}=={floor.partition(',')[0]}")

@@ -3,10 +3,10 @@
 The names in `__all__` are the public interface. The subpackages planner, codegen and runtime are internal.
 """
 
-import importlib
 from typing import TYPE_CHECKING
 
 from latticewave import _former_names
+from latticewave.planner.interrupts import imported as _imported
 
 __version__ = "0.1.0"
 _former_names.install()
@@ -90,10 +90,10 @@ else:
 
     def __getattr__(name: str) -> object:
         if name in _SUBMODULES:
-            return importlib.import_module(f"latticewave.{name}")
+            return _imported(f"latticewave.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'latticewave' has no attribute {name!r}")
-        value = globals()[name] = getattr(importlib.import_module(f"latticewave.{_HOMES[name]}"), name)
+        value = globals()[name] = getattr(_imported(f"latticewave.{_HOMES[name]}"), name)
         return value
 
     def __dir__() -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from latticewave.planner.interrupts import imported
 from latticewave.runtime.compiling import cache, store
 
 __all__ = ["Info", "clear", "info", "warm"]
@@ -86,7 +87,7 @@ def warm(
     >>> lw.cache.warm(["rfft", "db4"], "float32", progress=True)  # doctest: +SKIP
     160
     """
-    from latticewave._calls import warming  # it loads every kind of plan
+    warming = imported("latticewave._calls.warming")  # it loads every kind of plan
 
     before = store.listing(store.KERNELS)
     warming.warm(transforms, precisions, progress)

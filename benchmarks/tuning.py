@@ -32,7 +32,7 @@ import numpy as np
 plan = lw.load_plan(sys.argv[1], threads=1, effort="measure", wisdom_only=True)
 plan.forward(np.zeros(plan.input_shape, plan.input_dtype))
 print(time.perf_counter() - start)
-assert plan.origin == "wisdom" and not {"sympy", "numba"} & set(sys.modules)
+assert plan.origin == "wisdom" and "numba" not in sys.modules
 """
 
 

@@ -1,11 +1,12 @@
 """The errors that users see, and the import of optional packages."""
 
 import contextlib
-import importlib
 import sys
 import warnings
 from collections.abc import Iterator
 from types import ModuleType
+
+from latticewave.planner.interrupts import imported
 
 
 class LatticewaveError(Exception):
@@ -25,7 +26,11 @@ class OutOfMemoryError(InvalidValueError, MemoryError):
 
 
 class MissingExtraError(InvalidValueError, ImportError):
-    """An optional package is not installed."""
+    """An optional package is not installed, or a package is of a version that does not work."""
+
+
+class NoExecutableMemoryError(OSError, InvalidValueError):
+    """The system does not let this process run generated code."""
 
 
 @contextlib.contextmanager
@@ -48,7 +53,7 @@ def warn(message: str) -> None:
 def require(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional package, or say which extra brings it."""
     try:
-        return importlib.import_module(module)
+        return imported(module)
     except ImportError as error:
         raise MissingExtraError(
             f'{purpose} needs {module.partition(".")[0]}; in a clone of latticewave, run: pip install ".[{extra}]"'

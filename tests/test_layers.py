@@ -12,7 +12,7 @@ from latticewave.codegen.module import EMITTERS
 
 ROOT = Path(__file__).parents[1]
 ALLOWED = {
-    "planner": {"latticewave.planner", "numpy", "sympy", "mpmath"},
+    "planner": {"latticewave.planner", "numpy"},
     "codegen": {"latticewave.planner", "latticewave.codegen", "numpy", "numba", "llvmlite", "jinja2"},
     "runtime": {"latticewave.planner", "latticewave.codegen", "latticewave.runtime", "numpy", "numba", "llvmlite"},
 }

@@ -1,6 +1,5 @@
 """The `latticewave` command. Nothing heavy is imported until the arguments are parsed, so `--help` is quick."""
 
-import importlib
 import os
 import signal
 import sys
@@ -8,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from latticewave._cli.parser import UsageError, parse
+from latticewave.planner.interrupts import imported
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 
@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         module, function = options.action.split(".")
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            getattr(importlib.import_module(f"latticewave._cli.{module}"), function)(options)
+            getattr(imported(f"latticewave._cli.{module}"), function)(options)
         sys.stdout.flush()
     except UsageError as error:
         _say("error", error)

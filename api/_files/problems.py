@@ -1,10 +1,10 @@
 """The kinds of problem that files name, and the class of each one's plans."""
 
-import importlib
 from typing import Any
 
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.interrupts import imported
 from latticewave.planner.problem import Problem
 from latticewave.runtime.compiling import native
 
@@ -19,7 +19,7 @@ KINDS = {
 
 def _imported(name: str) -> Any:
     module, _, member = name.rpartition(".")
-    return getattr(importlib.import_module(f"latticewave.{module}"), member)
+    return getattr(imported(f"latticewave.{module}"), member)
 
 
 def problem_from_json(data: object) -> Problem:

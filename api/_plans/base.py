@@ -13,7 +13,6 @@ from latticewave.planner.problem import QUICK, Problem
 from latticewave.planner.schedule import DIRECTIONS, Space
 from latticewave.runtime import documents, files, host
 from latticewave.runtime.compiling import native
-from latticewave.runtime.compiling.interrupts import uninterrupted
 from latticewave.runtime.files import PathLike
 from latticewave.runtime.running.runner import Runner
 from latticewave.runtime.tuning.record import Tuning
@@ -197,7 +196,7 @@ class Plan(Generic[P]):
         3.0
         """
         direction = self._checked_direction(direction)
-        with native.lock, uninterrupted():
+        with native.compiler():
             from latticewave.runtime.embedding.function import CompiledFunction  # it imports Numba
 
         return CompiledFunction(self, direction, self._runner(direction).executor)

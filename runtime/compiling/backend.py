@@ -6,6 +6,7 @@ from typing import Any
 from llvmlite import binding
 from llvmlite.binding.ffi import ObjectRef
 
+from latticewave.planner.errors import NoExecutableMemoryError
 from latticewave.runtime import host
 
 _RELOCATIONS = {"x86": "static", "ppc": "pic"}  # what LLVM's loader needs, by the start of the architecture's name
@@ -36,6 +37,14 @@ def new_loader() -> Any:
     It must be made from a module, which is taken away again: compiling even an empty one, like describing the CPU's
     features, takes several times as long as loading a kernel.
     """
+    try:
+        binding.check_jit_execution()  # or the first call of a kernel would end the process
+    except OSError as error:
+        raise NoExecutableMemoryError(
+            error.errno,
+            "latticewave runs generated machine code, and this process may not make memory executable;"
+            " lift that restriction, such as systemd's MemoryDenyWriteExecute or a rule of SELinux",
+        ) from None
     with binding.parse_assembly("") as module:
         engine = binding.create_mcjit_compiler(module, _new_machine())
         engine.remove_module(module)

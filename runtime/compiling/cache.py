@@ -19,9 +19,9 @@ import llvmlite
 
 from latticewave import codegen, planner
 from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.interrupts import imported
 from latticewave.runtime import host
 from latticewave.runtime.compiling import backend, native, store
-from latticewave.runtime.compiling.interrupts import uninterrupted
 from latticewave.runtime.compiling.native import Library, ObjectCode
 
 OBJECTS = ".bin"
@@ -30,6 +30,7 @@ _PACKAGES = {"codegen": os.path.dirname(codegen.__file__), "planner": os.path.di
 _IMPORT = re.compile(r"\n *from latticewave\.(codegen|planner)([\w.]*) import (\([^)]*|.*)")
 _OVERSHOOT = 0.01  # of the cap, by each process
 _untrimmed: dict[os.PathLike[str], int] = {}
+_turns: set[str] = set()
 _loaded: "weakref.WeakValueDictionary[str, Library]" = weakref.WeakValueDictionary()
 
 
@@ -46,8 +47,8 @@ def _numba_version() -> bytes:
     spec = importlib.util.find_spec("numba")
     if spec and spec.origin and (content := _content(os.path.join(os.path.dirname(spec.origin), "_version.py"), spec)):
         return content
-    with native.lock, uninterrupted():
-        return str(importlib.import_module("numba").__version__).encode()
+    with native.lock:
+        return str(imported("numba").__version__).encode()
 
 
 @cache
@@ -67,7 +68,7 @@ def _module(path: str) -> tuple[bytes, frozenset[str]]:
             f"latticewave needs its source file {path} to tell which compiled kernels are its own;"
             " install or bundle it with its .py and .j2 files"
         )
-    return hashlib.sha256(content).digest(), _imported(content.decode())
+    return hashlib.sha256(content).digest(), _files_imported(content.decode())
 
 
 @cache
@@ -80,7 +81,7 @@ def _files(package: str, dotted: str, names: str) -> frozenset[str]:
     return frozenset(module for module in modules if _content(module) is not None)
 
 
-def _imported(source: str) -> frozenset[str]:
+def _files_imported(source: str) -> frozenset[str]:
     return frozenset(path for statement in _IMPORT.findall(f"\n{source}") for path in _files(*statement))
 
 
@@ -128,7 +129,7 @@ def _compile(key: str, source: str, functions: Sequence[str]) -> dict[str, Objec
 
 
 def _key(source: str, functions: Sequence[str]) -> str:
-    inputs = _toolchain() + _generators(_imported(source)) + f"{list(functions)}{source}".encode()
+    inputs = _toolchain() + _generators(_files_imported(source)) + f"{list(functions)}{source}".encode()
     return hashlib.sha256(inputs).hexdigest()[: store.KEY_LENGTH]
 
 
@@ -136,8 +137,14 @@ def _objects(key: str, source: str, functions: Sequence[str]) -> dict[str, Objec
     """From disk, or compiled now by one process."""
     if objects := _read(key):
         return objects
-    with store.turn(store.KERNELS, key):
-        return _read(key) or _compile(key, source, functions)
+    if _turns:  # another thread has one, and waits in `native.compiler` for this thread
+        return _compile(key, source, functions)
+    try:
+        _turns.add(key)
+        with store.turn(store.KERNELS, key):
+            return _read(key) or _compile(key, source, functions)
+    finally:
+        _turns.discard(key)
 
 
 def put_on_disk(source: str, functions: Sequence[str]) -> None:
@@ -158,10 +165,7 @@ def library(source: str, functions: Sequence[str]) -> Library:
     if found := _loaded.get(key):  # without waiting for another thread's compile
         return found
     with native.lock:
-        if found := _loaded.get(key):
-            return found
-        found = _loaded[key] = Library(_objects(key, source, functions))
-        return found
+        return _loaded.get(key) or _loaded.setdefault(key, Library(_objects(key, source, functions)))
 
 
 def permanent(source: str, functions: Sequence[str]) -> dict[str, int]:

@@ -16,14 +16,15 @@ from typing import Any
 
 from llvmlite import binding
 
-from latticewave.runtime.compiling import backend
-from latticewave.runtime.compiling.interrupts import uninterrupted
+from latticewave.planner.interrupts import uninterrupted
+from latticewave.runtime.compiling import backend, versions
 
 lock = threading.RLock()
 """Held while planning and compiling. `fork` waits for it, so that no child inherits work that is half done."""
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release)
 
+_RETRY_SECONDS = 0.005
 _retired: list[Any] = []
 
 
@@ -47,10 +48,29 @@ def _uncollected() -> Iterator[None]:
             gc.enable()
 
 
+@contextlib.contextmanager
+def compiler() -> Iterator[None]:
+    """Hold our lock and Numba's, for code that uses Numba.
+
+    A thread that plans inside an `@overload` holds Numba's lock and waits for ours. So while Numba's is taken we let go
+    of ours, however deeply it is held. Callers must expect that another thread has done their work meanwhile.
+    """
+    with lock, uninterrupted(), versions.checked():
+        from numba.core.compiler_lock import global_compiler_lock
+
+        numbas = global_compiler_lock._lock  # the wrapper cannot be tried without waiting
+        while not numbas.acquire(blocking=False):
+            threading.Condition(lock).wait(_RETRY_SECONDS)
+        try:
+            yield
+        finally:
+            numbas.release()
+
+
 def compile_source(source: str, functions: Sequence[str], filename: str) -> dict[str, ObjectCode]:
     """Run a generated module, and compile these of its kernels."""
     namespace: dict[str, Any] = {"__name__": "latticewave_generated"}
-    with lock, uninterrupted(), _uncollected():
+    with compiler(), _uncollected():
         exec(compile(source, filename, "exec"), namespace)
         return {name: _object_code(namespace[name]) for name in functions}
 
@@ -80,7 +100,7 @@ class Library:
     """Loaded kernels. Their addresses are valid for as long as this object lives."""
 
     def __init__(self, objects: dict[str, ObjectCode]) -> None:
-        with lock, uninterrupted():
+        with lock, uninterrupted(), versions.checked():
             self._engine = backend.new_loader()
             for code in objects.values():
                 self._engine.add_object_file(binding.ObjectFileRef.from_data(code.data))
@@ -93,7 +113,7 @@ class Library:
                 for name, code in objects.items()
             }
             if any(self.bodies[name] in (0, address) for name, address in self.addresses.items()):
-                raise RuntimeError("this version of Numba does not export the bodies of its C functions")
+                raise RuntimeError("a kernel's object code does not export the body of its C function")
             self._finaliser = weakref.finalize(self, _unload, self._engine)
             self._finaliser.atexit = False
 

@@ -1,10 +1,12 @@
-"""Put off Ctrl-C while Numba or LLVM is at work, without disturbing a handler that C code has installed."""
+"""Put off Ctrl-C during an import or a compile, without disturbing a handler that C code has installed."""
 
 import contextlib
 import ctypes
+import importlib
 import signal
 import sys
 from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Any
 
 if sys.platform == "win32":
@@ -62,3 +64,12 @@ def uninterrupted() -> Iterator[None]:
             _set_python_handler(usual)
         if pending:
             usual(*pending[0])
+
+
+def imported(name: str) -> ModuleType:
+    """A module that is loaded at its first use. Ctrl-C waits for that.
+
+    An interrupted import can raise `RuntimeError` or `ImportError` instead, and NumPy's cannot be begun again.
+    """
+    with contextlib.nullcontext() if name in sys.modules else uninterrupted():
+        return importlib.import_module(name)
