@@ -9,7 +9,7 @@ PYTEST = -m pytest -n auto --dist worksteal $(ARGS)
 KERNEL_PYTHON ?= $(VENV)/bin/python
 KERNEL_TESTS = tests/codegen $(wildcard tests/*/test_*kernels.py tests/*/test_quick.py) tests/banded
 
-.PHONY: demo test bench test-oldest test-newest test-kernels test-interfaces test-pywt test-bundle
+.PHONY: demo test bench test-oldest test-newest test-hosts test-kernels test-interfaces test-pywt test-bundle
 
 demo: $(VENV)/has-plot
 	$(VENV)/bin/python examples/demo.py $(if $(IMAGE),"$(IMAGE)")
@@ -29,6 +29,10 @@ test-oldest:
 # The tests on NEWEST_PYTHON, with the newest dependencies.
 test-newest:
 	$(MAKE) test VENV=$(ENVS)/newest PYTHON=$(NEWEST_PYTHON) PIP_OPTIONS="--upgrade --upgrade-strategy eager"
+
+# The tests as on computers with other vectors, caches and cores, which tests/hosts.py lists.
+test-hosts:
+	for host in small large; do LATTICEWAVE_TEST_HOST=$$host $(MAKE) test || exit; done
 
 # The kernels on another CPU. KERNEL_PYTHON is any command that runs a Python with latticewave, SciPy, PyWavelets, pytest
 # and Hypothesis, such as a script around qemu-user.

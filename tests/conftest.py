@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import hosts
+
+hosts.pretend()
 settings.register_profile(
     "seeded",
     derandomize=True,

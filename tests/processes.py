@@ -1,5 +1,6 @@
 """Run snippets in new Python processes, each with a cache folder of the test's choice."""
 
+import inspect
 import os
 import subprocess
 import sys
@@ -7,9 +8,12 @@ import textwrap
 
 import pytest
 
+from tests import hosts
+
 posix_only = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork, signals and Unix permissions")
 
-PRELUDE = """
+PRELUDE = f"""{inspect.getsource(hosts)}
+pretend()
 import os, signal, sys, warnings
 import numpy as np
 import latticewave as lw
