@@ -62,7 +62,7 @@ def shown(c: Coefficients, index: Any) -> list[Shown]:
     problem, found = c._problem, []
     if len(problem.bands) > _MOST_BANDS:
         raise InvalidValueError(f"a plot takes at most {_MOST_BANDS} bands, got {len(problem.bands)}; use fewer levels")
-    if problem.packets:
+    if problem.form.has_paths:
         keys = c.paths("freq" if _has_frequency_order(problem) else "natural")
         bands = {key: paths.leaf(problem, key) for key in keys}
     else:
@@ -138,7 +138,9 @@ def tiled(
     boxes = sizes + np.outer(lines, [1.5, 0.4])
     frame = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     corners = (
-        _in_a_grid(problem, boxes) if problem.packets else cells.packed(boxes, np.array([frame.height, frame.width]))
+        _in_a_grid(problem, boxes)
+        if problem.form.has_paths
+        else cells.packed(boxes, np.array([frame.height, frame.width]))
     )
     artists = {}
     for band, (centres, steps, size), corner, line in zip(bands, tiles, corners, lines, strict=True):

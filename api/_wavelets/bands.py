@@ -31,7 +31,7 @@ def find_band(problem: WaveletProblem, level: Any, coset: Any) -> Band:
     """The band that a user's level and key stand for. None is the approximation, and a packet's key its path."""
     count = len(problem.levels)
     level = checks.integer(level, "level", -count, count - 1) % count
-    if problem.packets:
+    if problem.form.has_paths:
         if level != count - 1:
             raise InvalidValueError(f"packets keep only the leaves of the last level, {count - 1}; got level {level}")
         return problem.bands[0] if coset is None else paths.leaf(problem, coset)
@@ -48,7 +48,7 @@ def find_band(problem: WaveletProblem, level: Any, coset: Any) -> Band:
 
 def band_named(problem: WaveletProblem, key: Any) -> Band:
     """The band of a key (level, coset), or of a packet's path, as `band_norms` has them."""
-    if problem.packets:
+    if problem.form.has_paths:
         return paths.leaf(problem, key)
     if not isinstance(key, tuple) or len(key) != 2:
         raise InvalidValueError(

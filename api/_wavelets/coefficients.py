@@ -75,7 +75,7 @@ class Coefficients:
     @property
     def details(self) -> tuple[Details, ...]:
         """For each level, 0 being the finest, a mapping from coset to band. It also knows names such as "ad"."""
-        if self._problem.packets:
+        if self._problem.form.has_paths:
             raise InvalidValueError(
                 "packets have leaves and no levels of details; c[path] is one, and c.paths() lists them"
             )
@@ -112,7 +112,7 @@ class Coefficients:
         >>> c.paths("freq"), c["da"].tolist()
         (['aa', 'ad', 'dd', 'da'], [7.0])
         """
-        if not self._problem.packets:
+        if not self._problem.form.has_paths:
             raise InvalidValueError("only a transform with packets=True has paths; these bands are in c.details")
         return paths.listed(self._problem, order)
 
@@ -122,7 +122,7 @@ class Coefficients:
         return tuple(level.coarse for level in self._problem.levels)
 
     def copy(self) -> "Coefficients":
-        """The same coefficients in new memory."""
+        """These coefficients in new memory."""
         return Coefficients(self._problem, np.array(self._data, order="C"), self._threads)
 
     def to_pywt(self) -> Any:
@@ -228,9 +228,11 @@ class Coefficients:
     def __repr__(self) -> str:
         problem, batch = self._problem, self._data.shape[:-1]
         notes = [f"{problem.item_shape}{f' on the axes {problem.placement.axes}' if problem.placement else ''}"]
-        notes += [str(self._data.dtype)] + [f"batch {batch}"] * bool(batch) + ["stationary"] * problem.stationary
+        notes += (
+            [str(self._data.dtype)] + [f"batch {batch}"] * bool(batch) + ["stationary"] * (not problem.form.decimates)
+        )
         lines = [f"<Coefficients of {', '.join(notes)}", f"  approx: {problem.bands[0].shape}"]
-        if problem.packets:
+        if problem.form.has_paths:
             leaves = [f"{path!r}: {band.shape}" for path, band in zip(self.paths(), problem.bands, strict=True)]
             return f"{lines[0]}\n  leaves: {_first_few(leaves)}>"
         for index in range(len(problem.levels)):

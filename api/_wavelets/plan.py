@@ -200,7 +200,8 @@ class WaveletPlan(Plan[WaveletProblem]):
         norms, problem = {}, self._problem
         for band in problem.bands:
             function = self._function(band, tuple(n // 2 for n in band.shape)) if band.size else np.zeros(1)
-            shifts = math.prod(len(level.shapes) for level in problem.levels[: band.level + 1] if problem.stationary)
+            undecimated = () if problem.form.decimates else problem.levels[: band.level + 1]
+            shifts = math.prod(len(level.shapes) for level in undecimated)
             norms[band.key] = shifts * float(np.sqrt(np.sum(np.abs(function) ** 2, dtype=np.float64)))
         return norms
 

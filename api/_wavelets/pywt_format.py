@@ -43,7 +43,7 @@ def is_list(problem: WaveletProblem, value: object) -> bool:
 
 def to_pywt(problem: WaveletProblem, data: NDArray[Any]) -> list[Any] | dict[str, NDArray[Any]]:
     """The list of `pywt.wavedecn`, or the leaves of packets by path, as views."""
-    if problem.packets:
+    if problem.form.has_paths:
         _keys(problem)
         return dict(zip(paths.listed(problem, "natural"), (view(data, band) for band in problem.bands), strict=True))
     return [view(data, problem.bands[0]), *reversed(_named(problem, data))]
@@ -106,9 +106,9 @@ def _from_leaves(problem: WaveletProblem, given: Any) -> NDArray[Any]:
 def from_list(problem: WaveletProblem, coeffs: Any) -> NDArray[Any]:
     """New flat coefficients. None stands for a detail band of zeros."""
     count, approx = len(_keys(problem)), problem.bands[0]
-    if problem.packets:
+    if problem.form.has_paths:
         return _from_leaves(problem, coeffs)
-    if problem.stationary and isinstance(coeffs, list | tuple) and len(coeffs) == count:
+    if not problem.form.decimates and isinstance(coeffs, list | tuple) and len(coeffs) == count:
         coeffs = _trimmed(coeffs, len(paths.halved_axes(problem.levels[0])))
     if not isinstance(coeffs, list | tuple) or len(coeffs) != count + 1:
         got = f"{len(coeffs)} entries" if isinstance(coeffs, list | tuple) else checks.shown(coeffs)

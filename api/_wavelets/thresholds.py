@@ -68,7 +68,7 @@ def _by_name(problem: WaveletProblem, batch: Shape, given: Mapping[Any, Any]) ->
     count = len(problem.levels)
     of_levels, of_bands = {}, {}
     for key, value in given.items():
-        if problem.packets or not isinstance(key, numbers.Integral):
+        if problem.form.has_paths or not isinstance(key, numbers.Integral):
             of_bands[band_named(problem, key)] = checked(value)
         elif isinstance(value, Mapping):
             of_bands |= {band_named(problem, (key, coset)): checked(each) for coset, each in value.items()}
@@ -85,7 +85,7 @@ def _parsed(problem: WaveletProblem, batch: Shape, given: Any) -> Value | list[V
     if isinstance(given, Mapping):
         return _by_name(problem, batch, given)
     if isinstance(given, list | tuple):
-        if problem.packets:
+        if problem.form.has_paths:
             raise InvalidValueError("packets have only leaves; give their thresholds as a mapping from their paths")
         if len(given) != count:
             raise InvalidValueError(
@@ -127,7 +127,7 @@ def converted(value: Value, dtype: str) -> NDArray[Any]:
 
 
 def converted_numbers(values: Sequence[Any], dtype: str) -> NDArray[Any]:
-    """The same for a list of plain numbers, in a fraction of the time."""
+    """Plain numbers as kernels read them. It takes a fraction of the time of `converted`."""
     largest = _LARGEST[dtype]
     return np.array([value if value <= largest else math.inf for value in values], dtype)
 

@@ -17,7 +17,7 @@ def _picked(bands: Arrays, number: int) -> NDArray[Any]:
     return bands[number]
 
 
-class Band(NamedTuple):
+class LazyBand(NamedTuple):
     """A Dask array. If it has a `bundle`, each chunk of that is a list whose entry `number` is the array's chunk."""
 
     array: Any
@@ -25,7 +25,7 @@ class Band(NamedTuple):
     number: int = 0
 
     @classmethod
-    def of(cls, bundle: Any, number: int, chunks: Any, dtype: Any) -> "Band":
+    def of(cls, bundle: Any, number: int, chunks: Any, dtype: Any) -> "LazyBand":
         meta = _arrays.meta(bundle.ndim, dtype)
         return cls(bundle.map_blocks(_picked, number, chunks=chunks, meta=meta, token="band"), bundle, number)
 
@@ -39,5 +39,8 @@ class Band(NamedTuple):
         key = (self.source.name, *index)
         return key if self.bundle is None else (functools.partial(_picked, number=self.number), key)
 
-    def recut(self, chunks: Any) -> "Band":
-        return self if self.array.chunks == chunks else Band(_arrays.recut(self.array, chunks))
+    def recut(self, chunks: Any) -> "LazyBand":
+        return self if self.array.chunks == chunks else LazyBand(_arrays.recut(self.array, chunks))
+
+
+Band = LazyBand  # its name in older pickles of Dask coefficients

@@ -9,7 +9,7 @@ from latticewave._wavelets import coefficients as in_memory
 from latticewave._wavelets.bands import Details, as_coset, band_named
 from latticewave._wavelets.thresholds import Norms
 from latticewave.dask import _arrays, _thresholds
-from latticewave.dask._bundles import Band
+from latticewave.dask._bundles import LazyBand
 from latticewave.dask._windows import Chunks
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -58,7 +58,7 @@ class Coefficients:
     There is no flat `data`. Assigning to a band replaces it, lazily too.
     """
 
-    def __init__(self, problem: WaveletProblem, chunks: tuple[Chunks, ...], bands: Sequence[Band]) -> None:
+    def __init__(self, problem: WaveletProblem, chunks: tuple[Chunks, ...], bands: Sequence[LazyBand]) -> None:
         """`chunks` are those of the samples, and `bands` come in the order of the problem's."""
         self._problem, self._chunks, self._approx = problem, chunks, bands[0].array
         self._made = {band.array.name: band for band in bands}
@@ -72,15 +72,15 @@ class Coefficients:
         return [self._approx, *(self._details[band.level][band.coset] for band in self._problem.bands[1:])]
 
     @property
-    def _bands(self) -> list[Band]:
+    def _bands(self) -> list[LazyBand]:
         """An array that was replaced or written into has another name, and so has left its bundle."""
-        return [self._made.get(array.name, Band(array))._replace(array=array) for array in self._arrays]
+        return [self._made.get(array.name, LazyBand(array))._replace(array=array) for array in self._arrays]
 
     @property
     def _batch(self) -> tuple[int, ...]:
         return tuple(self._approx.shape[: -len(self._problem.item_shape)])
 
-    def _with_bands(self, bands: Sequence[Band]) -> "Coefficients":
+    def _with_bands(self, bands: Sequence[LazyBand]) -> "Coefficients":
         return Coefficients(self._problem, self._chunks, bands)
 
     @property
@@ -140,7 +140,7 @@ class Coefficients:
         values = _thresholds.of_each_band(self._problem, self._batch, value, mode, norms)
         approx, *details = self._bands
         shrunk = _thresholds.shrunk(details, list(zip(*values, strict=True)), mode, threads)
-        return self._with_bands([Band(approx.array.copy()), *shrunk])
+        return self._with_bands([LazyBand(approx.array.copy()), *shrunk])
 
     def compute(self, **options: Any) -> in_memory.Coefficients:
         """All bands in this process' memory, computed in one run. The options are those of `dask.compute`."""
@@ -155,7 +155,7 @@ class Coefficients:
         """The same coefficients, computed in one run and kept by the workers. The options are `dask.persist`'s."""
         from dask.base import persist
 
-        return self._with_bands([Band(array) for array in persist(*self._arrays, **options)])
+        return self._with_bands([LazyBand(array) for array in persist(*self._arrays, **options)])
 
     def __repr__(self) -> str:
         shape, levels = tuple(map(sum, self._chunks)), len(self._details)

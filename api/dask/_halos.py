@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from latticewave.dask._bundles import Band
+from latticewave.dask._bundles import LazyBand
 from latticewave.dask._pasting import Arrays, Index, paste
 
 
@@ -49,7 +49,7 @@ class Exchange:
     """
 
     def __init__(
-        self, name: str, bands: Sequence[Band], windows: Sequence[Sequence[range]], periods: Sequence[int]
+        self, name: str, bands: Sequence[LazyBand], windows: Sequence[Sequence[range]], periods: Sequence[int]
     ) -> None:
         self.tasks: dict[Any, Any] = {}
         self._name, self._windows = name, windows

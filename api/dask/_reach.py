@@ -79,6 +79,8 @@ def halos(problem: WaveletProblem, level: Level) -> Shape:
         return tuple(math.ceil(_reach(stage.steps, level.dilation, along)) + spare for along in coordinates)
 
     def halo(axis: HalvedAxis) -> int:
-        return axis.taps - 2 if axis.taps else math.ceil(_reach(axis.steps, ((2,),), (1,))) + problem.stationary
+        return (
+            axis.taps - 2 if axis.taps else math.ceil(_reach(axis.steps, ((2,),), (1,))) + (not problem.form.decimates)
+        )
 
     return tuple(halo(axis) if axis else 0 for axis in stage.axes)

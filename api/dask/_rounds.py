@@ -12,7 +12,7 @@ from latticewave._wavelets.bands import view
 from latticewave._wavelets.overflow import narrowed
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.dask import _arrays
-from latticewave.dask._bundles import Band
+from latticewave.dask._bundles import LazyBand
 from latticewave.dask._halos import Exchange
 from latticewave.dask._pasting import Arrays, Index, Room, dtype_for, paste
 from latticewave.dask._sending import planned, received
@@ -106,11 +106,11 @@ class Tasks:
             shape = _at(self._lengths, index)
             yield index, _Window(room, self._plans[shape], shape, self._rolls)
 
-    def bands(self, x: Any) -> list[Band]:
+    def bands(self, x: Any) -> list[LazyBand]:
         """The approximation and the details of samples."""
         x = _arrays.recut(x, self._round.chunks)
         token = self._token([x])
-        exchange = Exchange(f"halo-{token}", [Band(x)], self._windows, [cut.period for cut in self._round.cuts])
+        exchange = Exchange(f"halo-{token}", [LazyBand(x)], self._windows, [cut.period for cut in self._round.cuts])
         by_group = [
             (_crops(self._band_windows(place), (cut.band_edges for cut in group.cuts)), len(group.shapes))
             for place, group in enumerate(self._groups)
@@ -122,15 +122,17 @@ class Tasks:
             tasks[name, *index] = (functools.partial(_analysed, window, offsets, crops), *keys)
         bundle = _arrays.from_tasks(name, tasks, [x], x.chunks, object)
         layouts = [group.chunks(shape) for group in self._groups for shape in group.shapes]
-        bands = [Band.of(bundle, number, chunks, self._round.problem.dtype) for number, chunks in enumerate(layouts)]
+        bands = [
+            LazyBand.of(bundle, number, chunks, self._round.problem.dtype) for number, chunks in enumerate(layouts)
+        ]
         for number, shifts in self._rolls.items():
-            bands[number] = Band(_rolled(bands[number].array, shifts, -1)).recut(layouts[number])
-        return [Band(bands[0].array), *bands[1:]]  # the approximation must not keep the details in memory
+            bands[number] = LazyBand(_rolled(bands[number].array, shifts, -1)).recut(layouts[number])
+        return [LazyBand(bands[0].array), *bands[1:]]  # the approximation must not keep the details in memory
 
-    def samples(self, bands: Iterator[Band]) -> Any:
+    def samples(self, bands: Iterator[LazyBand]) -> Any:
         """The inverse of `bands`. It takes as many as it needs."""
         centred = (
-            Band(_rolled(band.array, self._rolls[number], 1)) if number in self._rolls else band
+            LazyBand(_rolled(band.array, self._rolls[number], 1)) if number in self._rolls else band
             for number, band in enumerate(bands)
         )
         by_group = [[next(centred).recut(group.chunks(shape)) for shape in group.shapes] for group in self._groups]

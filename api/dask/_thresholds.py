@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from latticewave._wavelets import shrinking, thresholds
 from latticewave._wavelets.thresholds import Norms
 from latticewave.dask import _arrays
-from latticewave.dask._bundles import Band
+from latticewave.dask._bundles import LazyBand
 from latticewave.dask._pasting import Arrays
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.wavelets.problem import WaveletProblem
@@ -68,7 +68,7 @@ def _shrunk_bundle(bands: Arrays, values: Mapping[int, Sequence[float]], mode: s
     ]
 
 
-def shrunk(bands: Sequence[Band], values: Sequence[Sequence[Any]], mode: str, threads: int) -> list[Band]:
+def shrunk(bands: Sequence[LazyBand], values: Sequence[Sequence[Any]], mode: str, threads: int) -> list[LazyBand]:
     """Each band shrunk by its own values. Where those are plain numbers, one task serves all bands of a bundle."""
     options: dict[str, Any] = {"mode": mode, "threads": threads}
     shared: dict[str, dict[int, Sequence[float]]] = defaultdict(dict)
@@ -81,8 +81,10 @@ def shrunk(bands: Sequence[Band], values: Sequence[Sequence[Any]], mode: str, th
             if bundle.name not in bundles:
                 run_all = functools.partial(_shrunk_bundle, values=shared[bundle.name], **options)
                 bundles[bundle.name] = bundle.map_blocks(run_all, meta=bundle._meta, token=_TOKEN)
-            results.append(Band.of(bundles[bundle.name], number, array.chunks, array.dtype))
+            results.append(LazyBand.of(bundles[bundle.name], number, array.chunks, array.dtype))
         else:
             run, aligned = functools.partial(_shrunk, **options), (_aligned(value, array) for value in own)
-            results.append(Band(array.map_blocks(run, *aligned, chunks=array.chunks, meta=array._meta, token=_TOKEN)))
+            results.append(
+                LazyBand(array.map_blocks(run, *aligned, chunks=array.chunks, meta=array._meta, token=_TOKEN))
+            )
     return results

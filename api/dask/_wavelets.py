@@ -11,7 +11,7 @@ from latticewave._calls.boxes import AxesLike, LatticeLike
 from latticewave._calls.kept import checked_effort
 from latticewave._wavelets.lone_axes import warn_of_lone_axes
 from latticewave.dask import _arrays
-from latticewave.dask._bundles import Band
+from latticewave.dask._bundles import LazyBand
 from latticewave.dask._coefficients import Coefficients
 from latticewave.dask._reach import REMEDY, check_covered
 from latticewave.dask._rounds import Tasks
@@ -75,7 +75,7 @@ def wavedec(
     check_covered(problem)
     _arrays.check_dtype(x, problem.dtype)
     warn_of_lone_axes(problem, x.ndim - len(problem.item_shape))
-    approx, details = Band(x), list[Band]()
+    approx, details = LazyBand(x), list[LazyBand]()
     for each in rounds(problem, x.chunks):
         approx, *finer = Tasks(each, "forward", threads, _effort(effort)).bands(approx.array)
         details = finer + details
@@ -101,5 +101,5 @@ def waverec(coefficients: Coefficients, *, threads: int | None = 1, effort: str 
     bands = iter(coefficients._bands)
     approx = next(bands)
     for each in reversed(list(rounds(coefficients._problem, coefficients._chunks))):
-        approx = Band(Tasks(each, "inverse", threads, _effort(effort)).samples(itertools.chain([approx], bands)))
+        approx = LazyBand(Tasks(each, "inverse", threads, _effort(effort)).samples(itertools.chain([approx], bands)))
     return _arrays.recut(approx.array, coefficients._chunks)

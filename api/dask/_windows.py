@@ -136,7 +136,7 @@ class Round:
         Only stationary bands need it: on a mirrored axis, a high band ends with the values of the first samples.
         """
         rolls = {}
-        for number, band in enumerate(self.problem.bands if self.problem.stationary else ()):
+        for number, band in enumerate(() if self.problem.form.decimates else self.problem.bands):
             shifts = [0] * len(self.cuts)
             for k, axis in enumerate(self.axes):
                 if band.coset[k] and self.cuts[axis].boundary == "mirror" and len(self.cuts[axis].chunks) > 1:
@@ -173,7 +173,7 @@ def _spacing(problem: WaveletProblem, numbers: range, k: int) -> int:
 
 
 def _factor(problem: WaveletProblem, numbers: range, k: int) -> int:
-    return 1 if problem.stationary else _spacing(problem, numbers, k)
+    return _spacing(problem, numbers, k) if problem.form.decimates else 1
 
 
 def rounds(problem: WaveletProblem, chunks: tuple[Chunks, ...]) -> Iterator[Round]:
@@ -194,7 +194,7 @@ def rounds(problem: WaveletProblem, chunks: tuple[Chunks, ...]) -> Iterator[Roun
 
     start = 0
     while start < count:
-        chosen = over(range(start, count if problem.stationary else start + 1), chunks)
+        chosen = over(range(start, start + 1 if problem.form.decimates else count), chunks)
         for stop in range(chosen.numbers.stop + 1, count + 1):
             longer = over(range(start, stop), chunks)
             if longer.chunks != chosen.chunks or not longer.is_worth_sharing:

@@ -6,13 +6,17 @@ The tree runs depth first, so a band is split further while it is still in the c
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import ClassVar, Self
 
+from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.problem import Choices
 from latticewave.planner.repeated import Repeated
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
-from latticewave.planner.wavelets.levels import Coset, Level, LevelDoesNotFitError, Shape
+from latticewave.planner.wavelets.levels import Level, LevelDoesNotFitError, Shape, spread
+from latticewave.planner.wavelets.problem import Band, Decimated, WaveletForm, WaveletProblem
 
 Tree = tuple[tuple[Level, ...], ...]
 """For each level, the split of each lattice that the bands before it have. That of the approximation comes first."""
@@ -26,7 +30,7 @@ def _children(level: Level) -> list[Lattice]:
     return [boxes.get(shape, level.coarse) for shape in level.shapes]
 
 
-def next_splits(tree: Sequence[tuple[Level, ...]], split: Callable[[Lattice], Level]) -> tuple[Level, ...]:
+def _next_splits(tree: Tree, split: Callable[[Lattice], Level]) -> tuple[Level, ...]:
     """The next level of a tree, if all its bands can be split."""
     if any(0 in shape for level in tree[-1] for shape in level.shapes):
         raise LevelDoesNotFitError("a band is empty")
@@ -45,19 +49,7 @@ def _below(tree: Tree, index: int, level: Level) -> list[Level]:
     return [splits[child] for child in _children(level)]
 
 
-def leaves(tree: Tree) -> Iterator[tuple[tuple[Coset, ...], Shape]]:
-    """The path and the shape of each packet, in stored order."""
-
-    @cache
-    def shapes(index: int, level: Level) -> tuple[Shape, ...]:
-        if index == len(tree) - 1:
-            return level.shapes
-        return tuple(itertools.chain(*(shapes(index + 1, split) for split in _below(tree, index, level))))
-
-    return zip(itertools.product(*(some[0].cosets for some in tree)), shapes(0, tree[0][0]), strict=True)
-
-
-def nodes(tree: Tree, alone: Callable[[int, Level], Schedule], machine: Machine) -> list[Node]:
+def _depth_first(tree: Tree, alone: Callable[[int, Level], Schedule], machine: Machine) -> list[Node]:
     """The forward nodes. `alone` gives the schedule of one split, from the number of its level."""
 
     @cache
@@ -82,3 +74,43 @@ def nodes(tree: Tree, alone: Callable[[int, Level], Schedule], machine: Machine)
         return Schedule(top.domain, Space((leaves.offset + leaves.size,), dtype), tuple(result))
 
     return list(subtree(0, tree[0][0]).nodes)
+
+
+@dataclass(frozen=True)
+class Packets(WaveletForm):
+    """The stored bands are the leaves of the `tree`. A problem's levels are the splits of the approximations in it."""
+
+    has_paths: ClassVar[bool] = True
+    tree: Tree = ()
+
+    def deepened(self, fine: Lattice, dilation: Matrix, split: Callable[[Lattice], Level]) -> tuple[Self, Level]:
+        splits = _next_splits(self.tree, split) if self.tree else (split(fine),)
+        return replace(self, tree=(*self.tree, splits)), splits[0]
+
+    def bands(self, levels: Sequence[Level]) -> Iterator[Band]:
+        @cache
+        def shapes(index: int, level: Level) -> tuple[Shape, ...]:
+            if index == len(levels) - 1:
+                return level.shapes
+            return tuple(itertools.chain(*(shapes(index + 1, split) for split in _below(self.tree, index, level))))
+
+        leaves = zip(itertools.product(*(level.cosets for level in levels)), shapes(0, levels[0]), strict=True)
+        return (Band(len(levels) - 1, path[-1], shape, path=path) for path, shape in leaves)
+
+    def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
+        def alone(index: int, level: Level) -> Schedule:
+            whole, form = problem.placement, Decimated(spectra=self.spectra, above=problem.levels[:index])
+            placement = whole and replace(whole, shape=spread(whole, level.fine.shape))
+            part = replace(problem, lattice=level.fine, levels=(level,), placement=placement, form=form)
+            return part.schedule(choices, machine)
+
+        return _depth_first(self.tree, alone, machine)
+
+    def describe(self, problem: WaveletProblem) -> list[str]:
+        return [*super().describe(problem), f"packets: each level splits every band, into {len(problem.bands)} at last"]
+
+    def flags(self) -> list[str]:
+        return [*super().flags(), "packets"]
+
+
+FORM = Packets

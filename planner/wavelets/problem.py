@@ -1,4 +1,4 @@
-"""The wavelet problem: a lattice, a chain of dilations, a family of filters, and where each band is stored.
+"""The wavelet problem: a lattice, a chain of dilations, a family of filters, and the form of the transform.
 
 Coefficients are one flat array: the last approximation, then the levels from coarsest to finest, each with its detail
 bands in sorted coset order and each band in C order, with every axis of an item in its place. Packets lie in the order
@@ -9,7 +9,7 @@ import importlib
 import math
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
@@ -21,11 +21,12 @@ from latticewave.planner.lattices import forms
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.modes import MODES, PADDING
+from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel
 from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.placement import Placement
 from latticewave.planner.problem import Choices, Layout, Problem
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
-from latticewave.planner.wavelets import families, packets, stationary
+from latticewave.planner.wavelets import families
 from latticewave.planner.wavelets.dilations import as_dilations
 from latticewave.planner.wavelets.levels import (
     Coset,
@@ -45,7 +46,6 @@ from latticewave.planner.wavelets.options import (
     checked_flags,
     dividing_axes,
 )
-from latticewave.planner.wavelets.packets import Tree
 from latticewave.planner.wavelets.strided import transposing
 
 
@@ -144,7 +144,7 @@ class Band:
     level: int
     coset: Coset
     shape: Shape
-    offset: int
+    offset: int = 0
     path: tuple[Coset, ...] = ()
 
     @property
@@ -154,6 +154,68 @@ class Band:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveletForm:
+    """Which bands the levels split, and what they keep of them. The methods' defaults are those of `Decimated`."""
+
+    decimates: ClassVar[bool] = True
+    has_paths: ClassVar[bool] = False
+    """Whether a band is named by a coset for each level, and not by (level, coset)."""
+    spectra: bool = False
+    """Whether the input and each band are given by their FFTs."""
+    above: tuple[Level, ...] = ()
+    """The levels before the first, if this is a part of a larger transform. Some filters depend on them."""
+
+    def most_levels(self, fine: Lattice, dilation: Matrix) -> int:
+        """Where ``levels=None`` stops, if more levels would fit."""
+        return MAX_LEVELS
+
+    def deepened(self, fine: Lattice, dilation: Matrix, split: Callable[[Lattice], Level]) -> tuple[Self, Level]:
+        """This form with one more level, and that level. `fine` is the lattice of the approximation so far."""
+        return self, split(fine)
+
+    def bands(self, levels: Sequence[Level]) -> Iterator[Band]:
+        """The bands of one transform in stored order. The problem gives them their offsets and an item's other axes."""
+        for index, level in reversed(list(enumerate(levels))):
+            for coset, shape in zip(level.cosets, level.shapes, strict=True):
+                if any(coset) or index == len(levels) - 1:
+                    yield Band(index, coset, shape)
+
+    def level_stages(
+        self, levels: Sequence[Level], stages: Sequence[TensorLevel | LatticeLevel]
+    ) -> Sequence[TensorLevel | LatticeLevel]:
+        """What this form makes of the decimating stages of a family that works on samples."""
+        return stages
+
+    def nodes(self, problem: "WaveletProblem", choices: Choices, machine: Machine) -> list[Node]:
+        """The forward transform, from `problem.source` to the subarrays of `problem.bands`."""
+        return problem.family.nodes(problem, choices, machine)
+
+    def describe(self, problem: "WaveletProblem") -> list[str]:
+        """Lines for `explain()`."""
+        return ["the input and the bands are spectra"] * self.spectra
+
+    def flags(self) -> list[str]:
+        """Those of `options.FLAGS` that ask for this form."""
+        return ["spectra"] * self.spectra
+
+
+class Decimated(WaveletForm):
+    """The ordinary transform: each level splits the approximation, and keeps one coefficient for each sample."""
+
+
+def _form(module: str, *arguments: Any, **fields: Any) -> WaveletForm:
+    """The FORM of a module of the planner. Those modules build on this one, so they are imported at need."""
+    form: WaveletForm = importlib.import_module(f"latticewave.planner.{module}").FORM(*arguments, **fields)
+    return form
+
+
+def _form_of_flags(spectra: bool, stationary: bool, norm: bool, packets: bool) -> WaveletForm:
+    if stationary:
+        return _form("wavelets.stationary", norm)
+    return _form("wavelets.packets", spectra=spectra) if packets else Decimated(spectra=spectra)
 
 
 @dataclass(frozen=True)
@@ -170,15 +232,13 @@ class WaveletProblem(Problem):
     dtype: str
     boundary: tuple[str, ...]
     placement: Placement | None = None
-    spectra: bool = False
-    """Whether the input and each band are given by their FFTs."""
-    stationary: bool = False
-    norm: bool = False
-    """Whether each stationary level is divided by the root of its number of bands."""
-    tree: Tree = ()
-    """The splits of a packet transform."""
-    above: tuple[Level, ...] = ()
-    """For one split in such a tree, the levels before it. Some filters depend on them."""
+    form: WaveletForm = Decimated()  # noqa: RUF009 - frozen
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Older pickles hold the form as flags and a tree."""
+        tree, flags = state.pop("tree", ()), {name: state.pop(name, False) for name in FLAGS}
+        form = _form("wavelets.packets", tree, spectra=flags["spectra"]) if tree else _form_of_flags(**flags)
+        vars(self).update({"form": form} | state)
 
     @classmethod
     def create(
@@ -203,28 +263,22 @@ class WaveletProblem(Problem):
         if dtype not in family.dtypes:
             raise InvalidTypeError(f"{family.name} takes the dtypes {', '.join(family.dtypes)}; got {dtype}")
         boundary = checked_boundary(boundary, mode, fine.ndim, family, dtype)
-        flags = checked_flags(family, dtype, boundary, **flags)
-        has_packets = flags.pop("packets")
+        form = _form_of_flags(**checked_flags(family, dtype, boundary, **flags))
         if open_ended:
-            most = stationary.most_levels(fine, dilations[0]) if flags["stationary"] else MAX_LEVELS
-            dilations = dilations[: min(most, family.most_levels(fine, dilations[0], boundary))]
-        splits: list[tuple[Level, ...]] = []
+            most = min(form.most_levels(fine, dilations[0]), family.most_levels(fine, dilations[0], boundary))
+            dilations = dilations[:most]
+        chain: tuple[Level, ...] = ()
         try:
             for index, matrix in enumerate(dilations):
                 split = partial(family.split, dilation=matrix, boundary=boundary, index=index)
-                if flags["stationary"]:
-                    splits.append((stationary.level(fine, matrix, split),))
-                elif has_packets and splits:
-                    splits.append(packets.next_splits(splits, split))
-                else:
-                    splits.append((split(splits[-1][0].coarse if splits else fine),))
+                form, level = form.deepened(chain[-1].coarse if chain else fine, matrix, split)
+                chain += (level,)
         except LevelDoesNotFitError as reason:
-            if not (open_ended and splits):
+            if not (open_ended and chain):
                 asked = None if open_ended else len(dilations)
-                hint = "" if splits else dividing_axes(fine, dilations[0], asked or 1, placement)
-                raise InvalidValueError(_misfit(reason, len(splits), asked) + hint) from None
-        chain, tree = tuple(some[0] for some in splits), tuple(splits) if has_packets else ()
-        problem = cls(fine, chain, family.resolved(chain), dtype, boundary, placement, tree=tree, above=(), **flags)
+                hint = "" if chain else dividing_axes(fine, dilations[0], asked or 1, placement)
+                raise InvalidValueError(_misfit(reason, len(chain), asked) + hint) from None
+        problem = cls(fine, chain, family.resolved(chain), dtype, boundary, placement, form)
         checks.within_point_limit(problem.size, "storing the coefficients")
         problem.family.check(problem)
         return problem
@@ -232,17 +286,10 @@ class WaveletProblem(Problem):
     @cached_property
     def bands(self) -> tuple[Band, ...]:
         """Every band, in the order in which they are stored."""
-        bands, offset, last = [], 0, len(self.levels) - 1
-        if self.packets:
-            for path, shape in packets.leaves(self.tree):
-                bands.append(Band(last, path[-1], spread(self.placement, shape), offset, path))
-                offset += bands[-1].size
-            return tuple(bands)
-        for index, level in reversed(list(enumerate(self.levels))):
-            for coset, shape in zip(level.cosets, level.shapes, strict=True):
-                if any(coset) or index == last:
-                    bands.append(Band(index, coset, spread(self.placement, shape), offset))
-                    offset += bands[-1].size
+        bands, offset = [], 0
+        for band in self.form.bands(self.levels):
+            bands.append(Band(band.level, band.coset, spread(self.placement, band.shape), offset, band.path))
+            offset += bands[-1].size
         return tuple(bands)
 
     @cached_property
@@ -251,17 +298,9 @@ class WaveletProblem(Problem):
         return sum(band.size for band in self.bands)
 
     @property
-    def packets(self) -> bool:
-        return bool(self.tree)
-
-    @property
     def finest(self) -> Lattice:
         """The lattice of the user's samples."""
-        return (self.above or self.levels)[0].fine
-
-    @property
-    def _flags(self) -> list[str]:
-        return [name for name in FLAGS if getattr(self, name)]
+        return (self.form.above or self.levels)[0].fine
 
     @property
     def modes(self) -> tuple[str | None, ...]:
@@ -301,13 +340,7 @@ class WaveletProblem(Problem):
         return Subarray(OUTPUT, sum(band.size for band in bands), self.dtype, bands[0].offset)
 
     def schedule(self, choices: Choices, machine: Machine) -> Schedule:
-        def alone(index: int, level: Level) -> Schedule:
-            placement = self.placement and replace(self.placement, shape=spread(self.placement, level.fine.shape))
-            node = replace(self, lattice=level.fine, levels=(level,), placement=placement)
-            return replace(node, tree=(), above=self.levels[:index]).schedule(choices, machine)
-
-        nodes = packets.nodes(self.tree, alone, machine) if self.packets else self.family.nodes(self, choices, machine)
-        return Schedule(*self._spaces, tuple(nodes))
+        return Schedule(*self._spaces, tuple(self.form.nodes(self, choices, machine)))
 
     def knobs(self) -> Mapping[str, tuple[int, ...]]:
         return self.family.knobs(self)
@@ -332,9 +365,7 @@ class WaveletProblem(Problem):
         lines = [f"wavelet transform of {self.dtype}, {self.size} coefficients", *forms.describe(self.lattice)]
         lines += [self.placement.describe()] if self.placement else []
         lines += [f"mode: {', '.join(dict.fromkeys(map(str, self.modes)))}"] * self.pads
-        lines += ["the input and the bands are spectra"] * self.spectra
-        lines += [f"stationary: no level decimates{', and each is normalised' * self.norm}"] * self.stationary
-        lines += [f"packets: each level splits every band, into {len(self.bands)} at last"] * self.packets
+        lines += self.form.describe(self)
         for index, level in enumerate(self.levels):
             shapes = " or ".join(map(str, dict.fromkeys(level.shapes)))
             lines.append(
@@ -350,12 +381,12 @@ class WaveletProblem(Problem):
             "dtype": self.dtype,
             **({"mode": list(self.modes)} if self.pads else {"boundary": list(self.boundary)}),
             **(self.placement.to_json() if self.placement else {}),
-            **dict.fromkeys(self._flags, True),
+            **dict.fromkeys(self.form.flags(), True),
         }
 
     @property
     def version(self) -> int:
-        return max(self.family.version, 2 if self.placement or self._flags or self.pads else 1)
+        return max(self.family.version, 2 if self.placement or self.form.flags() or self.pads else 1)
 
     @classmethod
     def from_json(cls, data: object) -> Self:

@@ -62,7 +62,7 @@ def test_the_flag_is_stored_only_when_it_is_set():
     plain, plan = (lw.plan_wavelet(*CASES[0], "complex64", spectra=flag) for flag in (False, True))
     assert "spectra" not in plain._problem.to_json()
     assert (plain._document()["version"], plan._document()["version"]) == (1, 2)
-    assert pickle.loads(pickle.dumps(plan))._problem.spectra
+    assert pickle.loads(pickle.dumps(plan))._problem.form.spectra
 
 
 @pytest.mark.parametrize(

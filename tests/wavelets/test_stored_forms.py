@@ -26,3 +26,14 @@ def test_files_pickles_and_the_sample_hold_the_same_problem(tmp_path, form):
     assert all(other._problem == plan._problem for other in others)
     assert plan._document()["version"] == 2
     assert form in plan.explain()
+
+
+def test_problems_that_were_pickled_with_flags_for_fields_open():
+    """Pickles of Dask coefficients hold such a problem."""
+    plans = [
+        lw.plan_wavelet(8, 2, "haar", 2, stationary=True, norm=True),
+        lw.plan_wavelet(8, 2, lw.dirichlet(), 2, "complex128", packets=True, spectra=True),
+        lw.plan_wavelet(8, 2, lw.dirichlet(), 2, "complex128", spectra=True),
+    ]
+    problems = pickle.loads((SAMPLES / "wavelet-problems-with-flags.pickle").read_bytes())
+    assert problems == [plan._problem for plan in plans]

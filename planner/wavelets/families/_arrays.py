@@ -1,4 +1,4 @@
-"""How the values on a lattice lie in an item, and the stage that takes them from one such form to another."""
+"""How the values on a lattice lie in an item, and the stage that takes them from one arrangement to another."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from latticewave.planner.wavelets.levels import Shape, spread
 
 
 @dataclass(frozen=True)
-class Form:
+class Arrangement:
     """An order of the points, and the axes of an item on which its indices lie."""
 
     order: Order
@@ -31,7 +31,7 @@ class Form:
         return [axis for axis in self.axes if self.shape[axis] > 1]
 
     def holding(self, sides: Shape) -> Placement:
-        """The same memory, for a lattice whose sides differ from the order's only by axes of length 1."""
+        """This item's placement for a lattice whose sides differ from the order's only by axes of length 1."""
         assert self.placement is not None
         ones = sides.count(1)
         front, long = iter(range(ones)), (ones + axis for axis in self.placement.axes if self.shape[axis] > 1)
@@ -39,9 +39,9 @@ class Form:
 
 
 def conversion(
-    source: Form, target: Form, dtype: str, machine: Machine, count: int = 1, *, spectrum: bool = False
+    source: Arrangement, target: Arrangement, dtype: str, machine: Machine, count: int = 1, *, spectrum: bool = False
 ) -> Stage | None:
-    """The stage for `count` items that lie end to end, or None if both forms are the same in memory."""
+    """The stage for `count` items that lie end to end, or None if both arrangements are the same in memory."""
     if not same_order(source.order, target.order):
         placements = (source.placement, target.placement) if source.placement and target.placement else None
         return Permute(source.order, target.order, dtype, count, placements, spectrum)
@@ -52,7 +52,7 @@ def conversion(
 
 
 def others_first(placement: Placement | None, ndim: int) -> Placement | None:
-    """The same item as one array after another, each with a lattice's `ndim` axes."""
+    """An item's values rearranged as one array after another, each with a lattice's `ndim` axes."""
     if placement is None:
         return None
     others = tuple(placement.shape[axis] for axis in placement.others)
@@ -60,7 +60,7 @@ def others_first(placement: Placement | None, ndim: int) -> Placement | None:
 
 
 def rising(placement: Placement | None, ndim: int) -> Placement | None:
-    """The same item with a lattice's `ndim` axes in rising order. Those that cycle order lacks are put in front."""
+    """An item with a lattice's `ndim` axes in rising order. Those that cycle order lacks are put in front."""
     if placement is None:
         return None
     missing = ndim - len(placement.axes)

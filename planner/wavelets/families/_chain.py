@@ -15,7 +15,7 @@ from latticewave.planner.lifting.placing import placed, takes_any_order
 from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel
 from latticewave.planner.schedule import OUTPUT, Machine, Node, Stage, Subarray
 from latticewave.planner.transpose import Transpose
-from latticewave.planner.wavelets.families._arrays import Form, conversion, rising
+from latticewave.planner.wavelets.families._arrays import Arrangement, conversion, rising
 from latticewave.planner.wavelets.families._frame import Frame
 from latticewave.planner.wavelets.levels import Level
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
@@ -30,7 +30,10 @@ def chained(problem: WaveletProblem, stages: Sequence[TensorLevel | LatticeLevel
         placement = rising(placement, problem.lattice.ndim)
 
     def to_users(arrays: Lattice, count: int) -> Stage | None:
-        working, users = Form(frame.grid(arrays), placement), Form(frame.stored(arrays), problem.placement)
+        working, users = (
+            Arrangement(frame.grid(arrays), placement),
+            Arrangement(frame.stored(arrays), problem.placement),
+        )
         return conversion(working, users, problem.dtype, machine, count)
 
     def staged(level: Level, bands: Sequence[Band], name: str) -> tuple[Subarray, list[Node]]:

@@ -26,7 +26,7 @@ from latticewave.planner.lattices.orders import same_order
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Node, Space, Stage, Subarray
 from latticewave.planner.transpose import Transpose
-from latticewave.planner.wavelets.families._arrays import Form, conversion, others_first
+from latticewave.planner.wavelets.families._arrays import Arrangement, conversion, others_first
 from latticewave.planner.wavelets.families._frame import Frame
 from latticewave.planner.wavelets.levels import Level, box_sides, shown_dilation
 from latticewave.planner.wavelets.problem import Family, WaveletProblem
@@ -80,7 +80,7 @@ class FourierFamily(Family):
         """The family and its parameters, for `explain()`."""
 
     def _frame(self, problem: WaveletProblem) -> Frame:
-        keeps_grid = problem.spectra and problem.lattice.order == "grid"  # any other frame would cost an index map
+        keeps_grid = problem.form.spectra and problem.lattice.order == "grid"  # any other frame would cost an index map
         return Frame() if self.per_axis or keeps_grid else Frame.best_for(problem.lattice)
 
     def aliases(self, problem: WaveletProblem, level: Level, lanes: int = 1) -> Aliases:
@@ -97,7 +97,7 @@ class FourierFamily(Family):
                 )
 
     def knobs(self, problem: WaveletProblem) -> Mapping[str, tuple[int, ...]]:
-        return {} if problem.spectra else {name: KNOBS[name] for name in _TUNED}
+        return {} if problem.form.spectra else {name: KNOBS[name] for name in _TUNED}
 
     def _transform(
         self, problem: WaveletProblem, choices: Choices, machine: Machine, lattice: Lattice, count: int
@@ -105,18 +105,21 @@ class FourierFamily(Family):
         """From `count` of the user's arrays on the lattice to whole spectra, those of one transform side by side."""
         frame, placement, dtype = self._frame(problem), problem.placement, problem.dtype
         working = frame.working(lattice)
-        form, apart = Form(frame.stored(lattice), placement), Form(grid(working), others_first(placement, working.ndim))
-        if problem.spectra:
+        given, apart = (
+            Arrangement(frame.stored(lattice), placement),
+            Arrangement(grid(working), others_first(placement, working.ndim)),
+        )
+        if problem.form.spectra:
             regrouped = Transpose((count, problem.count, lattice.size), (1, 0, 2), dtype, machine)
-            stage = conversion(form, apart, dtype, machine, count, spectrum=True)
+            stage = conversion(given, apart, dtype, machine, count, spectrum=True)
             return [*filter(None, [stage, None if regrouped.is_copy else regrouped])]
         stages = []
-        if not same_order(form.order, apart.order):
-            stages, form = [*filter(None, [conversion(form, apart, dtype, machine, count)])], apart
+        if not same_order(given.order, apart.order):
+            stages, given = [*filter(None, [conversion(given, apart, dtype, machine, count)])], apart
         if placement is None:
             plain = dft(working, dtype, machine, choices, count=count)
         else:
-            item = form.holding(working.shape).behind((count,))
+            item = given.holding(working.shape).behind((count,))
             order = (*item.others[1:], 0, *item.axes)
             plain = dft(working, dtype, machine, choices, placement=item, spectrum_order=order)
         return [*stages, WholeDft(plain.transform, plain.machine, plain.fixed)]
@@ -161,7 +164,7 @@ class FourierFamily(Family):
                 if is_last:
                     more, approx = to_spectra(level.coarse, problem.subarray(problem.bands[0]), approx.buffer)
                     moves += more
-            blocks = Blocks(aliases, self.masks(level, len(problem.above) + index), precision.name)
+            blocks = Blocks(aliases, self.masks(level, len(problem.form.above) + index), precision.name)
             for number in range(problem.count):
                 source, *targets = (_share(subarray, number, problem.count) for subarray in (fine, approx, details))
                 nodes.append(Node(blocks, (source,), tuple(targets)))

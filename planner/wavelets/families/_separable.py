@@ -104,7 +104,7 @@ def stage(
 
 
 def scales_last(steps: Sequence[Step]) -> tuple[Step, ...]:
-    """The same linear map with at most one scale for each channel, after all lifts."""
+    """Steps of an equal linear map that have at most one scale for each channel, after all lifts."""
     factors: dict[int, lifting_steps.Weight] = {}
     lifts: list[Step] = []
     for step in steps:

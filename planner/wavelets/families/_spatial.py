@@ -26,7 +26,6 @@ from latticewave.planner.wavelets.families._moments import vanishing_moments
 from latticewave.planner.wavelets.levels import Level, LevelDoesNotFitError
 from latticewave.planner.wavelets.options import FLOATS, INTEGERS
 from latticewave.planner.wavelets.problem import Family, WaveletProblem
-from latticewave.planner.wavelets.stationary import undecimated
 
 MAX_LEVEL_TAPS = 4 * MAX_TAPS
 _INTEGER_BITS = 128
@@ -83,19 +82,19 @@ class SpatialFamily(Family):
 
     def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
         stages = [self.stage(problem, level, LevelTuning.of(choices, machine)) for level in problem.levels]
-        if problem.stationary:
-            stages = list(undecimated(problem.levels, stages, problem.norm))
-        return chained(problem, stages, machine)
+        return chained(problem, problem.form.level_stages(problem.levels, stages), machine)
 
     def knobs(self, problem: WaveletProblem) -> Mapping[str, tuple[int, ...]]:
         if isinstance(self.stage(problem, problem.levels[0], LevelTuning()), LatticeLevel):
             return lifting.LATTICE_KNOBS
-        return {name: lifting.TENSOR_KNOBS[name] for name in BOX_KNOBS} if problem.stationary else lifting.TENSOR_KNOBS
+        return {
+            name: values for name, values in lifting.TENSOR_KNOBS.items() if problem.form.decimates or name in BOX_KNOBS
+        }
 
     def estimate(self, problem: WaveletProblem, machine: Machine) -> Choices:
         """Within the last cache the CPU prefetches a few streams well enough, and sweeps pay for every prefetch."""
         first = self.stage(problem, problem.levels[0], LevelTuning())
-        if problem.stationary or not isinstance(first, LatticeLevel):
+        if not problem.form.decimates or not isinstance(first, LatticeLevel):
             return {}
         return {"ahead": 0} if problem.source.span[1] * len(first.bands) <= machine.l3 else {}
 
