@@ -8,8 +8,9 @@ PYTEST = -m pytest -n auto --dist worksteal $(ARGS)
 # The tests that run machine code and start no process, so that they also work under an emulator.
 KERNEL_PYTHON ?= $(VENV)/bin/python
 KERNEL_TESTS = tests/codegen $(wildcard tests/*/test_*kernels.py tests/*/test_quick.py) tests/banded
+RANDOM_TESTS = $(addprefix tests/,fft wavelets blocks banded chebyshev)
 
-.PHONY: demo test bench test-oldest test-newest test-hosts test-kernels test-interfaces test-pywt test-bundle
+.PHONY: demo test bench test-oldest test-newest test-random test-hosts test-kernels test-interfaces test-pywt test-bundle
 
 demo: $(VENV)/has-plot
 	$(VENV)/bin/python examples/demo.py $(if $(IMAGE),"$(IMAGE)")
@@ -29,6 +30,11 @@ test-oldest:
 # The tests on NEWEST_PYTHON, with the newest dependencies.
 test-newest:
 	$(MAKE) test VENV=$(ENVS)/newest PYTHON=$(NEWEST_PYTHON) PIP_OPTIONS="--upgrade --upgrade-strategy eager"
+
+# The tests of the transforms, with the choices and the threads of every plan drawn at random.
+SEED ?= 1
+test-random: $(VENV)/has-test
+	LATTICEWAVE_RANDOM_COSTS=$(SEED) $(VENV)/bin/python $(PYTEST) $(RANDOM_TESTS)
 
 # The tests as on computers with other vectors, caches and cores, which tests/hosts.py lists.
 test-hosts:

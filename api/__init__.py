@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from latticewave import _former_names
 from latticewave.planner.interrupts import imported as _imported
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 _former_names.install()
 
 # Names load at first use, so that the command line starts quickly. Type checkers read the same names from the imports.
