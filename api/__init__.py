@@ -15,6 +15,7 @@ _former_names.install()
 _MODULES = {
     "planner.errors": ["LatticewaveError"],
     "planner.lattices.lattice": ["Lattice"],
+    "planner.regions.region": ["Region"],
     "_plans.base": ["Plan"],
     "_plans.fft": ["FFTPlan", "plan_fft", "plan_rfft"],
     "_plans.cosines": ["DCTPlan", "plan_dct", "plan_dst"],
@@ -85,6 +86,7 @@ if TYPE_CHECKING:
     from latticewave._wavelets.plan import plan_wavelet as plan_wavelet
     from latticewave.planner.errors import LatticewaveError as LatticewaveError
     from latticewave.planner.lattices.lattice import Lattice as Lattice
+    from latticewave.planner.regions.region import Region as Region
 else:
     __all__ = [*_HOMES]
 

@@ -86,15 +86,15 @@ def integer_matrix(value: Any, what: str, hint: str = "") -> Matrix:
     return tuple(integer_vector(row, what, hint=hint) for row in value)
 
 
-def real_array(value: Any, what: str) -> NDArray[np.float64]:
-    """The value as an array of finite doubles."""
+def real_array(value: Any, what: str, *, finite: bool = True) -> NDArray[np.float64]:
+    """The value as an array of doubles, which are finite unless that is waived."""
     try:
         if np.iscomplexobj(value):
             raise TypeError
         array = np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InvalidTypeError(f"{what} must be an array of real numbers, got {shown(value)}") from None
-    if not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         raise InvalidValueError(f"{what} must be finite")
     return array
 

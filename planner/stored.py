@@ -7,8 +7,8 @@ import importlib
 from typing import Any
 
 PLAN, WISDOM, COEFFICIENTS = "latticewave-plan", "latticewave-wisdom", "latticewave-coefficients"
-LATTICE, FILTERS = "latticewave-lattice", "latticewave-filters"
-VERSIONS = {PLAN: 2, WISDOM: 2, COEFFICIENTS: 2, LATTICE: 2, FILTERS: 2}
+LATTICE, REGION, FILTERS = "latticewave-lattice", "latticewave-region", "latticewave-filters"
+VERSIONS = {PLAN: 2, WISDOM: 2, COEFFICIENTS: 2, LATTICE: 2, REGION: 3, FILTERS: 2}
 """The newest version of each format that this release reads."""
 
 

@@ -12,6 +12,7 @@ from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices import forms
 from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.regions import region
 from latticewave.planner.wavelets.problem import family_from_json
 from latticewave.runtime import documents
 
@@ -34,6 +35,10 @@ def _lattice(document: dict[str, Any], _: object) -> Lattice:
     return forms.from_fields(documents.body(document, stored.LATTICE))
 
 
+def _region(document: dict[str, Any], _: object) -> region.Region:
+    return region.from_json(documents.body(document, stored.REGION))
+
+
 def _filters(document: dict[str, Any], masks: object) -> Any:
     fields = documents.body(document, stored.FILTERS)
     if masks is None:
@@ -43,11 +48,17 @@ def _filters(document: dict[str, Any], masks: object) -> Any:
     return unresolved(masks)
 
 
-_READERS = {stored.PLAN: _plan, stored.COEFFICIENTS: _coefficients, stored.LATTICE: _lattice, stored.FILTERS: _filters}
+_READERS = {
+    stored.PLAN: _plan,
+    stored.COEFFICIENTS: _coefficients,
+    stored.LATTICE: _lattice,
+    stored.REGION: _region,
+    stored.FILTERS: _filters,
+}
 
 
 def restore(document: dict[str, Any], extra: Any = None) -> Any:
-    """The plan, coefficients, lattice or filters that a pickle holds. `pickle` calls this; programs need not.
+    """The plan, coefficients, lattice, region or filters that a pickle holds. `pickle` calls this; programs need not.
 
     Parameters
     ----------

@@ -13,7 +13,7 @@ _SLACK = 1e-12
 _LOVASZ = 0.99  # two rows are exchanged if that shortens the first to less than this share of its square
 
 
-def _reduced(rows: Floats) -> Floats:
+def reduced(rows: Floats) -> Floats:
     """A basis of short, nearly orthogonal rows (Lenstra, Lenstra and Lovász)."""
     rows, k = rows.copy(), 1
     while k < len(rows):
@@ -29,12 +29,19 @@ def _reduced(rows: Floats) -> Floats:
     return rows
 
 
+def spacing(generators: Floats) -> float:
+    """The distance between nearest neighbours: the shortest sum of up to three reduced rows, which is exact in 3-D."""
+    rows = reduced(generators)
+    sums = np.array(list(itertools.product((0, 1, -1), repeat=min(len(rows), 3)))[1:]) @ rows[:3]
+    return float(np.linalg.norm(np.concatenate([rows, sums]), axis=1).min())
+
+
 def face_vectors(generators: Floats) -> Floats:
     """Lattice vectors, one of each ± pair, whose bisectors include all faces of the zone. Generators are rows.
 
     By Voronoi's criterion they are the shortest vectors of the nonzero cosets of twice the lattice.
     """
-    rows, d = _reduced(generators), len(generators)
+    rows, d = reduced(generators), len(generators)
     lengths = np.linalg.norm(rows, axis=1)
     if np.allclose(rows @ rows.T / np.outer(lengths, lengths), np.eye(d), rtol=0, atol=_SLACK):
         return rows

@@ -28,9 +28,10 @@ _CELLS = {
 }
 
 
-def scaled(name: str, n: int) -> Matrix:
-    """The matrix of a named lattice."""
-    return integers.freeze((n * a for a in row) for row in PATTERNS[name])
+def scaled(name: str, *sides: int) -> Matrix:
+    """The matrix of a named lattice, with one count of cells for all axes or one for each."""
+    pattern = PATTERNS[name]
+    return integers.multiply(pattern, integers.diagonal(sides * (len(pattern) // len(sides))))
 
 
 def regular(matrix: Matrix) -> Floats:
@@ -41,8 +42,10 @@ def regular(matrix: Matrix) -> Floats:
     if len(matrix) == 2 and matrix[0] == (2 * matrix[1][0], 0):
         return np.abs(np.diag([sides[0] * _HEIGHT, float(sides[1])]))
     for name, pattern in PATTERNS.items():
-        if matrix == scaled(name, n := matrix[0][1] // pattern[0][1]):
-            return np.asarray(_CELLS[name] * float(abs(n)))
+        if len(pattern) == len(matrix):
+            counts = [matrix[k - 1][k] // pattern[k - 1][k] for k in range(len(matrix))]
+            if matrix == scaled(name, *counts) and (len(set(counts)) == 1 or (len(counts) == 3 and min(counts) > 0)):
+                return np.asarray(_CELLS[name] * np.abs(np.array(counts, np.float64)))
     return np.eye(len(matrix))
 
 

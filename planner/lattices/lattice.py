@@ -41,6 +41,16 @@ def _matrix_order(order: object) -> str:
     return checks.one_of(order, "order", ORDERS)
 
 
+def _cubic(name: str, n: Any, more: tuple[Any, ...], order: str) -> tuple[Matrix, str]:
+    """The matrix and the order that the arguments of `bcc` or `fcc` ask for."""
+    if more and isinstance(more[-1], str):
+        more, order = more[:-1], more[-1]
+    sides = [*n, *more] if checks.is_sequence(n) else [n, *more]
+    if len(sides) not in (1, 3):
+        raise InvalidValueError(f"{name} takes one side or three, got {checks.shown(sides)}")
+    return cells.scaled(name, *(checks.integer(side, "n", 1) for side in sides)), order
+
+
 class Lattice:
     """A periodic sampling pattern, and the order in which arrays hold its samples.
 
@@ -92,14 +102,20 @@ class Lattice:
         return cls(cells.scaled("quincunx", checks.integer(n, "n", 1)), order)
 
     @classmethod
-    def bcc(cls, n: int, order: str = "grid") -> Self:
-        """The body-centred cubic lattice of n³ cubes: 2n³ points."""
-        return cls(cells.scaled("bcc", checks.integer(n, "n", 1)), order)
+    def bcc(cls, n: int | Sequence[int], *more: int | str, order: str = "grid") -> Self:
+        """The body-centred cubic lattice of n³ cubes, with 2 points in each.
+
+        Three sides, as in ``bcc(4, 5, 6)`` or ``bcc((4, 5, 6))``, count the cubes on each axis. The order may follow.
+        """
+        return cls(*_cubic("bcc", n, more, order))
 
     @classmethod
-    def fcc(cls, n: int, order: str = "grid") -> Self:
-        """The face-centred cubic lattice of n³ cubes: 4n³ points."""
-        return cls(cells.scaled("fcc", checks.integer(n, "n", 1)), order)
+    def fcc(cls, n: int | Sequence[int], *more: int | str, order: str = "grid") -> Self:
+        """The face-centred cubic lattice of n³ cubes, with 4 points in each.
+
+        Three sides, as in ``fcc(4, 5, 6)`` or ``fcc((4, 5, 6))``, count the cubes on each axis. The order may follow.
+        """
+        return cls(*_cubic("fcc", n, more, order))
 
     @classmethod
     def rank1(cls, m: int, z: Sequence[int], order: str = "grid") -> Self:

@@ -1,0 +1,1 @@
+"""Finite sets of a lattice's sites, with no period."""
