@@ -79,7 +79,7 @@ class Problem(ABC):
         return None
 
     def in_place(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
-        """The same for an output that is the very memory of the input. Both then have one order."""
+        """The forward schedule for an output that is the very memory of the input, or None if that needs a copy."""
         return None
 
     @abstractmethod

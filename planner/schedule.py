@@ -1,9 +1,13 @@
 """What every transform lowers to: frozen stages, wired together by subarrays of a few buffers.
 
-A stage reads its source subarrays, never changes them, and fills its target subarrays. Each is written once and read
-once, so a schedule runs backwards by reversing its nodes and exchanging sources with targets.
+A buffer is the INPUT, the OUTPUT, a named operand that the caller gives with each call, or a temporary. A stage reads
+its source subarrays, never changes them, and fills its target subarrays. Any number of stages may read a subarray.
+
+A linear schedule runs backwards by reversing its nodes and exchanging sources with targets. That needs the inverse or
+the adjoint of every stage, and that no two stages read the same data, unless the second `amends` the first.
 """
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -11,6 +15,8 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
+
+from latticewave.planner.errors import InvalidTypeError
 
 DIRECTIONS = ("forward", "inverse", "adjoint", "inverse_adjoint")
 INPUT, OUTPUT = "input", "output"
@@ -50,7 +56,7 @@ class Space:
 
 @dataclass(frozen=True)
 class Subarray:
-    """`size` consecutive elements, `offset` elements into INPUT, OUTPUT, or a temporary of any other name."""
+    """`size` consecutive elements, `offset` elements into the buffer of this name."""
 
     buffer: str
     size: int
@@ -70,13 +76,13 @@ class Stage(ABC):
     kind: ClassVar[str]
     """Its key in `codegen.module.EMITTERS`, and the stem of its kernels' names."""
 
-    @abstractmethod
     def inverse(self) -> "Stage":
-        """The stage that takes this one's targets back to its sources."""
+        """The stage that takes this one's targets back to its sources, if there is one."""
+        raise InvalidTypeError(f"the stage '{self.describe()[0]}' has no inverse")
 
-    @abstractmethod
     def adjoint(self) -> "Stage":
-        """The conjugate transpose, which also runs from targets to sources."""
+        """The conjugate transpose of a linear stage, which also runs from targets to sources."""
+        raise InvalidTypeError(f"the stage '{self.describe()[0]}' has no adjoint")
 
     @abstractmethod
     def operations(self) -> int:
@@ -93,20 +99,25 @@ class Stage(ABC):
 
 @dataclass(frozen=True)
 class Node:
-    """A stage in its place. Sources and targets are at most three subarrays together."""
+    """A stage in its place."""
 
     stage: Stage
     sources: tuple[Subarray, ...]
     targets: tuple[Subarray, ...]
+    amends: bool = False
+    """Whether it corrects the node before it: it overwrites or adds to some elements of targets already filled.
+
+    It follows that node in every direction, so its stage's inverse and adjoint correct those of that node's stage.
+    """
 
     def moved(self, places: Mapping[str, Subarray]) -> "Node":
-        """The same, with each of the named buffers at the start of another subarray."""
+        """This node with each of the named buffers at the start of another subarray."""
 
         def move(subarray: Subarray) -> Subarray:
             place = places.get(subarray.buffer)
             return replace(subarray, buffer=place.buffer, offset=place.offset + subarray.offset) if place else subarray
 
-        return Node(self.stage, tuple(map(move, self.sources)), tuple(map(move, self.targets)))
+        return replace(self, sources=tuple(map(move, self.sources)), targets=tuple(map(move, self.targets)))
 
 
 @dataclass(frozen=True)
@@ -116,6 +127,8 @@ class Schedule:
     domain: Space
     codomain: Space
     nodes: tuple[Node, ...]
+    operands: tuple[str, ...] = ()
+    """The buffers that a call gives beside those two. All batch items share them, and they stay sources backwards."""
 
     @classmethod
     def chain(cls, spaces: list[Space], stages: list[Stage]) -> Self:
@@ -125,10 +138,33 @@ class Schedule:
         nodes = (Node(stage, (subarrays[i],), (subarrays[i + 1],)) for i, stage in enumerate(stages))
         return cls(spaces[0], spaces[-1], tuple(nodes))
 
+    @property
+    def temporaries(self) -> list[str]:
+        buffers = dict.fromkeys(each.buffer for node in self.nodes for each in node.sources + node.targets)
+        return [name for name in buffers if name not in (INPUT, OUTPUT, *self.operands)]
+
+    def then(self, following: "Schedule") -> "Schedule":
+        """This schedule, and then one that takes its result. Operands of one name are one; temporaries stay apart."""
+        assert (self.codomain.size, self.codomain.dtype) == (following.domain.size, following.domain.dtype)
+        operands = tuple(dict.fromkeys(self.operands + following.operands))
+        names = (self.codomain.subarray(f"link{i}") for i in itertools.count())
+        unused = (each for each in names if each.buffer not in operands)
+        link, nodes = next(unused), list[Node]()
+        for part, end in (self, OUTPUT), (following, INPUT):
+            places = {end: link} | dict(zip(part.temporaries, unused, strict=False))
+            nodes += [node.moved(places) for node in part.nodes]
+        return Schedule(self.domain, following.codomain, tuple(nodes), operands)
+
     def _backwards(self, stages: list[Stage]) -> "Schedule":
         exchanged = {INPUT: self.domain.subarray(OUTPUT), OUTPUT: self.codomain.subarray(INPUT)}
-        nodes = [Node(s, n.targets, n.sources).moved(exchanged) for s, n in zip(stages, self.nodes, strict=True)]
-        return Schedule(self.codomain, self.domain, tuple(reversed(nodes)))
+        groups: list[list[Node]] = []
+        for stage, node in zip(stages, self.nodes, strict=True):
+            given = tuple(each for each in node.sources if each.buffer in self.operands)
+            data = tuple(each for each in node.sources if each not in given)
+            if not node.amends:
+                groups.append([])
+            groups[-1].append(Node(stage, node.targets + given, data, node.amends).moved(exchanged))
+        return Schedule(self.codomain, self.domain, tuple(itertools.chain(*reversed(groups))), self.operands)
 
     def towards(self, direction: str) -> "Schedule":
         """This forward schedule in one of the four DIRECTIONS."""

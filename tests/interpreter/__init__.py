@@ -1,7 +1,8 @@
 """A plain NumPy interpreter of schedules. It needs no compiling, and tells a planner's fault from a generator's.
 
 Each kind of stage has a module here, such as `dft` or `lifting.tensor` for "lifting_tensor". Its
-``apply(stage, *sources)`` returns a flat array for each target.
+``apply(stage, *sources)`` returns a flat array for each target. A stage that amends its targets gets what they hold
+after its sources.
 """
 
 import importlib
@@ -11,8 +12,8 @@ import numpy as np
 from latticewave.planner.schedule import INPUT, OUTPUT
 
 
-def run(schedule, x):
-    """The schedule applied to one batch item."""
+def run(schedule, x, *operands):
+    """The schedule applied to one batch item, with an array for each of its named operands."""
     x = np.array(x, dtype=schedule.domain.dtype, order="C")
     assert x.shape == schedule.domain.shape
     sizes = {OUTPUT: schedule.codomain.nbytes}
@@ -23,7 +24,8 @@ def run(schedule, x):
                 sizes[subarray.buffer] = max(sizes.get(subarray.buffer, 0), subarray.span[1])
     # All bits set is a NaN, so reading what was never written shows.
     memory = {name: np.full(size, 255, np.uint8) for name, size in sizes.items()}
-    memory[INPUT] = x.reshape(-1).view(np.uint8)
+    for name, array in zip((INPUT, *schedule.operands), (x, *operands), strict=True):
+        memory[name] = array.reshape(-1).view(np.uint8)
 
     def view(subarray):
         values = memory[subarray.buffer][slice(*subarray.span)].view(subarray.dtype)
@@ -32,7 +34,8 @@ def run(schedule, x):
 
     for node in schedule.nodes:
         apply = importlib.import_module(f"{__name__}.{node.stage.kind.replace('_', '.')}").apply
-        results = apply(node.stage, *(view(subarray).copy() for subarray in node.sources))
+        read = node.sources + node.targets * node.amends
+        results = apply(node.stage, *(view(subarray).copy() for subarray in read))
         for subarray, values in zip(node.targets, results, strict=True):
             assert values.size == subarray.size
             view(subarray)[:] = values.reshape(-1)
