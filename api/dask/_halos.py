@@ -43,7 +43,7 @@ def _halo(shape: Index, offsets: Sequence[Index], *pieces: Arrays) -> Arrays:
 
 
 class Exchange:
-    """The halo tasks for some bands in the same chunks. One may be shorter than the first in its last chunks.
+    """The halo tasks for some bands in the same chunks, but for the last on a mirrored axis, where some are shorter.
 
     `windows` has a range for each axis and each chunk along it. `tasks` grows as windows are asked for.
     """
@@ -53,7 +53,8 @@ class Exchange:
     ) -> None:
         self.tasks: dict[Any, Any] = {}
         self._name, self._windows = name, windows
-        self._bands, self._chunks = bands, bands[0].array.chunks
+        self._bands = bands
+        self._chunks = [max(along) for along in zip(*(band.array.chunks for band in bands), strict=True)]
         edges = [[0, *itertools.accumulate(sizes)] for sizes in self._chunks]
         self._runs = [
             [list(_runs(along, window, period)) or [Run(0, 0, window)] for window in each]

@@ -106,6 +106,11 @@ def test_coset_sums_on_boxes_and_hexagonal_grids(p, order, hexagonal, levels, da
         ((300,), 50, "db20", {}),
         ((30, 31), (1, 9), ["haar", "db2"], {"dilation": [[[2, 0], [0, 1]], [[1, 0], [0, 2]]]}),
         ((0, 16), 4, "db2", {"lattice": (16,)}),
+        # Odd lengths at the finer level, where no band is the longest on every axis.
+        ((4, 5), -1, "cdf97", {"boundary": "mirror"}),
+        ((101, 101), 50, "cdf97", {"boundary": "mirror"}),
+        ((101, 101), 50, "cdf53", {"boundary": "mirror", "dtype": "int32"}),
+        ((41, 40, 5), (20, 20, 5), "cdf53", {"boundary": ("mirror", "periodic", "mirror")}),
     ],
 )
 def test_further_forms(rng, shape, chunks, filters, options):
