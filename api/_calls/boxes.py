@@ -15,6 +15,7 @@ from latticewave.planner.lattices.forms import as_lattice
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.limits import MAX_DIMENSION
 from latticewave.planner.placement import Placement
+from latticewave.runtime.running.arrays import within_memory
 
 LatticeLike = Lattice | Sequence[int] | int | None
 AxesLike = Sequence[int] | int | None
@@ -73,6 +74,12 @@ def item_of(shape: Shape, axes: Sequence[int], effort: Any) -> tuple[Shape, Shap
     return placement.in_array(shape, axes)
 
 
+def _checked_zeros(shape: Shape, dtype: np.dtype[Any]) -> NDArray[Any]:
+    nbytes = math.prod(shape) * dtype.itemsize
+    with within_memory(nbytes, f"padding the input to the shape {shape} needs {nbytes:,} bytes"):
+        return np.zeros(shape, dtype)
+
+
 def resized(run: Run, shape: Shape, wanted: Shape) -> Run:
     """A run on arrays of the wanted shape, for ones that must be cut or padded with zeros first."""
     if shape == wanted:
@@ -80,9 +87,10 @@ def resized(run: Run, shape: Shape, wanted: Shape) -> Run:
     common = tuple(slice(min(pair)) for pair in zip(shape, wanted, strict=True))
     if all(n >= m for n, m in zip(shape, wanted, strict=True)):
         return lambda x, out: run(x[common], out)
+    zeros = np.zeros if math.prod(wanted) <= SMALL else _checked_zeros
 
     def padding(x: NDArray[Any], out: Any) -> Any:
-        padded = np.zeros(wanted, x.dtype)
+        padded = zeros(wanted, x.dtype)
         padded[common] = x[common]
         return run(padded, out)
 

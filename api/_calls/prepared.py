@@ -4,7 +4,9 @@ A *preparer* is a function of an array's shape and dtype and of a call's other a
 `Run` that serves every array of that shape and dtype.
 """
 
+import contextlib
 import math
+import numbers
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -28,10 +30,25 @@ Run = Callable[[NDArray[Any], Any], NDArray[Any]]
 R = TypeVar("R")
 
 
+def _with_integers(entries: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A tuple with its whole numbers as ints, at any depth."""
+
+    def converted(entry: Any) -> Any:
+        if isinstance(entry, numbers.Number | np.bool_):
+            with contextlib.suppress(ValueError, OverflowError):  # NaN and infinity
+                return whole if entry == (whole := int(entry.real)) else entry  # type: ignore[union-attr]
+        return _with_integers(entry) if type(entry) is tuple else entry
+
+    return tuple(map(converted, entries))
+
+
 @lru_cache(_CALLS_KEPT, typed=True)
 def _remembered(preparer: Callable[..., Any], *arguments: Any) -> Any:
-    """``preparer(*arguments)``, or a TypeError if an argument cannot be a key."""
-    return preparer(*arguments)
+    """``preparer(*arguments)``, or a TypeError if an argument cannot be a key.
+
+    (4.0, 4) and (4, 4) are one key. The preparer gets the second for both, so it does not matter which came first.
+    """
+    return preparer(*(_with_integers(each) if type(each) is tuple else each for each in arguments))
 
 
 def _frozen(value: Any) -> Any:

@@ -3,6 +3,7 @@
 Each returns NotImplemented for a call that it leaves to SciPy, and takes `effort` besides.
 """
 
+import contextlib
 import operator
 import os
 import sys
@@ -18,6 +19,7 @@ from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.fft.problem import NORMS
 from latticewave.planner.limits import MAX_DIMENSION, MAX_THREADS
+from latticewave.runtime.running.arrays import warn_if_lazy
 
 _ONE_AXIS, _MANY_AXES = False, True
 
@@ -60,7 +62,11 @@ def _positive(lengths: dict[int, int]) -> dict[int, int]:
 
 
 def _threads(workers: Any) -> int:
-    count: int = sys.modules["scipy.fft"].get_workers() if workers is None else checks.integer(workers, "workers")
+    given = sys.modules["scipy.fft"].get_workers() if workers is None else workers
+    try:
+        count = int(given) if isinstance(given, bool | np.bool_) else checks.integer(given, "workers")
+    except InvalidValueError as error:
+        raise InvalidTypeError(str(error)) from None
     if count == 0:
         raise InvalidValueError("workers must not be zero; -1 stands for every core")
     if count < 0:
@@ -101,15 +107,31 @@ def _cosine(
     number, s, axes, norm, orthogonalize = arguments
     if not (lengths := (_lengths if many else _length)(shape, s, axes)):
         return _unchanged
+    # SciPy converts any number but Python's float, and that too where an inverse swaps the types 2 and 3.
+    if number in (1, 2, 3, 4) and (not isinstance(number, float) or (kind[0] == "i" and number in (2, 3))):
+        number = int(number)
     options = operator.index(number), _norm(norm), None if orthogonalize is None else bool(orthogonalize)
     return cosines.on_box(kind, shape, dtype, _positive(lengths), *options, _threads(workers), effort)
+
+
+def _in_its_own_library(x: Any, kind: str, many: bool, *arguments: Any) -> Any:
+    """SciPy's result, which with SCIPY_ARRAY_API is an array of the input's library: for Dask, a lazy one."""
+    fft = sys.modules["scipy.fft"]
+    options = {} if kind in fourier.KINDS else {"orthogonalize": arguments[-1]}
+    with fft.set_backend("scipy", only=True):
+        return getattr(fft, kind + "n" * many)(x, *arguments[: len(arguments) - len(options)], **options)
 
 
 def _served(preparer: Callable[..., Run], x: Any, workers: Any, *arguments: Any) -> Any:
     """The result, unless the input has a precision or belongs to a library that plans do not serve."""
     if type(x) is not np.ndarray:
-        if hasattr(x, "__array_namespace__") and not isinstance(x, np.ndarray | np.generic):
-            return NotImplemented
+        if not isinstance(x, np.ndarray | np.generic):
+            if hasattr(x, "__array_namespace__"):
+                return NotImplemented
+            if os.environ.get("SCIPY_ARRAY_API") and (hasattr(x, "__array_function__") or hasattr(x, "__dlpack__")):
+                with contextlib.suppress(ValueError):  # as for an axis in several chunks, which plans take
+                    return _in_its_own_library(x, *arguments[1:])
+                warn_if_lazy(x, "the input")
         x = np.asarray(x)
     if x.dtype.char in "gG" or x.ndim > MAX_DIMENSION:
         return NotImplemented

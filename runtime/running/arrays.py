@@ -116,11 +116,18 @@ def refuse_masked(value: object, what: str) -> None:
         raise InvalidValueError(f"{what} has masked elements; give them values first, with its filled() method")
 
 
+def warn_if_lazy(value: Any, what: str) -> None:
+    """NumPy would compute a Dask array, which may be larger than the memory, without a word."""
+    if hasattr(type(value), "__dask_graph__") and value.__dask_graph__() is not None:
+        warn(f"{what} is a Dask array, and is computed whole; use lw.dask to keep it lazy, or call its compute() first")
+
+
 def as_array(value: object, what: str = "the input") -> NDArray[Any]:
     """A user's value as a plain array."""
     if type(value) is np.ndarray:
         return value
     refuse_masked(value, what)
+    warn_if_lazy(value, what)
     try:
         return np.asarray(value)
     except (TypeError, ValueError) as error:

@@ -1,7 +1,10 @@
 import inspect
 import os
 import pickle
+import subprocess
+import sys
 
+import dask.array as da
 import numpy as np
 import pytest
 import scipy.fft
@@ -11,7 +14,8 @@ from hypothesis import strategies as st
 
 import latticewave as lw
 from latticewave._calls import kept, prepared, scipy_functions
-from latticewave.interfaces import scipy_fft
+from latticewave.interfaces import numpy_fft, scipy_fft
+from latticewave.runtime import host
 from tests.api.shipped import served_in
 from tests.support import error, noise
 from tests.uncompiled import uncompiled  # noqa: F401
@@ -57,6 +61,77 @@ def test_any_call_gives_scipys_result_or_its_kind_of_error(call):
     result = ours(function, x, **arguments)
     assert result.dtype == expected.dtype
     assert error(result, expected) < 50 * np.finfo(expected.dtype).eps
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("name", ["dct", "idct", "idst", "idctn"])
+@pytest.mark.parametrize(
+    "options", [{"type": 2.0}, {"type": np.float32(3)}, {"type": 2.5}, *({"workers": w} for w in (1.5, np.nan, True))]
+)
+def test_numbers_that_are_no_ints_fare_as_in_scipy(rng, name, options):
+    x = noise(rng, 6)
+    try:
+        expected = getattr(scipy.fft, name)(x, **options)
+    except TypeError:
+        with pytest.raises(TypeError):
+            getattr(scipy_fft, name)(x, **options)
+    else:
+        assert error(getattr(scipy_fft, name)(x, **options), expected) < 1e-15
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("module", [scipy_fft, numpy_fft])
+@pytest.mark.parametrize(("s", "axes"), [((4.0, 4), (0, 1)), ([4, np.float32(4)], (0.0, True))])
+def test_whole_floats_are_taken_whatever_was_called_before(rng, module, s, axes):
+    x = noise(rng, (3, 5))
+    prepared.forget()
+    for arguments in [(s, axes), ((4, 4), (0, 1)), (s, axes)]:
+        assert error(module.fftn(x, *arguments), np.fft.fftn(x, (4, 4), (0, 1))) < 1e-15
+    for wrong in (4.5, np.inf, np.nan):
+        with pytest.raises((TypeError, ValueError)):
+            module.fftn(x, (wrong, 4), (0, 1))
+
+
+@pytest.mark.parametrize("function", [numpy_fft.fft, numpy_fft.irfft, scipy_fft.rfft, scipy_fft.dct])
+def test_padding_beyond_the_memory_is_refused_with_its_size(monkeypatch, function):
+    monkeypatch.setattr(host, "memory_bytes", lambda: 1 << 30)
+    with pytest.raises(MemoryError, match=r"padding the input .* the computer has 1,073,741,824 bytes"):
+        function([1.0], n=2**33)
+
+
+def test_an_infinity_stays_in_its_line_and_leaves_nothing_finite_there():
+    x = np.ones((2, 8))
+    x[0, 0] = np.inf
+    assert np.isfinite(scipy_fft.fft(x)).tolist() == np.isfinite(scipy.fft.fft(x)).tolist()
+
+
+def test_with_the_array_api_a_dask_array_stays_lazy():
+    program = """
+import dask, dask.array as da, numpy as np, pytest, scipy.fft, latticewave as lw
+from latticewave.interfaces import scipy_fft
+x = np.arange(24.0).reshape(6, 4)
+lazy = da.from_array(x, (2, 4))
+with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it computed")):
+    results = [scipy_fft.rfft(lazy, 8, norm="ortho", workers=1), scipy_fft.rfftn(lazy, [8], [1], "ortho")]
+    with scipy.fft.set_backend(lw.scipy_backend, only=True):
+        results.append(scipy.fft.rfft(lazy, n=8, norm="ortho"))
+assert all(np.allclose(each.compute(), np.fft.rfft(x, 8, norm="ortho")) for each in results)
+assert np.allclose(scipy_fft.dct(lazy, 3, orthogonalize=True).compute(), scipy.fft.dct(x, 3, orthogonalize=True))
+with pytest.warns(UserWarning, match="lw.dask"):
+    assert np.allclose(scipy_fft.fft(lazy, axis=0), np.fft.fft(x, axis=0))
+"""
+    subprocess.run([sys.executable, "-c", program], env=os.environ | {"SCIPY_ARRAY_API": "1"}, check=True)
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize(
+    "call", [lw.fft, lw.denoise, lambda x: lw.wavedec(x, "haar").data, lambda x: lw.plan_fft(32).forward(x)]
+)
+def test_our_own_functions_warn_that_they_compute_a_dask_array(rng, call):
+    x = noise(rng, 32)
+    with pytest.warns(UserWarning, match=r"use lw\.dask") as caught:
+        assert np.array_equal(call(da.from_array(x, 8)), call(x))
+    assert len(caught) == 1
 
 
 def test_fftconvolve_needs_no_other_backend(rng):
