@@ -86,7 +86,7 @@ def parse(raw: bytes) -> object:
 
 def read(path: Path) -> object:
     """The JSON value in a file."""
-    with files.reporting("read", path), path.open("rb") as file:
+    with files.reporting("read", path), files.patiently(lambda: path.open("rb"), path) as file:
         size = os.fstat(file.fileno()).st_size  # a pipe reports 0
         raw = b"" if size > MAX_FILE_BYTES else file.read((size or MAX_FILE_BYTES) + 1)
     with located(path):

@@ -5,15 +5,17 @@ import os
 import stat
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 
 PathLike = str | os.PathLike[str]
+_Result = TypeVar("_Result")
 _POLL_SECONDS = 0.005
+_POLLS_WHILE_IN_USE = 400 if sys.platform == "win32" else 0
 
 
 class FileError(InvalidValueError, OSError):
@@ -51,6 +53,25 @@ def is_special(path: Path) -> bool:
     return os.path.exists(path) and not os.path.isfile(path)
 
 
+def patiently(action: Callable[[], _Result], path: PathLike) -> _Result:
+    """Open, replace or remove the file at `path` by calling `action`, and give other users of it two seconds to finish.
+
+    Windows refuses to replace or remove a file that is open, and to open one that is being replaced or removed.
+    """
+    for _ in range(_POLLS_WHILE_IN_USE):
+        with contextlib.suppress(PermissionError):
+            return action()
+        if not os.path.isfile(path):  # it has just gone, or the refusal has a cause that waiting will not cure
+            break
+        time.sleep(_POLL_SECONDS)
+    try:
+        return action()
+    except PermissionError as error:
+        if _POLLS_WHILE_IN_USE and os.path.isfile(path):
+            error.strerror = f"{error.strerror}; close it if another program has it open"
+        raise
+
+
 @contextlib.contextmanager
 def replacing(name: PathLike, *, private: bool = False) -> Iterator[BinaryIO]:
     """A binary file that takes the place of `name` once the block ends without an error.
@@ -77,7 +98,7 @@ def replacing(name: PathLike, *, private: bool = False) -> Iterator[BinaryIO]:
                 if not private and not file.closed:
                     file.flush()
                     os.fsync(file.fileno())
-            os.replace(draft, target)
+            patiently(lambda: os.replace(draft, target), target)
         finally:
             with contextlib.suppress(OSError):
                 draft.unlink()
@@ -86,37 +107,39 @@ def replacing(name: PathLike, *, private: bool = False) -> Iterator[BinaryIO]:
 if sys.platform == "win32":
     import msvcrt
 
-    def _try_lock(handle: int) -> bool:
+    def _try_lock(file: BinaryIO) -> bool:
         try:
-            msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
         except PermissionError:
             return False
         return True
 
-    def _release(handle: int, path: Path) -> None:
-        msvcrt.locking(handle, msvcrt.LK_UNLCK, 1)  # an open file cannot be removed here, so it stays
+    def _release(file: BinaryIO, path: Path) -> None:
+        msvcrt.locking(file.fileno(), msvcrt.LK_UNLCK, 1)
+        file.close()
+        path.unlink()  # this fails if a waiting process has it open, which then removes it in its own turn
 
 else:
     import fcntl
 
-    def _try_lock(handle: int) -> bool:
+    def _try_lock(file: BinaryIO) -> bool:
         try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             return False
         return True
 
-    def _release(handle: int, path: Path) -> None:
+    def _release(file: BinaryIO, path: Path) -> None:
         try:
             path.unlink()
         finally:
-            fcntl.flock(handle, fcntl.LOCK_UN)  # closing is not enough if a forked child has a copy of the handle
+            fcntl.flock(file, fcntl.LOCK_UN)  # closing is not enough if a forked child has a copy of the handle
 
 
-def _still_named(handle: int, path: Path) -> bool:
+def _still_named(file: BinaryIO, path: Path) -> bool:
     """Whether the last holder, or someone clearing the folder, has not removed the file that we locked."""
     try:
-        return os.path.samestat(os.fstat(handle), path.stat())
+        return os.path.samestat(os.fstat(file.fileno()), path.stat())
     except FileNotFoundError:
         return False
 
@@ -129,18 +152,16 @@ def locked(target: Path, patience: float) -> Iterator[None]:
     """
     # Callers may hold a lock of their own, under the usual name of the target plus ".lock".
     path, deadline = target.with_name(f"{target.name[:48]}.latticewave.lock"), time.monotonic() + patience
+    flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0)
     while True:
-        handle = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), 0o666)
-        try:
-            if _try_lock(handle) and _still_named(handle, path):
+        with open(patiently(lambda: os.open(path, flags, 0o666), path), "rb", buffering=0) as file:
+            if _try_lock(file) and _still_named(file, path):
                 try:
                     yield
                 finally:
                     with contextlib.suppress(OSError):
-                        _release(handle, path)
+                        _release(file, path)
                 return
-        finally:
-            os.close(handle)
         if time.monotonic() > deadline:
             raise TimeoutError(f"another process has held {path} for {patience:g} s")
         time.sleep(_POLL_SECONDS)

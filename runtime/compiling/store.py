@@ -79,7 +79,7 @@ def read(shelf: str, name: str) -> bytes | None:
     path = os.path.join(folder(), shelf, name)
     with contextlib.suppress(OSError):
         if _is_private(os.stat(os.path.dirname(path))) and os.path.isfile(path):
-            with open(path, "rb", buffering=0) as file:
+            with files.patiently(lambda: open(path, "rb", buffering=0), path) as file:
                 status = os.fstat(file.fileno())
                 if _is_private(status) and status.st_size <= 4 * MAX_FILE_BYTES:
                     return file.read()
@@ -138,7 +138,7 @@ def listing(shelf: str) -> dict[str, os.stat_result]:
 def remove(shelf: str, name: str) -> None:
     path = folder() / shelf / name
     with files.reporting("remove", path):
-        path.unlink(missing_ok=True)
+        files.patiently(lambda: path.unlink(missing_ok=True), path)
 
 
 def trim(shelf: str, limit: int) -> None:
