@@ -10,7 +10,13 @@ import pytest
 
 from tests import hosts
 
-posix_only = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork, signals and Unix permissions")
+KILLED = 9 if sys.platform == "win32" else -9
+"""The status of a process that has called `die()`."""
+
+
+def needs_posix(feature):
+    return pytest.mark.skipif(os.name != "posix", reason=f"Windows has no {feature}")
+
 
 PRELUDE = f"""{inspect.getsource(hosts)}
 pretend()
@@ -20,6 +26,10 @@ import latticewave as lw
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a test runner in the background ignores it
 warnings.simplefilter("always")
+
+
+def die(*_):
+    os.kill(os.getpid(), 9)
 
 
 def check(plan):

@@ -159,7 +159,7 @@ def test_bad_names_get_clear_errors(name, message):
             use(name)
 
 
-@processes.posix_only
+@processes.needs_posix("permission bits")
 def test_saving_keeps_links_and_permissions(path):
     path.write_text("old")
     path.chmod(0o640)
@@ -169,23 +169,26 @@ def test_saving_keeps_links_and_permissions(path):
     assert lw.load_plan(path).input_shape == (3,)
 
 
-@processes.posix_only
-def test_a_full_disk_or_a_kill_leaves_the_old_file(path):
+@processes.needs_posix("limit on the size of files")
+def test_a_full_disk_leaves_the_old_file(path):
     lw.plan_fft((3,)).save(path)
     code = """
         import resource
-        plan, usual = lw.plan_fft((5,)), resource.getrlimit(resource.RLIMIT_FSIZE)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (50, usual[1]))
+        plan = lw.plan_fft((5,))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50, 50))
         try:
             plan.save(sys.argv[1])
         except lw.LatticewaveError as error:
             print(error, os.listdir(os.path.dirname(sys.argv[1])), flush=True)
-        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
-        os.fsync = lambda handle: os.kill(os.getpid(), signal.SIGKILL)
-        plan.save(sys.argv[1])
     """
-    out = processes.run(code, arguments=[path], status=-9)
+    out = processes.run(code, arguments=[path])
     assert out == f"cannot write {path}: {os.strerror(27)} ['plan.json']\n"
+    assert lw.load_plan(path).input_shape == (3,)
+
+
+def test_a_kill_leaves_the_old_file(path):
+    lw.plan_fft((3,)).save(path)
+    processes.run("os.fsync = die; lw.plan_fft((5,)).save(sys.argv[1])", arguments=[path], status=processes.KILLED)
     assert lw.load_plan(path).input_shape == (3,)
 
 

@@ -13,8 +13,6 @@ import latticewave as lw
 from latticewave.runtime.compiling import cache, store
 from tests import processes
 
-pytestmark = processes.posix_only
-
 COUNTED = """
         from latticewave.runtime.compiling import native
         usual = native.compile_source
@@ -48,6 +46,7 @@ def test_eight_racing_processes_compile_each_module_once(race):
     assert sorted(path.suffix for path in kernels(folder)) == [".bin", ".bin", ".py", ".py"]
 
 
+@processes.needs_posix("permission bits")
 def test_the_cache_is_private(race):
     assert {stat.S_IMODE(path.stat().st_mode) for path in (race[0], *race[0].rglob("*"))} == {0o700, 0o600}
 
@@ -63,10 +62,10 @@ def test_tuning_persists_and_a_warm_process_loads_no_compiler(warm):
 def test_a_kill_in_mid_compile_and_truncated_templates_block_nobody(warm):
     code = """
         from latticewave.runtime.compiling import native
-        native._object_code = lambda function: os.kill(os.getpid(), signal.SIGKILL)
+        native._object_code = die
         check(lw.plan_fft((3,), threads=1))
     """
-    processes.run(code, status=-9)
+    processes.run(code, status=processes.KILLED)
     assert len(kernels(warm, "*.lock")) == 1
     assert len([path.write_bytes(path.read_bytes()[:-99]) for path in warm.glob("templates/*")]) >= 2
     patient = "        from latticewave.runtime.compiling import store; store._LOCK_SECONDS = 1e9\n"
@@ -81,7 +80,7 @@ def test_damaged_files_are_rebuilt(warm):
         import shutil
         check(lw.plan_fft((2,), threads=1))
         shelf = lw.cache.info().folder / "kernels"
-        (path,) = (p.with_suffix(".bin") for p in shelf.glob("*.py") if "the driver" not in p.read_text())
+        (path,) = (p.with_suffix(".bin") for p in shelf.glob("*.py") if "the driver" not in p.read_text("utf-8"))
         (other,) = set(shelf.glob("*.bin")) - {{path}}
         whole = path.read_bytes()
         for damage in [
@@ -89,7 +88,7 @@ def test_damaged_files_are_rebuilt(warm):
             lambda: path.write_bytes(b""),
             lambda: path.write_bytes(whole[:-300] + bytes([whole[-300] ^ 1]) + whole[-299:]),
             lambda: shutil.copyfile(other, path),
-            lambda: path.chmod(0o666),
+            *[lambda: path.chmod(0o666)] * (os.name == "posix"),
             lambda: path.unlink(),
             lambda: shutil.rmtree(shelf.parent),
             lambda: path.with_suffix(".py").write_text("raise SystemExit(1)"),
@@ -99,9 +98,10 @@ def test_damaged_files_are_rebuilt(warm):
                 check(lw.plan_fft((2,), threads=1))
             print("done")
     """
-    assert processes.run(code) == "compiling\ndone\n" * 7 + "done\n"
+    assert processes.run(code) == "compiling\ndone\n" * (6 + (os.name == "posix")) + "done\n"
 
 
+@processes.needs_posix("limit on the size of files")
 def test_a_full_disk_warns_once(warm):
     before = kernels(warm)
     code = """
@@ -117,6 +117,13 @@ def test_a_full_disk_warns_once(warm):
     assert kernels(warm) == before
 
 
+def test_a_folder_that_cannot_be_made_warns_once(tmp_path):
+    (tmp_path / "file").touch()
+    out = processes.run(RUN, tmp_path / "file" / "cache", [2, 3], warnings=1)
+    assert f"cannot write to its cache in {tmp_path / 'file' / 'cache'}" in out
+
+
+@processes.needs_posix("permission bits")
 def test_a_read_only_folder_warns_once_and_is_still_read(warm):
     code = f"""{COUNTED}
         check(lw.plan_fft((5,), threads=1))  # load every module while it can be read
@@ -145,17 +152,19 @@ def test_the_cache_tells_what_it_holds_without_compiling(warm):
     cache.library(source, ["held"])
     assert cache.holds(source, ["held"])
     library = cache.library(source, ["held"])
-    (warm / "kernels").chmod(0o777)
+    lw.cache.clear()
     assert cache.holds(source, ["held"])
     del library
     assert not cache.holds(source, ["held"])
 
 
+@processes.needs_posix("permission bits")
 def test_a_folder_that_others_can_write_to_is_not_used(warm):
     name = kernels(warm, "*.bin")[0].name
     assert store.read(store.KERNELS, name)
     (warm / "kernels").chmod(0o777)
     assert store.read(store.KERNELS, name) is None
+    assert not store.has(store.KERNELS, name)
     with pytest.warns(UserWarning, match="others can write to it"):
         store.write(store.KERNELS, "0" * 40 + ".bin", b"")
     assert len(kernels(warm)) == 4

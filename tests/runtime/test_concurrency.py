@@ -44,7 +44,7 @@ def test_the_pool_never_outgrows_the_cpus(rng):
     assert len(pool.team().workers) < host.usable_cpus()
 
 
-@processes.posix_only
+@processes.needs_posix("fork")
 def test_a_fork_works_while_other_threads_run_and_compile():
     code = f"""{THREADED}
         import threading, time
@@ -107,16 +107,23 @@ def test_a_pickle_with_the_choices_of_another_version_is_planned_again():
     assert pickle.loads(pickle.dumps(plan)).origin == "estimate"
 
 
-@processes.posix_only
 def test_ctrl_c_in_threaded_calls_leaves_the_plan_and_the_pool_usable():
     code = f"""{THREADED}
+        import _thread, time
         from latticewave.runtime.running import pool
-        signal.signal(signal.SIGALRM, signal.default_int_handler)
+
+        def interrupt_after(seconds):
+            if hasattr(signal, "setitimer"):
+                signal.signal(signal.SIGALRM, signal.default_int_handler)
+                signal.setitimer(signal.ITIMER_REAL, seconds)
+            else:
+                _thread.start_new_thread(lambda: time.sleep(seconds) or signal.raise_signal(signal.SIGINT), ())
+
         check(plan)
         x = np.zeros(plan.input_shape, complex)
         for number in range(200):
             try:
-                signal.setitimer(signal.ITIMER_REAL, 1e-5 * (1 + number))
+                interrupt_after(1e-5 * (1 + number))
                 while True:
                     plan.forward(x)
             except KeyboardInterrupt:
@@ -127,7 +134,6 @@ def test_ctrl_c_in_threaded_calls_leaves_the_plan_and_the_pool_usable():
     assert int(processes.run(code)) == min(1, host.usable_cpus() - 1)
 
 
-@processes.posix_only
 def test_ctrl_c_in_tuning_leaves_no_wisdom_and_no_lock(tmp_path):
     """It comes while Numba is imported, inside a compile, and in a timing."""
     code = """
@@ -139,14 +145,14 @@ def test_ctrl_c_in_tuning_leaves_no_wisdom_and_no_lock(tmp_path):
 
             def once(*arguments):
                 setattr(owner, name, usual)
-                os.kill(os.getpid(), signal.SIGINT)
+                signal.raise_signal(signal.SIGINT)
                 return usual(*arguments)
 
             setattr(owner, name, once)
 
         def on_import(event, details):
             if event == "import" and details[0] == "numba.core.errors":
-                os.kill(os.getpid(), signal.SIGINT)
+                signal.raise_signal(signal.SIGINT)
 
         sys.addaudithook(on_import)
         for place in [None, (native, "_object_code"), (duel.Ground, "seconds")]:
