@@ -1,6 +1,9 @@
 """What this computer is: its CPU, vector width, caches and usable threads."""
 
+import ctypes
 import os
+import struct
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +16,8 @@ from latticewave.planner.schedule import Machine
 from latticewave.runtime import cgroups
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")  # joblib, Dask and batch systems set them for their workers
+_PROCESSOR_INFORMATION = struct.Struct("<QI4xB3xII4x")  # Windows' SYSTEM_LOGICAL_PROCESSOR_INFORMATION for a cache
+_RELATION_CACHE, _UNIFIED_OR_DATA = 2, (0, 2)
 
 
 def listed_features() -> dict[str, bool]:
@@ -32,18 +37,54 @@ def cpu() -> tuple[str, frozenset[str]]:
     return binding.get_host_cpu_name(), frozenset(features)
 
 
-@cache
-def _cache_sizes() -> dict[str, int]:
-    """The sizes that the system reports. Where it is silent, `Machine`'s defaults stand."""
+def _linux_caches() -> dict[int, int]:
     sizes = {}
     for folder in Path("/sys/devices/system/cpu/cpu0/cache").glob("index*"):
         try:
             level, kind, size = ((folder / name).read_text().strip() for name in ("level", "type", "size"))
-            if kind != "Instruction" and level in ("1", "2", "3"):
-                sizes[f"l{level}"] = max(int(size.removesuffix("K")), 16) << 10
+            if kind != "Instruction":
+                sizes[int(level)] = int(size.removesuffix("K")) << 10
         except (OSError, ValueError):
             continue
     return sizes
+
+
+def _windows_caches(kernel32: ctypes.CDLL) -> dict[int, int]:
+    length = ctypes.c_uint32()
+    kernel32.GetLogicalProcessorInformation(None, ctypes.byref(length))  # asks how much room the answer needs
+    answer = ctypes.create_string_buffer(length.value)
+    kernel32.GetLogicalProcessorInformation(answer, ctypes.byref(length))  # a failure leaves zeros
+    return {
+        level: size
+        for cpus, relation, level, size, kind in _PROCESSOR_INFORMATION.iter_unpack(answer.raw)
+        if cpus & 1 and relation == _RELATION_CACHE and kind in _UNIFIED_OR_DATA
+    }
+
+
+def _macos_caches(libc: ctypes.CDLL) -> dict[int, int]:
+    def number(name: str) -> int:
+        """What sysctl says of the fastest cores, or else of all. An unknown name gives 0."""
+        value = ctypes.c_uint64()
+        for key in (f"hw.perflevel0.{name}", f"hw.{name}"):
+            room, nothing_to_set = ctypes.c_size_t(8), (None, ctypes.c_size_t(0))
+            if libc.sysctlbyname(key.encode(), ctypes.byref(value), ctypes.byref(room), *nothing_to_set) == 0:
+                break
+        return value.value
+
+    l1, l2, l3 = number("l1dcachesize"), number("l2cachesize"), number("l3cachesize")
+    if not l3 and (cores := number("cpusperl2")):  # Apple silicon: the cores share their L2 as others do an L3
+        l2, l3 = l2 // cores, l2
+    return {1: l1, 2: l2, 3: l3}
+
+
+@cache
+def _cache_sizes() -> dict[str, int]:
+    """The bytes in each level of one core's data caches. Where the system is silent, `Machine`'s defaults stand."""
+    if sys.platform == "win32":
+        sizes = _windows_caches(ctypes.windll.kernel32)
+    else:
+        sizes = _macos_caches(ctypes.CDLL(None)) if sys.platform == "darwin" else _linux_caches()
+    return {f"l{level}": max(sizes[level], 16 << 10) for level in (1, 2, 3) if sizes.get(level)}
 
 
 def setting(name: str, least: int, most: int, default: int) -> int:
@@ -83,6 +124,9 @@ def checked_threads(given: object) -> int:
 
 def memory_bytes() -> int | None:
     """The size of the main memory, or of a container's share of it, where the system tells it."""
+    if sys.platform == "win32":
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX starts with its own size, and the total comes next
+        return int(status[1]) if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else None
     try:
         whole = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, OSError, ValueError):

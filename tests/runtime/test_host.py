@@ -1,14 +1,19 @@
 """The user's environment: limits on threads, Numba's settings, signal handlers, and CPUs that list no features."""
 
+import ctypes
 import os
 import re
+import sys
+from ctypes import c_uint8, c_uint16, c_uint32, c_uint64
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from llvmlite import binding
 
 import latticewave as lw
 from latticewave.runtime import cgroups, host
+from latticewave.runtime.running.arrays import within_memory
 from tests import processes
 
 
@@ -109,11 +114,89 @@ def test_the_tightest_enclosing_memory_limit_counts(version, groups, name, limit
     assert cgroups.memory_limit(tmp_path) == least
 
 
-@pytest.mark.skipif(not hasattr(os, "sysconf"), reason="the system does not tell its memory")
+@processes.needs_posix("control groups")
 def test_a_result_beyond_a_containers_memory_is_refused(monkeypatch):
     monkeypatch.setattr(cgroups, "memory_limit", lambda: 1 << 20)
     with pytest.raises(MemoryError, match=r"needs 16,777,216 bytes, and .* has 1,048,576"):
         lw.plan_wavelet(2**20, 2, "haar", stationary=True).coefficients()
+
+
+def test_the_system_tells_its_memory():
+    assert host.memory_bytes() >= 1 << 27
+    with (
+        pytest.raises(MemoryError, match=f"the computer has {host.memory_bytes():,} bytes"),
+        within_memory(1 << 60, ""),
+    ):
+        pass
+
+
+class CacheRecord(ctypes.Structure):
+    """SYSTEM_LOGICAL_PROCESSOR_INFORMATION, with the union's CACHE_DESCRIPTOR."""
+
+    _fields_ = (
+        *(("mask", c_uint64), ("relationship", c_uint32), ("padding", c_uint32)),
+        *(("level", c_uint8), ("ways", c_uint8), ("line", c_uint16), ("size", c_uint32), ("type", c_uint32)),
+    )
+
+
+def pretend_system(monkeypatch, platform, **functions):
+    library = SimpleNamespace(**functions)
+    loaders = {"windll": SimpleNamespace(kernel32=library), "CDLL": lambda name: library}
+    monkeypatch.setattr(host, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr(host, "ctypes", SimpleNamespace(**vars(ctypes) | loaders))
+
+
+def test_windows_tells_the_data_caches_of_the_first_core(monkeypatch):
+    records = (CacheRecord * 7)(
+        (0b0011, 2, 0, 1, 12, 64, 48 << 10, 2),
+        (0b0011, 2, 0, 1, 8, 64, 32 << 10, 1),  # instructions
+        (0b0011, 2, 0, 2, 10, 64, 1280 << 10, 0),
+        (0b0011, 0, 0, 1, 0, 0, 0, 0),  # the core itself
+        (0b1111, 2, 0, 3, 12, 64, 30 << 20, 0),
+        (0b0100, 2, 0, 1, 8, 64, 32 << 10, 2),  # a smaller core
+        (0b1100, 2, 0, 2, 16, 64, 2 << 20, 0),
+    )
+
+    def answer(buffer, length):
+        length._obj.value = ctypes.sizeof(records)
+        return buffer is not None and ctypes.memmove(buffer, records, length._obj.value)
+
+    pretend_system(monkeypatch, "win32", GetLogicalProcessorInformation=answer)
+    assert host._cache_sizes.__wrapped__() == {"l1": 48 << 10, "l2": 1280 << 10, "l3": 30 << 20}
+    pretend_system(monkeypatch, "win32", GetLogicalProcessorInformation=lambda buffer, length: 0)
+    assert host._cache_sizes.__wrapped__() == {}
+
+
+@pytest.mark.skipif(sys.platform not in ("win32", "darwin"), reason="Linux may hide the caches from a container")
+def test_the_system_tells_its_caches():
+    assert 16 << 10 <= host._cache_sizes()["l1"] < host._cache_sizes()["l2"]
+
+
+INTEL_MAC = {"l1dcachesize": 32 << 10, "l2cachesize": 256 << 10, "l3cachesize": 12 << 20}
+APPLE_SILICON = {"l1dcachesize": 64 << 10, "l2cachesize": 4 << 20}  # these describe the slower cores
+APPLE_SILICON |= {"perflevel0.l1dcachesize": 128 << 10, "perflevel0.l2cachesize": 12 << 20, "perflevel0.cpusperl2": 4}
+
+
+@pytest.mark.parametrize(
+    ("known", "sizes"),
+    [
+        (INTEL_MAC, {"l1": 32 << 10, "l2": 256 << 10, "l3": 12 << 20}),
+        (INTEL_MAC | {"perflevel0.cpusperl2": 2}, {"l1": 32 << 10, "l2": 256 << 10, "l3": 12 << 20}),
+        (APPLE_SILICON, {"l1": 128 << 10, "l2": 3 << 20, "l3": 12 << 20}),
+        ({}, {}),
+    ],
+)
+def test_macos_tells_the_caches_of_its_fastest_cores(known, sizes, monkeypatch):
+    """On a stand-in for sysctl, whichever system runs the test."""
+
+    def sysctlbyname(name, value, room, new, new_length):
+        if (found := known.get(name.decode().removeprefix("hw."))) is None:
+            return -1
+        value._obj.value = found
+        return 0
+
+    pretend_system(monkeypatch, "darwin", sysctlbyname=sysctlbyname)
+    assert host._cache_sizes.__wrapped__() == sizes
 
 
 def test_a_system_without_control_groups_has_no_quota(tmp_path):
@@ -152,7 +235,7 @@ def test_numbas_settings_change_neither_the_code_nor_its_key(tmp_path):
     assert compiled("unusual", **{f"NUMBA_{name}": value for name, value in variables.items()}) == usual
 
 
-@processes.posix_only
+@processes.needs_posix("sigaction")
 def test_a_handler_that_c_code_installed_stays(tmp_path):
     code = """
         import faulthandler
