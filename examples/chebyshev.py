@@ -55,7 +55,7 @@ def main(path, sizes=SIZES):
     points, weights = np.polynomial.legendre.leggauss(100)
     cosines = np.cos(np.pi * (points + 1) / 2)
     exact = weights @ smooth(np.add.outer(cosines, cosines) / 2, np.outer(cosines, cosines)) @ weights / 4
-    print(f"mean over the triangle: {integral(32):.14f} from 528 nodes, {exact:.14f} by Gauss–Legendre")
+    print(f"mean over the triangle: {integral(32):.14f} from 528 nodes, {exact:.14f} by Gauss-Legendre")
     errors.semilogy(sizes, [max(abs(integral(n) - exact), 1e-16) for n in sizes], "s--", label="C2 cubature")
     errors.set(title="Error", xlabel="n")
     errors.grid(alpha=0.3)

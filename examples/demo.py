@@ -53,7 +53,7 @@ def main(image, output):
     size = photo.shape[:2]
     lattice, cell = hexagonal_grid(*size), np.diag(size)
     x = np.ascontiguousarray(lw.from_image(photo, lattice, channel_axis=-1))
-    print(f"{size[0]} × {size[1]} pixels, sampled as 3 channels on {lattice}")
+    print(f"{size[0]} x {size[1]} pixels, sampled as 3 channels on {lattice}")
 
     fft = lw.plan_rfft(lattice)
     spectrum = timed("real FFT", fft.forward, x)

@@ -46,7 +46,7 @@ def exact():
 def main():
     u, f = exact()
     error = abs(solve(f) - u).max() / abs(u).max()
-    print(f"{' × '.join(map(str, CELLS))} cells: the largest error is {error:.1e} of the exact solution's peak")
+    print(f"{' x '.join(map(str, CELLS))} cells: the largest error is {error:.1e} of the exact solution's peak")
     if not error < 1e-13:
         raise SystemExit("that is more than rounding")
 

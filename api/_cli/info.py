@@ -12,7 +12,7 @@ _PRIMES = (2, 3, 5, 7, 11, 13)
 
 
 def _typed(matrix: Matrix) -> str:
-    return "'" + ";".join(",".join(map(str, row)) for row in matrix) + "'"
+    return '"' + ";".join(",".join(map(str, row)) for row in matrix) + '"'  # cmd.exe knows no single quotes
 
 
 def levels(matrix: Matrix, dilation: Matrix) -> int:

@@ -10,7 +10,7 @@ from latticewave import __version__
 _LATTICES = """\
 a lattice is:
   a shape        512x512
-  a matrix       '8,4;4,8' or '[[8,4],[4,8]]', in quotes
+  a matrix       "8,4;4,8" or "[[8,4],[4,8]]", in quotes
   a name         hex_grid:480,640  hexagon:64  quincunx:64  bcc:16  fcc:16  rank1:1021,1,76
 """
 _PROBLEMS = f"""\
@@ -21,7 +21,7 @@ a plan is:
 
 {_LATTICES}"""
 EXAMPLES = {
-    "info": ["hexagon:64", "'8,4;4,8'"],
+    "info": ["hexagon:64", '"8,4;4,8"'],
     "plan": ["fft:hexagon:64 -o fft.json", "wavelet:512x512 --filters cdf97 --levels 3 -o cdf97.json"],
     "explain": ["fft.json", "rfft:480x640 --source", "fft:480x640x3 --axes 0,1 --effort quick"],
     "run": ["cdf97.json photo.png -o bands.npz", "bands.npz --inverse -o again.png", "rfft:1000 signal.csv -o y.csv"],
@@ -73,7 +73,7 @@ def _add_planning(
     add("--offset", metavar="LIST", help="of the nodes of a Chebyshev transform: 1/4,1/3 (default: the centre)")
     add = parser.add_argument_group("options of a wavelet problem").add_argument
     add("--filters", help="a wavelet such as cdf97 or db4, or a family such as coset_sum:4, neville:2 or dirichlet")
-    add("--dilation", action="append", help="2 (the default), 2x1 or '1,-1;1,1'; repeat it for one matrix per level")
+    add("--dilation", action="append", help='2 (the default), 2x1 or "1,-1;1,1"; repeat it for one matrix per level')
     add("--levels", type=_levels, metavar="N", help="the number of levels, or max (default: 1)")
     add("--boundary", metavar="NAME", help="periodic (the default) or mirror, or one for each axis: mirror,periodic")
     add("--mode", metavar="NAME", help="in its place, PyWavelets' edge mode, such as symmetric, or one for each axis")

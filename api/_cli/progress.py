@@ -6,7 +6,7 @@ _WIDTH = 20
 
 
 def _show(done: int, total: int, note: str, end: str) -> None:
-    start = "\r\x1b[K" if sys.stderr.isatty() else ""
+    start = "\r" if sys.stderr.isatty() else ""  # a step's last line is longer than its first, and covers it
     bar = f"[{'#' * (_WIDTH * done // total):.<{_WIDTH}}]"
     print(f"{start}{bar} {done}/{total} {note}", end=end, file=sys.stderr, flush=True)
 

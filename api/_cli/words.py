@@ -87,7 +87,7 @@ def matrix_or_vector(text: str) -> list[Any]:
         return [_values(row) for row in re.split(r";|[\])]\s*,?\s*[\[(]", text.rstrip(";"))]
     if "," in text and text[0] not in "([":
         raise InvalidValueError(
-            f"{checks.shown(text)} is only one row: put a matrix in quotes, as in '8,4;4,8', because the shell ends a"
+            f'{checks.shown(text)} is only one row: put a matrix in quotes, as in "8,4;4,8", because the shell ends a'
             " command at a semicolon; write a shape as 8x4"
         )
     return _values(text.replace(",)", ")"))
@@ -141,7 +141,7 @@ def _one_or_more(text: str) -> Any:
 def _dilation(texts: Sequence[str]) -> Any:
     each = [entries[0] if len(entries) == 1 else entries for entries in map(matrix_or_vector, texts)]
     if len(each) > 1 and not all(isinstance(entry, list) and entry and isinstance(entry[0], list) for entry in each):
-        raise InvalidValueError("with one --dilation for each level, each must be a matrix such as '2,0;0,1'")
+        raise InvalidValueError('with one --dilation for each level, each must be a matrix such as "2,0;0,1"')
     return each[0] if len(each) == 1 else each
 
 

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 import zlib
 from pathlib import Path
 from typing import NamedTuple
@@ -32,6 +33,17 @@ def _python(module: str, array: str) -> str:
     return f'python -c "import sys, numpy, {module}; numpy.save(sys.argv[2], {array})" {{}} {{}}'
 
 
+def _unpacking(module: str) -> str:
+    """Windows has no gzip, bzip2 or xz, but every Python has their modules."""
+    copy = f"shutil.copyfileobj({module}.open(sys.argv[1]), open(sys.argv[2], 'wb'))"
+    return f'python -c "import sys, shutil, {module}; {copy}" {{}} {{}}'
+
+
+def _quoted(name: str) -> str:
+    """A file name as one word of the system's shell. No name on Windows holds a double quote."""
+    return f'"{name}"' if sys.platform == "win32" else shlex.quote(name)
+
+
 _DATASET = _python("h5py", "h5py.File(sys.argv[1])['NAME'][()]")
 _VARIABLES = (
     'python -c "import sys, numpy, scipy.io; numpy.savez(sys.argv[2],'
@@ -40,7 +52,7 @@ _VARIABLES = (
 _NIFTI = _Foreign(
     "a NIfTI volume", rb".{344}n[+i]1\0|.{4}n[+i]2\0", _python("nibabel", "nibabel.load(sys.argv[1]).get_fdata()")
 )
-_GZIP = _Foreign("compressed with gzip", rb"\x1f\x8b\x08", "gzip -dc {} > {}", ".unpacked")
+_GZIP = _Foreign("compressed with gzip", rb"\x1f\x8b\x08", _unpacking("gzip"), ".unpacked")
 _FOREIGN = (
     _Foreign("a MATLAB 7.3 file", rb"MATLAB 7\.3 MAT", _python("h5py", "h5py.File(sys.argv[1])['NAME'][()].T")),
     _Foreign("a MATLAB file", rb"MATLAB \d\.\d MAT", _VARIABLES, ".npz"),
@@ -66,9 +78,9 @@ _FOREIGN = (
         ".png",
     ),
     _GZIP,
-    _Foreign("compressed with bzip2", rb"BZh\d1AY&SY", "bzip2 -dc {} > {}", ".unpacked"),
-    _Foreign("compressed with xz", rb"\xfd7zXZ\0", "xz -dc {} > {}", ".unpacked"),
-    _Foreign("compressed with Zstandard", rb"\x28\xb5\x2f\xfd", "zstd -dc {} > {}", ".unpacked"),
+    _Foreign("compressed with bzip2", rb"BZh\d1AY&SY", _unpacking("bz2"), ".unpacked"),
+    _Foreign("compressed with xz", rb"\xfd7zXZ\0", _unpacking("lzma"), ".unpacked"),
+    _Foreign("compressed with Zstandard", rb"\x28\xb5\x2f\xfd", "zstd -d {} -o {}", ".unpacked"),
 )
 
 
@@ -96,6 +108,6 @@ def kind(start: bytes) -> str:
 def refuse_foreign(start: bytes, path: Path) -> None:
     """Stop if the file is of a well-known format that is not read."""
     if foreign := _foreign(start):
-        line = foreign.command.format(shlex.quote(str(path)), shlex.quote(f"{path}{foreign.suffix}"))
+        line = foreign.command.format(_quoted(str(path)), _quoted(f"{path}{foreign.suffix}"))
         choice = ", with your array's name for NAME" if "NAME" in foreign.command else ""
         raise InvalidValueError(f"it is {foreign.name}, which latticewave does not read; convert it{choice}: {line}")

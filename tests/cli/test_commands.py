@@ -1,7 +1,6 @@
 import json
 import os
 import shlex
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +14,7 @@ from latticewave._cli import bench, main, parser, words
 from latticewave.runtime.compiling import notes
 from latticewave.runtime.running.executor import Executor
 from latticewave.runtime.tuning import adaptive
+from tests import processes
 
 
 @pytest.fixture(autouse=True)
@@ -70,7 +70,7 @@ def test_info_shows_the_forms_and_counts_the_levels(output):
     lines = [" ".join(line.split()) for line in output("info hexagon:12").splitlines()]
     assert {"points: 432 in 2-D", "grid shape: (36, 12)", "cycles: (12, 36)"} <= set(lines)
     assert {"--dilation 2 4 bands, up to 2 levels", "--dilation 3 9 bands, up to 1 level"} <= set(lines)
-    assert "--dilation '2,-1;1,1' 3 bands, up to 3 levels" in lines
+    assert '--dilation "2,-1;1,1" 3 bands, up to 3 levels' in lines
     assert "none" in output("info 17")
     assert "101 in 40-D" in output(f"info rank1:101{',1' * 40} --order generator")
 
@@ -230,21 +230,18 @@ def test_an_error_is_one_line(capsys, line, message):
     assert not list(Path().iterdir())
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_tuning_survives_an_interrupt_and_goes_on(output, monkeypatch, capsys):
     monkeypatch.setenv("LATTICEWAVE_CACHE_DIR", "cache")
     Path("list.txt").write_text("fft:6\n\n# and then\nfft:10\n", encoding="utf-16")
     line = "tune @list.txt --threads 1 --time-limit 0.01 -o w.json"
-    with subprocess.Popen(
-        [sys.executable, "-m", "latticewave", *line.split()],
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
-        assert "1/2 fft:6: tuned" in process.stderr.readline()
-        process.send_signal(signal.SIGINT)
-        rest = process.stderr.read()
-    assert process.returncode == 130
+    code = """
+        from latticewave._cli import main, progress
+        progress.started = lambda done, *_: done and signal.raise_signal(signal.SIGINT)
+        sys.stderr = sys.stdout
+        sys.exit(main())
+    """
+    first, rest = processes.run(code, arguments=line.split(), status=130).split("\n", 1)
+    assert "1/2 fft:6: tuned" in first
     assert rest == "latticewave: interrupted: 1 of 2 are in w.json; the same command goes on from there\n"
     assert [entry.problem["lattice"]["matrix"] for entry in lw.wisdom.entries("w.json")] == [[[6]]]
 

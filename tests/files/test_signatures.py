@@ -1,6 +1,7 @@
+import bz2
 import gzip
+import lzma
 import os
-import shlex
 import subprocess
 import sys
 import threading
@@ -13,8 +14,10 @@ from PIL import Image
 
 import latticewave as lw
 from latticewave._files import arrays
+from tests import processes
 
 X = np.arange(12, dtype=np.uint8).reshape(2, 6) ** 2
+TABLE = b"0 1 4 9 16 25\n36 49 64 81 100 121\n"
 NIFTI = bytes(344) + b"n+1\0"
 
 
@@ -22,7 +25,6 @@ def read(path):
     return arrays.read(path, arrays.Reading())[0]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="runs the line in a POSIX shell")
 @pytest.mark.parametrize(
     ("name", "write"),
     [
@@ -30,14 +32,16 @@ def read(path):
         ("WAV", lambda path: scipy.io.wavfile.write(path, 8000, X.T)),
         ("BMP", lambda path: Image.fromarray(X).save(path, "BMP")),
         ("gzip", lambda path: np.savetxt(path, X)),
+        ("bzip2", lambda path: path.write_bytes(bz2.compress(TABLE))),
+        ("xz", lambda path: path.write_bytes(lzma.compress(TABLE))),
     ],
 )
 def test_the_line_that_an_error_gives_converts_the_file(tmp_path, name, write):
-    write(path := tmp_path / "Ann's data.gz")
+    write(path := tmp_path / "Ann's data & more.gz")
     with pytest.raises(lw.LatticewaveError, match=name) as refusal:
         read(path)
     line = str(refusal.value).partition("convert it: ")[2]
-    subprocess.run(line.replace("python", shlex.quote(sys.executable), 1), shell=True, check=True)
+    subprocess.run(line.replace("python", f'"{sys.executable}"', 1), shell=True, check=True)
     (converted,) = set(tmp_path.iterdir()) - {path}
     assert np.array_equal(read(converted), X)
 
@@ -59,7 +63,7 @@ def test_a_format_that_is_not_read_is_named(tmp_path, start, message):
         read(tmp_path / "data")
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a named pipe")
+@processes.needs_posix("mkfifo")
 def test_a_pipe_carries_only_text(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_bytes, args=[b"\x93NUMPY\1\0"], daemon=True).start()
