@@ -72,7 +72,7 @@ def test_docstrings(name):
 
 
 def test_type_checkers_see_each_public_name_where_it_is_loaded_from():
-    block = next(node for node in ast.parse(Path(lw.__file__).read_text()).body if isinstance(node, ast.If))
+    block = next(node for node in ast.parse(Path(lw.__file__).read_text("utf-8")).body if isinstance(node, ast.If))
     typed = {alias.asname: line.module for line in block.body for alias in line.names}
     assert set(typed) == set(dir(lw)) - {"__version__"}
     assert all(getattr(lw, name) is getattr(importlib.import_module(home), name) for name, home in typed.items())

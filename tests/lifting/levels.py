@@ -70,8 +70,12 @@ def fenced(shape, dtype, at_end=True, alignment=1):
     room = -(-nbytes // page) * page
     memory = np.frombuffer(mmap.mmap(-1, room + 2 * page), np.uint8)
     memory.fill(255)
-    for fence in (0, page + room) if sys.platform != "win32" else ():
-        assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + fence), page, 0) == 0
+    for fence in (0, page + room):
+        start, length = ctypes.c_void_p(memory.ctypes.data + fence), ctypes.c_size_t(page)
+        if sys.platform == "win32":
+            assert ctypes.windll.kernel32.VirtualProtect(start, length, 1, ctypes.byref(ctypes.c_uint32()))  # no access
+        else:
+            assert ctypes.CDLL(None).mprotect(start, length, 0) == 0
     return np.ndarray(shape, dtype, memory, page + at_end * (room - nbytes) // alignment * alignment)
 
 
