@@ -135,7 +135,7 @@ def first_calls(_: int) -> None:
         "First plan and call in a new process, after import (targets: 5 s, 3 s for the README; warm 300 ms)",
         ("work", "empty cache", "warm cache"),
     )
-    readme = re.findall(r"```python\n(.*?)```", (Path(__file__).parent.parent / "README.md").read_text(), re.DOTALL)
+    readme = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / "README.md").read_text("utf-8"), re.DOTALL)
     works = {f"the README's example {number}": code for number, code in enumerate(readme, 1)}
     for lattice in ["hexagon(256)", "bcc(64)", "box((1024, 1024))", "box((509, 509))"]:
         works[f"FFT of {lattice}"] = (
