@@ -36,9 +36,24 @@ def is_sequence(value: object) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
 
 
+def has_masked(value: object) -> bool:
+    """Whether the value is a masked array that hides an element, or a list of which an entry is one."""
+    if isinstance(value, list | tuple):
+        return any(map(has_masked, value)) if value and isinstance(value[0], np.ndarray) else False
+    is_subclass = isinstance(value, np.ndarray) and type(value) is not np.ndarray  # spares the import of numpy.ma
+    return is_subclass and bool(np.ma.is_masked(value))
+
+
+def refuse_masked(value: object, what: str) -> None:
+    """NumPy would drop a mask, and use the values that it hides."""
+    if has_masked(value):
+        raise InvalidValueError(f"{what} has masked elements; give them values first, with its filled() method")
+
+
 def integer(value: Any, what: str, least: int = -MAX_ENTRY, most: int = MAX_ENTRY, hint: str = "") -> int:
     """The value as an int. A whole float such as 4.0 is accepted; nothing is ever rounded."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
+        refuse_masked(value, what)
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InvalidTypeError(f"{what} must be an integer, got {shown(value)}")
@@ -66,6 +81,7 @@ def integer_vector(
 def as_rows(value: Any) -> Any:
     """A matrix of NumPy's or another package's, such as SymPy, as a sequence of rows. Anything else stays."""
     if isinstance(value, np.ndarray):
+        refuse_masked(value, "the matrix")
         return np.asarray(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
@@ -88,6 +104,7 @@ def integer_matrix(value: Any, what: str, hint: str = "") -> Matrix:
 
 def real_array(value: Any, what: str, *, finite: bool = True) -> NDArray[np.float64]:
     """The value as an array of doubles, which are finite unless that is waived."""
+    refuse_masked(value, what)
     try:
         if np.iscomplexobj(value):
             raise TypeError

@@ -19,20 +19,28 @@ class FFTPlan(Plan[FftProblem]):
         """The lattice of the samples."""
         return self._problem.lattice
 
-    def frequencies(self, basis: ArrayLike | None = None) -> NDArray[Any]:
+    def frequencies(self, basis: ArrayLike | None = None, *, nyquist: str = "negative") -> NDArray[Any]:
         """The frequency of each element that `forward` returns. See `Lattice.frequencies`.
 
         With `axes`, the result broadcasts against an item: it has the length 1 on each axis that is left alone.
+
+        The half that a real FFT keeps ends at −n/2 unless ``nyquist="positive"``, so compare lengths in a mask.
+
+        Examples
+        --------
+        >>> plan_rfft(6).frequencies(nyquist="positive").ravel().tolist()
+        [0, 1, 2, 3]
         """
-        item = self._problem.item
-        kept = self.lattice.frequencies(basis)[tuple(slice(self.output_shape[axis]) for axis in item.axes)]
+        item, every = self._problem.item, self.lattice.frequencies(basis, nyquist=nyquist)
+        kept = every[tuple(slice(self.output_shape[axis]) for axis in item.axes)]
         widened = np.expand_dims(kept, tuple(range(len(item.others))))
         return np.moveaxis(widened, range(len(item.shape)), item.others + item.axes)
 
     def frequency_index(self, frequencies: ArrayLike) -> tuple[tuple[Any, ...], NDArray[np.bool_]]:
         """Where integer frequencies of shape (..., d) lie in what `forward` returns, and whether to conjugate.
 
-        A real FFT keeps only one of h and −h. Where it is −h, the index is that of −h and the second result is True.
+        Where a real FFT keeps −h and not h, the index is that of −h and the second result is True. In column 0 and
+        the Nyquist column of the halved axis it keeps both, so to write a wave into a spectrum, set both h and −h.
         The index has a full slice for each axis that is left alone.
 
         Examples

@@ -18,7 +18,7 @@ PATTERNS: dict[str, Matrix] = {
     "fcc": ((-1, 1, 1), (1, -1, 1), (1, 1, -1)),
 }
 """The matrix of each named lattice for n = 1."""
-_LONGEST = 1e100  # side of a cell: the squares of lengths and of wave numbers are then finite
+_LONGEST_DRAWN = 1e153  # side of a picture's cell: the squares of lengths and of wave numbers are then finite
 _HEIGHT = math.sqrt(3) / 2  # of an equilateral triangle
 _CELLS = {
     "hexagon": np.array([[2 * _HEIGHT, _HEIGHT], [0, 1.5]]),
@@ -49,6 +49,11 @@ def regular(matrix: Matrix) -> Floats:
     return np.eye(len(matrix))
 
 
+def extents(cell: Floats) -> Floats:
+    """The largest coordinate of each side of a cell, which is a matrix or its diagonal."""
+    return np.asarray(abs(cell).max(axis=0) if cell.ndim == 2 else abs(cell))
+
+
 def checked(basis: ArrayLike, ndim: int) -> Floats:
     """A user's `basis` as a regular matrix, or as its diagonal if it has no other entries."""
     cell = checks.real_array(basis, "basis")
@@ -60,18 +65,18 @@ def checked(basis: ArrayLike, ndim: int) -> Floats:
         cell = np.full(ndim, cell)
     elif np.count_nonzero(cell) == np.count_nonzero(cell.diagonal()):
         cell = cell.diagonal()
-    sides = abs(cell).max(axis=0) if cell.ndim == 2 else abs(cell)
+    sides = extents(cell)
     if not sides.all() or (cell.ndim == 2 and np.linalg.matrix_rank(cell / sides.max()) < ndim):
         raise InvalidValueError(f"basis is singular: {checks.shown(basis)} does not span a cell")
-    if sides.min() < 1 / _LONGEST or sides.max() > _LONGEST:
-        raise InvalidValueError(
-            f"the sides of basis must lie between {1 / _LONGEST:g} and {_LONGEST:g}, got {checks.shown(basis)};"
-            " use another unit of length"
-        )
     return cell
 
 
 def as_matrix(basis: ArrayLike, ndim: int) -> Floats:
-    """A user's `basis` as a regular matrix."""
+    """A user's `basis` as a regular matrix for a picture, whose geometry squares lengths in the user's own unit."""
     cell = checked(basis, ndim)
+    if extents(cell).min() < 1 / _LONGEST_DRAWN or extents(cell).max() > _LONGEST_DRAWN:
+        raise InvalidValueError(
+            f"the squares of the sides of basis {checks.shown(basis)} do not fit a float, and a picture needs them;"
+            " use another unit of length"
+        )
     return np.diag(cell) if cell.ndim == 1 else cell

@@ -5,22 +5,23 @@ A cell is a matrix, or a vector that stands for a diagonal one.
 
 import math
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError, needing
-from latticewave.planner.lattices import brillouin, integers, orders
+from latticewave.planner.lattices import brillouin, cells, integers, orders
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.orders import GeneratorOrder, GridOrder, Order
 from latticewave.planner.limits import MAX_ENTRY
 
 Floats = NDArray[np.float64]
 Index = tuple[NDArray[np.intp], ...]
-_INDEX_TOLERANCE = 2e-3  # in spacings along each axis
+INDEX_TOLERANCE = 2e-3  # in spacings along each axis
 _FINEST_AXIS = 2**44  # points that double precision tells apart to that tolerance
+_MOST_UNEQUAL = 900  # bits between the longest and the shortest side of a cell, so that both have squares
 _COORDINATES_AT_ONCE = 1 << 16
 
 
@@ -45,57 +46,98 @@ def points(order: Order, ndim: int, cell: Floats | None) -> Floats:
     return found @ cell.T if cell.ndim == 2 else np.multiply(found, cell, out=found)
 
 
-def frequencies(matrix: Matrix, order: Order, cell: Floats | None) -> NDArray[Any]:
-    """The centred integer frequency of every index, or its shortest wave vector in the cell, which is a matrix."""
+def frequencies(matrix: Matrix, order: Order, cell: Floats | None, positive_nyquist: bool) -> NDArray[Any]:
+    """The centred integer frequency of every index, or its shortest wave vector in the cell."""
     bound = order.size * sum(abs(a) for row in matrix for a in row)
     whole = np.empty((*order.shape, len(matrix)), orders.exact(0, bound // order.size).dtype)
     numerators = orders.centred(matrix, order.frequencies(orders.mesh(order.shape)))
+    if positive_nyquist:
+        numerators = [np.where(2 * u == -order.size, -u, u) for u in numerators]
     for k, column in enumerate(integers.transpose(matrix)):
         total = sum(a * orders.exact(u, bound) for a, u in zip(column, numerators, strict=True) if a)
         whole[..., k] = total // order.size
     if cell is None:
         return whole
-    dual = np.linalg.inv(cell)
-    waves = whole.reshape(-1, len(matrix)).astype(np.float64) @ dual
-    return brillouin.shortest(waves, np.array(matrix, np.float64) @ dual).reshape(whole.shape)
+    with np.errstate(over="ignore"):
+        waves = _wave_vectors(matrix, whole.reshape(-1, len(matrix)).astype(np.float64), cell)
+    if not np.isfinite(waves).all():
+        raise InvalidValueError("the wave vectors of so small a basis do not fit a float; use another unit of length")
+    return waves.reshape(whole.shape)
+
+
+def _wave_vectors(matrix: Matrix, centred: Floats, cell: Floats) -> Floats:
+    """The shortest wave vector of each row of centred frequencies.
+
+    Comparing lengths squares them, so that is done in a unit near the cell's sides. A power of two rounds nothing.
+    """
+    if cell.ndim == 1 and matrix == integers.diagonal([row[k] for k, row in enumerate(matrix)]):
+        return centred * (1 / cell)  # the zone is the box in which they lie already
+    exponents = np.frexp(cells.extents(cell))[1]
+    if np.ptp(exponents) > _MOST_UNEQUAL:
+        raise InvalidValueError(
+            f"the sides of basis differ by over 2^{_MOST_UNEQUAL}, so the lengths of wave vectors cannot be compared"
+        )
+    unit = (exponents.min() + exponents.max()) // 2
+    dual = np.linalg.inv(np.ldexp(np.diag(cell) if cell.ndim == 1 else cell, -unit))
+    return np.asarray(np.ldexp(brillouin.shortest(centred @ dual, np.array(matrix, np.float64) @ dual), -unit))
 
 
 def _index(found: orders.Coordinates, shape: tuple[int, ...]) -> Index:
     return tuple(np.broadcast_to(i, shape).astype(np.intp) for i in found)
 
 
-def _nearest_steps(y: Floats, n: int, rounding: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+class _Slack(NamedTuple):
+    """How far a point may lie from a sample: the user's tolerance in spacings, and the rounding of its coordinates."""
+
+    tolerance: float
+    rounding: float
+
+    def in_spacings(self, n: int) -> float:
+        """The distance allowed on an axis of n points. Rounding alone never excuses over a quarter of a spacing."""
+        return max(self.tolerance, min(self.tolerance + n * self.rounding, 0.25))
+
+
+def _nearest_steps(y: Floats, n: int, slack: _Slack) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """The nearest multiples of 1/n, counted modulo n, and where they are too far."""
     if n > _FINEST_AXIS:
         raise InvalidValueError(f"floating-point coordinates cannot tell {n} points on one axis apart")
     steps = np.rint(y * n)
-    return steps.astype(np.int64) % n, np.abs(y * n - steps) > min(_INDEX_TOLERANCE + n * rounding, 0.25)
+    return steps.astype(np.int64) % n, np.abs(y * n - steps) > slack.in_spacings(n)
 
 
-def _on_grid(grid: GridOrder, y: Floats, rounding: float) -> tuple[orders.Coordinates, NDArray[np.bool_]]:
+def _on_grid(grid: GridOrder, y: Floats, slack: _Slack) -> tuple[orders.Coordinates, NDArray[np.bool_]]:
     """The numerators of the points y, and which of them are not on the lattice."""
     numerators: list[NDArray[Any]] = []
     wrong, size = np.zeros(y.shape[:-1], bool), grid.size
     for k, n in enumerate(grid.shape):
         start = grid.line_start(numerators)
-        steps, far = _nearest_steps(y[..., k] - np.asarray(start / size, dtype=np.float64), n, rounding)
+        steps, far = _nearest_steps(y[..., k] - np.asarray(start / size, dtype=np.float64), n, slack)
         numerators.append(start + orders.exact(steps, size) * (size // n))
         wrong |= far
     return numerators, wrong
 
 
-def _on_rule(rule: GeneratorOrder, y: Floats, rounding: float) -> tuple[orders.Coordinates, NDArray[np.bool_]]:
-    """The same for a lattice that has no matrix."""
-    steps, far = _nearest_steps(y, rule.size, rounding)
+def _on_rule(rule: GeneratorOrder, y: Floats, slack: _Slack) -> tuple[orders.Coordinates, NDArray[np.bool_]]:
+    """The numerators of the points y on a lattice in generator order, and which of them are not on it."""
+    steps, far = _nearest_steps(y, rule.size, slack)
     numerators = list(np.moveaxis(steps, -1, 0))
     expected = rule.point_index(numerators)[0][..., None] * orders.exact(rule.generator, rule.size**2) % rule.size
     return numerators, np.asarray((far | (steps != expected)).any(axis=-1))
 
 
 def point_index(
-    pattern: GridOrder | GeneratorOrder, order: Order, wanted: ArrayLike, ndim: int, cell: Floats | None, name: str
+    pattern: GridOrder | GeneratorOrder,
+    order: Order,
+    wanted: ArrayLike,
+    ndim: int,
+    cell: Floats | None,
+    tolerance: float,
+    name: str,
 ) -> Index:
     """The index of each of a user's points in `order`. `pattern` has the same points, and `name` stands for them."""
+    allowed = checks.real_array(tolerance, "tolerance")
+    if allowed.ndim or not 0 <= allowed <= 0.5:
+        raise InvalidValueError(f"tolerance must be one number from 0 to 0.5 spacings, got {checks.shown(tolerance)}")
     given = y = checks.real_array(wanted, "points")
     if given.shape[-1:] != (ndim,):
         raise InvalidValueError(f"points must have shape (..., {ndim}), got {given.shape}")
@@ -103,19 +145,26 @@ def point_index(
         with np.errstate(over="ignore", invalid="ignore"):
             y = given / cell if cell.ndim == 1 else given @ np.linalg.inv(cell).T
         y = checks.real_array(y, "the points, in units of the basis,")
-    rounding = float(np.finfo(np.float32).eps) if getattr(wanted, "dtype", None) == np.float32 else 0.0
+    is_single = getattr(wanted, "dtype", None) == np.float32
+    slack = _Slack(float(allowed), float(np.finfo(np.float32 if is_single else np.float64).eps))
     if isinstance(pattern, GridOrder):
-        numerators, wrong = _on_grid(pattern, y % 1, rounding)
+        numerators, wrong = _on_grid(pattern, y % 1, slack)
     else:
-        numerators, wrong = _on_rule(pattern, y % 1, rounding)
+        numerators, wrong = _on_rule(pattern, y % 1, slack)
     if wrong.any():
-        hint = "; for physical coordinates pass their basis=" if cell is None else " with that basis"
-        raise InvalidValueError(f"the point {checks.shown(given[wrong][0].tolist())} is not on {name}{hint}")
+        where, hint = (
+            (name, ", and for physical ones their basis=") if cell is None else (f"{name} with that basis", "")
+        )
+        raise InvalidValueError(
+            f"the point {checks.shown(given[wrong][0].tolist())} is not on {where}, to within {slack.tolerance:g} of a"
+            f" spacing on each axis; for rounded or measured coordinates pass a larger tolerance={hint}"
+        )
     return _index(order.point_index(numerators), given.shape[:-1])
 
 
 def _residues(wanted: ArrayLike, modulus: int) -> NDArray[Any]:
     """A user's integer frequencies, of any size, modulo a number. Nothing is rounded."""
+    checks.refuse_masked(wanted, "the array of frequencies")
     try:
         given = np.asarray(wanted)
         if given.dtype.kind == "f" and float(np.abs(given).max(initial=0)) >= 2**53:

@@ -246,7 +246,7 @@ class Lattice:
         with coordinates.listing(self.size, self.ndim):
             return coordinates.points(layout(self), self.ndim, cell)
 
-    def frequencies(self, basis: ArrayLike | None = None) -> NDArray[Any]:
+    def frequencies(self, basis: ArrayLike | None = None, *, nyquist: str = "negative") -> NDArray[Any]:
         """The frequency of each element of a spectrum, as an array of shape ``shape + (d,)``.
 
         Parameters
@@ -254,17 +254,24 @@ class Lattice:
         basis : array_like, optional
             Without it, the result is the integer vectors h with M⁻ᵀh in [−½, ½)^d. With a physical period cell B it
             is the wave vectors B⁻ᵀh, in cycles per unit length, each the shortest of its aliases.
+        nyquist : {"negative", "positive"}
+            The sign of a Nyquist frequency, which is its own opposite. "positive" takes M⁻ᵀh in (−½, ½]^d.
 
         Examples
         --------
         >>> Lattice.box([4]).frequencies().ravel().tolist()
         [0, 1, -2, -1]
+        >>> Lattice.box([4]).frequencies(nyquist="positive").ravel().tolist()
+        [0, 1, 2, -1]
         """
-        matrix, cell = self._rows, None if basis is None else cells.as_matrix(basis, self.ndim)
+        matrix, cell = self._rows, None if basis is None else cells.checked(basis, self.ndim)
+        is_positive = checks.one_of(nyquist, "nyquist", ("negative", "positive")) == "positive"
         with coordinates.listing(self.size, self.ndim):
-            return coordinates.frequencies(matrix, layout(self), cell)
+            return coordinates.frequencies(matrix, layout(self), cell, is_positive)
 
-    def index(self, points: ArrayLike, basis: ArrayLike | None = None) -> tuple[NDArray[np.intp], ...]:
+    def index(
+        self, points: ArrayLike, basis: ArrayLike | None = None, *, tolerance: float = coordinates.INDEX_TOLERANCE
+    ) -> tuple[NDArray[np.intp], ...]:
         """Where samples belong: ``x[lat.index(points)] = values``.
 
         Parameters
@@ -273,6 +280,8 @@ class Lattice:
             Coordinates of shape (..., d), taken modulo the period. One that is not on the lattice is an error.
         basis : array_like, optional
             The physical period cell in which they are given, as in `points`.
+        tolerance : float
+            How far a point may lie from its sample along each axis, in spacings of that axis: from 0 to 0.5.
 
         Examples
         --------
@@ -282,7 +291,8 @@ class Lattice:
         [1, 3]
         """
         cell = None if basis is None else cells.checked(basis, self.ndim)
-        return coordinates.point_index(self._rule or self._grid, layout(self), points, self.ndim, cell, str(self))
+        pattern = self._rule or self._grid
+        return coordinates.point_index(pattern, layout(self), points, self.ndim, cell, tolerance, str(self))
 
     def frequency_index(self, frequencies: ArrayLike) -> tuple[NDArray[np.intp], ...]:
         """Where the waves exp(2πi h·y) lie in a spectrum: ``X[lat.frequency_index(h)]``.
@@ -307,7 +317,7 @@ class Lattice:
         Parameters
         ----------
         x : array_like
-            Samples, or with ``spectrum=True`` their FFT. The two move differently.
+            Samples, or with ``spectrum=True`` their FFT. The two move differently. A mask moves with its values.
         order : {"grid", "cycles"}
             The order of the result.
 
@@ -321,7 +331,7 @@ class Lattice:
         same = isinstance(order, str) and order == self._order
         target = layout(self, None if same else _matrix_order(order))
         try:
-            array = np.asarray(x)
+            array = np.ma.asarray(x) if checks.has_masked(x) else np.asarray(x)
         except ValueError:
             raise InvalidValueError(f"the array is ragged: {checks.shown(x)}") from None
         if array.shape[-len(self.shape) :] != self.shape:

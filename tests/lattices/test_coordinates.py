@@ -176,11 +176,89 @@ def test_refusals(call, message):
         call()
 
 
-@pytest.mark.parametrize("unit", [1e-99, 1e99])
-def test_wave_vectors_scale_with_any_allowed_unit_of_length(unit):
-    lattice = Lattice.hexagon(5)
+@pytest.mark.parametrize("unit", [1e-300, 1e-120, 1e120, 1e300])
+@pytest.mark.parametrize("lattice", [Lattice.hexagon(5), Lattice.box((4, 5)), Lattice.bcc(3)], ids=str)
+@pytest.mark.filterwarnings("error")
+def test_coordinates_scale_with_any_unit_of_length(lattice, unit):
+    cell = unit * lattice.cell
+    np.testing.assert_allclose(lattice.points(cell) / unit, lattice.points(lattice.cell), atol=1e-14)
+    assert same_index(lattice.index(lattice.points(cell), cell), every_index(lattice))
     lengths = [np.linalg.norm(scale * lattice.frequencies(scale * lattice.cell), axis=-1) for scale in (1, unit)]
     np.testing.assert_allclose(*lengths, atol=1e-14)
+
+
+def test_each_axis_may_have_a_unit_of_its_own():
+    waves = Lattice.box((4, 4)).frequencies([1e200, 1e-200])
+    np.testing.assert_allclose(waves[1, 3], [1e-200, -1e200], rtol=1e-15)
+    waves = Lattice.hex_grid(4, 4).frequencies([1e120, 1e-120])
+    np.testing.assert_allclose(waves[1, 1], [1e-120, 1e120], rtol=1e-15)
+
+
+@given(lattices(3, 100))
+def test_a_positive_nyquist_frequency_is_an_alias_in_the_other_half_open_cube(lattice):
+    h = lattice.frequencies(nyquist="positive")
+    assert same_index(lattice.frequency_index(h), every_index(lattice))
+    assert (abs(h @ np.linalg.inv(lattice.matrix.astype(float)) - 1e-9) < 0.5).all()
+    lengths = [np.linalg.norm(lattice.frequencies(2.0, nyquist=sign), axis=-1) for sign in ("negative", "positive")]
+    np.testing.assert_allclose(*lengths, atol=1e-11)
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 600])
+def test_a_real_plan_lists_numpys_frequencies_on_request(n):
+    plan = lw.plan_rfft(n)
+    np.testing.assert_allclose(plan.frequencies(n / 60, nyquist="positive")[:, 0], np.fft.rfftfreq(n, 1 / 60))
+    np.testing.assert_allclose(plan.frequencies(n / 60)[:, 0], np.fft.fftfreq(n, 1 / 60)[: n // 2 + 1])
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize(
+    "lattice", [Lattice.box((5, 6)), Lattice.hex_grid(4, 6), Lattice.hexagon(3, "cycles")], ids=str
+)
+def test_setting_both_of_two_opposite_frequencies_gives_the_whole_wave(lattice):
+    plan = lw.plan_rfft(lattice, norm="forward")
+    for h in lattice.frequencies().reshape(-1, 2):
+        if lattice.frequency_index(h) != lattice.frequency_index(-h):
+            spectrum = np.zeros(plan.output_shape, complex)
+            for (index, conjugate), value in [(plan.frequency_index(h), -0.5j), (plan.frequency_index(-h), 0.5j)]:
+                spectrum[index] = np.conj(value) if conjugate else value
+            np.testing.assert_allclose(plan.inverse(spectrum), np.sin(2 * np.pi * lattice.points() @ h), atol=1e-14)
+
+
+@pytest.mark.parametrize("lattice", [Lattice.hex_grid(30, 70), Lattice.rank1(89, (1, 55), "generator")], ids=str)
+def test_rounded_coordinates_are_found_with_the_tolerance_that_the_error_names(lattice):
+    rounded = lattice.points().round(3)
+    with pytest.raises(lw.LatticewaveError, match=r"within 0.002 of a spacing.*larger tolerance="):
+        lattice.index(rounded)
+    assert same_index(lattice.index(rounded, tolerance=0.05), every_index(lattice))
+    assert same_index(lattice.index(lattice.points(), tolerance=0), every_index(lattice))
+    with pytest.raises(lw.LatticewaveError, match="within 1e-06"):
+        lattice.index(lattice.points() + 1e-6, tolerance=1e-6)
+    assert same_index(
+        lattice.index(lattice.points() + 0.4 / np.max(lattice.shape), tolerance=0.5), every_index(lattice)
+    )
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda given: HEX.index(given),
+        lambda given: HEX.index(list(given)),
+        lambda given: HEX.points(given),
+        lambda given: HEX.frequencies(given),
+        lambda given: HEX.frequency_index(given),
+        lambda given: Lattice(given).matrix,
+    ],
+)
+def test_masked_elements_are_refused_until_they_are_filled(call):
+    hiding = np.ma.masked_equal([[2, 7], [0, 1]], 7)
+    with pytest.raises(lw.LatticewaveError, match=r"masked elements.*filled"):
+        call(hiding)
+    assert np.array_equal(call(hiding.filled(1)), call(np.ma.masked_equal([[2, 1], [0, 1]], 7)))
+
+
+def test_reorder_moves_a_mask_with_its_values():
+    moved = Lattice.hex_grid(4, 4).reorder(np.ma.masked_equal(np.arange(16).reshape(4, 4), 12), "cycles")
+    assert moved.ravel()[:4].tolist() == [0, None, 9, 5]
 
 
 def test_a_diagonal_matrix_is_the_same_basis_as_its_diagonal():
@@ -192,8 +270,12 @@ def test_a_diagonal_matrix_is_the_same_basis_as_its_diagonal():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda box: box.frequencies(1e200), "between 1e-100 and 1e.100"),
-        (lambda box: box.points([[1e-200, 1e-201], [0, 1e-200]]), "another unit"),
+        (lambda box: box.frequencies(1e-308), "do not fit a float; use another unit"),
+        (lambda box: HEX.frequencies([1e200, 1e-200]), "cannot be compared"),
+        (lambda box: lw.to_image(np.ones((4, 4)), box, (4, 4), basis=1e200), "a picture needs them"),
+        (lambda box: box.frequencies(nyquist="+"), "'negative', 'positive'"),
+        (lambda box: box.index([0, 0], tolerance=0.6), "from 0 to 0.5"),
+        (lambda box: box.index([0, 0], tolerance=[0.1, 0.1]), "one number"),
         (lambda box: box.index([1e300, 0], basis=1e-50), "in units of the basis, must be finite"),
         (lambda box: box.reorder(np.ones((4, 4)), "cycles", spectrum="no"), "True or False"),
         (lambda box: box.reorder([[1, 2], [3]], "cycles"), "ragged"),
