@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from latticewave._files.cells import LINES_TO_JUDGE_BY, WHOLE, Line, Row, is_number, split
 from latticewave.planner.checks import shown
-from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.errors import InvalidValueError, warn
 
 _UNIT = r"(?:\([^()]*\)|\[[^\[\]]*\])"
 _BY_NUMBER = "give --columns numbers from 1"
@@ -50,14 +50,25 @@ def _counts_from_one(rows: list[Row]) -> bool:
     return all(cells[0] == str(k) for k, (_, cells) in enumerate(rows, 1))
 
 
-def _aligned(header: list[str], rows: list[Row], separator: str, quoted: bool) -> list[str] | None:
-    """The header with one name over each column, if that can be told. R writes none over its row names."""
+def _aligned(header: list[str], rows: list[Row], separator: str, texts: list[str]) -> list[str] | None:
+    """The header with one name over each column, if that can be told. `texts` are its line and those of the rows.
+
+    R writes no name over its row names. They are known by their quotes, by counting from 1, or by an indented header.
+    """
     if not rows:
         return header
     width = Counter(_width(cells, separator) for _, cells in rows).most_common(1)[0][0]
     written = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
-    if written == len(header) + 1 and width == written and (quoted or _counts_from_one(rows)):
-        return ["", *header]
+    is_even = separator == " " and all(len(cells) == written for _, cells in rows)  # so its words are no remarks
+    if written == len(header) + 1 and (width == written or is_even):
+        is_indented = separator == " " and texts[0][0].isspace() and not any(text[0].isspace() for text in texts[1:])
+        is_marked = is_indented or all(text.startswith('"') for text in texts)
+        has_row_names = is_marked or _counts_from_one(rows)
+        if width == len(header) and not is_marked:
+            taken = "column 1 for row names" if has_row_names else "their last two words for one remark"
+            warn(f"the rows have one cell more than the header; taking {taken}. If that is wrong, {_BY_NUMBER}")
+        if has_row_names:
+            return ["", *header]
     if len(header) in (width, written) or (separator != " " and width <= len(header)):
         return header
     return None
@@ -98,7 +109,7 @@ def named(columns: Sequence[int | str], lines: list[Line], rows: list[Row], sepa
             below = [row for row in numeric if row[0] > line[0]]
             sample = below[:LINES_TO_JUDGE_BY]
             texts = [line[1], *(text for number, text in lines if sample and number >= sample[0][0] and text)]
-            header = _aligned(reading, sample, separator, quoted=all(text.startswith('"') for text in texts))
+            header = _aligned(reading, sample, separator, texts)
             if header is None:
                 doubt = f"line {line[0]} has {len(reading)} names over rows of {len(below[0][1])} cells"
             elif twice := [name for name in names if len(_matches(name, header)) > 1]:

@@ -47,6 +47,8 @@ def read_png(path: Path, palette: str | None = None) -> NDArray[Any]:
             raise InvalidValueError(f"it is an animation of {image.n_frames} frames; save them as a TIFF stack")
         if (data := path.read_bytes())[_PNG_DEPTH] == 16:
             return _deep_png(data)
+        if image.mode == "L":  # Pillow stretches 2 and 4 bits over the range of 8
+            return np.asarray(image) // np.uint8(255 // (2 ** data[_PNG_DEPTH] - 1))
         if image.mode == "P" and palette != "indices":
             image = image.convert("RGBA" if "transparency" in image.info else "RGB")
         return _channels_first(np.asarray(image))
@@ -96,6 +98,8 @@ def _tiff_pixels(tifffile: Any, series: Any, palette: str) -> NDArray[Any]:
     pixels = series.asarray()
     if "S" in series.axes:
         pixels = np.moveaxis(pixels, series.axes.index("S"), -3)
+    elif pixels.ndim > 2 and (series.axes.upper().endswith("C") or page.axes.endswith("S")):  # channels by other names
+        pixels = np.moveaxis(pixels, -1, -3)
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE and palette == "colours":
         colours = page.colormap >> 8 if page.colormap.max() > 255 else page.colormap
         pixels = np.moveaxis(np.take(colours.astype(np.uint8), pixels, axis=1), 0, -3)

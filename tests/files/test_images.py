@@ -53,10 +53,20 @@ def test_imagej_gives_intensities_and_other_palettes_colours(rng, path, imagej):
     assert np.array_equal(images.read_png(path.with_suffix(".png"), "indices"), x)
 
 
-def png_by_the_standard(channels, *chunks):
+@pytest.mark.parametrize(
+    ("axes", "photometric"), [("YXC", "rgb"), ("ZYXC", "rgb"), ("YXQ", "rgb"), ("YXC", "minisblack"), ("YXS", "rgb")]
+)
+def test_channels_come_before_the_rows_whatever_their_axis_is_called(rng, path, axes, photometric):
+    x = values(rng, (2, 6, 5, 3)[-len(axes) :], "uint8")
+    tifffile.imwrite(path, x, photometric=photometric, metadata={"axes": axes})
+    assert np.array_equal(images.read_tiff(path), np.moveaxis(x, -1, -3))
+
+
+def png_by_the_standard(channels, *chunks, depth=16):
     count, height, width = channels.shape
-    rows = b"".join(b"\0" + row.astype(">u2").tobytes() for row in np.moveaxis(channels, 0, -1))
-    header = b"IHDR" + struct.pack(">IIBBBBB", width, height, 16, {1: 0, 2: 4, 3: 2, 4: 6}[count], 0, 0, 0)
+    bits = np.moveaxis(channels, 0, -1)[..., None] >> np.arange(depth)[::-1] & 1
+    rows = b"".join(b"\0" + np.packbits(row).tobytes() for row in bits)
+    header = b"IHDR" + struct.pack(">IIBBBBB", width, height, depth, {1: 0, 2: 4, 3: 2, 4: 6}[count], 0, 0, 0)
     parts = [header, *chunks, b"IDAT" + zlib.compress(rows), b"IEND"]
     return b"\x89PNG\r\n\x1a\n" + b"".join(
         struct.pack(">I", len(part) - 4) + part + struct.pack(">I", zlib.crc32(part)) for part in parts
@@ -69,6 +79,14 @@ def test_a_deep_png_is_read_with_no_gamma_and_no_added_channel(rng, path, count)
     transparent = [b"tRNS" + bytes(2 * count)] * (count % 2)
     path.write_bytes(png_by_the_standard(x, b"gAMA" + struct.pack(">I", 100000), *transparent))
     assert np.array_equal(images.read_png(path), x.squeeze())
+
+
+@pytest.mark.parametrize("depth", [1, 2, 4, 8])
+@pytest.mark.parametrize("chunks", [[], [b"tRNS\0\1"]])
+def test_a_grey_png_of_few_bits_is_not_rescaled(path, depth, chunks):
+    x = np.arange(7 * 37).reshape(1, 7, 37) % 2**depth
+    path.write_bytes(png_by_the_standard(x, *chunks, depth=depth))
+    assert np.array_equal(images.read_png(path).astype(float), x[0])
 
 
 @pytest.mark.parametrize(("orientation", "turns"), [(1, 0), (3, 2), (6, -1), (8, 1)])

@@ -83,6 +83,33 @@ def test_a_name_selects_the_column_under_it(text):
     assert read(text, columns=("left", "right")) == [[1.5, 9], [2.5, 8]]
 
 
+@pytest.mark.parametrize("separator", " \t")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "left right\n1 1.5 9\n2 2.5 8\n",
+        "left right day kind ok\n1 1.5 9 2024-01-02 setosa TRUE\n2 2.5 8 2024-01-03 virginica FALSE\n",
+        "left right z kind ok\n1 1.5 9 NA setosa TRUE\n2 2.5 8 0.5 virginica FALSE\n",
+        " left right\nValiant 1.5 9\nDuster 2.5 8\n",
+        " left right kind ok\n3 1.5 9 setosa TRUE\n7 2.5 8 setosa TRUE\n",
+    ],
+)
+def test_a_table_of_rs_without_quotes_is_read_with_spaces_as_with_tabs(text, separator):
+    assert read(text.replace(" ", separator), columns=("left", "right")) == [[1.5, 9], [2.5, 8]]
+
+
+@pytest.mark.parametrize(
+    ("text", "taken"),
+    [
+        ("left kind ok\n1 1.5 setosa TRUE\n2 2.5 setosa TRUE\n", "column 1 for row names"),
+        ("t left note\n0 1.5 too low\n5 2.5 too high\n", "two words for one remark"),
+    ],
+)
+def test_two_last_words_may_be_columns_or_a_remark_and_a_warning_says_which(text, taken):
+    with pytest.warns(UserWarning, match=taken):
+        assert read(text, columns=("left",)) == [[1.5], [2.5]]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
