@@ -9,7 +9,9 @@ cluster, so the next few are tried too. Vectors are rows in this file.
 
 import functools
 import itertools
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,22 +30,34 @@ _CLUSTER_STARTS = 128
 _CLUSTERS_TRIED = 3
 _CLEARLY_THE_LATTICE = 0.95  # a fit of this share of many points ends the search, and the others are at fault
 _MANY = 200
+_MOST_ADVISED = 0.4  # tolerance; with more, any points fit
+_MOSTLY = 0.85  # share of the points on a lattice, from which the rest count as stray
+_RESTARTS = 4
+_LEAPS = (24,) * 6  # for each of the first fits; to spend more on unlikely bases would make a refusal slow
+_NO_ACCIDENT = 16  # points, which do not fit too coarse a lattice by chance
 _EQUALLY_SHORT = 0.1  # in squared spacings
 
 
-def _seeds(points: Floats) -> Floats:
-    """Some of the points, spread over all of them by steps of the golden ratio."""
-    count = int(np.clip(_PAIRS // len(points), *_SEEDS))
-    if count >= len(points):
-        return points
-    return points[np.unique((np.arange(count) * 0.6180339887498949 % 1 * len(points)).astype(np.intp))]
+class Cluster(NamedTuple):
+    """Differences between points that are nearly equal: their mean, and how many they are."""
+
+    centre: Floats
+    members: int
 
 
-def _differences(points: Floats, seeds: Floats, found: Floats) -> list[Floats]:
+def _seeds(total: int) -> Integers:
+    """The numbers of some of the points, spread over all of them by steps of the golden ratio."""
+    count = int(np.clip(_PAIRS // total, *_SEEDS))
+    if count >= total:
+        return np.arange(total)
+    return np.unique((np.arange(count) * 0.6180339887498949 % 1 * total).astype(np.int64))
+
+
+def _differences(points: Floats, seeds: Integers, found: Floats) -> list[Floats]:
     """For each seed, the vectors to its nearest points among those at 30° or more from the span of `found`."""
     frame = np.linalg.qr(found.T, mode="complete").Q
     turned, count, lists = np.ascontiguousarray((points @ frame).T), _NEIGHBOURS[points.shape[1]], []
-    for seed in seeds:
+    for seed in points[seeds]:
         squares = (turned - (seed @ frame)[:, None]) ** 2
         across, lengths = squares[len(found) :].sum(axis=0), squares.sum(axis=0)
         lengths[(4 * across < lengths) | (lengths <= 1e-28)] = np.inf
@@ -53,42 +67,68 @@ def _differences(points: Floats, seeds: Floats, found: Floats) -> list[Floats]:
     return lists
 
 
-def _clusters(vectors: Floats, radius: float) -> list[tuple[Floats, int]]:
-    """The centre and the count of each well-filled cluster of ±vectors, shortest first. Centres move by mean shift."""
+def _clusters(vectors: Floats, radius: float, rarest: float) -> list[Cluster]:
+    """The clusters of ±vectors that hold the share `rarest` of the fullest, shortest first. They move by mean shift."""
     cloud = np.concatenate([vectors, -vectors])
     centres = vectors[np.argsort((vectors**2).sum(axis=1))][:: -(-len(vectors) // _CLUSTER_STARTS)]
+    halved_squares = (cloud**2).sum(axis=1) / 2
     for _ in range(5):
-        near = sum((a[:, None] - b) ** 2 for a, b in zip(centres.T, cloud.T, strict=True)) <= np.float64(radius**2)
-        counts = near.sum(axis=1)
+        near = centres @ cloud.T - halved_squares >= ((centres**2).sum(axis=1, keepdims=True) - radius**2) / 2
+        counts = np.maximum(np.count_nonzero(near, axis=1), 1)
         centres = near @ cloud / counts[:, None]
-    kept: list[tuple[Floats, int]] = []
-    free = (counts >= _RAREST_CLUSTER * counts.max()) & (np.linalg.norm(centres, axis=1) > radius)
+    kept = []
+    free = (counts >= rarest * counts.max()) & (np.linalg.norm(centres, axis=1) > radius)
     while free.any():
         fullest = np.argmax(counts * free)
-        kept.append((centres[fullest], int(counts[fullest])))
+        kept.append(Cluster(centres[fullest], int(counts[fullest])))
         for sign in (1, -1):
             free &= np.linalg.norm(centres - sign * centres[fullest], axis=1) > radius
-    return sorted(kept, key=lambda cluster: float(cluster[0] @ cluster[0]))
+    return sorted(kept, key=lambda cluster: float(cluster.centre @ cluster.centre))
+
+
+class _Bases:
+    """The bases that the clusters of differences suggest."""
+
+    def __init__(self, points: Floats) -> None:
+        self.points, self.seeds = points, _seeds(len(points))
+        self.around = _differences(points, self.seeds, np.empty((0, points.shape[1])))
+        lengths = [np.linalg.norm(vectors, axis=1) for vectors in self.around]
+        self.radius = _CLUSTER_RADIUS * float(np.quantile([own[0] for own in lengths], 0.4))
+        self.densest = int(self.seeds[np.argmin([own[-1] for own in lengths])])
+
+    def extending(self, found: list[Cluster], rarest: float, breadth: int) -> Iterator[list[Cluster]]:
+        """Each basis that adds one of the `breadth` shortest clusters to those found, and then those that add to it."""
+        space = self.points.shape[1]
+        steps = np.reshape([cluster.centre for cluster in found], (-1, space))
+        vectors = np.concatenate(_differences(self.points, self.seeds, steps) if found else self.around)
+        clusters = _clusters(vectors, self.radius, rarest)[:breadth] if len(vectors) else []
+        if space == 1 and len(self.points) >= _NO_ACCIDENT:
+            # On a line, jitter of ±0.2 splits the first cluster, and also fits half the spacing: try long steps first.
+            clusters = clusters[::-1] + [Cluster(centre / 2, members) for centre, members in clusters[1:2]]
+        for cluster in clusters:
+            longer = np.vstack([steps, cluster.centre])
+            if np.linalg.matrix_rank(longer / np.linalg.norm(longer, axis=1)[:, None], tol=0.1) == len(longer):
+                yield [*found, cluster]
+                if len(longer) < space:
+                    yield from self.extending([*found, cluster], rarest, breadth)
 
 
 def _fits(points: Floats, tolerance: float) -> Iterator[Fit]:
     """The fits of the likely bases, the most likely first."""
-    seeds, nothing = _seeds(points), np.empty((0, points.shape[1]))
-    around = _differences(points, seeds, nothing)
-    lengths = [np.linalg.norm(vectors, axis=1) for vectors in around]
-    radius = _CLUSTER_RADIUS * float(np.quantile([own[0] for own in lengths], 0.4, method="lower"))
-    start = seeds[np.argmin([own[-1] for own in lengths])]  # where the points are densest
+    bases, failed, leaps = _Bases(points), [], iter(_LEAPS)
 
-    def extended(found: Floats, counts: list[int]) -> Iterator[Fit]:
-        vectors = np.concatenate(_differences(points, seeds, found) if len(found) else around)
-        for vector, count in _clusters(vectors, radius)[:_CLUSTERS_TRIED] if len(vectors) else []:
-            longer = np.vstack([found, vector])
-            if np.linalg.matrix_rank(longer / np.linalg.norm(longer, axis=1)[:, None], tol=0.1) == len(longer):
-                yield fitting.fit(points, start, longer, [*counts, count], tolerance)
-                if len(longer) < points.shape[1]:
-                    yield from extended(longer, [*counts, count])
+    def fitted(basis: list[Cluster], start: int = bases.densest) -> Fit:
+        steps, counts = zip(*basis, strict=True)
+        return fitting.fit(points, start, np.array(steps), counts, tolerance, next(leaps, 0))
 
-    return extended(nothing, [])
+    for basis in bases.extending([], _RAREST_CLUSTER, _CLUSTERS_TRIED):
+        yield (fit := fitted(basis))
+        failed.append((fit.share, basis))
+    failed.sort(key=lambda attempt: -attempt[0])
+    for seed in bases.seeds[:: -(-len(bases.seeds) // _RESTARTS)]:  # jitter near the start may mislead a good basis
+        yield from (fitted(basis, int(seed)) for _, basis in failed[:_CLUSTERS_TRIED])
+    if not failed or failed[0][0] < _MOSTLY:  # too many to be strays, so perhaps holes make the shortest step rare
+        yield from map(fitted, bases.extending([], 0, 1))
 
 
 @functools.cache
@@ -148,16 +188,18 @@ def _refusal(points: Floats, order: Integers, best: Fit | None, tolerance: float
         return f"the points lie on no lattice: the steps from {_named(points, 0)} to its neighbours do not recur"
     worst = int(np.argmax(best.misfits))
     name, misfit = _named(points, order[best.tried[worst]]), best.misfits[worst]
-    if best.share > 0.5 and misfit <= max(tolerance, best.limit) and (twins := repeated(best.sites)):
+    is_mostly_right = best.share >= _MOSTLY and len(points) >= _NO_ACCIDENT
+    if (is_mostly_right or misfit <= best.limit) and (twins := repeated(best.sites)):
         first, second = sorted(order[best.tried[list(twins)]])
         return f"{_named(points, second)} lies at the same site as {_named(points, first)}; a site holds one value"
-    if best.share > 0.5:
+    might_fit = misfit < _MOST_ADVISED and len(best.tried) == len(points)
+    tolerate = f"pass tolerance={math.ceil(100 * misfit) / 100}, or " if might_fit else ""
+    if is_mostly_right:
         return (
             f"{name} is {misfit:.2g} spacings from its site on the lattice that {int(100 * best.share)}% of the points"
-            f" lie on, and the tolerance is {tolerance:g}; correct it or leave it out"
-            + (", or raise the tolerance" if misfit < 0.4 else "")
+            f" lie on, and the tolerance is {tolerance:g}; {tolerate}correct the point or leave it out"
         )
     return (
         f"the points lie on no lattice, to a tolerance of {tolerance:g} spacings: {name} is {misfit:.2g} spacings from"
-        " its site on the best one that was found; interpolate scattered samples onto a lattice first"
+        f" its site on the best one that was found; {tolerate}interpolate scattered samples onto a lattice first"
     )

@@ -91,6 +91,9 @@ class PointList:
     @classmethod
     def of(cls, points: Floats, sites: Integers) -> Self:
         """The list of points of shape (count, space) with integer coordinates of shape (count, ndim)."""
+        if (farthest := np.abs(sites).max(axis=1)).max() > _MAX_LISTED:
+            row = np.argmax(np.abs(points - np.median(points, axis=0)).max(axis=1))
+            raise InvalidValueError(f"point {row} lies {farthest.max():.2g} spacings from the others; leave it out")
         centre, middle = points.mean(axis=0), sites.mean(axis=0)
         vectors = np.linalg.lstsq(sites - middle, points - centre)[0] if len(points) > 1 else np.eye(1, len(centre))
         given, frame = (
