@@ -57,7 +57,7 @@ def _unit(step: Step, general: str, ports: Sequence[Port], twiddle: Sequence[Tab
     """The kernel of a kind of step. There are few kinds, and a plan has dozens of steps."""
     key = step.kind, step.legs, step.sign, step.matrix, len(step.sources), general, tuple(ports), tuple(twiddle)
     if (unit := _units.get(key)) is None:
-        source = render("fft/quick_step", definition=definition(step, general, ports, twiddle))
+        source = render("fft/quick_call", definition=definition(step, general, ports, twiddle))
         unit = _units[key] = Unit(source + "\n", ("step",))
     return unit
 

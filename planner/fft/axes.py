@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 from latticewave.planner.fft import radices
 from latticewave.planner.fft.context import Context
-from latticewave.planner.fft.convolution import AlongLine
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import Index, weighted
 from latticewave.planner.fft.lanes import elementwise
 from latticewave.planner.fft.nests import Step, Task, View
 from latticewave.planner.fft.passes import Line, one_pass
 from latticewave.planner.fft.planar import hand_over
+from latticewave.planner.fft.primes import AlongLine
 from latticewave.planner.lattices.integers import prime_factors
 
 LONGEST_ROW = 4096

@@ -10,11 +10,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from latticewave.planner.fft.context import Context
-from latticewave.planner.fft.convolution import InLanes
 from latticewave.planner.fft.factors import Factor, Twiddle
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
 from latticewave.planner.fft.lanes import Block, needs_transposing, vectorise
 from latticewave.planner.fft.nests import Body, Step, Task, View, fuse, nest
+from latticewave.planner.fft.primes import InLanes
 from latticewave.planner.fft.radices import is_smooth, line_cost
 
 

@@ -11,9 +11,9 @@ from latticewave.planner.fft.indices import Index, variable
 from latticewave.planner.fft.lanes import Block, elementwise, needs_transposing, vectorise
 from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, Body, Task, View, fuse, nest
 from latticewave.planner.fft.panels import Loops, in_panels, panel_width, through_scratch
-from latticewave.planner.fft.parting import LAST_DIGIT, Parting
 from latticewave.planner.fft.passes import Line, block_pass, block_vectors, moved
 from latticewave.planner.fft.settings import Transform
+from latticewave.planner.fft.untangling import LAST_DIGIT, Parting
 
 _Values = Mapping[str, Index]
 

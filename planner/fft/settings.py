@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from latticewave.planner.fft.cosines.waves import Wave
+from latticewave.planner.fft.cosines.kinds import Wave
 from latticewave.planner.lattices.orders import GridOrder
 
 

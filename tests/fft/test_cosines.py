@@ -11,8 +11,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import latticewave as lw
+from latticewave.planner.fft.cosines.kinds import NAMES
 from latticewave.planner.fft.cosines.problem import CosineProblem
-from latticewave.planner.fft.cosines.waves import NAMES
 from latticewave.planner.fft.problem import NORMS
 from latticewave.planner.problem import QUICK, Layout
 from latticewave.planner.schedule import Machine

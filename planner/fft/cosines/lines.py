@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from latticewave.planner.fft import radices
 from latticewave.planner.fft.axes import LONGEST_ROW, Axis, as_input, as_output, passes, split
 from latticewave.planner.fft.context import Context, dense
+from latticewave.planner.fft.cosines.kinds import Wave
 from latticewave.planner.fft.cosines.packing import Packing
-from latticewave.planner.fft.cosines.waves import Wave
 from latticewave.planner.fft.indices import Index, variable
 from latticewave.planner.fft.lanes import VECTOR, Block, elementwise, needs_transposing, vectorise
 from latticewave.planner.fft.nests import (

@@ -10,11 +10,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from latticewave.planner.fft.cosines.waves import Wave
+from latticewave.planner.fft.cosines.kinds import Wave
 from latticewave.planner.fft.factors import Twiddle
 from latticewave.planner.fft.indices import LEG, Index, variable
 from latticewave.planner.fft.nests import Matrix, Run, Step, View
-from latticewave.planner.fft.parting import ENDS, untangling
+from latticewave.planner.fft.untangling import ENDS, untangling
 
 _SUM_AND_TURNED_DIFFERENCE = ((1, 0, 1, 0), (0, 1, 0, 1), (0, -1, 0, 1), (1, 0, -1, 0))  # a + b and i·(a − b)
 

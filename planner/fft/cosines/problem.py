@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.fft.cosines.kinds import NAMES, Wave
 from latticewave.planner.fft.cosines.stage import Cosines
-from latticewave.planner.fft.cosines.waves import NAMES, Wave
 from latticewave.planner.fft.dft import dft
 from latticewave.planner.fft.problem import NORMS, REAL, DftProblem, scale_for
 from latticewave.planner.lattices.lattice import Lattice

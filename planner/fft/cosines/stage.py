@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from latticewave.planner.fft.cosines.waves import Wave
+from latticewave.planner.fft.cosines.kinds import Wave
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.schedule import Space
 
