@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from latticewave._calls.boxes import spectrum_sides
 from latticewave._pictures import cells as _cells
 from latticewave._pictures import tiles as _tiles
 from latticewave._pictures.cells import Floats
@@ -24,6 +23,7 @@ from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner import checks
 from latticewave.planner.chebyshev import domain, series
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.fft.descriptor import spectrum_shape
 from latticewave.planner.lattices import orders
 from latticewave.planner.lattices.cells import as_matrix
 from latticewave.planner.lattices.forms import as_lattice
@@ -156,7 +156,7 @@ def _whole_spectrum(magnitudes: NDArray[Any], lattice: Lattice) -> NDArray[Any]:
     """The magnitudes of every frequency. Those that a real FFT leaves out are the ones of the opposite frequency."""
     if magnitudes.shape == lattice.shape:
         return magnitudes
-    half = spectrum_sides(lattice.shape)
+    half = spectrum_shape(lattice.shape)
     if magnitudes.shape != half:
         raise InvalidValueError(f"expected one spectrum of shape {lattice.shape} or {half}, got {magnitudes.shape}")
     order, whole = layout(lattice), np.empty(lattice.shape)

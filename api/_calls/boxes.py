@@ -11,6 +11,7 @@ from latticewave._calls.kept import checked_effort
 from latticewave._calls.prepared import SMALL, Run, Shape
 from latticewave.planner import placement
 from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.fft.descriptor import halved_axis, spectrum_shape
 from latticewave.planner.lattices.forms import as_lattice
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.limits import MAX_DIMENSION
@@ -25,19 +26,13 @@ def with_lengths(shape: Shape, axes: Sequence[int], sides: Sequence[int]) -> Sha
     return Placement(shape, tuple(axes)).spread(sides)
 
 
-def spectrum_sides(sides: Shape) -> Shape:
-    """What a real plan gives: it halves the last axis that is longer than 1."""
-    last = max((k for k, n in enumerate(sides) if n > 1), default=0)
-    return with_lengths(sides, [last], [sides[last] // 2 + 1])
-
-
 def _own_box(shape: Shape, axes: Shape, halved: bool) -> Lattice:
     """The lattice of a call that names none. A halved axis is taken to have had an even length."""
     sides = [shape[axis] for axis in axes]
     if not sides or 0 in sides:
         raise InvalidValueError(f"an array of shape {shape} has no samples to transform")
-    if halved and (long := [k for k, n in enumerate(sides) if n > 1]):
-        sides[long[-1]] = 2 * (sides[long[-1]] - 1)
+    if halved and sides[last := halved_axis(tuple(sides))] > 1:
+        sides[last] = 2 * (sides[last] - 1)
     return Lattice.box(sides)
 
 
@@ -53,7 +48,7 @@ def located(shape: Shape, given: Any, axes: Any, halved: bool = False) -> tuple[
         sides = [lattice.shape[axis] for axis in chosen]
         if with_lengths(shape, chosen, sides) == lattice.shape:  # the shape of all the samples, as a plan takes
             lattice = Lattice.box(sides)
-    taken = spectrum_sides(lattice.shape) if halved else lattice.shape
+    taken = spectrum_shape(lattice.shape) if halved else lattice.shape
     if (lengths := tuple(shape[axis] for axis in chosen)) == taken:
         return lattice, chosen
     if axes is None:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.boxes import empty, item_of, resized, spectrum_sides, with_lengths
+from latticewave._calls.boxes import empty, item_of, resized, with_lengths
 from latticewave._calls.prepared import Run, Shape, precision, running
 from latticewave._plans.fft import FFTPlan
+from latticewave.planner.fft.descriptor import spectrum_shape
 from latticewave.planner.fft.problem import COMPLEX, REAL, FftProblem
 from latticewave.planner.lattices.lattice import Lattice
 
@@ -25,7 +26,7 @@ def on_lattice(
     samples, real = with_lengths(shape, axes, lattice.shape), kind in ("rfft", "irfft")
     item, places = item_of(samples, axes, effort)
     if 0 in item:
-        result = with_lengths(shape, axes, spectrum_sides(lattice.shape)) if kind == "rfft" else samples
+        result = with_lengths(shape, axes, spectrum_shape(lattice.shape)) if kind == "rfft" else samples
         return empty(result, precision(dtype, real=kind == "irfft"))
     problem = FftProblem.checked(lattice, precision(dtype, real=real), norm, COMPLEX + REAL, "an FFT", places, item)
     return running(FFTPlan, problem, "inverse" if kind[0] == "i" else "forward", shape, dtype, threads, effort)
@@ -69,5 +70,5 @@ def on_box(
         return _real_part(run) if kind == "irfft" else run
     axes = tuple(sorted(lengths)) if kind in ("fft", "ifft") else (*sorted(others), last)
     sides = tuple(lengths[axis] for axis in axes)
-    taken = with_lengths(shape, axes, spectrum_sides(sides) if kind == "irfft" else sides)
+    taken = with_lengths(shape, axes, spectrum_shape(sides) if kind == "irfft" else sides)
     return resized(on_lattice(kind, taken, dtype, Lattice.box(sides), axes, norm, threads, effort), shape, taken)

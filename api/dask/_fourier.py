@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.boxes import AxesLike, LatticeLike, located, spectrum_sides, with_lengths
+from latticewave._calls.boxes import AxesLike, LatticeLike, located, with_lengths
 from latticewave._calls.prepared import precision
 from latticewave._plans.fft import FFTPlan
 from latticewave.dask import _arrays
 from latticewave.dask._mapping import mapped
 from latticewave.dask._sending import planned
 from latticewave.planner import checks, placement
+from latticewave.planner.fft.descriptor import spectrum_shape
 from latticewave.planner.fft.problem import NORMS, FftProblem
 from latticewave.planner.lattices import integers, orders
 from latticewave.planner.lattices.lattice import Lattice, grid
@@ -180,7 +181,7 @@ def _transform(kind: str, x: Any, lattice: Any, axes: Any, norm: str | None, thr
     )
     order = grid(lattice if lattice.order == "grid" else Lattice.box(lattice.shape))
     if x.size == 0:
-        sides = spectrum_sides(order.shape) if kind == "rfft" else order.shape
+        sides = spectrum_shape(order.shape) if kind == "rfft" else order.shape
         return _arrays.dask_array().zeros(with_lengths(x.shape, axes, sides), dtype=passes.dtype(kind == "irfft"))
     x = _arrays.without_empty_chunks(x if kind == "rfft" else x.astype(passes.dtype(False)))
     return passes.on_lattice(x, order, axes, real)

@@ -1,5 +1,6 @@
 """Small DFTs as expression graphs over vectors, simplified as they are built.
 
+A composite radix is two rounds of smaller ones, as 8 is four DFTs of 2 and then two of 4; a prime is a direct sum.
 Inputs are asked for only when they are needed and outputs are handed over as soon as they exist, which keeps few
 values alive.
 """

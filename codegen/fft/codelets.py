@@ -1,6 +1,8 @@
-"""The codelets of the FFT. Each is one intrinsic.
+"""The codelets of the FFT: straight-line vector code, each one intrinsic. `nests.CodeletCall` defines their kinds.
 
-Its arguments are addresses: those to prefetch, then each port's followed by its tables', then its own twiddles'.
+Every codelet loads the legs of its sources, applies a rule, and stores the legs of its targets. A `Port` says how one
+source or target lies in memory, and which tables multiply it. The arguments are byte addresses: those to prefetch, then
+each port's followed by its tables', then those of the codelet's own twiddles.
 
 A quick codelet holds the three innermost loops too, and takes a record and a frame; `quick.py` describes those.
 """
@@ -22,10 +24,12 @@ from latticewave.codegen.vectors.index import Index, indices
 from latticewave.codegen.vectors.loops import counting
 from latticewave.codegen.vectors.unit import Unit
 
-__all__ = ["Port", "Table", "convolve", "copy", "dft", "mix", "part", "untangle"]
+__all__ = ["Port", "Table", "convolve", "copy", "dft", "mix", "untangle", "untangle_dft"]
 
 
 class _Factors:
+    """Tables at their addresses, by all of which a value is multiplied."""
+
     def __init__(self, unit: Unit, tables: Sequence[Table], addresses: Iterator[Index]) -> None:
         self._unit, self._tables = unit, [(table, next(addresses)) for table in tables]
 
@@ -38,14 +42,17 @@ class _Factors:
         return value
 
 
-class _Operand:
-    """A port at an address. `words` gives the addresses of the numbers that the port leaves to the record."""
+class _PortAccess:
+    """Loads or stores the legs of a port, which is at the next of the `addresses`.
+
+    In a quick codelet, `words` gives the addresses of the strides and the scale that the port leaves to the record.
+    """
 
     def __init__(
         self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Index], words: Iterator[Index]
     ) -> None:
         self._unit, self._legs, address = unit, port.live or legs, next(addresses)
-        self.imaginary: _Operand | None = None
+        self.imaginary: _PortAccess | None = None
 
         def number() -> Index:
             return next(words).word(constant=True)
@@ -141,11 +148,11 @@ def _codelet(
         for offsets, address in zip(prefetch, addresses, strict=False):
             for offset in offsets:
                 unit.prefetch(address, offset, level=2)
-        inputs: list[_Operand] = []
-        outputs: list[_Operand] = []
+        inputs: list[_PortAccess] = []
+        outputs: list[_PortAccess] = []
         for operands, ports in ((inputs, sources), (outputs, targets)):
             for port in ports:
-                operand = _Operand(unit, port, legs, lanes, addresses, words)
+                operand = _PortAccess(unit, port, legs, lanes, addresses, words)
                 if port.imaginary:
                     operands[-1].imaginary = operand
                 else:
@@ -194,15 +201,15 @@ def mix(dtype: str, matrix: Sequence[Sequence[float]], legs: int = 1, **layout: 
     return _codelet(rule, dtype, legs=legs, **layout)
 
 
-def part(dtype: str, legs: int, **layout: Any) -> Any:
+def untangle_dft(dtype: str, legs: int, **layout: Any) -> Any:
     def rule(x: Callable[[int], Complex], factors: _Factors) -> Iterable[tuple[int, Complex]]:
         pair = cache(lambda j: (x(j), x(legs + j).conjugate()))
 
-        def parted(leg: int) -> Complex:
+        def untangled(leg: int) -> Complex:
             a, b = pair(leg // 2)
             return factors.apply((a - b) * -1j if leg % 2 else a + b, leg)
 
-        for k, value in butterflies.dft(legs, parted, -1):
+        for k, value in butterflies.dft(legs, untangled, -1):
             yield (k, value) if k < legs // 2 else (2 * legs - 1 - k, value.conjugate())
 
     return _codelet(rule, dtype, legs=legs, **layout)

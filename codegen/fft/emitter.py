@@ -1,4 +1,13 @@
-"""Kernels for the DFT stage: its loop nests as Python loops, its steps as codelets, its factors as tables."""
+"""Kernels for the DFT stage: its loops as Python loops, its codelet calls as intrinsics, its factors as tables.
+
+The DFT of the 16 complex columns of a 4 × 16 array comes out like this. Arguments are byte addresses, and all strides
+within one call are built into its codelet:
+
+    dft0_radix4_0 = fft.dft("float64", lanes=8, legs=4, sign=-1, sources=[fft.Port(leg=32, lane=2)], targets=[…])
+
+    for v in range(2):
+        dft0_radix4_0(source + 128 * v, target + 128 * v)
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +23,7 @@ from latticewave.codegen.rendering import render
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import LANE, LEG, Index, Power
-from latticewave.planner.fft.nests import Body, Step, View, shared_out
+from latticewave.planner.fft.nests import Body, CodeletCall, View, sections_of
 from latticewave.planner.lanes import lane_order
 
 
@@ -47,19 +56,19 @@ class _Emitter:
             terms.append(Term(max((term.depth for term in inner.terms), default=0), text, unit * weight))
         return Sum(base, tuple(sorted(terms)), unit * index.constant)
 
-    def _table(self, factor: Factor, step: Step, loops: Mapping[str, int]) -> tuple[Table, Sum]:
-        table, offset, axes = self.tables.of(factor, step, loops, lane_order(step.lanes, self.itemsize))
+    def _table(self, factor: Factor, call: CodeletCall, loops: Mapping[str, int]) -> tuple[Table, Sum]:
+        table, offset, axes = self.tables.of(factor, call, loops, lane_order(call.lanes, self.itemsize))
         terms = (
             Term(_depth(name, loops), name if period == loops[name] else f"({name} % {period})", stride)
             for name, (period, stride) in axes.items()
         )
         return table, Sum("tables", tuple(sorted(terms)), offset)
 
-    def _call(self, step: Step, loops: Mapping[str, int]) -> Statement:
+    def _call(self, call: CodeletCall, loops: Mapping[str, int]) -> Statement:
         arguments: list[Sum] = []
 
         def tables(factors: tuple[Factor, ...]) -> tuple[Table, ...]:
-            pairs = [self._table(factor, step, loops) for factor in factors]
+            pairs = [self._table(factor, call, loops) for factor in factors]
             arguments.extend(address for _, address in pairs)
             return tuple(table for table, _ in pairs)
 
@@ -69,19 +78,19 @@ class _Emitter:
             plain = Port(*strides, view.imag, planar=view.planar, tables=factors, scale=float(view.scale))
             return plain._replace(grouped=view.grouped, live=view.live, imaginary=view.imaginary)
 
-        ports = [port(view) for view in step.sources + step.targets]
-        key = definition(step, f'"{self.precision}", lanes={step.lanes}', ports, tables(step.twiddle))
-        if step.ahead:
-            arguments[:0] = (self._expression(p.buffer, p.index, self.itemsize, loops) for p in step.ahead)
-            key += (f"prefetch={[p.offsets for p in step.ahead]}",)
-        stem = f"radix{step.legs}" if step.kind == "dft" else step.kind
+        ports = [port(view) for view in call.sources + call.targets]
+        key = definition(call, f'"{self.precision}", lanes={call.lanes}', ports, tables(call.twiddle))
+        if call.ahead:
+            arguments[:0] = (self._expression(p.buffer, p.index, self.itemsize, loops) for p in call.ahead)
+            key += (f"prefetch={[p.offsets for p in call.ahead]}",)
+        stem = f"radix{call.legs}" if call.kind == "dft" else call.kind
         codelet = self.codelets.setdefault(key, f"{self.name}_{stem}_{len(self.codelets)}")
         return Statement(codelet=codelet, arguments=tuple(arguments))
 
     def statements(self, body: Body, loops: Mapping[str, int]) -> tuple[Statement, ...]:
         result: list[Statement] = []
         for node in body:
-            if isinstance(node, Step):
+            if isinstance(node, CodeletCall):
                 result.append(self._call(node, loops))
             elif node.extent == 1:
                 result += self.statements(node.body, loops)
@@ -100,7 +109,7 @@ def emit(stage: Dft, name: str) -> Kernels:
         return quick.emit(stage, name)
     program, emitter = stage.program, _Emitter(name, stage.transform.precision)
     functions, sections = [], []
-    for number, (loops, body) in enumerate(shared_out(program.body, stage.machine.threads)):
+    for number, (loops, body) in enumerate(sections_of(program.body, stage.machine.threads)):
         items, digits = math.prod(loops.values()), {}
         below = items
         for variable, extent in loops.items():

@@ -1,9 +1,12 @@
-"""How a codelet's operand lies in memory, as the plain data that generated source spells out."""
+"""How a codelet's operand lies in memory, as the plain data that generated source spells out.
+
+`Port(leg=32, lane=2)` has leg j of lane l at 32·j + 2·l reals from its address, and the imaginary part next to it.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from latticewave.planner.fft.nests import Step
+from latticewave.planner.fft.nests import CodeletCall
 from latticewave.planner.lanes import lane_order
 
 
@@ -35,7 +38,7 @@ class Port(NamedTuple):
     live: int = 0
     """If not 0, only this many legs exist. Later ones read as 0 and are not stored."""
     imaginary: bool = False
-    """Whether it holds the imaginary parts that the port before it lacks."""
+    """Whether it holds the imaginary parts of the operand whose real parts the port before it holds."""
 
     def offset(self, leg: int, itemsize: int) -> int:
         if not (self.grouped and self.imag):
@@ -50,17 +53,17 @@ def spelled(record: Any) -> str:
     return f"fft.{type(record).__name__}({', '.join(f'{name}={text}' for name, text in texts.items())})"
 
 
-def definition(step: Step, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> tuple[str, ...]:
-    """The name of a step's codelet and its arguments, as source. The ports are its sources and then its targets."""
+def definition(call: CodeletCall, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> tuple[str, ...]:
+    """The name of a call's codelet and its arguments, as source. The ports are its sources and then its targets."""
     tables = f"twiddle=[{', '.join(map(spelled, twiddle))}]"
     particular = {
-        "dft": f"legs={step.legs}, sign={step.sign}",
-        "copy": f"legs={step.legs}",
-        "mix": f"legs={step.legs}, " * (step.legs > 1) + f"matrix={step.matrix}",
+        "dft": f"legs={call.legs}, sign={call.sign}",
+        "copy": f"legs={call.legs}",
+        "mix": f"legs={call.legs}, " * (call.legs > 1) + f"matrix={call.matrix}",
         "untangle": tables,
-        "convolve": f"legs={step.legs}, {tables}",
-        "part": f"legs={step.legs}, {tables}",
-    }[step.kind]
-    count = len(step.sources)
+        "convolve": f"legs={call.legs}, {tables}",
+        "untangle_dft": f"legs={call.legs}, {tables}",
+    }[call.kind]
+    count = len(call.sources)
     sources, targets = (", ".join(map(spelled, some)) for some in (ports[:count], ports[count:]))
-    return step.kind, f"{general}, {particular}", f"sources=[{sources}]", f"targets=[{targets}]"
+    return call.kind, f"{general}, {particular}", f"sources=[{sources}]", f"targets=[{targets}]"

@@ -1,16 +1,21 @@
-"""Kernels for a DFT stage that are the same for every shape: its loop nests become a table, which one kernel walks.
+"""Quick kernels for a DFT stage, which are the same for every shape and so compile only once.
 
-Each kind of step has a kernel of its own, with its three innermost loops, and with strides that are not built in. It
-takes a *record* from the table: the three counts, and for each address in turn its three strides, each port's followed
-by the numbers that `ports.Port` leaves open. Its *frame* has a bound on the last count and then the addresses, which
-the walker computes from the outer loops. The table's instructions, in words:
+The program becomes bytecode in the stage's tables, and one kernel interprets it (`quick.py.j2`). It calls a small
+kernel for each kind of codelet, which holds the three innermost loops. Such a kernel takes two arrays of words:
+
+    record   constant, in the bytecode: the three counts, and for each address its three strides, followed by the
+             numbers that its `ports.Port` leaves open
+    frame    computed for each call from the outer loops: a bound on the last count, and then the addresses
+
+The instructions, in words:
 
     OPEN, counter, count, (bound)      the instructions up to the matching CLOSE run min(count, bound) times
     CLOSE, counter, way back
-    CALL, kernel, size of the record, record…, size of the frame, (a sum for each of its words)…
+    CALL, kernel, size of the record, record…, size of the frame, (each of its words)…
     END
 
-A sum is a base, a constant, a number of terms, and for each term a counter, its period or 0, and a weight.
+What stands in brackets is a sum: a base, a constant, a number of terms, and for each a counter, its period or 0, and a
+weight. So target + 64 + 128·(i % 4), for the outermost loop i, is the words 2, 64, 1, 0, 4, 128.
 """
 
 import math
@@ -29,7 +34,7 @@ from latticewave.codegen.rendering import render
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import LANE, LEG, Index
-from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Body, Loop, Step, View, shared_out
+from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Body, CodeletCall, Loop, View, sections_of
 from latticewave.planner.lanes import lane_order
 
 LOOPS = 3
@@ -37,37 +42,37 @@ OPEN, CLOSE, CALL, END = range(4)
 _BASES = (None, SOURCE, TARGET, SHARED, "tables", PRIVATE)
 _MOST_COUNTERS = 128  # each loop has two iterations or more, so a plan within the limit on points needs far fewer
 _STATE = {"bases": 0, "frame": 8, "counters": 64, "counts": 64 + _MOST_COUNTERS, "end": 64 + 2 * _MOST_COUNTERS}
-"""The walker's own words, at the start of its private scratch."""
+"""The interpreter's own words, at the start of its private scratch."""
 _units: dict[object, Unit] = {}
 
 
-class _Sum(NamedTuple):
+class _Address(NamedTuple):
     base: str | None
     constant: int
     terms: dict[str, tuple[int, int]]
     """By loop: the period of its counter or 0, and its weight."""
 
 
-def _linear(base: str | None, index: Index, unit: int, loops: Mapping[str, int]) -> _Sum:
+def _linear(base: str | None, index: Index, unit: int, loops: Mapping[str, int]) -> _Address:
     assert all(isinstance(atom, str) for atom, _ in index.terms), "quick settings give no other index"
-    return _Sum(base, unit * index.constant, {str(a): (0, unit * w) for a, w in index.terms if a in loops})
+    return _Address(base, unit * index.constant, {str(a): (0, unit * w) for a, w in index.terms if a in loops})
 
 
-def _unit(step: Step, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> Unit:
-    """The kernel of a kind of step. There are few kinds, and a plan has dozens of steps."""
-    key = step.kind, step.legs, step.sign, step.matrix, len(step.sources), general, tuple(ports), tuple(twiddle)
+def _unit(call: CodeletCall, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> Unit:
+    """The kernel of a kind of codelet. There are few kinds, and a plan has dozens of calls."""
+    key = call.kind, call.legs, call.sign, call.matrix, len(call.sources), general, tuple(ports), tuple(twiddle)
     if (unit := _units.get(key)) is None:
-        source = render("fft/quick_call", definition=definition(step, general, ports, twiddle))
-        unit = _units[key] = Unit(source + "\n", ("step",))
+        source = render("fft/quick_call", definition=definition(call, general, ports, twiddle))
+        unit = _units[key] = Unit(source + "\n", ("codelet_loops",))
     return unit
 
 
 @lru_cache
-def _walker(name: str) -> str:
+def _interpreter(name: str) -> str:
     return render("fft/quick", name=name, state=_STATE, open=OPEN, call=CALL, end=END)
 
 
-class _Writer:
+class _Assembler:
     def __init__(self, stage: Dft) -> None:
         self.precision, self.itemsize = stage.transform.precision, stage.transform.itemsize
         self.lanes = stage.machine.vector_bytes // self.itemsize
@@ -75,7 +80,7 @@ class _Writer:
         self.words: list[int] = []
         self.callees: dict[int, Unit] = {}
 
-    def _sum(self, value: _Sum, loops: Sequence[str]) -> list[int]:
+    def _sum(self, value: _Address, loops: Sequence[str]) -> list[int]:
         words = [_BASES.index(value.base), value.constant, 0]
         for name, term in value.terms.items():
             if name in loops:
@@ -83,18 +88,18 @@ class _Writer:
                 words += loops.index(name), *term
         return words
 
-    def _bound(self, loop: Loop | None, loops: Mapping[str, int]) -> _Sum:
-        return _linear(None, loop.limit, 1, loops) if loop and loop.limit else _Sum(None, 2**62, {})
+    def _bound(self, loop: Loop | None, loops: Mapping[str, int]) -> _Address:
+        return _linear(None, loop.limit, 1, loops) if loop and loop.limit else _Address(None, 2**62, {})
 
-    def _port(self, view: View, step: Step, tables: tuple[Table, ...]) -> tuple[Port, list[int]]:
+    def _port(self, view: View, call: CodeletCall, tables: tuple[Table, ...]) -> tuple[Port, list[int]]:
         """The kind of port, of which there are few, and the numbers that it leaves to the record."""
         size, leg, lane = self.itemsize, view.index.stride(LEG), view.index.stride(LANE)
         unit = 2 if view.imag == 1 else 1
-        dense = view.planar or (step.lanes == self.lanes and abs(lane) == unit and not view.grouped)
+        dense = view.planar or (call.lanes == self.lanes and abs(lane) == unit and not view.grouped)
         adjacent = view.grouped or (not dense and leg == unit)
         apart = not (view.planar or view.grouped or view.imag in (1, None))
         port = Port(
-            leg=0 if (view.live or step.legs) == 1 else unit if adjacent else None,
+            leg=0 if (view.live or call.legs) == 1 else unit if adjacent else None,
             lane=0 if view.planar else lane if dense else None,
             imag=1 if apart else view.imag,
             apart=apart,
@@ -105,7 +110,7 @@ class _Writer:
             live=view.live,
             imaginary=view.imaginary,
         )
-        numbers = [leg * size] * (port.leg is None) + [lane * size, step.lanes - 1] * (port.lane is None)
+        numbers = [leg * size] * (port.leg is None) + [lane * size, call.lanes - 1] * (port.lane is None)
         numbers += [(view.imag or 0) * size] * apart
         if port.scale is None:
             numbers.append(
@@ -113,31 +118,31 @@ class _Writer:
             )
         return port, numbers
 
-    def _call(self, step: Step, chain: Sequence[Loop], around: Mapping[str, int]) -> None:
-        """A step, and the loops that hold nothing else."""
+    def _call(self, call: CodeletCall, chain: Sequence[Loop], around: Mapping[str, int]) -> None:
+        """A call, and the loops that hold nothing else."""
         loops = {**around, **{loop.variable: loop.extent for loop in chain}}
-        lines, innermost = [min(line, step.lanes - 1) for line in self._order], chain[-1].variable if chain else ""
-        operands: list[tuple[_Sum, list[int]]] = []
+        lines, innermost = [min(line, call.lanes - 1) for line in self._order], chain[-1].variable if chain else ""
+        operands: list[tuple[_Address, list[int]]] = []
 
         def tabulated(factors: tuple[Factor, ...]) -> list[Tabulated]:
-            found = [self.tables.of(factor, step, loops, lines, innermost) for factor in factors]
+            found = [self.tables.of(factor, call, loops, lines, innermost) for factor in factors]
             return sorted(found, key=lambda each: each.table) if len(found) > 1 else found
 
         def note(tables: list[Tabulated]) -> None:
             for _, offset, axes in tables:
                 terms = {name: (period * (period < loops[name]), stride) for name, (period, stride) in axes.items()}
-                operands.append((_Sum("tables", offset, terms), []))
+                operands.append((_Address("tables", offset, terms), []))
 
         ports = []
-        for view in step.sources + step.targets:
+        for view in call.sources + call.targets:
             tables = tabulated(view.factors)
-            port, numbers = self._port(view, step, tuple(each.table for each in tables))
+            port, numbers = self._port(view, call, tuple(each.table for each in tables))
             ports.append(port)
             operands.append((_linear(view.buffer, view.index, self.itemsize, loops), numbers))
             note(tables)
-        note(twiddle := tabulated(step.twiddle))
+        note(twiddle := tabulated(call.twiddle))
         general = f'"{self.precision}", lanes={self.lanes}, quick=True'
-        unit = _unit(step, general, ports, [each.table for each in twiddle])
+        unit = _unit(call, general, ports, [each.table for each in twiddle])
 
         # The kernel's own loops have no periods, and only its last has a bound, which depends on none of the others.
         outside = {name for address, _ in operands for name, (period, _) in address.terms.items() if period}
@@ -175,7 +180,7 @@ class _Writer:
             while isinstance(last, Loop) and len(last.body) == 1:
                 chain += [last] * (last.extent > 1)
                 last = last.body[0]
-            if isinstance(last, Step):
+            if isinstance(last, CodeletCall):
                 self._call(last, chain, around)
                 continue
             assert isinstance(node, Loop)
@@ -189,14 +194,14 @@ class _Writer:
 
 def emit(stage: Dft, name: str) -> Kernels:
     """A section starts with the way back to the stage's tables, and the loops whose counters its work item gives."""
-    writer, program, firsts = _Writer(stage), stage.program, []
-    parts = shared_out(program.body, stage.machine.threads)
+    assembler, program, firsts = _Assembler(stage), stage.program, []
+    parts = sections_of(program.body, stage.machine.threads)
     for loops, body in parts:
-        firsts.append(len(writer.words))
-        writer.words += [0, len(loops), *loops.values()]
-        writer.write(body, loops)
-        writer.words.append(END)
-    tables, words = writer.tables.tables, np.array(writer.words, np.int64)
+        firsts.append(len(assembler.words))
+        assembler.words += [0, len(loops), *loops.values()]
+        assembler.write(body, loops)
+        assembler.words.append(END)
+    tables, words = assembler.tables.tables, np.array(assembler.words, np.int64)
     start = tables.add(words)
     words[firsts] = start + 8 * np.array(firsts)
     sections = (
@@ -207,6 +212,8 @@ def emit(stage: Dft, name: str) -> Kernels:
         "from latticewave.codegen.driver.atomics import call_body",
         "from latticewave.codegen.intrinsics import pointer",
     )
-    private = aligned(8 * _STATE["end"]) + program.private * writer.itemsize
-    callees = {start + 8 * at: unit for at, unit in writer.callees.items()}
-    return Kernels(_walker(name), tuple(sections), imports, tables, private, program.shared * writer.itemsize, callees)
+    private = aligned(8 * _STATE["end"]) + program.private * assembler.itemsize
+    callees = {start + 8 * at: unit for at, unit in assembler.callees.items()}
+    return Kernels(
+        _interpreter(name), tuple(sections), imports, tables, private, program.shared * assembler.itemsize, callees
+    )

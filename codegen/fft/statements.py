@@ -1,5 +1,8 @@
-"""Loops and calls whose arguments are sums. A part of a sum that several calls share is named in the outermost loop
-that can compute it, which keeps the source short and quick to compile."""
+"""Python loops and calls whose arguments are sums, and the hoisting of what those have in common.
+
+A part of a sum that several calls share is named in the outermost loop that can compute it, which keeps the source
+short and quick to compile: `f(target + 512*i + 64*j)` and `g(target + 512*i)` both use `target_a = target + 512*i`.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping

@@ -11,7 +11,7 @@ from latticewave.codegen.fft.ports import Table
 from latticewave.codegen.module import Tables
 from latticewave.planner.fft.factors import PIECE, Factor
 from latticewave.planner.fft.indices import LANE, LEG, Power
-from latticewave.planner.fft.nests import Step
+from latticewave.planner.fft.nests import CodeletCall
 
 
 class Tabulated(NamedTuple):
@@ -24,10 +24,10 @@ class Tabulated(NamedTuple):
 def _pieces(axes: Sequence[range], most: int) -> Iterator[tuple[range, ...]]:
     """Cut a C-ordered array into consecutive blocks of at most so many entries, each given by a range on every axis."""
     first, *others = axes
-    step = most // math.prod(map(len, others))
-    for start in range(0, len(first), step or 1):
-        for rest in [tuple(others)] if step else _pieces(others, most):
-            yield first[start : start + (step or 1)], *rest
+    rows = most // math.prod(map(len, others))
+    for start in range(0, len(first), rows or 1):
+        for rest in [tuple(others)] if rows else _pieces(others, most):
+            yield first[start : start + (rows or 1)], *rest
 
 
 class FactorTables:
@@ -45,14 +45,14 @@ class FactorTables:
         return self._stored[key]
 
     def of(
-        self, factor: Factor, step: Step, loops: Mapping[str, int], lines: Sequence[int], whole: str = ""
+        self, factor: Factor, call: CodeletCall, loops: Mapping[str, int], lines: Sequence[int], whole: str = ""
     ) -> Tabulated:
         """`lines` is the line that each lane holds. Along the loop `whole`, values that repeat are stored again."""
-        extents = factor.extents({**loops, LEG: step.legs, LANE: step.lanes})
+        extents = factor.extents({**loops, LEG: call.legs, LANE: call.lanes})
         per_leg, vector = extents.pop(LEG, 1) > 1, extents.pop(LANE, 1) > 1
         extents |= {whole: loops[whole]} if whole in extents else {}
         first, lanes = int(per_leg and factor.spares_first_leg()), lines if vector else [0]
-        axes = {name: range(n) for name, n in extents.items()} | {LEG: range(first, step.legs if per_leg else 1)}
+        axes = {name: range(n) for name, n in extents.items()} | {LEG: range(first, call.legs if per_leg else 1)}
         shape, size = (*map(len, axes.values()), len(lanes)), 2 * np.dtype(self._precision).itemsize
 
         def build() -> Iterator[NDArray[Any]]:

@@ -17,17 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.fft.dft import spectrum_shape
+from latticewave.planner.fft.descriptor import halved_axis, spectrum_shape
 from latticewave.planner.lattices import integers, orders
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.orders import GridOrder
 
 RUN_WIDTH = 256
 """About this many frequencies make a run: few enough that a table per column stays in the first cache."""
-
-
-def _last_long_axis(shape: tuple[int, ...]) -> int:
-    return max((k for k, n in enumerate(shape) if n > 1), default=0)
 
 
 class Storage(NamedTuple):
@@ -64,7 +60,7 @@ class Aliases:
     @cached_property
     def axis(self) -> int:
         """The axis along which rows lie."""
-        return _last_long_axis(self.fine.shape)
+        return halved_axis(self.fine.shape)
 
     @cached_property
     def offsets(self) -> list[tuple[int, ...]]:
@@ -178,7 +174,7 @@ class Aliases:
 
     def coarse_positions(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Where the first frequency of each run lies, and a sign: −1 if the spectrum holds only its negative."""
-        rows, halved = self._rows(), _last_long_axis(self.coarse.shape)
+        rows, halved = self._rows(), halved_axis(self.coarse.shape)
         sign = np.where(self.folded & (2 * rows[halved] > self.coarse.shape[halved]), -1, 1)
         index = self.coarse.frequency_index([sign * h for h in rows])
         return orders.flat(index, spectrum_shape(self.coarse.shape, self.real)) + self.first_columns(), sign

@@ -1,7 +1,12 @@
-"""A complex DFT along several axes, as passes: the first reads the source and the others work in place.
+"""A complex DFT along several axes, as passes over memory: the first reads the source and the others work in place.
 
-A long axis is split into digits n = n₁·n₂·…, one pass each. Digit t has the weight n/(n₁…n_t) in the input index and
-n₁…n_{t−1} in the output index. The first pass moves the digits of all axes at once, so no other pass reorders.
+A long axis is split into *digits* n = n₁·n₂·…, one pass each (Cooley–Tukey). For 4096 = 64·64, with the digits a and b:
+
+    pass 1, along a, for each b:   reads  source[64·a + b]   writes target[a + 64·b]
+    pass 2, along b, for each a:   reads  target[a + 64·b]   writes target[a + 64·b], which is frequency a + 64·b
+
+Digit t has the weight n/(n₁…n_t) in the input index and n₁…n_{t−1} in the output index. The first pass moves the digits
+of all axes at once, so no other pass reorders.
 """
 
 import math
@@ -10,13 +15,14 @@ from dataclasses import dataclass, replace
 
 from latticewave.planner.fft import radices
 from latticewave.planner.fft.context import Context
+from latticewave.planner.fft.driver import AlongLine
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import Index, weighted
 from latticewave.planner.fft.lanes import elementwise
-from latticewave.planner.fft.nests import Step, Task, View
+from latticewave.planner.fft.nests import CodeletCall, Task, View
 from latticewave.planner.fft.passes import Line, one_pass
-from latticewave.planner.fft.planar import hand_over
-from latticewave.planner.fft.primes import AlongLine
+from latticewave.planner.fft.planar import planar_between
+from latticewave.planner.fft.primes import by_convolution
 from latticewave.planner.lattices.integers import prime_factors
 
 LONGEST_ROW = 4096
@@ -29,8 +35,8 @@ class Axis:
 
     name: str
     digits: Mapping[str, int]
-    solo: bool = False
-    """Whether each line is a convolution on its own, vectorised along the line."""
+    undivided: bool = False
+    """Whether its length has a large prime factor, and each whole line is one convolution that fills the lanes."""
     before: tuple[Factor, ...] = ()
     after: tuple[Factor, ...] = ()
 
@@ -84,7 +90,7 @@ def split(context: Context, name: str, n: int, row: int, lines: int) -> Axis:
     settings, lanes = context.settings, context.lanes
     largest = prime_factors(n)[-1] if n > 1 else 1
     if largest > radices.LARGEST_PRIME and (settings.prime >= 2 or lines * n == largest):
-        return Axis(name, {name: n}, solo=True)
+        return Axis(name, {name: n}, undivided=True)
     if row > 1 and is_short(context, row) and n > 512:
         lead = max(8, (settings.lead or 64) // row)
         sizes = radices.row_digits(n, lead, settings.row, settings.radix, lanes, row)
@@ -121,10 +127,10 @@ def passes(
 ) -> list[Task]:
     """The DFT along the axes, in their order. The views are indexed by `loops`, which include the axes' digits.
 
-    Between passes the data lie in `middle`, which is the target unless it is given.
+    Between passes the data lie in `middle`, which is the target unless it is given. `around` are loops further out.
     """
     around, middle, quick = around or {}, middle or target.plain(), context.settings.quick
-    groups = [([line], axis.solo) for axis in axes for line in axis.lines(sign)]
+    groups = [([line], axis.undivided) for axis in axes for line in axis.lines(sign)]
     # A short axis at either end goes along with its neighbour's pass, if that leaves enough lines for the lanes.
     for at, axis in ((0, axes[0]), (len(groups), axes[-1])) if len(axes) > 1 and not quick else ():
         at = min(at, len(groups) - 2)
@@ -138,20 +144,20 @@ def passes(
         if (cramped or far) and points >= joint * context.lanes and len(both) == 2:
             groups[at : at + 2] = [(both, False)]
     if not groups:
-        return elementwise(context, loops, Step("copy", (source,), (target,), 0), around)
+        return elementwise(context, loops, CodeletCall("copy", (source,), (target,), 0), around)
     tasks = []
-    for i, (lines, solo) in enumerate(groups):
+    for i, (lines, undivided) in enumerate(groups):
         read, write = middle if i else source, target if i == len(groups) - 1 else middle
         others = {name: n for name, n in loops.items() if all(name != line.name for line in lines)}
-        if solo:
+        if undivided:
             line = lines[0]
             views = read.times(*line.before), write.times(*line.after)
-            body = AlongLine(context, {**around, **others}).solve(line.name, line.n, *views, sign)
+            body = by_convolution(AlongLine(context, {**around, **others}), line.name, line.n, *views, sign)
             tasks.append(Task(others, body))
         else:
             tasks.append(one_pass(context, lines, others, read, write, around))
             if i and not quick:
-                tasks[-2:] = hand_over(tasks[-2], tasks[-1], middle.buffer, context.lanes)
+                tasks[-2:] = planar_between(tasks[-2], tasks[-1], middle.buffer, context.lanes)
     return tasks
 
 

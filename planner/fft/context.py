@@ -1,11 +1,11 @@
-"""The state that solvers share while they build one program: names, scratch and the outline."""
+"""The state of one program while it is built: fresh names, the scratch in use, and the outline for `explain()`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from latticewave.planner.fft.indices import Index
-from latticewave.planner.fft.nests import PRIVATE, SHARED, View
+from latticewave.planner.fft.nests import PRIVATE, SHARED, Program, Task, View, fuse
 from latticewave.planner.fft.settings import Settings
 from latticewave.planner.schedule import Machine
 
@@ -46,6 +46,9 @@ class Context:
         """Scratch for an ordinary complex array whose last axis is contiguous."""
         index, reals = dense(extents, 2)
         return View(buffer, index + self.reserve(buffer, reals))
+
+    def program(self, tasks: Sequence[Task]) -> Program:
+        return Program(fuse(tasks, self.machine.threads), self.peak[PRIVATE], self.peak[SHARED], tuple(self.outline))
 
     def note(self, line: str) -> None:
         self.outline.append("  " * self._depth + line)

@@ -1,4 +1,7 @@
-"""The DFT stage: X[h] = scale·Σ_y x[y]·exp(∓2πi h·y) on a lattice in grid order, complex or real."""
+"""The DFT stage: X[h] = scale·Σ_y x[y]·exp(∓2πi h·y) on a lattice in grid order, complex or real.
+
+This is the door to the package. From here `search.py` picks settings, and `grids.py` builds the program for them.
+"""
 
 import itertools
 import math
@@ -7,7 +10,8 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from latticewave.planner.fft import nests, search
-from latticewave.planner.fft.settings import KNOBS, Settings, Transform
+from latticewave.planner.fft.descriptor import Descriptor, spectrum_shape
+from latticewave.planner.fft.settings import KNOBS, Settings
 from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.lattice import Lattice, grid
 from latticewave.planner.lattices.orders import GridOrder
@@ -15,21 +19,15 @@ from latticewave.planner.placement import Placement
 from latticewave.planner.problem import QUICK, Choices
 from latticewave.planner.schedule import Machine, Space, Stage
 
-__all__ = ["KNOBS", "Dft", "dft", "spectrum_shape"]
-
-
-def spectrum_shape(shape: tuple[int, ...], real: bool) -> tuple[int, ...]:
-    """A real FFT keeps indices 0…n//2 of the last axis that is longer than 1."""
-    last = max((k for k, n in enumerate(shape) if n > 1), default=0)
-    return tuple(n // 2 + 1 if real and k == last else n for k, n in enumerate(shape))
+__all__ = ["KNOBS", "Dft", "dft"]
 
 
 @dataclass(frozen=True)
 class Dft(Stage):
-    """A `Transform`, and the settings that its solvers must use; they choose the others by cost."""
+    """A transform, and the settings that are `fixed` for it. The cost model chooses the others."""
 
     kind: ClassVar[str] = "dft"
-    transform: Transform
+    transform: Descriptor
     machine: Machine
     fixed: tuple[tuple[str, int], ...] = ()
 
@@ -115,7 +113,7 @@ def dft(
         for order in (samples_order, spectrum_order)
     )
     precision = "float32" if dtype in ("float32", "complex64") else "float64"
-    transform = Transform(on, precision, real=dtype == precision, scale=scale, others=others)
+    transform = Descriptor(on, precision, real=dtype == precision, scale=scale, others=others)
     if not samples == spectrum == transform.order(spectrum=False):
         transform = replace(transform, orders=(samples, spectrum))
     return Dft(transform, machine, tuple((name, choices[name]) for name in (*KNOBS, *QUICK) if name in choices))

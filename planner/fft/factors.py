@@ -1,4 +1,8 @@
-"""The complex constants by which a step multiplies its data. Each becomes a table over the loops it depends on."""
+"""The complex constants by which a codelet multiplies its data: twiddles, the shifts of a lattice, and chirps.
+
+A factor is a formula in some indices. The emitter makes it a table over the loops on which those depend. Where that
+would be too large it is split, as w^(j·(a + 64·b)) = w^(j·a)·w^(64·j·b), at the price of a second product.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -121,8 +125,11 @@ class Chirp(Factor):
 
 
 @dataclass(frozen=True)
-class Response(Factor):
-    """The spectrum, over its length, of the convolution behind a DFT of length n: Rader's if the length is n − 1."""
+class PrimeSpectrum(Factor):
+    """The spectrum of the kernel that turns a DFT of length n into a convolution of this length, divided by the length.
+
+    The kernel is Rader's if the length is n − 1, and otherwise Bluestein's.
+    """
 
     n: int
     length: int
@@ -153,7 +160,7 @@ class Response(Factor):
 
 
 def _spectrum_in_place(taps: Complexes) -> Complexes:
-    """Overwrite the taps with their DFT, as a matrix that is read column by column (the four-step FFT).
+    """Overwrite the taps with their DFT, as a matrix that is read column by column (the four-call FFT).
 
     One call of NumPy's FFT would take three times the memory of the taps.
     """

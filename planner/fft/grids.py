@@ -1,28 +1,26 @@
-"""The DFT of a whole grid, complex or real, as one program.
+"""The DFT of a whole grid, complex or real, as one program: the order of its axes, and where the data lie between them.
 
-Forward, each axis is transformed from the last to the first and then multiplied by exp(−2πi·h·o), where o is the
-first coordinate of the line. Backward, the axes go from the first to the last and the factor comes before.
+On a sheared lattice the lines of an axis start at different coordinates o. These are the rows of a hexagonal grid:
+
+    x   x   x   x        o = 0
+      x   x   x   x      o = 1/8, so the DFT of this row is multiplied by the *shift* exp(−2πi·h/8)
+
+Forward, the axes go from the last to the first, each followed by its shift exp(−2πi·h·o). Backward, they go from the
+first to the last and the shift comes before. A box has no shifts, so its axes may go in any order.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 from latticewave.planner.fft import real
-from latticewave.planner.fft.axes import (
-    Axis,
-    as_input,
-    as_output,
-    digit_loops,
-    fits_in_cache,
-    passes,
-    split,
-)
+from latticewave.planner.fft.axes import Axis, as_input, as_output, digit_loops, fits_in_cache, passes, split
 from latticewave.planner.fft.context import Context, dense
+from latticewave.planner.fft.descriptor import Descriptor
 from latticewave.planner.fft.factors import Factor, Shift
 from latticewave.planner.fft.indices import Index, variable, weighted
-from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Program, Task, View, fuse
+from latticewave.planner.fft.nests import SHARED, SOURCE, TARGET, Program, Task, View
 from latticewave.planner.fft.panels import through_scratch
-from latticewave.planner.fft.settings import Settings, Transform
+from latticewave.planner.fft.settings import Settings
 from latticewave.planner.schedule import Machine
 
 _IN_PLACE_SHARE = 12  # panels take this part of the data, which leaves room for the blocks within an eighth
@@ -30,9 +28,13 @@ _PAGE_BYTES, _PADDING_LINES = 4096, 4
 
 
 class _Grid:
-    """The axes longer than 1: `outer` ones, already split, the last, and the other axes, which are the `batch`."""
+    """The loops of a transform. Axis k is counted by the variable i<k>, or by its digits; axes of length 1 have none.
 
-    def __init__(self, context: Context, transform: Transform) -> None:
+    The `last` axis, of length `n`, is that of the rows, which a real transform halves. The `outer` axes are the grid's
+    others, and the `batch` those that are not transformed. `rows` are the loops that reach every row.
+    """
+
+    def __init__(self, context: Context, transform: Descriptor) -> None:
         self.context, self.transform, shape = context, transform, transform.grid.shape
         self.sign = 1 if transform.backward else -1
         numbers = [k for k, n in enumerate(shape) if n > 1] or [0]
@@ -81,7 +83,7 @@ class _Grid:
         return View(buffer, dense(self.extents(length, spectrum), unit)[0], 1 if unit == 2 else None)
 
     def view(self, buffer: str, length: int, unit: int = 2) -> View:
-        """The same, with the outer digits in their place."""
+        """The caller's array, indexed by the digits of the outer axes."""
         return (as_input if buffer == SOURCE else as_output)(self.array(buffer, length, unit), self.outer)
 
     def scratch(self, length: int) -> View:
@@ -161,9 +163,8 @@ def _real(grid: _Grid) -> list[Task]:
     return tasks + rows.solve(samples, spectrum.times(*shift), edge.times(*shift))
 
 
-def build(transform: Transform, machine: Machine, settings: Settings) -> Program:
+def build(transform: Descriptor, machine: Machine, settings: Settings) -> Program:
     context = Context(machine, settings, transform.itemsize)
     grid = _Grid(context, transform)
     solver = _real if transform.real else _in_place if transform.in_place else _complex
-    body = fuse(solver(grid), machine.threads)
-    return Program(body, context.peak[PRIVATE], context.peak[SHARED], tuple(context.outline))
+    return context.program(solver(grid))

@@ -1,4 +1,8 @@
-"""Index expressions: sums of loop variables, of their digits, and of table look-ups, with integer weights."""
+"""Index expressions: sums of loop variables, of their digits, and of table look-ups, with integer weights.
+
+`variable("i") * 64 + digit(variable("b"), 8, 4) + 2` stands for 64·i + b // 8 % 4 + 2. Addresses and the exponents of
+twiddles are such sums, so that splitting a loop is a substitution in them.
+"""
 
 import math
 from collections.abc import Mapping
@@ -92,7 +96,7 @@ class Index:
         return Index(tuple([term for term in weights.items() if term[1]]), constant)
 
     def merge(self, low: str, high: str, extent: int) -> "Index":
-        """The same value when `low` counts both loops, as low + extent·high."""
+        """This index after two loops have become one: the new `low` counts low + extent·high."""
         if all(isinstance(atom, str) for atom, _ in self.terms) and self.stride(high) == extent * self.stride(low):
             return self.substitute({high: Index()})
         return self.substitute({low: digit(variable(low), 1, extent), high: digit(variable(low), extent, 0)})
@@ -112,7 +116,7 @@ class Index:
         return total
 
     def period(self, name: str, modulus: int) -> int:
-        """A step of the variable that leaves the value unchanged modulo `modulus`."""
+        """An increment of the variable that leaves the value unchanged modulo `modulus`."""
         period = 1
         for atom, weight in self.terms:
             cycle = modulus // math.gcd(modulus, weight)

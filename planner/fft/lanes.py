@@ -1,4 +1,10 @@
-"""Choose the loop whose iterations fill the vector lanes, and cut it into blocks of vectors and a remainder."""
+"""Choose the loop whose iterations fill the vector lanes, and cut it into blocks of vectors and a remainder.
+
+With 8 lanes and 2 vectors to a block, a loop over 35 lines becomes
+
+    for b in range(2):  line = 16·b + 8·v + LANE, for v in range(2)       two blocks, with the same code
+    once:               line = 32 + LANE, in 3 lanes                      the remainder, with code of its own
+"""
 
 import itertools
 import math
@@ -9,7 +15,7 @@ from latticewave.planner.fft import factors
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
-from latticewave.planner.fft.nests import ONCE, PRIVATE, Body, Loop, Run, Step, Task, View, fuse, nest
+from latticewave.planner.fft.nests import ONCE, PRIVATE, Body, CodeletCall, Loop, Task, View, fuse, nest
 from latticewave.planner.fft.radices import idle_lanes
 
 VECTOR = "v"
@@ -17,7 +23,7 @@ VECTOR = "v"
 
 @dataclass(frozen=True)
 class Block:
-    """`vectors` vectors of `lanes` lines, which go through all the steps of a pass together."""
+    """`vectors` vectors of `lanes` lines, which go through all the calls of a pass together."""
 
     context: Context
     lanes: int
@@ -26,9 +32,11 @@ class Block:
     """The loops outside the block."""
     limit: Index | None = None
     share: float = 1.0
+    """Those of the `Loop` over its vectors, since the last block may have fewer."""
 
     @property
     def width(self) -> int:
+        """The reals that one vector takes in scratch."""
         return self.context.lanes if self.context.settings.quick else 1 << (self.lanes - 1).bit_length()
 
     def inside(self, loops: Mapping[str, int]) -> "Block":
@@ -37,7 +45,7 @@ class Block:
     def scratch(
         self, extents: Mapping[str, int], padded: bool = False, buffer: str = PRIVATE, real: bool = False
     ) -> View:
-        """An array of blocks. Padding keeps the legs of a butterfly out of each other's cache sets."""
+        """Planar scratch of these extents for each line. Padding keeps a butterfly's legs in different cache sets."""
         vector, context = self.width if real else 2 * self.width, self.context
         stride = vector * self.vectors
         weights = {LANE: 1} | ({VECTOR: vector} if self.vectors > 1 else {})
@@ -48,9 +56,9 @@ class Block:
         index = weighted(weights) + context.reserve(buffer, stride)
         return View(buffer, index, None if real else self.width, planar=True)
 
-    def task(self, loops: Mapping[str, int], step: Step) -> Task:
-        """The step on every vector of the block, with each oversized table split in two."""
-        extents = {**self.around, **loops, VECTOR: self.vectors, LEG: step.legs, LANE: self.lanes}
+    def task(self, loops: Mapping[str, int], call: CodeletCall) -> Task:
+        """The call on every vector of the block, with each oversized table split in two."""
+        extents = {**self.around, **loops, VECTOR: self.vectors, LEG: call.legs, LANE: self.lanes}
         most = self.context.machine.l2 // (4 * self.context.itemsize)
 
         def small(given: tuple[Factor, ...]) -> tuple[Factor, ...]:
@@ -59,15 +67,16 @@ class Block:
         def views(given: tuple[View, ...]) -> tuple[View, ...]:
             return tuple(replace(view, factors=small(view.factors)) if view.factors else view for view in given)
 
-        given = [*step.twiddle, *(factor for view in step.sources + step.targets for factor in view.factors)]
+        call = replace(call, lanes=self.lanes)
+        given = [*call.twiddle, *(factor for view in call.sources + call.targets for factor in view.factors)]
         if any(factors.entries(factor, extents) > most for factor in given):
-            step = replace(step, sources=views(step.sources), targets=views(step.targets), twiddle=small(step.twiddle))
-        body: Body = (step,)
+            call = replace(call, sources=views(call.sources), targets=views(call.targets), twiddle=small(call.twiddle))
+        body: Body = (call,)
         return Task(loops, (Loop(VECTOR, self.vectors, body, self.limit, self.share),) if self.vectors > 1 else body)
 
-    def runs(self, counter: str, runs: Sequence[Run]) -> Body:
-        tasks = (self.task({counter: times}, replace(step, lanes=self.lanes)) for times, step in runs)
-        return tuple(node for task in tasks for node in fuse([task]))
+    def loop(self, loops: Mapping[str, int], call: CodeletCall) -> Body:
+        """The task, with its loops in place."""
+        return fuse([self.task(loops, call)])
 
 
 def is_contiguous(view: View, name: str) -> bool:
@@ -171,14 +180,14 @@ def vectorise(
     return Task(outer, body, reads, writes)
 
 
-def elementwise(context: Context, loops: Mapping[str, int], step: Step, around: Mapping[str, int]) -> list[Task]:
-    """One step for every value of the loops, vectorised along the best of them. Its `lanes` are filled in here."""
+def elementwise(context: Context, loops: Mapping[str, int], call: CodeletCall, around: Mapping[str, int]) -> list[Task]:
+    """One call for every value of the loops, vectorised along the best of them. Its `lanes` are filled in here."""
     if min(loops.values(), default=1) < 1:
         return []
 
     def build(block: Block, rewrite: Callable[[Index], Index]) -> Body:
-        sources, targets = (tuple(view.map(rewrite) for view in views) for views in (step.sources, step.targets))
-        twiddle = tuple(factor.map(rewrite) for factor in step.twiddle)
-        return block.task({}, replace(step, sources=sources, targets=targets, twiddle=twiddle, lanes=block.lanes)).body
+        sources, targets = (tuple(view.map(rewrite) for view in views) for views in (call.sources, call.targets))
+        twiddle = tuple(factor.map(rewrite) for factor in call.twiddle)
+        return block.loop({}, replace(call, sources=sources, targets=targets, twiddle=twiddle))
 
-    return [vectorise(context, loops, step.sources + step.targets, build, 128, around)]
+    return [vectorise(context, loops, call.sources + call.targets, build, 128, around)]

@@ -1,7 +1,14 @@
-"""An FFT as data: nests of loops around steps, each of which loads vectors, combines them and stores them.
+"""An FFT as data: a program of loops around codelet calls, each of which loads vectors, combines them and stores them.
+
+A call works on several independent lines at once, one in each *lane* of its vectors. The *legs* are its inputs or
+outputs on one line. A `View` says where they lie, as an index in the variables LEG, LANE and those of the loops. This
+is the DFT of the 16 complex columns of a 4 × 16 array, 8 columns at a time:
+
+    view = 32·LEG + 2·LANE + 16·b                          in reals, so a complex number takes 2
+    Loop("b", 2, (CodeletCall("dft", (View(SOURCE, view),), (View(TARGET, view),), lanes=8, legs=4),))
 
 The iterations of every loop are independent. The nodes of a body run in order. Those of the outermost body may run on
-different threads, so they pass nothing on in private scratch.
+different threads, so they pass nothing on in PRIVATE scratch, of which each thread has its own, but only in SHARED.
 """
 
 import math
@@ -15,7 +22,7 @@ from latticewave.planner.fft.radices import arithmetic
 
 SOURCE, TARGET, SHARED, PRIVATE = "source", "target", "shared", "private"
 ONCE = {"once": 1}
-"""A loop that keeps steps which share private scratch in one node."""
+"""A loop that keeps calls which share private scratch in one node."""
 _ITEMS_PER_THREAD = 32
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -34,11 +41,12 @@ class View:
     factors: tuple[Factor, ...] = ()
     scale: float = 1.0
     grouped: bool = False
-    """Whether each `imag` consecutive legs are stored as the lanes of one planar vector."""
+    """Whether each `imag` consecutive legs are stored as the lanes of one planar vector, which transposes them."""
     live: int = 0
     """If not 0, only this many legs exist. Later ones read as 0 and are not stored."""
     imaginary: bool = False
-    """Whether these reals are the imaginary parts that the step's view before lacks. That view's factors apply."""
+    """Whether it completes the view before it in the call: that holds the real parts of an operand and all its factors,
+    and this one the imaginary parts. So a DCT stores the two parts of one number at k and at n − k."""
 
     def map(self, change: Callable[[Index], Index]) -> "View":
         factors = self.factors and tuple(factor.map(change) for factor in self.factors)
@@ -68,15 +76,18 @@ class Prefetch:
 
 
 @dataclass(frozen=True)
-class Step:
+class CodeletCall:
     """One codelet call on `lanes` independent lines. Each view gives or takes `legs` numbers per line.
 
-    By kind: "dft" is a DFT of the legs; "copy" moves them; "mix" applies a real matrix to (re, im, re, im, …)
-    of the live legs of one view after another;
-    "untangle" takes (a, b) to (s + d, conj(s − d)) with s = a + conj(b) and d = twiddle·(a − conj(b));
-    "part" is a DFT of the legs a₀ + conj(b₀), (a₀ − conj(b₀))/i, a₁ + conj(b₁), … times the twiddle, and gives the
-    first target the first half of it, and the second the conjugates of the rest from its end;
-    "convolve" is a DFT, a product with the twiddle and a DFT back, and gives a second target the first DFT.
+    dft           the DFT of the legs, with this `sign` in its exponent
+    copy          the legs as they are
+    mix           the real `matrix` times (re, im, re, im, …) of the live legs of one source after another
+    convolve      a DFT, a product with the `twiddle`, and a DFT back; a second target gets the first DFT
+    untangle      from (a, b) to (s + d, conj(s − d)), with s = a + conj(b) and d = twiddle·(a − conj(b))
+    untangle_dft  the DFT of the twiddle times a₀ + conj(b₀), (a₀ − conj(b₀))/i, a₁ + conj(b₁), …; the first target gets
+                  its first half, and the second the conjugates of the rest, from the end
+
+    `lanes` is 0 until the call is placed in a block, and `ahead` is what it prefetches.
     """
 
     kind: str
@@ -89,12 +100,12 @@ class Step:
     matrix: Matrix = ()
     ahead: tuple[Prefetch, ...] = ()
 
-    def backwards(self) -> "Step":
+    def backwards(self) -> "CodeletCall":
         """From the targets to the sources, with the matrix transposed and every factor as it is."""
         return replace(self, sources=self.targets, targets=self.sources, matrix=tuple(zip(*self.matrix, strict=True)))
 
-    def transposed(self) -> "Step":
-        """The adjoint of a step that copies, mixes or untangles."""
+    def transposed(self) -> "CodeletCall":
+        """The adjoint of a call that copies, mixes or untangles."""
 
         def conjugated(factors: tuple[Factor, ...]) -> tuple[Factor, ...]:
             return tuple(factor.conjugate() for factor in factors)
@@ -110,7 +121,7 @@ class Step:
         own = {
             "dft": arithmetic(self.legs)[1] if self.kind == "dft" else 0,
             "convolve": 2 * arithmetic(self.legs)[1] + 6 * self.legs if self.kind == "convolve" else 0,
-            "part": arithmetic(self.legs)[1] + 8 * self.legs if self.kind == "part" else 0,
+            "untangle_dft": arithmetic(self.legs)[1] + 8 * self.legs if self.kind == "untangle_dft" else 0,
             "untangle": 8 + 6 * len(self.twiddle),
             "mix": sum(max(sum(map(bool, row)) - 1, 0) for row in self.matrix),
         }.get(self.kind, 0)
@@ -119,11 +130,19 @@ class Step:
         return own + 6 * products + sum(2 * self.legs for view in views if view.scale != 1)
 
 
-class Run(NamedTuple):
-    """A step whose lanes are still open, for each value of a counter below `times`."""
+class RepeatedCall(NamedTuple):
+    """A call that is not vectorised yet, for each value of a counter below `times`."""
 
     times: int
-    step: Step
+    call: CodeletCall
+
+
+def copy(times: int, source: View, target: View) -> RepeatedCall:
+    return RepeatedCall(times, CodeletCall("copy", (source,), (target,), 0))
+
+
+def mix(times: int, sources: Sequence[View], targets: Sequence[View], matrix: Matrix) -> RepeatedCall:
+    return RepeatedCall(times, CodeletCall("mix", tuple(sources), tuple(targets), 0, matrix=matrix))
 
 
 @dataclass(frozen=True)
@@ -132,13 +151,13 @@ class Loop:
 
     variable: str
     extent: int
-    body: tuple["Step | Loop", ...]
+    body: tuple["CodeletCall | Loop", ...]
     limit: Index | None = None
     share: float = 1.0
     """The mean of the trip count over the extent."""
 
 
-Body = tuple[Step | Loop, ...]
+Body = tuple[CodeletCall | Loop, ...]
 
 
 @dataclass(frozen=True)
@@ -148,6 +167,7 @@ class Program:
     shared: int
     """Reals of scratch, per thread and for all of them."""
     outline: tuple[str, ...]
+    """The lines that `explain()` shows."""
 
 
 def nest(loops: Mapping[str, int], body: Body) -> Body:
@@ -157,20 +177,20 @@ def nest(loops: Mapping[str, int], body: Body) -> Body:
     return body
 
 
-def steps(body: Body, runs: float = 1) -> Iterator[tuple[Step, float]]:
-    """Each step and how often it runs."""
+def calls(body: Body, times: float = 1) -> Iterator[tuple[CodeletCall, float]]:
+    """Each call and how often it runs."""
     for node in body:
-        if isinstance(node, Step):
-            yield node, runs
+        if isinstance(node, CodeletCall):
+            yield node, times
         else:
-            yield from steps(node.body, runs * node.extent * node.share)
+            yield from calls(node.body, times * node.extent * node.share)
 
 
 def operations(body: Body) -> int:
-    return round(sum(step.operations() * step.lanes * runs for step, runs in steps(body)))
+    return round(sum(call.operations() * call.lanes * times for call, times in calls(body)))
 
 
-def shared_out(body: Body, threads: int) -> list[tuple[dict[str, int], Body]]:
+def sections_of(body: Body, threads: int) -> list[tuple[dict[str, int], Body]]:
     """The sections of a program: the outermost loops, whose iterations become the work items, and what is inside them.
 
     On one thread the whole program is one work item, which saves compiling a function for each section.
@@ -190,7 +210,10 @@ def shared_out(body: Body, threads: int) -> list[tuple[dict[str, int], Body]]:
 
 @dataclass(frozen=True)
 class Task:
-    """A body, and loops around it that are not placed yet. Tasks with a loop in common touch the same data in it."""
+    """A body, and loops around it that are not placed yet, so that `fuse` can still merge them with a neighbour's.
+
+    If two tasks have a loop in common, each iteration of the second needs only the same iteration of the first.
+    """
 
     loops: Mapping[str, int]
     body: Body

@@ -1,6 +1,7 @@
 """Take whole lines through scratch that stays in cache, a panel at a time.
 
-A panel is a single line if that is contiguous, and otherwise some lines that lie side by side.
+A *panel* is a single line if that is contiguous, and otherwise some lines that lie side by side. The columns of a
+4096 × 1000 array might go as 15 panels of 4096 × 64 and one of 4096 × 40, each through all passes of the axis.
 """
 
 from collections.abc import Callable, Mapping
@@ -35,11 +36,11 @@ def in_panels(
     context: Context,
     loops: Loops,
     layout: Index,
-    step: int,
+    stride: int,
     width: int,
     solve: Callable[[Loops, Loops, Mapping[str, Index]], list[Task]],
 ) -> list[Task]:
-    """Panels of at most `width` lines, from the loops whose stride in the layout is below `step`, that of a line.
+    """Panels of at most `width` lines, from the loops whose stride in the layout is below `stride`, that of a line.
 
     `solve` takes the loops around a panel, those inside it, and what a loop that was cut in two has become.
     """
@@ -50,7 +51,7 @@ def in_panels(
 
     around = {name: loops[name] for name in sorted(loops, key=lambda name: -layout.stride(name))}
     inside: dict[str, int] = {}
-    for name in [name for name in reversed(around) if layout.stride(name) < step]:
+    for name in [name for name in reversed(around) if layout.stride(name) < stride]:
         if width == 1:
             break
         extent = around.pop(name)
@@ -86,5 +87,5 @@ def through_scratch(
         views = source.at(values), target.at(values)
         return passes(context, [axis.at(values)], {**inside, **axis.digits}, *views, sign, middle, around)
 
-    step = min(map(target.index.stride, axis.digits))
-    return in_panels(context, loops, target.index, step, panel_width(context, axis.n, room), solve)
+    stride = min(map(target.index.stride, axis.digits))
+    return in_panels(context, loops, target.index, stride, panel_width(context, axis.n, room), solve)

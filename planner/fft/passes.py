@@ -1,20 +1,24 @@
-"""One pass over memory: blocks of lines, one line to a lane, go through radix steps in scratch that stays in cache.
+"""One pass over memory: blocks of lines, one line to a lane, go through butterflies in scratch that stays in cache.
 
-A line is decimated in time. Before the step of radix r, with P the product of all earlier radices of its axis and k
-their output so far, leg j is multiplied by w^(j·k) with w a root of order P·r. Earlier passes count too, so a split
-axis needs no twiddle pass of its own.
+    source ──radix 8──▶ scratch ──twiddles, radix 4──▶ scratch ──twiddles, radix 4──▶ target        a line of 128
+
+A line is decimated in time. Before the butterfly of radix r, with P the product of all earlier radices of its axis and
+k their output so far, leg j is multiplied by w^(j·k) with w a root of order P·r. Earlier passes count too, so an axis
+that takes several needs no twiddle pass. If the lines are contiguous rows, a copy transposes them into scratch first.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from latticewave.planner.fft.context import Context
+from latticewave.planner.fft.driver import AcrossLines
 from latticewave.planner.fft.factors import Factor, Twiddle
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
 from latticewave.planner.fft.lanes import Block, needs_transposing, vectorise
-from latticewave.planner.fft.nests import Body, Step, Task, View, fuse, nest
-from latticewave.planner.fft.primes import InLanes
+from latticewave.planner.fft.nests import Body, CodeletCall, Task, View, fuse, nest
+from latticewave.planner.fft.primes import by_convolution
 from latticewave.planner.fft.radices import is_smooth, line_cost
 
 
@@ -31,6 +35,7 @@ class Line:
     """The frequency that those digits stand for."""
     before: tuple[Factor, ...] = ()
     after: tuple[Factor, ...] = ()
+    """Factors on its samples and on its results."""
 
     def map(self, change: Callable[[Index], Index]) -> "Line":
         before, after = (tuple(factor.map(change) for factor in factors) for factors in (self.before, self.after))
@@ -45,7 +50,7 @@ def _radices(context: Context, n: int) -> tuple[int, ...]:
     return line_cost(n, context.settings.radix)[1]
 
 
-def _radix_steps(block: Block, line: Line, source: View, target: View) -> Body:
+def _butterflies(block: Block, line: Line, source: View, target: View) -> Body:
     radices = _radices(block.context, line.n)
     names = [f"r{i}" for i in range(len(radices))]
     digits = dict(zip(names, radices, strict=True))
@@ -62,10 +67,10 @@ def _radix_steps(block: Block, line: Line, source: View, target: View) -> Body:
                 output = line.output + weighted(dict(zip(names[:i], ahead, strict=False))) * line.done
                 read = read.times(Twiddle((variable(LEG), output), line.sign, line.done * ahead[i + 1]))
             others = {other: digits[other] for other in reversed(names) if other != name}
-            tasks.append(block.task(others, Step("dft", (read,), (write,), block.lanes, radix, line.sign)))
-    if block.context.settings.quick:  # long runs of one step repay its call
+            tasks.append(block.task(others, CodeletCall("dft", (read,), (write,), 0, radix, line.sign)))
+    if block.context.settings.quick:  # long loops around one codelet repay the call of its kernel
         return tuple(node for task in tasks for node in fuse([task]))
-    # Depth first: the steps before the last run on one sub-transform at a time.
+    # Depth first: the calls before the last run on one sub-transform at a time.
     return fuse(tasks[:-1]) + fuse(tasks[-1:])
 
 
@@ -73,8 +78,8 @@ def in_block(block: Block, line: Line, source: View, target: View) -> Body:
     """The DFT of each line of a block. The source may be the target."""
     source, target = source.times(*line.before), target.times(*line.after)
     if is_smooth(line.n):
-        return _radix_steps(block, line, source, target)
-    return InLanes(block).solve(line.name, line.n, source.times(*line.twiddle()), target, line.sign)
+        return _butterflies(block, line, source, target)
+    return by_convolution(AcrossLines(block), line.name, line.n, source.times(*line.twiddle()), target, line.sign)
 
 
 def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inward: bool) -> tuple[View, Body]:
@@ -90,8 +95,8 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
         return view, ()
     if alone and abs(view.index.stride(LANE)) <= context.cache_line * 4:
         return view, ()
-    stage = block.scratch(extents)
-    near, far, count = stage, view.plain(), extents.pop(inner)
+    buffer = block.scratch(extents)
+    near, far, count = buffer, view.plain(), extents.pop(inner)
     if outer and far.index.stride(outer[-1]) == count * far.index.stride(inner):
         near, far = (each.at({outer[-1]: Index()}) for each in (near, far))
         count *= extents.pop(outer[-1])
@@ -102,34 +107,34 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
             if chunks and size:
                 where = {inner: weighted({inner: legs, LEG: 1}) + start}
                 views = (far.at(where),), (near.at(where),)
-                step = Step("copy", *(views if inward else views[::-1]), block.lanes, size)
-                body += fuse([block.task(extents | {inner: chunks}, step)])
-    return stage.times(*view.factors, scale=view.scale), body
+                call = CodeletCall("copy", *(views if inward else views[::-1]), 0, size)
+                body += block.loop(extents | {inner: chunks}, call)
+    return buffer.times(*view.factors, scale=view.scale), body
 
 
-def moved(block: Block, line: Line, far: View, near: View, inward: bool) -> Body:
-    """Copy a block between memory and scratch. A contiguous line moves in whole cache lines, and its rest singly."""
-    context, name, stride = block.context, line.name, abs(far.index.stride(line.name))
+def moved(block: Block, name: str, n: int, far: View, near: View, inward: bool) -> Body:
+    """Copy a block's lines of length n from memory (`far`) to scratch (`near`), or back if not `inward`.
+
+    A contiguous line moves in whole cache lines, and its rest singly.
+    """
+    context, stride = block.context, abs(far.index.stride(name))
     legs = max(context.cache_line // stride, context.lanes) if needs_transposing(far, name) else 1
     body: Body = ()
-    for start, count, size in ((0, line.n // legs, legs), (line.n - line.n % legs, line.n % legs, 1)):
+    for start, count, size in ((0, n // legs, legs), (n - n % legs, n % legs, 1)):
         if count:
             where = {name: weighted({name: size, LEG: 1} if size > 1 else {name: 1}) + start}
             views = (far.at(where),), (near.at(where),)
-            body += fuse(
-                [block.task({name: count}, Step("copy", *(views if inward else views[::-1]), block.lanes, size))]
-            )
+            body += block.loop({name: count}, CodeletCall("copy", *(views if inward else views[::-1]), 0, size))
     return body
 
 
 def _in_scratch(block: Block, line: Line, source: View, target: View) -> Body:
-    """The quick way: copies take all factors and all kinds of memory, so that each radix needs one or two kernels."""
-    stage = next((view for view in (source, target) if view.planar), None) or block.scratch({line.name: line.n})
-    return (
-        *(() if source is stage else moved(block, line, source.times(*line.twiddle(), *line.before), stage, True)),
-        *in_block(block, Line(line.name, line.n, line.sign), stage, stage),
-        *(() if target is stage else moved(block, line, target.times(*line.after), stage, False)),
-    )
+    """For quick kernels: copies take all factors and kinds of memory, so that each radix needs one or two kernels."""
+    buffer = next((view for view in (source, target) if view.planar), None) or block.scratch({line.name: line.n})
+    move = partial(moved, block, line.name, line.n)
+    load = () if source is buffer else move(source.times(*line.twiddle(), *line.before), buffer, True)
+    store = () if target is buffer else move(target.times(*line.after), buffer, False)
+    return load + in_block(block, Line(line.name, line.n, line.sign), buffer, buffer) + store
 
 
 def block_pass(block: Block, lines: Sequence[Line], source: View, target: View) -> Body:

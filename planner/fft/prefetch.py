@@ -1,6 +1,7 @@
 """Overlap memory traffic with arithmetic: while one iteration of a loop computes, it prefetches the next one's data.
 
-The requests are spread evenly over all steps of the iteration, since a core can have only a few in flight.
+An `_Area` is the set of cache lines that an iteration touches in one array. Its requests are spread evenly over all
+codelet calls of the iteration before, since a core can have only a few in flight.
 """
 
 import math
@@ -9,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from latticewave.planner.fft.context import dense
 from latticewave.planner.fft.indices import LANE, LEG, Index, digit, variable
-from latticewave.planner.fft.nests import PRIVATE, Body, Loop, Prefetch, Program, Step, View
+from latticewave.planner.fft.nests import PRIVATE, Body, CodeletCall, Loop, Prefetch, Program, View
 from latticewave.planner.fft.radices import divisors
 
 _MOST_PER_CALL = 32
@@ -46,9 +47,9 @@ class _Area:
         return below
 
 
-def _placed(body: Body, loops: Mapping[str, int]) -> Iterator[tuple[Step, Mapping[str, int]]]:
+def _placed(body: Body, loops: Mapping[str, int]) -> Iterator[tuple[CodeletCall, Mapping[str, int]]]:
     for node in body:
-        if isinstance(node, Step):
+        if isinstance(node, CodeletCall):
             yield node, loops
         else:
             yield from _placed(node.body, {**loops, node.variable: node.extent})
@@ -71,32 +72,32 @@ def _area(view: View, loops: Mapping[str, int], line: int) -> _Area:
 
 
 def _areas(body: Body, line: int) -> list[_Area]:
-    """The most that one step touches of each buffer that is not private."""
+    """The most that one call touches of each buffer that is not private."""
     found: dict[str, list[_Area]] = {}
-    for step, loops in _placed(body, {}):
-        for views in (step.sources, step.targets):
+    for call, loops in _placed(body, {}):
+        for views in (call.sources, call.targets):
             plain = [v for v in views if v.buffer != PRIVATE and all(isinstance(a, str) for a, _ in v.index.terms)]
-            areas = [_area(view, {**loops, LEG: step.legs, LANE: step.lanes}, line) for view in plain]
+            areas = [_area(view, {**loops, LEG: call.legs, LANE: call.lanes}, line) for view in plain]
             if areas and sum(a.lines for a in areas) > sum(a.lines for a in found.get(areas[0].buffer, [])):
                 found[areas[0].buffer] = areas
     return [area for areas in found.values() for area in areas]
 
 
 def _spread(body: Body, areas: list[_Area]) -> Body:
-    calls, issued = sum(math.prod(loops.values()) for _, loops in _placed(body, {})), 0
-    portions = {area: area.portion(calls) for area in areas}
+    total, issued = sum(math.prod(loops.values()) for _, loops in _placed(body, {})), 0
+    portions = {area: area.portion(total) for area in areas}
 
-    def visit(node: Step | Loop, loops: Mapping[str, int]) -> Step | Loop:
+    def visit(node: CodeletCall | Loop, loops: Mapping[str, int]) -> CodeletCall | Loop:
         nonlocal issued
         if isinstance(node, Loop):
             inner = {**loops, node.variable: node.extent}
             return replace(node, body=tuple(visit(child, inner) for child in node.body))
-        call, count = dense(loops, 1)
+        number, count = dense(loops, 1)
         requests = []
         for area, portion in portions.items():
             if issued * portion < area.lines and portion <= _MOST_PER_CALL:
                 offsets = (area.at(Index((), i)).constant - area.start.constant for i in range(portion))
-                requests.append(Prefetch(area.buffer, area.at((call + issued) * portion), tuple(offsets)))
+                requests.append(Prefetch(area.buffer, area.at((number + issued) * portion), tuple(offsets)))
         issued += count
         return replace(node, ahead=tuple(requests))
 
@@ -114,12 +115,12 @@ def _looking_ahead(body: Body, itemsize: int, budget: int, outer: tuple[str, int
                 node = replace(node, body=_looking_ahead(node.body, itemsize, budget, inner))
             elif node.limit is None:
                 following = variable(node.variable) + 1
-                step = {node.variable: following}
+                later = {node.variable: following}
                 if outer and node.extent < 32:  # the last iteration looks ahead to the first of the next round
                     carry = variable(outer[0]) + digit(following, node.extent, 0)
-                    step = {node.variable: digit(following, 1, node.extent), outer[0]: carry}
+                    later = {node.variable: digit(following, 1, node.extent), outer[0]: carry}
                 node = replace(
-                    node, body=_spread(node.body, [replace(a, start=a.start.substitute(step)) for a in areas])
+                    node, body=_spread(node.body, [replace(a, start=a.start.substitute(later)) for a in areas])
                 )
         result.append(node)
     return tuple(result)

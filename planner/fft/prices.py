@@ -26,7 +26,8 @@ INSTRUCTIONS = {
     "unaligned load": (1.1, 2.0),
     "unaligned store": (1.3, 0.83),
 }
-# A "set" is one of the L1 cache, into which the legs of a step fall. A "gather" moves a line to or from scratch.
+# A "set" is one of the L1 cache, into which the legs of a call fall. A "gather" moves a line to or from scratch.
+# A "run" is a stretch of consecutive addresses, whose start the hardware cannot prefetch.
 TRAFFIC = {
     "L1 miss": (0.26, 0.21),
     "L2 miss": (1.5, 1.0),

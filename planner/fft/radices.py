@@ -71,7 +71,7 @@ def padded_length(n: int, largest: int, multiple: int) -> int:
 
 
 def lane_radix(length: int, largest: int, lanes: int) -> int:
-    """The first radix of a convolution along one line. Its outputs become the lanes of all later steps."""
+    """The first radix of a convolution along one line. Its outputs become the lanes of all later calls."""
     options = (r for r in range(2, 17) if length % r == 0 and (r < lanes or r % lanes == 0))
     return min(
         options,
@@ -111,7 +111,7 @@ def idle_lanes(lines: int, lanes: int) -> float:
 def row_digits(
     n: int, lead: int, longest: int, largest: int, lanes: int, row: int = 1, ending: int = 0
 ) -> tuple[int, ...]:
-    """The digits of a contiguous axis that is its own source of lanes (the four-step split).
+    """The digits of a contiguous axis that is its own source of lanes (the four-call split).
 
     The last digit fills the lanes of the first pass, and the earlier ones those of each later pass. Each element
     may be a short row. `ending`, a proper divisor, fixes the last digit.

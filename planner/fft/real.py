@@ -1,4 +1,11 @@
-"""Real rows and their half spectra, through a complex DFT of half the work: of half a row, or of two rows at once."""
+"""Real rows and their half spectra, through a complex DFT of half the work: of half a row, or of two rows at once.
+
+    even length   x0 x1 x2 x3 x4 x5     packed as   x0+i·x1  x2+i·x3  x4+i·x5     ─▶ DFT ─▶ untangle ─▶ X0…X3
+    odd length    a0 a1 a2, b0 b1 b2    packed as   a0+i·b0  a1+i·b1  a2+i·b2     ─▶ DFT ─▶ untangle ─▶ A0 A1, B0 B1
+
+Packing moves nothing: it is a view whose imaginary parts lie elsewhere. `untangling.py` has the last step's formulas.
+Short rows go one to a lane, and a long row fills the lanes by itself. The inverse runs from right to left.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,13 +14,14 @@ from dataclasses import dataclass, field, replace
 from latticewave.planner.fft import radices
 from latticewave.planner.fft.axes import Axis, as_input, as_output, digit_loops, fits_in_cache, passes, split
 from latticewave.planner.fft.context import Context
+from latticewave.planner.fft.descriptor import Descriptor
+from latticewave.planner.fft.driver import AcrossLines
 from latticewave.planner.fft.indices import Index, variable
 from latticewave.planner.fft.lanes import Block, elementwise, needs_transposing, vectorise
 from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, Body, Task, View, fuse, nest
 from latticewave.planner.fft.panels import Loops, in_panels, panel_width, through_scratch
 from latticewave.planner.fft.passes import Line, block_pass, block_vectors, moved
-from latticewave.planner.fft.settings import Transform
-from latticewave.planner.fft.untangling import LAST_DIGIT, Parting
+from latticewave.planner.fft.untangling import LAST_DIGIT, Untangling
 
 _Values = Mapping[str, Index]
 
@@ -50,11 +58,11 @@ class Rows:
     """Rows of length n along the variable `name`, one for each value of the loops."""
 
     context: Context
-    transform: Transform
+    transform: Descriptor
     name: str
     n: int
     loops: Mapping[str, int]
-    apart: frozenset[str]
+    batch: frozenset[str]
     """The loops over separate transforms. Their rows are never paired, so that a NaN stays in its own."""
     around: Mapping[str, int] = field(default_factory=dict)
     """Loops outside these tasks. If there are any, scratch is private to one of their iterations."""
@@ -69,7 +77,7 @@ class Rows:
             apart = edge.times(scale=self.transform.scale) if edge else spectrum
             return self._even(paired(samples, self.name), spectrum, apart)
         tasks = []
-        partners = [name for name in self.loops if name not in self.apart]
+        partners = [name for name in self.loops if name not in self.batch]
         for turn, (loops, first, second) in enumerate(in_pairs(self.context, self.loops, partners)):
             spectra = [spectrum.at(first)] + ([spectrum.at(second)] if second else [])
             with self.context.silence() if turn else self.context.scope():
@@ -92,14 +100,14 @@ class Rows:
 
     def _takes_lanes_from_rows(self, samples: View) -> bool:
         axis = self._axis(samples)
-        return len(axis.digits) == 1 and not axis.solo and math.prod(self.loops.values()) > 1
+        return len(axis.digits) == 1 and not axis.undivided and math.prod(self.loops.values()) > 1
 
     def _even(self, samples: View, spectrum: View, edge: View) -> list[Task]:
         """Long rows go a panel at a time through scratch. Unlike the rows of a half spectrum, that is aligned."""
         if self._takes_lanes_from_rows(samples):
             return [self._in_blocks(samples, [spectrum], edge)]
-        context, step = self.context, samples.index.stride(self.name) // 2
-        has_contiguous_side = step == 1 or spectrum.index.stride(self.name) == 2
+        context, stride = self.context, samples.index.stride(self.name) // 2
+        has_contiguous_side = stride == 1 or spectrum.index.stride(self.name) == 2
         if not (self.loops and has_contiguous_side and fits_in_cache(context, self._length)):
             return self._in_passes(samples, [spectrum], edge)
 
@@ -107,7 +115,7 @@ class Rows:
             panel = replace(self, loops=inside, around=around or ONCE)
             return panel._in_passes(samples.at(values), [spectrum.at(values)], edge.at(values))
 
-        return in_panels(context, self.loops, samples.index, step, panel_width(context, self._length), solve)
+        return in_panels(context, self.loops, samples.index, stride, panel_width(context, self._length), solve)
 
     def _odd(self, samples: View, spectra: list[View]) -> list[Task]:
         """Long rows go as few at a time as keep the lanes full, so that their scratch stays in cache."""
@@ -125,47 +133,51 @@ class Rows:
         return [Task(around, nest(ONCE, fuse(tasks)))] if around else tasks
 
     def _in_blocks(self, samples: View, spectra: list[View], apart: View | None) -> Task:
-        """One row to a lane. The spectra are parted in the block's scratch, where that takes no shuffles."""
+        """One row to a lane. The spectra are untangled in the block's scratch, where that takes no shuffles."""
         context, name, length, backward = self.context, self.name, self._length, self.transform.backward
-        parting, k = Parting(self.transform, name, self.n, context.name("k")), variable(name)
+        untangling, k = Untangling(self.transform, name, self.n, context.name("k")), variable(name)
 
         def build(block: Block, rewrite: Callable[[Index], Index]) -> Body:
             rows, packed = samples.map(rewrite), block.scratch({name: length})
             far = near = [view.map(rewrite) for view in spectra]
             moves: Body = ()
             if needs_transposing(far[0], name):
-                stages = [packed, packed.at({name: k * -1 + length})]
-                near = [stage.times(*view.factors, scale=view.scale) for view, stage in zip(far, stages, strict=False)]
+                buffers = [packed, packed.at({name: k * -1 + length})]
+                near = [
+                    buffer.times(*view.factors, scale=view.scale) for view, buffer in zip(far, buffers, strict=False)
+                ]
                 count = self.n // 2 + self.n % 2
-                for first, (view, stage) in enumerate(zip(far, stages, strict=False)):
+                for first, (view, buffer) in enumerate(zip(far, buffers, strict=False)):
                     rest = {name: k + first}  # frequency 0 of a second spectrum lies apart
-                    moves += moved(block, Line(name, count - first, 0), view.plain().at(rest), stage.at(rest), backward)
-            parted = block.runs(parting.counter, parting.runs(packed, near, apart and apart.map(rewrite)))
+                    moves += moved(block, name, count - first, view.plain().at(rest), buffer.at(rest), backward)
+            calls = untangling.calls(packed, near, apart and apart.map(rewrite))
+            untangled = AcrossLines(block).each(untangling.counter, calls)
             with context.scope(self._heading(spectra)):
                 if backward:
-                    return moves + parted + block_pass(block, [Line(name, length, 1)], packed, rows)
-                return block_pass(block, [Line(name, length, -1)], rows, packed) + parted + moves
+                    return moves + untangled + block_pass(block, [Line(name, length, 1)], packed, rows)
+                return block_pass(block, [Line(name, length, -1)], rows, packed) + untangled + moves
 
         views = [*spectra, samples] if backward else [samples, *spectra]
         return vectorise(context, self.loops, views, build, block_vectors(context, [length, 2]), self.around)
 
     def _in_passes(self, samples: View, spectra: list[View], apart: View | None) -> list[Task]:
+        """The passes of the packed rows' DFT, and one more that untangles. `apart` is as in `Untangling.calls`."""
         in_place = self.n % 2 == 0 and not self.around and spectra[0].buffer != SOURCE
         packed = spectra[0].plain() if in_place else self._scratch(samples)
-        parting = Parting(self.transform, self.name, self.n, self.context.name("k"))
-        fused = self._parts_in_last_pass(samples)
-        runs = parting.last_pass(packed, spectra[0]) if fused else parting.runs(packed, spectra, apart)
-        steps = []
-        for times, step in runs:
-            is_counted = parting.counter in step.sources[0].index.variables()
-            loops = {**self.loops, parting.counter: times} if is_counted else self.loops
-            steps += elementwise(self.context, loops, step, self.around)
+        untangling = Untangling(self.transform, self.name, self.n, self.context.name("k"))
+        fused = self._untangles_in_last_pass(samples)
+        repeated = untangling.last_pass(packed, spectra[0]) if fused else untangling.calls(packed, spectra, apart)
+        tasks = []
+        for times, call in repeated:
+            is_counted = untangling.counter in call.sources[0].index.variables()
+            loops = {**self.loops, untangling.counter: times} if is_counted else self.loops
+            tasks += elementwise(self.context, loops, call, self.around)
         with self.context.scope(self._heading(spectra)):
             transform = self._all_but_last(samples, packed) if fused else self._dft(samples, packed)
-        return steps + transform if self.transform.backward else transform + steps
+        return tasks + transform if self.transform.backward else transform + tasks
 
-    def _parts_in_last_pass(self, samples: View) -> bool:
-        if not self.context.settings.parted or self.transform.backward or self._inside(samples):
+    def _untangles_in_last_pass(self, samples: View) -> bool:
+        if not self.context.settings.untangled or self.transform.backward or self._inside(samples):
             return False
         return self.n % (2 * LAST_DIGIT) == 0 and self._length > LAST_DIGIT and radices.is_smooth(self.n)
 
@@ -179,7 +191,7 @@ class Rows:
         target = packed.at({self.name: axis.output + variable(last) * axis.n})
         loops = {**self.loops, **axis.digits, last: LAST_DIGIT}
         tasks = passes(context, [axis], loops, source, target, -1, around=self.around)
-        context.note(f"pass along the last digit ({LAST_DIGIT}), which parts the half spectrum")
+        context.note(f"pass along the last digit ({LAST_DIGIT}), which untangles the half spectrum")
         return tasks
 
     def _dft(self, samples: View, packed: View) -> list[Task]:

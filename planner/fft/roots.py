@@ -29,7 +29,7 @@ def _anchors() -> tuple[Complexes, Complexes]:
     for _ in range(_ANCHORS.bit_length() - 3):  # halve a quarter turn until it is one step
         step_cos = math.isqrt((_ONE + step_cos) * _ONE // 2)
         step_sin = step_sin * _ONE // (2 * step_cos)
-    cos, sin, exact = _ONE, 0, []
+    cos, sin, exact = _ONE, 0, list[int]()
     for _ in range(_ANCHORS // 4):
         exact += cos, sin
         cos, sin = (cos * step_cos - sin * step_sin) // _ONE, (sin * step_cos + cos * step_sin) // _ONE

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from latticewave.planner.fft import cost, grids, nests
 from latticewave.planner.fft.cosines import lines
+from latticewave.planner.fft.descriptor import Descriptor
 from latticewave.planner.fft.nests import Loop, Program
 from latticewave.planner.fft.prefetch import with_prefetch
 from latticewave.planner.fft.radices import is_smooth
-from latticewave.planner.fft.settings import Settings, Transform
+from latticewave.planner.fft.settings import Settings
 from latticewave.planner.lattices.integers import prime_factors
 from latticewave.planner.schedule import Machine
 
@@ -22,7 +23,7 @@ class Solution(NamedTuple):
     cycles: float
 
 
-def first_guess(transform: Transform, machine: Machine) -> Settings:
+def first_guess(transform: Descriptor, machine: Machine) -> Settings:
     far = transform.nbytes > 2 * machine.l2
     padded = machine.l2 // 2 < transform.nbytes <= 4 * machine.l2
     # Lines that are gathered from far apart need larger blocks, to be read in longer runs.
@@ -31,7 +32,7 @@ def first_guess(transform: Transform, machine: Machine) -> Settings:
     return Settings(1, 16, 16, 64, 16, block, 256 if far else 0, 0, int(padded))
 
 
-def _options(transform: Transform, machine: Machine, guess: Settings) -> list[tuple[str, tuple[int, ...]]]:
+def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[tuple[str, tuple[int, ...]]]:
     """The values that are worth a look, in turn. Of limits that no axis reaches, one stands for all."""
     lengths = {k: n for k, n in enumerate(transform.lengths) if n > 1}
     rows = {k: transform.stride(k, not transform.backward) for k in lengths}
@@ -43,8 +44,8 @@ def _options(transform: Transform, machine: Machine, guess: Settings) -> list[tu
         return tuple(limit for below, limit in zip((0, *limits), limits, strict=False) if below < n)
 
     leads = (0, *reached((8, 16, 64), last // 2))
-    # Parting in the last pass gains nothing measurable beside other axes, and loses beyond the L2 cache.
-    is_real_row = transform.real and not (transform.backward or transform.waves or outer)
+    # Untangling in the last pass gains nothing measurable beside other axes, and loses beyond the L2 cache.
+    is_real_row = transform.real and not (transform.backward or transform.kinds or outer)
     return [
         ("prime", () if all(map(is_smooth, transform.lengths)) else (0, 1, 2, 3)),
         ("lead", leads),
@@ -52,11 +53,11 @@ def _options(transform: Transform, machine: Machine, guess: Settings) -> list[tu
         ("row", reached((8, 16, 64, 256)[machine.registers >= 32 :], max(fills_lanes) // 8)),
         ("lead", leads),  # the best one depends on the two since
         ("block", (8,) if transform.count * transform.grid.size > 2**18 and guess.block <= 16 else ()),
-        ("parted", (1,) if is_real_row and last * transform.itemsize <= machine.l2 // 2 else ()),
+        ("untangled", (1,) if is_real_row and last * transform.itemsize <= machine.l2 // 2 else ()),
     ]
 
 
-def _exchanges(program: Program, transform: Transform, machine: Machine) -> float:
+def _exchanges(program: Program, transform: Descriptor, machine: Machine) -> float:
     """Cycles for moving the data between the cores' own caches, which threads do in each outermost loop.
 
     A small transform takes threads only in a tight loop, so it is planned for the one that it mostly has.
@@ -66,12 +67,12 @@ def _exchanges(program: Program, transform: Transform, machine: Machine) -> floa
     return 0.06 * transform.nbytes * sum(isinstance(node, Loop) and node.extent > 1 for node in program.body)
 
 
-def _program(transform: Transform, machine: Machine, settings: Settings) -> Program:
-    build = lines.build if transform.waves else grids.build
+def _program(transform: Descriptor, machine: Machine, settings: Settings) -> Program:
+    build = lines.build if transform.kinds else grids.build
     return build(transform, machine, settings)
 
 
-def solve(transform: Transform, machine: Machine, settings: Settings) -> Solution:
+def solve(transform: Descriptor, machine: Machine, settings: Settings) -> Solution:
     program = _program(transform, machine, settings)
     return Solution(settings, program, cost.cycles(program, machine, transform.itemsize))
 
@@ -79,12 +80,12 @@ def solve(transform: Transform, machine: Machine, settings: Settings) -> Solutio
 _solve = lru_cache(maxsize=512)(solve)
 
 
-def prefetching(found: Solution, transform: Transform) -> Solution:
+def prefetching(found: Solution, transform: Descriptor) -> Solution:
     """With the prefetches that its settings ask for. The cost model does not price them."""
     return found._replace(program=with_prefetch(found.program, transform.itemsize, found.settings.prefetch << 10))
 
 
-def _quick(transform: Transform, machine: Machine) -> Solution:
+def _quick(transform: Descriptor, machine: Machine) -> Solution:
     """Settings by rule. Pricing even one program would take longer than most transforms."""
     points, lanes = transform.count * transform.grid.size, machine.vector_bytes // transform.itemsize
     largest = max((p for n in transform.lengths for p in prime_factors(n)), default=1)
@@ -107,7 +108,7 @@ def _quick(transform: Transform, machine: Machine) -> Solution:
 
 
 @lru_cache(maxsize=256)
-def solution(transform: Transform, machine: Machine, fixed: tuple[tuple[str, int], ...] = ()) -> Solution:
+def solution(transform: Descriptor, machine: Machine, fixed: tuple[tuple[str, int], ...] = ()) -> Solution:
     """The estimate, or the estimate with the fixed settings put in."""
     if ("quick", 1) in fixed:
         return _quick(transform, machine)

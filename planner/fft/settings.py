@@ -1,64 +1,10 @@
-"""What a DFT stage computes, and the knobs that decide how."""
+"""The knobs that decide how a DFT stage runs. Every combination of them computes the same transform.
 
-import math
-from dataclasses import dataclass
+A *pass* is one trip over the data, and a *digit* the factor of an axis' length that it transforms. Files store these
+names and values, so they cannot change.
+"""
+
 from typing import NamedTuple
-
-from latticewave.planner.fft.cosines.kinds import Wave
-from latticewave.planner.lattices.orders import GridOrder
-
-
-@dataclass(frozen=True)
-class Transform:
-    """A DFT on a grid, for each index of some other axes. A backward one has the + sign, and starts from the spectrum.
-
-    The grid's axes are numbered from 0, and the other axes after them.
-    """
-
-    grid: GridOrder
-    precision: str
-    real: bool = False
-    backward: bool = False
-    scale: float = 1.0
-    interior: float = 1.0
-    """In a half spectrum, a further scale for the frequencies whose mirror image is left out."""
-    others: tuple[int, ...] = ()
-    """The lengths of the other axes."""
-    orders: tuple[tuple[int, ...], tuple[int, ...]] | None = None
-    """The axes as they lie in the memory of the samples and of the spectrum, the slowest first. By default the other
-    axes come first, and then the grid's."""
-    in_place: bool = False
-    """Whether the source and the target are the same memory. They then have one dtype and one order."""
-    waves: tuple[Wave, ...] = ()
-    """If given, the cosine or sine transform that each axis of a real box takes in place of its DFT."""
-
-    @property
-    def lengths(self) -> tuple[int, ...]:
-        """The length of the DFT that each axis of the grid needs."""
-        return tuple(wave.packed(n) for wave, n in zip(self.waves, self.grid.shape, strict=False)) or self.grid.shape
-
-    @property
-    def count(self) -> int:
-        return math.prod(self.others)
-
-    def order(self, spectrum: bool) -> tuple[int, ...]:
-        d = len(self.grid.shape)
-        return self.orders[spectrum] if self.orders else (*range(d, d + len(self.others)), *range(d))
-
-    def stride(self, axis: int, spectrum: bool) -> int:
-        """The elements between neighbours on an axis, if no axis were halved."""
-        order, lengths = self.order(spectrum), self.grid.shape + self.others
-        return math.prod(lengths[k] for k in order[order.index(axis) + 1 :])
-
-    @property
-    def itemsize(self) -> int:
-        """Bytes of one real."""
-        return 4 if self.precision == "float32" else 8
-
-    @property
-    def nbytes(self) -> int:
-        """Bytes of the samples."""
-        return self.count * self.grid.size * self.itemsize * (1 if self.real else 2)
 
 
 class Settings(NamedTuple):
@@ -66,8 +12,8 @@ class Settings(NamedTuple):
     """Large primes take Bluestein's algorithm (0) or Rader's (1) in the lanes, or the whole axis takes it (2, 3).
     Rader's gives way to Bluestein's where p − 1 has a large prime factor."""
     line: int
-    """The longest line of one pass along an outer axis. At the size of a codelet, passes are in-place sweeps; above,
-    gathered blocks."""
+    """The longest line of one pass along an outer axis. At the size of a codelet, a pass is one butterfly in
+    place; above, it gathers blocks of lines into scratch."""
     lead: int
     """The longest first digit when the contiguous axis is split to fill its own lanes. With 0, rows fill them."""
     row: int
@@ -83,10 +29,10 @@ class Settings(NamedTuple):
     padded: int = 0
     """Whether a complex transform whose strides crowd the cache's sets keeps its data in padded scratch between the
     first pass and the last. That scratch is also aligned, as the target may not be."""
-    parted: int = 0
-    """Whether long real rows part their half spectra inside the last pass, where they can. It is no knob."""
+    untangled: int = 0
+    """Whether long real rows are untangled inside the last pass, where they can. It is no knob."""
     quick: int = 0
-    """Whether to keep to the few kinds of step that have kernels for every size. It is no knob."""
+    """Whether to keep to the few kinds of call that have kernels for every size. It is no knob."""
 
 
 KNOBS = {

@@ -32,7 +32,7 @@ def schedule(lattice, dtype, choices=None, machine=None, direction="forward", no
     return problem.schedule(choices or {}, machine or Machine(64, 32)).towards(direction)
 
 
-def with_parting(steps, parted):
+def with_untangling(steps, untangled):
     """The schedule, with the setting that only the estimate chooses."""
     stage = steps.nodes[0].stage
-    return Schedule.chain(list(stage.spaces), [replace(stage, fixed=(*stage.fixed, ("parted", parted)))])
+    return Schedule.chain(list(stage.spaces), [replace(stage, fixed=(*stage.fixed, ("untangled", untangled)))])

@@ -8,7 +8,7 @@ from latticewave import Lattice
 from latticewave.planner.fft.problem import FftProblem
 from latticewave.planner.schedule import Machine
 from latticewave.runtime.running.executor import Executor
-from tests.fft.definitions import dense_fft, half, schedule, with_parting
+from tests.fft.definitions import dense_fft, half, schedule, with_untangling
 from tests.support import assert_adjoint, error, noise
 
 
@@ -69,9 +69,9 @@ def test_random_sizes_choices_and_vector_widths(seed):
     ("n", "dtype", "vector_bytes", "threads"),
     [(4096, "float64", 32, 2), (720, "float32", 32, 1), (1200, "float64", 16, 1), (3840, "float32", 64, 1)],
 )
-def test_parting_inside_the_last_pass(n, dtype, vector_bytes, threads, rng):
-    steps = with_parting(schedule((n,), dtype, {"lead": 16}, Machine(vector_bytes, 16, threads=threads)), 1)
-    assert "parts the half spectrum" in steps.nodes[0].stage.describe()[-1]
+def test_untangling_inside_the_last_pass(n, dtype, vector_bytes, threads, rng):
+    steps = with_untangling(schedule((n,), dtype, {"lead": 16}, Machine(vector_bytes, 16, threads=threads)), 1)
+    assert "untangles the half spectrum" in steps.nodes[0].stage.describe()[-1]
     x, room = noise(rng, n, dtype), np.full(n // 2 + 129, 7, steps.codomain.dtype)
     Executor(steps, threads).run(x, room[64:-64], 1)
     assert error(room[64:-64], np.fft.rfft(x.astype(float))) < tolerance(dtype)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from latticewave import Lattice
 from latticewave.planner.fft.problem import NORMS, FftProblem
 from latticewave.planner.schedule import Machine
-from tests.fft.definitions import dense_fft, half, schedule, with_parting
+from tests.fft.definitions import dense_fft, half, schedule, with_untangling
 from tests.interpreter import run
 from tests.support import assert_adjoint, error, lattices, noise
 
@@ -92,20 +92,20 @@ def test_small_transforms_are_grouped_without_mixing(lattice, dtype, seed):
 
 @settings(max_examples=60)
 @given(st.integers(2, 200), st.sampled_from([1, 1, 2, 6]), st.booleans(), machines, st.sampled_from(NORMS), seeds)
-def test_parting_inside_the_last_pass(length, rows, sheared, machine, norm, seed):
+def test_untangling_inside_the_last_pass(length, rows, sheared, machine, norm, seed):
     rng, n = np.random.default_rng(seed), 16 * length
     lattice = Lattice.hex_grid(rows, n) if sheared and rows > 1 else Lattice.box((rows, n))
     plain = schedule(lattice, "float64", some_choices(rng, lattice, "float64"), machine, norm=norm)
     x = noise(rng, lattice.shape, "float64")
     for direction in ("forward", "inverse_adjoint"):
-        apart, inside = (with_parting(plain.towards(direction), parted) for parted in (0, 1))
+        apart, inside = (with_untangling(plain.towards(direction), untangled) for untangled in (0, 1))
         assert error(run(inside, x), run(apart, x)) < 2e-15
 
 
 @pytest.mark.parametrize(("shape", "expected"), [((4096,), True), ((4100,), False), ((2**22,), False)])
-def test_rows_in_cache_are_parted_inside_the_last_pass(shape, expected):
+def test_rows_in_cache_are_untangled_inside_the_last_pass(shape, expected):
     stage = schedule(shape, "float64", {}, Machine(32, 16)).nodes[0].stage
-    assert any("parts the half spectrum" in line for line in stage.describe()) == expected
+    assert any("untangles the half spectrum" in line for line in stage.describe()) == expected
 
 
 def test_the_lead_is_weighed_again_after_the_other_limits():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from latticewave.planner.fft.indices import LANE, LEG
-from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, Step
+from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, CodeletCall
 
 
 def apply(stage, x):
@@ -24,12 +24,12 @@ def apply(stage, x):
 
 def _run(body, memory, variables):
     for node in body:
-        if isinstance(node, Step):
-            _step(node, memory, variables)
+        if isinstance(node, CodeletCall):
+            _call(node, memory, variables)
             continue
         count = node.extent if node.limit is None else np.minimum(node.extent, node.limit.evaluate(variables))
-        if _is_one_step(node.body) and np.ndim(count) == 0:
-            # Iterations are independent, so the loops around a lone step are axes of one NumPy expression.
+        if _is_one_call(node.body) and np.ndim(count) == 0:
+            # Iterations are independent, so the loops around a lone call are axes of one NumPy expression.
             wider = {
                 name: np.asarray(value)[..., None] if np.ndim(value) else value for name, value in variables.items()
             }
@@ -39,17 +39,19 @@ def _run(body, memory, variables):
                 _run(node.body, memory, variables | {node.variable: value})
 
 
-def _is_one_step(body):
-    return len(body) == 1 and (isinstance(body[0], Step) or (body[0].limit is None and _is_one_step(body[0].body)))
+def _is_one_call(body):
+    return len(body) == 1 and (
+        isinstance(body[0], CodeletCall) or (body[0].limit is None and _is_one_call(body[0].body))
+    )
 
 
 def _product(factors, variables):
     return np.prod(np.broadcast_arrays(1.0, *(factor.values(variables) for factor in factors)), axis=0)
 
 
-def _step(step, memory, variables):
+def _call(call, memory, variables):
     variables = {name: np.asarray(value)[..., None, None] for name, value in variables.items()}
-    variables |= {LANE: np.arange(step.lanes)[:, None], LEG: np.arange(step.legs)}
+    variables |= {LANE: np.arange(call.lanes)[:, None], LEG: np.arange(call.legs)}
     shape = np.broadcast_shapes(*map(np.shape, variables.values()))
 
     def addresses(view):
@@ -58,43 +60,43 @@ def _step(step, memory, variables):
         return (at - variables[LEG] % view.imag if view.grouped else at)[..., : view.live or None]
 
     values, factors = [], []
-    for view in step.sources:
+    for view in call.sources:
         at, buffer = addresses(view), memory[view.buffer]
         value = buffer[at] + (0j if view.imag is None else 1j * buffer[at + view.imag])
-        value = view.scale * np.concatenate([value, np.zeros((*shape[:-1], step.legs - at.shape[-1]))], axis=-1)
+        value = view.scale * np.concatenate([value, np.zeros((*shape[:-1], call.legs - at.shape[-1]))], axis=-1)
         if view.imaginary:
             values[-1] += 1j * value
         else:
             values.append(value)
             factors.append(_product(view.factors, variables))
     values = [value * factor for value, factor in zip(values, factors, strict=True)]
-    if step.kind == "dft":
-        values = [np.fft.fft(values[0]) if step.sign < 0 else np.fft.ifft(values[0], norm="forward")]
-    elif step.kind == "convolve":
+    if call.kind == "dft":
+        values = [np.fft.fft(values[0]) if call.sign < 0 else np.fft.ifft(values[0], norm="forward")]
+    elif call.kind == "convolve":
         spectrum = np.fft.fft(values[0])
-        values = [np.fft.ifft(spectrum * _product(step.twiddle, variables), norm="forward"), spectrum]
-        values = values[: len(step.targets)]
-    elif step.kind == "untangle":
+        values = [np.fft.ifft(spectrum * _product(call.twiddle, variables), norm="forward"), spectrum]
+        values = values[: len(call.targets)]
+    elif call.kind == "untangle":
         a, b = values[0], values[1].conj()
-        turned = _product(step.twiddle, variables) * (a - b)
+        turned = _product(call.twiddle, variables) * (a - b)
         values = [a + b + turned, (a + b - turned).conj()]
-    elif step.kind == "part":
-        a, b = values[0][..., : step.legs // 2], values[1][..., : step.legs // 2].conj()
-        parted = np.stack([a + b, (a - b) / 1j], axis=-1).reshape(shape)
-        spectrum = np.fft.fft(parted * _product(step.twiddle, variables))
+    elif call.kind == "untangle_dft":
+        a, b = values[0][..., : call.legs // 2], values[1][..., : call.legs // 2].conj()
+        untangled = np.stack([a + b, (a - b) / 1j], axis=-1).reshape(shape)
+        spectrum = np.fft.fft(untangled * _product(call.twiddle, variables))
         values = [spectrum, spectrum[..., ::-1].conj()]
-    elif step.kind == "mix":
+    elif call.kind == "mix":
         legs = [
             value[..., j]
-            for view, value in zip(step.sources, values, strict=True)
-            for j in range(view.live or step.legs)
+            for view, value in zip(call.sources, values, strict=True)
+            for j in range(view.live or call.legs)
         ]
         parts = [part for value in legs for part in (value.real, value.imag)]
-        sums = [sum((w * p for w, p in zip(row, parts, strict=True) if w), np.zeros(shape[:-1])) for row in step.matrix]
+        sums = [sum((w * p for w, p in zip(row, parts, strict=True) if w), np.zeros(shape[:-1])) for row in call.matrix]
         legs = [re + 1j * im for re, im in zip(sums[::2], sums[1::2], strict=True)]
-        values = [np.stack([legs.pop(0) for _ in range(view.live or step.legs)], axis=-1) for view in step.targets]
+        values = [np.stack([legs.pop(0) for _ in range(view.live or call.legs)], axis=-1) for view in call.targets]
     whole = None
-    for view in step.targets:
+    for view in call.targets:
         whole = whole.imag if view.imaginary else values.pop(0) * _product(view.factors, variables)
         at, value = addresses(view), (whole * view.scale)[..., : view.live or None]
         memory[view.buffer][at] = value.real

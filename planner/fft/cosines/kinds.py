@@ -17,7 +17,7 @@ NAMES = tuple(f"{family}{number}" for family in ("dct", "dst") for number in _TR
 
 
 @dataclass(frozen=True)
-class Wave:
+class CosineKind:
     sine: bool
     type: int
     ends_in: float = 1.0
@@ -25,7 +25,7 @@ class Wave:
     """Further factors on the ends of the input and of the output, where those have any."""
 
     @classmethod
-    def named(cls, name: str) -> "Wave":
+    def named(cls, name: str) -> "CosineKind":
         return cls(name.startswith("dst"), int(name[-1]))
 
     @property
@@ -40,13 +40,13 @@ class Wave:
         """The length of the DFT behind it."""
         return self.period(n) // 2 if self.type == 1 else n if n % 2 else n // 2
 
-    def orthogonal(self) -> "Wave":
+    def orthogonal(self) -> "CosineKind":
         """With the factors on its ends that make it a multiple of an orthogonal matrix."""
         return replace(self, ends_in=math.sqrt(2), ends_out=math.sqrt(0.5))
 
-    def inverse(self) -> "Wave":
+    def inverse(self) -> "CosineKind":
         """The inverse, times the period."""
-        return Wave(self.sine, _TRANSPOSED[self.type], 1 / self.ends_out, 1 / self.ends_in)
+        return CosineKind(self.sine, _TRANSPOSED[self.type], 1 / self.ends_out, 1 / self.ends_in)
 
-    def adjoint(self) -> "Wave":
-        return Wave(self.sine, _TRANSPOSED[self.type], 2 * self.ends_out, self.ends_in / 2)
+    def adjoint(self) -> "CosineKind":
+        return CosineKind(self.sine, _TRANSPOSED[self.type], 2 * self.ends_out, self.ends_in / 2)

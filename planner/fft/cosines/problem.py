@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.fft.cosines.kinds import NAMES, Wave
+from latticewave.planner.fft.cosines.kinds import NAMES, CosineKind
 from latticewave.planner.fft.cosines.stage import Cosines
 from latticewave.planner.fft.dft import dft
 from latticewave.planner.fft.problem import NORMS, REAL, DftProblem, scale_for
@@ -66,10 +66,10 @@ class CosineProblem(DftProblem):
         )
 
     def _stage(self, choices: Choices, machine: Machine, **arrangement: Any) -> Cosines:
-        waves = tuple(wave.orthogonal() if self.orthogonalize else wave for wave in map(Wave.named, self.types))
-        period = math.prod(wave.period(n) for wave, n in zip(waves, self.lattice.shape, strict=True))
+        kinds = tuple(kind.orthogonal() if self.orthogonalize else kind for kind in map(CosineKind.named, self.types))
+        period = math.prod(kind.period(n) for kind, n in zip(kinds, self.lattice.shape, strict=True))
         scale = scale_for(self.norm, period)
-        return Cosines.like(dft(self.lattice, self.dtype, machine, choices, scale=scale, **arrangement), waves)
+        return Cosines.like(dft(self.lattice, self.dtype, machine, choices, scale=scale, **arrangement), kinds)
 
     def describe(self) -> list[str]:
         heading = f"{' × '.join(self.types)} of {self.lattice.shape}, {self.dtype}, norm {self.norm}"

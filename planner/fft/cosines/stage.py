@@ -3,19 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 
-from latticewave.planner.fft.cosines.kinds import Wave
+from latticewave.planner.fft.cosines.kinds import CosineKind
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.schedule import Space
 
 
 @dataclass(frozen=True)
 class Cosines(Dft):
-    """Its transform has waves, and always runs forward: the other directions have other waves."""
+    """Its descriptor is never `backward`: the inverse and the adjoint are forward transforms of other kinds."""
 
     @classmethod
-    def like(cls, stage: Dft, waves: tuple[Wave, ...]) -> "Cosines":
+    def like(cls, stage: Dft, kinds: tuple[CosineKind, ...]) -> "Cosines":
         """On the axes, with the scale and the choices, of a real FFT of a box."""
-        return cls(replace(stage.transform, waves=waves), stage.machine, stage.fixed)
+        return cls(replace(stage.transform, kinds=kinds), stage.machine, stage.fixed)
 
     @property
     def spaces(self) -> tuple[Space, Space]:
@@ -23,17 +23,17 @@ class Cosines(Dft):
         source, target = (Space(tuple(lengths[k] for k in t.order(last)), t.precision) for last in (False, True))
         return source, target
 
-    def _backwards(self, waves: list[Wave], scale: float) -> "Cosines":
+    def _backwards(self, kinds: list[CosineKind], scale: float) -> "Cosines":
         orders = self.transform.orders and self.transform.orders[::-1]
-        return replace(self, transform=replace(self.transform, waves=tuple(waves), scale=scale, orders=orders))
+        return replace(self, transform=replace(self.transform, kinds=tuple(kinds), scale=scale, orders=orders))
 
     def inverse(self) -> "Cosines":
         t = self.transform
-        period = math.prod(wave.period(n) for wave, n in zip(t.waves, t.grid.shape, strict=True))
-        return self._backwards([wave.inverse() for wave in t.waves], 1 / (t.scale * period))
+        period = math.prod(kind.period(n) for kind, n in zip(t.kinds, t.grid.shape, strict=True))
+        return self._backwards([kind.inverse() for kind in t.kinds], 1 / (t.scale * period))
 
     def adjoint(self) -> "Cosines":
-        return self._backwards([wave.adjoint() for wave in self.transform.waves], self.transform.scale)
+        return self._backwards([kind.adjoint() for kind in self.transform.kinds], self.transform.scale)
 
     def _title(self) -> str:
-        return " × ".join(wave.name for wave in self.transform.waves)
+        return " × ".join(kind.name for kind in self.transform.kinds)
