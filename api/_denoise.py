@@ -22,7 +22,7 @@ from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidValueError, warn
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.schedule import Space
-from latticewave.planner.thresholds.stage import MODES
+from latticewave.planner.thresholds.rules import MODES
 from latticewave.planner.wavelets.families._banks import FilterBank
 from latticewave.planner.wavelets.families.tensor import Tensor
 from latticewave.planner.wavelets.problem import Band, WaveletProblem, as_family

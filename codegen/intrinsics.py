@@ -29,7 +29,7 @@ def kernel(function: Callable[..., int]) -> Kernel:
 
 
 def helper(function: Callable[..., int]) -> Intrinsic:
-    """The same for a function that only kernels call. It is inlined."""
+    """Mark a function that only kernels call. It is written as they are, and inlined."""
 
     def emit(builder: Any, *arguments: Any) -> Any:
         callee = lowering.define(builder.module, function)

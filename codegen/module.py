@@ -11,6 +11,7 @@ source defines starts with `name`. Each section is a function of this form::
 All arguments are int64, and the first six are byte addresses: the stage's sources and then its targets (0 where
 there are fewer than three), scratch that all threads share for the length of the stage, the stage's tables, and
 scratch that belongs to this call alone. Those last three are aligned to 64 bytes; operands only to their elements.
+If a stage has more than three subarrays, the addresses of the others are the first words of `private`.
 The function does the work items start..stop−1, which are independent of all others of the section, and returns 0, or 1
 if an integer overflowed. A section starts when the one before has finished.
 """
@@ -45,7 +46,7 @@ EMITTERS = {
     "chebyshev_line": "chebyshev.line",
     "chebyshev_cut": "chebyshev.cut",
     "permute": "lattices.permute",
-    "threshold": "thresholds.emitter",
+    "pointwise": "pointwise.emitter",
 }
 """The module that emits each kind of stage. It is imported when a schedule first has such a stage."""
 
@@ -85,7 +86,7 @@ class Tables:
         return self.defer(array.nbytes, lambda: array)
 
     def defer(self, nbytes: int, build: Builder) -> int:
-        """The same for an array that may be large: it is built only when the plan first runs, if it fits in memory."""
+        """Append an array that is built only when the plan first runs, if it fits in memory. Return its offset."""
         offset = self.nbytes
         if nbytes:
             self.builders[offset] = nbytes, build

@@ -20,7 +20,8 @@ from latticewave.codegen.module import Unit
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError, require
 from latticewave.planner.fft.problem import COMPLEX, REAL
-from latticewave.planner.thresholds.stage import MODES, Threshold
+from latticewave.planner.thresholds import layout
+from latticewave.planner.thresholds.rules import MODES
 from latticewave.planner.wavelets.problem import as_family
 from latticewave.runtime import host
 from latticewave.runtime.compiling import cache, templates
@@ -66,7 +67,7 @@ def _listed(value: Sequence[str] | str) -> Sequence[str]:
 
 def _thresholds(precision: str) -> Iterator[Unit]:
     for mode in MODES:
-        yield from Code(Threshold(mode, precision, 1, host.machine().vector_bytes).alone()).all_units
+        yield from Code(layout.schedule(mode, precision, 1, 1, (), host.machine().vector_bytes)).all_units
 
 
 def _units(planners: Iterable[Callable[..., Plan[Any]]]) -> Iterator[Unit]:

@@ -14,7 +14,7 @@ from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.thresholds import layout
 from latticewave.planner.thresholds.layout import Limits, Shape
-from latticewave.planner.thresholds.stage import limit_dtype
+from latticewave.planner.thresholds.rules import limit_dtype
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
 from latticewave.runtime.running import arrays
 
@@ -36,6 +36,8 @@ def band_weights(problem: WaveletProblem, norms: Norms) -> list[float]:
 
 def checked(value: Any) -> Value:
     """A number or an array of numbers, none of them negative."""
+    if type(value) is float and value >= 0:
+        return value
     if isinstance(value, float | numbers.Real) and not isinstance(value, bool):
         number: Any = value
         if not number >= 0:
@@ -155,13 +157,15 @@ def laid_out(problem: WaveletProblem, batch: Shape, value: Any, mode: str, norms
     """A user's thresholds for a batch of coefficients, checked and laid out for the kernel."""
     kept, dtype, values = problem.bands[0].size, limit_dtype(problem.dtype), _all_parsed(problem, batch, value, mode)
     if norms is None and all(isinstance(value, float) for value in values):
-        return Limits(layout.uniform((kept, problem.size)), [converted_numbers([value], dtype) for value in values])
+        return Limits(
+            kept, layout.uniform([problem.size - kept]), [converted_numbers([each], dtype) for each in values]
+        )
     if norms is None and not any(isinstance(value, list) for value in values):
         return layout.flat(kept, batch, problem.size, [converted(value, dtype) for value in values])
     lists = _weighted(problem, values, norms)
     if all(isinstance(value, float) for each in lists for value in each):
-        stops = (*[band.offset for band in problem.bands[1:]], problem.size)
-        return Limits(layout.uniform(stops), [converted_numbers(each, dtype) for each in lists])
+        spans = layout.uniform([band.size for band in problem.bands[1:]])
+        return Limits(kept, spans, [converted_numbers(each, dtype) for each in lists])
     bands = zip(problem.bands[1:], *lists, strict=True)
     pieces = [(band.shape, [converted(value, dtype) for value in pair]) for band, *pair in bands if band.size]
     return layout.by_band(kept, batch, pieces)

@@ -16,7 +16,7 @@ from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.limits import MAX_THREADS
 from latticewave.planner.schedule import Space
-from latticewave.planner.thresholds.stage import MODES
+from latticewave.planner.thresholds.rules import MODES
 from latticewave.planner.wavelets.levels import Coset
 from latticewave.planner.wavelets.problem import WaveletProblem
 from latticewave.runtime.running import arrays

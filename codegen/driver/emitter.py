@@ -14,7 +14,8 @@ JOB = (
     "tables",
     "input_bytes",  # per batch item
     "output_bytes",
-    "in_place",  # whether the input and the output are meant to be the same memory
+    "in_place",  # whether the input and the output may be the very same memory
+    "operands",  # address of a list of the NumPy arrays that are the named operands of this call
     "threads",
     "arena",  # scratch for the temporaries, one stretch of `arena_bytes` per thread that takes whole items
     "arena_bytes",
@@ -25,8 +26,10 @@ JOB = (
     "batch",
     "whole",  # if not 0, each ticket is this many whole batch items
 )
-SECTION = ("function", "items", "pieces", "tables", "a", "b", "c", "shared")
-"""An operand is stored as 4·offset + base, where the bases are none, the input, the output and the arena."""
+SECTION = ("function", "items", "pieces", "tables", "a", "b", "c", "shared", "further")
+"""`further` is 0, or the address of the number of subarrays after the third, and of those. A subarray is stored as
+BASES·offset + base, where the bases are the arena, the input, the output and then the named operands."""
+BASES = 256
 BOARD = {"epoch": 0, "job": 1, "yield": 2, "inside": 16, "next": 32, "done": 48, "status": 64}
 """Where a team meets. Counters that different threads write lie in different cache lines."""
 SHORTCUT = ("busy", "job", "run", "ndarray", "release", "acquire", "boolean", "operands")
@@ -50,6 +53,7 @@ def source(part: str) -> str:
         section=numbered(SECTION),
         board=BOARD,
         overlap=OVERLAP,
+        bases=BASES,
         shortcut=numbered(SHORTCUT),
         # Byte offsets in an array object. NumPy's C interface fixes them.
         array={name: object.__basicsize__ + at for name, at in _ARRAY_FIELDS.items()},

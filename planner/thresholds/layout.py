@@ -1,48 +1,51 @@
-"""Which threshold belongs to which value, as tables that one kernel reads for every shape."""
+"""Which threshold belongs to which value, as the segments of a pointwise stage."""
 
 import itertools
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from latticewave.planner.pointwise.stage import Access, Pointwise, Segment
+from latticewave.planner.schedule import INPUT, OUTPUT, Node, Schedule, Space, Subarray
+from latticewave.planner.thresholds import rules
+
 Shape = tuple[int, ...]
+Span = tuple[int, int, int, int, int]
+"""(rows, length, period, first, item_stride): value j of row r of item n has the threshold number
+``first + n·item_stride + r·period + j % period``."""
 _LEAST_PERIOD = 512  # a shorter pattern of thresholds, such as one for each colour, is repeated to fill many vectors
 
 
-class Segment(NamedTuple):
-    """The values of an item from the end of the segment before up to `stop`, as rows of `run` values.
-
-    Value j of row r of item n has the threshold number ``first + n·item_stride + r·period + j % period``.
-    A period of 0 leaves the values as they are.
-    """
-
-    stop: int
-    run: int
-    period: int = 0
-    first: int = 0
-    item_stride: int = 0
-
-
 class Limits(NamedTuple):
-    """The `Segment` records of an item as int64 words, and the flat thresholds: one array, or two for "firm"."""
+    """An item has `kept` values that stay, and then its spans. The flat thresholds are one array, or two for "firm"."""
 
-    segments: NDArray[np.int64]
+    kept: int
+    spans: tuple[Span, ...]
     values: Sequence[NDArray[Any]]
 
 
-def _table(kept: int, segments: Sequence[Segment]) -> NDArray[np.int64]:
-    return np.array([Segment(kept, kept), *segments], np.int64)
+def schedule(mode: str, dtype: str, count: int, kept: int, spans: Sequence[Span], vector_bytes: int) -> Schedule:
+    """What shrinks `count` items. The thresholds are its named operands."""
+    names, limit_dtype = ("lower", "upper")[: 1 + (mode == "firm")], rules.limit_dtype(dtype)
+    size, segments, start, limits = kept + sum(rows * length for rows, length, *_ in spans), [], 0, 0
+    for number, (rows, length, period, first, item_stride) in enumerate([(1, kept, 1, 0, 0), *spans]):
+        loop = rules.KEEP if number == 0 else rules.VARYING if period > 1 else rules.UNIFORM
+        accesses = Access(start, (size, length), length), *[Access(first, (item_stride, period), period)] * len(names)
+        segments.append(Segment((rows, length), loop, accesses))
+        start += rows * length
+        limits = max(limits, first + (count - 1) * item_stride + rows * period)
+    dtypes, loops = (dtype, *[limit_dtype] * len(names), dtype), rules.inner_loops(mode, dtype)
+    stage = Pointwise(f"{mode} threshold", dtypes, loops, tuple(segments), count, vector_bytes)
+    space, given = Space((count * size,), dtype), (Subarray(name, limits, limit_dtype) for name in names)
+    return Schedule(space, space, (Node(stage, (space.subarray(INPUT), *given), (space.subarray(OUTPUT),)),), names)
 
 
-@lru_cache(64)
-def uniform(stops: tuple[int, ...]) -> NDArray[np.int64]:
-    """Segments that keep the values before the first stop, and have one threshold up to each further stop."""
-    spans = enumerate(itertools.pairwise(stops))
-    return _table(stops[0], [Segment(stop, stop - start, 1, number) for number, (start, stop) in spans])
+def uniform(sizes: Sequence[int]) -> tuple[Span, ...]:
+    """Spans of these sizes, with one threshold each."""
+    return tuple([(1, size, 1, number, 0) for number, size in enumerate(sizes)])
 
 
 def _padded(shape: Shape, ndim: int) -> Shape:
@@ -55,7 +58,7 @@ def flat(kept: int, batch: Shape, size: int, values: Sequence[NDArray[Any]]) -> 
     items = batch if math.prod(varying) > 1 else tuple(varying)
     arrays = [np.broadcast_to(each, (*items, width)).ravel() for each in values]
     period, first = (size - kept, kept) if width > 1 else (1, 0)
-    return Limits(_table(kept, [Segment(size, size - kept, period, first, width * (math.prod(items) > 1))]), arrays)
+    return Limits(kept, ((1, size - kept, period, first, width * (math.prod(items) > 1)),), arrays)
 
 
 def _constant_axes(shape: Shape, varying: Shape) -> tuple[int, int]:
@@ -80,11 +83,10 @@ def _rows(batch: Shape, shape: Shape, values: Sequence[NDArray[Any]]) -> list[ND
 
 def by_band(kept: int, batch: Shape, bands: Sequence[tuple[Shape, Sequence[NDArray[Any]]]]) -> Limits:
     """For each band that is not empty, its shape and thresholds that broadcast to it, with the batch in front."""
-    segments, arrays, stop, first = [], [], kept, 0
+    spans, arrays, first = [], [], 0
     for shape, values in bands:
         arrays.append(_rows(batch, shape, values))
-        (items, rows, period), size = arrays[-1][0].shape, math.prod(shape)
-        stop += size
-        segments.append(Segment(stop, size // rows, period, first, rows * period * (items > 1)))
+        items, rows, period = arrays[-1][0].shape
+        spans.append((rows, math.prod(shape) // rows, period, first, rows * period * (items > 1)))
         first += items * rows * period
-    return Limits(_table(kept, segments), [np.concatenate(each, axis=None) for each in zip(*arrays, strict=True)])
+    return Limits(kept, tuple(spans), [np.concatenate(each, axis=None) for each in zip(*arrays, strict=True)])

@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 
 from latticewave.codegen.module import aligned
-from latticewave.planner.schedule import INPUT, OUTPUT, Schedule, Stage
+from latticewave.planner.schedule import Schedule, Stage
 
 
 def place(schedule: Schedule, shared_bytes: Mapping[Stage, int]) -> tuple[dict[str | int, int], int]:
     """The byte offset of each temporary by name and of each node's shared scratch by number, and the total size."""
     needs: dict[str | int, tuple[int, int, int]] = {}
+    temporaries = set(schedule.temporaries)
     for step, node in enumerate(schedule.nodes):
         needs[step] = step, step, aligned(shared_bytes[node.stage])
         for subarray in node.sources + node.targets:
-            if subarray.buffer not in (INPUT, OUTPUT):
+            if subarray.buffer in temporaries:
                 first, _, size = needs.get(subarray.buffer, (step, step, 0))
                 needs[subarray.buffer] = first, step, max(size, aligned(subarray.span[1]))
     offsets: dict[str | int, int] = {}

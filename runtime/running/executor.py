@@ -1,6 +1,7 @@
 """One direction of a plan, ready to run: its kernels, its tables, and scratch for each call in flight."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,8 @@ class Workspace:
     """A job record and the scratch that it points to."""
 
     job: int
+    operands: memoryview
+    """Where a call lists its named operands."""
     memory: tuple[object, ...]
 
 
@@ -42,29 +45,32 @@ class Executor:
     ) -> None:
         """`item_threads`, if tuning measured it, overrules the cost model for a call with one item.
 
-        An executor that works `in_place` must be given one array as both source and target.
+        An executor that works `in_place` may be given one array as both source and target.
         """
         self.schedule, self.threads, self._in_place = schedule, threads, in_place
         self.code = Code(schedule, is_shared=quick)
         kernels = self.code.kernels
         self.cost, self._item_threads = schedule.cost(), item_threads
         self._item_bytes = schedule.domain.nbytes + schedule.codomain.nbytes
-        self._private_bytes = aligned(max(each.private_bytes for each in kernels.values()))
+        listed = max(len(node.sources + node.targets) - 3 for node in schedule.nodes)
+        self._private_bytes = aligned(max(8 * listed, *(each.private_bytes for each in kernels.values())))
         offsets, self._arena_bytes = arena.place(schedule, {s: each.shared_bytes for s, each in kernels.items()})
         self._arenas = threads if self._arena_bytes <= _WHOLE_ITEM_BYTES else 1
 
-        def operand(subarray: Subarray) -> int:
-            base = {INPUT: 1, OUTPUT: 2}.get(subarray.buffer, 3)
-            return 4 * (offsets.get(subarray.buffer, 0) + subarray.span[0]) + base
+        bases = {name: base for base, name in enumerate((INPUT, OUTPUT, *schedule.operands), 1)}
+        assert len(bases) < driver.BASES
 
-        self._sections: list[tuple[Unit, str, list[int]]] = []
+        def encoded(subarray: Subarray) -> int:
+            return driver.BASES * (offsets.get(subarray.buffer, 0) + subarray.span[0]) + bases.get(subarray.buffer, 0)
+
+        self._sections: list[tuple[Unit, str, list[int], list[int]]] = []
         most = max(1, int(self.cost / (_CYCLES_PER_PIECE * threads)))
         for step, node in enumerate(schedule.nodes):
-            a, b, c = [*map(operand, node.sources + node.targets), 3][:3]
+            subarrays = [*map(encoded, node.sources + node.targets)]
             for s in kernels[node.stage].sections:
                 pieces, tables = min(s.items, min(s.pieces, most) * threads), self.code.starts[node.stage] + s.tables
-                words = [s.items, pieces, tables, a, b, c, 4 * offsets[step]]
-                self._sections.append((self.code.units[node.stage], s.function, words))
+                words = [s.items, pieces, tables, *[*subarrays, 0][:3], offsets[step]]
+                self._sections.append((self.code.units[node.stage], s.function, words, subarrays[3:]))
         self._idle: list[Workspace] = []
         self._threads_for_one = self.threads_for(1), self.threads_in_a_loop(1)
 
@@ -106,7 +112,10 @@ class Executor:
 
     def new_workspace(self) -> Workspace:
         tables, libraries = self.code.loaded(self.scratch_bytes)
-        records = [[libraries[unit].bodies[name], *words] for unit, name, words in self._sections]
+        records, lists = [], [np.zeros(1 + len(self.schedule.operands), np.int64)]
+        for unit, name, words, further in self._sections:
+            lists += [np.array([len(further), *further], np.int64)] if further else []
+            records.append([libraries[unit].bodies[name], *words, arrays.address(lists[-1]) if further else 0])
         sections = np.array(records, np.int64)
         scratch = arrays.empty_aligned((self.scratch_bytes + 1,), np.uint8)
         fields = {
@@ -117,6 +126,7 @@ class Executor:
             "input_bytes": self.schedule.domain.nbytes,
             "output_bytes": self.schedule.codomain.nbytes,
             "in_place": self._in_place,
+            "operands": arrays.address(lists[0]),
             "threads": self.threads,
             "arena": arrays.address(scratch),
             "arena_bytes": self._arena_bytes,
@@ -124,17 +134,29 @@ class Executor:
             "private_bytes": self._private_bytes,
         }
         job = np.array([fields.get(name, 0) for name in driver.JOB], np.int64)
-        return Workspace(arrays.address(job), (job, sections, scratch, libraries, tables))
+        return Workspace(arrays.address(job), lists[0].data, (job, sections, lists, scratch, libraries, tables))
 
-    def run(self, source: NDArray[Any], target: NDArray[Any], batch: int, in_a_loop: bool = False) -> None:
-        """Transform `batch` items. Both arrays must be contiguous, aligned, and of the schedule's dtypes and sizes."""
+    def run(
+        self,
+        source: NDArray[Any],
+        target: NDArray[Any],
+        batch: int,
+        in_a_loop: bool = False,
+        operands: Sequence[NDArray[Any]] = (),
+    ) -> None:
+        """Transform `batch` items. All arrays must be contiguous, aligned, and of the schedule's dtypes and sizes."""
         try:
             idle = self._idle.pop()
         except IndexError:
             idle = None
         workspace = idle or self.new_workspace()  # outside the handler, or its errors would be chained to that one
-        rule = self.threads_in_a_loop if in_a_loop else self.threads_for
-        threads = self._threads_for_one[in_a_loop] if batch == 1 else rule(batch)
+        if operands:
+            for number, operand in enumerate(operands):
+                workspace.operands[number] = id(operand)
+        if batch == 1:
+            threads = self._threads_for_one[in_a_loop]
+        else:
+            threads = self.threads_in_a_loop(batch) if in_a_loop else self.threads_for(batch)
         if threads == 1:
             status = pool.serial_driver()(workspace.job, source, target, batch)
         else:
@@ -143,15 +165,15 @@ class Executor:
             status = pool.team().run(workspace.job, source, target, batch, items, threads)
         self._idle.append(workspace)
         if status == driver.OVERLAP:
-            self._run_on_copy(source, target, batch)
+            self._run_on_copy(source, target, batch, operands)
         elif status:
             raise InvalidValueError(overflow_message(self.schedule.codomain.dtype))
 
-    def _run_on_copy(self, source: NDArray[Any], target: NDArray[Any], batch: int) -> None:
+    def _run_on_copy(self, source: NDArray[Any], target: NDArray[Any], batch: int, operands: Sequence[Any]) -> None:
         """Serve an output that overlaps the input. If the run fails, the input is put back."""
         saved = source.copy(order="K")
         try:
-            self.run(saved, target, batch)
+            self.run(saved, target, batch, operands=operands)
         except InvalidValueError:
             if source.flags.writeable:
                 source[...] = saved

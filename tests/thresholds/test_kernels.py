@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import latticewave as lw
-from latticewave.runtime.running import thresholds as kernels
+from latticewave._wavelets import shrinking
 from tests.support import noise
 
 MODES = ("soft", "hard", "garrote", "firm")
@@ -192,7 +192,7 @@ def test_threads_give_the_same_bits(rng):
     with ThreadPoolExecutor(2) as callers:
         together = list(callers.map(lambda value: c.threshold(value, threads=3).data, 2 * values))
     np.testing.assert_array_equal(together, 2 * alone)
-    assert kernels._executor("soft", c.data.dtype, c.data.size, 3).threads_for(1) == 3
+    assert shrinking._executor("soft", c.data.dtype, 3, 1, c.data.size, ()).threads_for(1) == 3
 
 
 @pytest.mark.parametrize(

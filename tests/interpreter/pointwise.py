@@ -1,0 +1,36 @@
+import numpy as np
+
+
+def evaluate(formula, operands):
+    """Each instruction by the NumPy function of its name."""
+    values = []
+    for name, dtype, *arguments in formula:
+        if name == "operand":
+            value = operands[arguments[0]]
+        elif name == "constant":
+            value = np.array(np.dtype(dtype).type(arguments[0]))
+        elif name in ("view", "astype"):
+            value = getattr(np.asarray(values[arguments[0]]), name)(dtype)
+        elif name == "complex":
+            value = np.stack(np.broadcast_arrays(*(values[k] for k in arguments)), axis=-1).view(dtype)[..., 0]
+        else:
+            value = getattr(np, name)(*(values[k] for k in arguments))
+        assert value.dtype == dtype, (name, dtype, value.dtype)
+        values.append(value)
+    return values[-1]
+
+
+def apply(stage, *sources):
+    assert [source.dtype for source in sources] == list(stage.dtypes[:-1])
+    parts = []
+    for shape, number, accesses in stage.segments:
+        loop, operands = stage.loops[number], []
+        *outer, columns = np.indices((stage.count, *shape))
+        for source, (first, strides, period), varies in zip(sources, accesses, loop.varies, strict=True):
+            assert varies or period == 1
+            places = first + sum(i * stride for i, stride in zip(outer, strides, strict=True)) + columns % period
+            assert (places >= 0).all()
+            operands.append(source[places])
+        with np.errstate(all="ignore"):
+            parts.append(np.broadcast_to(evaluate(loop.formula, operands), columns.shape).reshape(stage.count, -1))
+    return [np.concatenate(parts, axis=1)]
