@@ -77,7 +77,7 @@ def _lifted(unit: Unit, values: list[Vector], weights: list[Vector], subtract: b
     return Vector(unit, result), builder.bitcast(lost, ir.IntType(unit.lanes))
 
 
-def sweep(
+def recurrence(
     dtype: str,
     lanes: int,
     *,
@@ -87,7 +87,7 @@ def sweep(
     descending: bool = False,
     subtract: bool = False,
 ) -> Any:
-    """sweep(scratch, weights) sets each of `count` rows to a weighted sum of rows. It gives 1 on an overflow."""
+    """recurrence(scratch, weights) sets each of `count` rows to a weighted sum of rows. It gives 1 on an overflow."""
 
     def body(builder: Any, *arguments: Any) -> Any:
         scratch, weights = indices(builder, arguments)

@@ -1,4 +1,4 @@
-"""Kernels for the banded stage. A work item copies a few strips side by side into scratch and sweeps them together.
+"""Kernels for the banded stage. A work item copies a few strips side by side into scratch and runs them together.
 
 A strip is `width` neighbouring lines within one window. A row of scratch holds one sample of each of `group` strips.
 """
@@ -56,17 +56,19 @@ def emit(stage: Banded, name: str) -> Kernels:
     zeros = 0, (2 * window + 2) * row, (3 * window + 3) * row
 
     tables = Tables()
-    sweeps: list[dict[str, Any]] = []
-    for sweep in stage.sweeps():
-        count = window + (sweep.target == EVEN)
-        weights = np.stack([np.broadcast_to(weight, count) for _, _, weight in sweep.terms], axis=1)
+    recurrences: list[dict[str, Any]] = []
+    for recurrence in stage.recurrences():
+        count = window + (recurrence.target == EVEN)
+        weights = np.stack([np.broadcast_to(weight, count) for _, _, weight in recurrence.terms], axis=1)
         if stage.is_integer:  # in eighths, and without the inverse's sign: it must subtract what was rounded and added
             weights = weights * (-8 if stage.inverted else 8)
-        terms = [(channels[c][0] + shift * channels[c][1], channels[c][1]) for c, shift, _ in sweep.terms]
-        arguments = {"count": count, "target": channels[sweep.target], "terms": terms}
-        arguments |= {"descending": True} if sweep.descending else {}
+        terms = [(channels[c][0] + shift * channels[c][1], channels[c][1]) for c, shift, _ in recurrence.terms]
+        arguments = {"count": count, "target": channels[recurrence.target], "terms": terms}
+        arguments |= {"descending": True} if recurrence.descending else {}
         arguments |= {"subtract": True} if stage.is_integer and stage.inverted else {}
-        sweeps.append({"purpose": sweep.purpose, "arguments": arguments, "weights": tables.add(weights.astype(real))})
+        recurrences.append(
+            {"purpose": recurrence.purpose, "arguments": arguments, "weights": tables.add(weights.astype(real))}
+        )
 
     ends = np.cumsum([-(-count // group) for count in strips]).tolist()
     source = render(
@@ -82,7 +84,7 @@ def emit(stage: Banded, name: str) -> Kernels:
         row=row,
         addresses=addresses,
         zeros=zeros,
-        sweeps=sweeps,
+        recurrences=recurrences,
         kinds=list(zip(kinds, strips, [0, *ends], ends, strict=False)),
     )
     imports = ("from latticewave.codegen.banded import codelets as banded_codelets",)

@@ -124,7 +124,7 @@ def _store(unit: Unit, value: Complex, address: Index, mirrored: bool) -> None:
 
 
 @dataclass(frozen=True)
-class Table:
+class TablePlace:
     """Where the table of a step lies among the stage's tables, and its curves if it has any."""
 
     offset: int
@@ -135,7 +135,7 @@ class Table:
     curves_offset: int = 0
 
 
-class _Operand(NamedTuple):
+class _SpectrumPlace(NamedTuple):
     address: Index
     storage: Storage
 
@@ -156,7 +156,7 @@ class BlockLayout:
     count: int
     looped: bool
     storage: Sequence[Storage]
-    tables: Sequence[Table]
+    tables: Sequence[TablePlace]
 
     @property
     def _first_line(self) -> int:
@@ -197,22 +197,22 @@ class BlockLayout:
             with counting(first, zero + self.count, len(forms)) as row, counting(row, row + forms.count(form)) as n:
                 yield n, form
 
-    def _alias(self, unit: Unit, fine: Index, record: Index, i: Index, n: Any, storage: Storage) -> _Operand:
+    def _alias(self, unit: Unit, fine: Index, record: Index, i: Index, n: Any, storage: Storage) -> _SpectrumPlace:
         """Where alias n of frequency i of a run lies."""
         first = self._field(record, n + ALIASES)
         if storage.wrap and unit.lanes == 1:
             first = (first - storage.wrap).where((self._field(record, COLUMN) + i).compare("==", 0), first)
-        return _Operand(fine + (first - i if storage.mirrored else first + i) * (2 * unit.itemsize), storage)
+        return _SpectrumPlace(fine + (first - i if storage.mirrored else first + i) * (2 * unit.itemsize), storage)
 
-    def _band(self, unit: Unit, approx: Index, details: Index, record: Index, i: Index, n: Any) -> _Operand:
+    def _band(self, unit: Unit, approx: Index, details: Index, record: Index, i: Index, n: Any) -> _SpectrumPlace:
         """Where frequency i of a run lies in band n."""
         size, band = 2 * unit.itemsize, Index(unit.builder, 0) + n
         start = approx.where(band.compare("==", 0), details + (band - 1) * (self.band_size * size))
-        return _Operand(start + (self._field(record, COARSE) + i) * size, Storage())
+        return _SpectrumPlace(start + (self._field(record, COARSE) + i) * size, Storage())
 
     def _operands(
         self, unit: Unit, arrays: list[Index], record: Index, i: Index
-    ) -> Iterator[tuple[Any, _Operand, _Operand]]:
+    ) -> Iterator[tuple[Any, _SpectrumPlace, _SpectrumPlace]]:
         """Each n, with where value n of frequency i of a run is read, and where it is written."""
         fine, approx, details = arrays
         for n, storage in self._numbers(unit.builder):

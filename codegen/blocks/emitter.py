@@ -3,7 +3,7 @@
 from latticewave.codegen.module import Kernels, Section, Tables
 from latticewave.codegen.rendering import render
 from latticewave.planner.blocks.stage import Blocks
-from latticewave.planner.blocks.tables import Part, Step, Table, lower
+from latticewave.planner.blocks.tables import FactorStep, FactorTable, Part, lower
 
 
 def _signed(part: Part, table: str, unit: str) -> tuple[bool, str]:
@@ -24,7 +24,7 @@ def _product(entry: tuple[Part, Part], table: str, value: str) -> tuple[bool, st
     return negative, value if factor == "1.0" else f"{factor} * {value}"
 
 
-def _statements(step: Step, table: str, count: int) -> list[str]:
+def _statements(step: FactorStep, table: str, count: int) -> list[str]:
     """The step as assignments to the values x[0], x[1], …"""
     if step.entries is None:
         return [f"x = block_codelets.looped_product(x, {table}, size={step.size}, stride={step.stride})"]
@@ -44,11 +44,11 @@ def _statements(step: Step, table: str, count: int) -> list[str]:
     return lines
 
 
-def _deferred(table: Table, tables: Tables) -> int:
+def _deferred(table: FactorTable, tables: Tables) -> int:
     return tables.defer(table.lines * table.line_bytes, table.build)
 
 
-def _layout(step: Step, tables: Tables) -> dict[str, int]:
+def _layout(step: FactorStep, tables: Tables) -> dict[str, int]:
     """Store the step's arrays, and say where they are."""
     layout = {"offset": _deferred(step.table, tables), "line_bytes": step.table.line_bytes, "planes": step.planes}
     curves = {} if step.curves is None else {"curves": step.curves.shape[1], "curves_offset": tables.add(step.curves)}

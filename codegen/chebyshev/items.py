@@ -46,6 +46,6 @@ class Items:
         return self._offset({axis: step * itemsize for axis, step in enumerate(steps)})
 
     def in_temporary(self, nbytes: int) -> str:
-        """The same where each transform has an array of so many bytes to itself."""
+        """What to add to the address of a temporary, in which each transform has so many bytes to itself."""
         others = {axis: self.placement.shape[axis] for axis in self.placement.others} if self.placement else {}
         return self._offset({axis: nbytes * math.prod(n for k, n in others.items() if k > axis) for axis in others})

@@ -7,8 +7,9 @@ orthogonal   e −= B·D⁻¹·d
 bwavelet     d = D⁻¹·d, and e −= B·d
 
 with the bidiagonal S and B and the tridiagonal D of Prestin and Quak. Each product and each half of a solve is one
-sweep along the line, and the vector lanes hold independent lines. A long line is cut into overlapping windows, each
-treated as an interval of its own: D⁻¹ decays by 2 − √3 per entry, so the false ends are below rounding in what is kept.
+recurrence along the line, and the vector lanes hold independent lines. A long line is cut into overlapping windows,
+each treated as an interval of its own: D⁻¹ decays by 2 − √3 per entry, so the false ends are below rounding in what is
+kept.
 """
 
 import math
@@ -44,7 +45,7 @@ class Coupling(NamedTuple):
     sign: int = 1
 
 
-class Sweep(NamedTuple):
+class Recurrence(NamedTuple):
     """target[k] = Σ weight[k]·channel[k + shift], one k after the other. Entries beyond a channel's ends are 0."""
 
     purpose: str
@@ -69,35 +70,35 @@ def _factors(m: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     return np.append(0, OFF_DIAGONAL / pivots[:-1]), pivots
 
 
-def _solve(source: str, target: str, m: int) -> list[Sweep]:
+def _solve(source: str, target: str, m: int) -> list[Recurrence]:
     multipliers, pivots = _factors(m)
     return [
-        Sweep("eliminate", target, ((source, 0, 1.0), (target, -1, -multipliers))),
-        Sweep("substitute back", target, ((target, 0, 1 / pivots), (target, 1, -OFF_DIAGONAL / pivots)), True),
+        Recurrence("eliminate", target, ((source, 0, 1.0), (target, -1, -multipliers))),
+        Recurrence("substitute back", target, ((target, 0, 1 / pivots), (target, 1, -OFF_DIAGONAL / pivots)), True),
     ]
 
 
-def _multiply(m: int) -> list[Sweep]:
+def _multiply(m: int) -> list[Recurrence]:
     multipliers, pivots = _factors(m)
     return [
-        Sweep("multiply by U", ODD, ((ODD, 0, pivots), (ODD, 1, OFF_DIAGONAL))),
-        Sweep("multiply by L", ODD, ((ODD, 0, 1.0), (ODD, -1, multipliers)), True),
+        Recurrence("multiply by U", ODD, ((ODD, 0, pivots), (ODD, 1, OFF_DIAGONAL))),
+        Recurrence("multiply by L", ODD, ((ODD, 0, 1.0), (ODD, -1, multipliers)), True),
     ]
 
 
-def _couple(step: Coupling, m: int) -> list[Sweep]:
+def _couple(step: Coupling, m: int) -> list[Recurrence]:
     left, right = step.sign * step.left, step.sign * step.right
     if step.target == EVEN:
         source = SPARE if step.solved else ODD
-        update = Sweep(
+        update = Recurrence(
             "update", EVEN, ((EVEN, 0, 1.0), (source, 0, np.append(left, 0)), (source, -1, np.append(0, right)))
         )
         return [*(_solve(ODD, SPARE, m) if step.solved else []), update]
     terms = (EVEN, 0, left), (EVEN, 1, right)
     if not step.solved:
-        return [Sweep("predict", ODD, ((ODD, 0, 1.0), *terms))]
-    add = Sweep("predict", ODD, ((ODD, 0, 1.0), (SPARE, 0, 1.0)))
-    return [Sweep("gather", SPARE, terms), *_solve(SPARE, SPARE, m), add]
+        return [Recurrence("predict", ODD, ((ODD, 0, 1.0), *terms))]
+    add = Recurrence("predict", ODD, ((ODD, 0, 1.0), (SPARE, 0, 1.0)))
+    return [Recurrence("gather", SPARE, terms), *_solve(SPARE, SPARE, m), add]
 
 
 @dataclass(frozen=True)
@@ -146,11 +147,11 @@ class Banded(LevelStage):
             steps = [step and step._replace(target=EVEN if step.target == ODD else ODD) for step in reversed(steps)]
         return steps
 
-    def sweeps(self) -> list[Sweep]:
+    def recurrences(self) -> list[Recurrence]:
         """The work on one window."""
         m = self.window
         banded = _multiply(m) if self.inverted else _solve(ODD, ODD, m)
-        return [sweep for step in self.steps(m) for sweep in (_couple(step, m) if step else banded)]
+        return [recurrence for step in self.steps(m) for recurrence in (_couple(step, m) if step else banded)]
 
     def operations(self) -> int:
         return (7 if self.variant == "lifted" else 12) * self.parts * math.prod(self.shape) // 2
@@ -161,7 +162,7 @@ class Banded(LevelStage):
     def describe(self) -> list[str]:
         heading = "adjoint of " * self.transposed + "inverse " * self.inverted + f"{self.variant} spline level"
         lines = [f"{heading} along the middle axis of {self.shape}"]
-        lines.append(f"  banded sweeps: {', '.join(sweep.purpose for sweep in self.sweeps())}")
+        lines.append(f"  banded recurrences: {', '.join(recurrence.purpose for recurrence in self.recurrences())}")
         if self.window < self.shape[1] // 2:
             lines.append(f"  in windows of {2 * self.window + 1} samples that overlap by {4 * self.halo}")
         return lines

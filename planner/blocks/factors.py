@@ -47,7 +47,7 @@ def _minors(matrices: NDArray[Any], spare_rows: int) -> dict[tuple[_Indices, _In
 
 
 @dataclass(frozen=True, eq=False)
-class Factor:
+class MatrixFactor:
     """An r×r matrix per frequency, which acts on each r of the q values whose indices are `stride` apart.
 
     `values` broadcasts to (*aliases.shape, r, r), or to (*aliases.shape, r) if the matrix is diagonal.
@@ -60,13 +60,13 @@ class Factor:
     """Whether it is known to be [[a, b], [b, −a]] with real a and b."""
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Any]], stride: int = 1) -> "Factor":
+    def of(cls, rows: Sequence[Sequence[Any]], stride: int = 1) -> "MatrixFactor":
         """The factor with these entries, which broadcast against each other."""
         entries = stacked([entry for row in rows for entry in row])
         return cls(np.moveaxis(entries, 0, -1).reshape(*entries.shape[1:], len(rows), len(rows)), stride)
 
     @classmethod
-    def scaling(cls, entries: Sequence[Any], stride: int = 1) -> "Factor":
+    def scaling(cls, entries: Sequence[Any], stride: int = 1) -> "MatrixFactor":
         return cls(np.moveaxis(stacked(entries), 0, -1), stride, diagonal=True)
 
     @property
@@ -83,7 +83,7 @@ class Factor:
         every = tuple(range(self.size))
         return _minors(self.values, spare_rows=0)[every, every]
 
-    def adjugate(self) -> "tuple[Factor, NDArray[Any]] | None":
+    def adjugate(self) -> "tuple[MatrixFactor, NDArray[Any]] | None":
         """The adjugate and the determinant, if the matrix is small and well enough conditioned for them."""
         if self.diagonal or self.size > MOST_EXPANDED:
             return None
@@ -94,9 +94,9 @@ class Factor:
             if not 1e-200 < bound < _MOST_CANCELLATION * abs(minors[every, every]).min() < 1e200:
                 return None
         cofactors = [[(-1) ** (i + j) * minors[_without(every, j), _without(every, i)] for j in every] for i in every]
-        return Factor.of(cofactors, self.stride), minors[every, every]
+        return MatrixFactor.of(cofactors, self.stride), minors[every, every]
 
-    def inverse(self) -> "Factor":
+    def inverse(self) -> "MatrixFactor":
         """Where the matrix is singular, the result is not finite."""
         v = self.values
         with np.errstate(all="ignore"):
@@ -105,7 +105,7 @@ class Factor:
             if self.size == 2:  # the closed form keeps equal entries equal, so that they share a table
                 a, b, c, d = v[..., 0, 0], v[..., 0, 1], v[..., 1, 0], v[..., 1, 1]
                 det = a * d - b * c
-                return replace(self, values=Factor.of([[d / det, -b / det], [-c / det, a / det]]).values)
+                return replace(self, values=MatrixFactor.of([[d / det, -b / det], [-c / det, a / det]]).values)
             # Scaling the columns by powers of two is exact, and keeps the LAPACK of NumPy 2.0 from giving NaN.
             scales = np.ldexp(1.0, -np.frexp(abs(v).max(axis=tuple(range(v.ndim - 1))))[1])
             with contextlib.suppress(np.linalg.LinAlgError):
@@ -114,7 +114,7 @@ class Factor:
             inverse = np.linalg.inv(np.where(singular, np.eye(self.size), v))
             return replace(self, values=np.where(singular, np.inf, inverse))
 
-    def adjoint(self) -> "Factor":
+    def adjoint(self) -> "MatrixFactor":
         return replace(self, values=(self.values if self.diagonal else self.values.swapaxes(-1, -2)).conj())
 
     def condition(self) -> float:
@@ -137,10 +137,10 @@ def phase(frequencies: orders.Coordinates, numerators: Sequence[int], denominato
     return np.asarray(np.exp(-2j * np.pi * (np.asarray(turns, np.float64) / denominator)))
 
 
-def shifts(aliases: Aliases, points: Sequence[Sequence[int]], denominator: int, stride: int = 1) -> list[Factor]:
+def shifts(aliases: Aliases, points: Sequence[Sequence[int]], denominator: int, stride: int = 1) -> list[MatrixFactor]:
     """Factors that move band j by points[j]/denominator: one number per run times one table for all runs."""
     along_rows = aliases.basis is None and not any(a for point in points for a in point[: aliases.axis])
     many_rows = aliases.coarse.size >= _MANY_ROWS * aliases.coarse.shape[aliases.axis]
     meshes = [aliases.frequencies()] if along_rows and many_rows else [aliases.starts(), aliases.steps()]
     one = np.ones([1] * len(aliases.shape))
-    return [Factor.scaling([one * phase(mesh, y, denominator) for y in points], stride) for mesh in meshes]
+    return [MatrixFactor.scaling([one * phase(mesh, y, denominator) for y in points], stride) for mesh in meshes]

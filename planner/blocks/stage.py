@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.factors import Factor, shifts
+from latticewave.planner.blocks.factors import MatrixFactor, shifts
 from latticewave.planner.schedule import Stage
 
 MAX_BANDS = 1024
@@ -19,14 +19,14 @@ _MOVE_CYCLES = 4.0  # to load and store one element of the fine spectrum
 _PAIRING_OPERATIONS = 9  # for each element
 
 
-def _pairing(aliases: Aliases) -> list[Factor]:
+def _pairing(aliases: Aliases) -> list[MatrixFactor]:
     """From X at h and half a row on to Z[h] and conj Z[−h]. These are E ± iO, the spectra of even and odd samples."""
     one, axes = np.ones([1] * len(aliases.shape)), range(len(aliases.fine.shape))
     points = [[0] * len(axes), [-(k == aliases.axis) for k in axes]]
     return [
-        Factor.of([[one, 1j], [1, -1j]]),
+        MatrixFactor.of([[one, 1j], [1, -1j]]),
         *shifts(aliases, points, aliases.fine.shape[aliases.axis]),
-        Factor.of([[one / 2, 0.5], [0.5, -0.5]]),
+        MatrixFactor.of([[one / 2, 0.5], [0.5, -0.5]]),
     ]
 
 
@@ -34,10 +34,10 @@ class Masks(ABC):
     """The q masks of one level. Subclasses are frozen dataclasses."""
 
     @abstractmethod
-    def factors(self, aliases: Aliases) -> list[Factor]:
+    def factors(self, aliases: Aliases) -> list[MatrixFactor]:
         """The block B as a product, leftmost factor first."""
 
-    def inverses(self, aliases: Aliases) -> list[Factor]:
+    def inverses(self, aliases: Aliases) -> list[MatrixFactor]:
         """The inverse of B as a product, rightmost factor first."""
         return [factor.inverse() for factor in self.factors(aliases)]
 
@@ -64,7 +64,7 @@ class Blocks(Stage):
     merging: bool = False
     inverted: bool = True
 
-    def factors(self) -> list[Factor]:
+    def factors(self) -> list[MatrixFactor]:
         """Its matrix as factors, in the order in which they act."""
         factors = self.masks.inverses(self.aliases) if self.inverted else self.masks.factors(self.aliases)
         if self.aliases.paired:

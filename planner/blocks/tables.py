@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from latticewave.planner.blocks import windows
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.factors import Factor
+from latticewave.planner.blocks.factors import MatrixFactor
 from latticewave.planner.blocks.stage import Blocks
 from latticewave.planner.lanes import lane_order
 
@@ -46,7 +46,7 @@ Entries = dict[tuple[int, int], tuple[Part, Part]]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class FactorTable:
     """A 2-D array, and how to build it."""
 
     lines: int
@@ -55,7 +55,7 @@ class Table:
     build: Callable[[], NDArray[Any]]
 
     @classmethod
-    def of(cls, array: NDArray[Any]) -> "Table":
+    def of(cls, array: NDArray[Any]) -> "FactorTable":
         return cls(len(array), array.shape[1], array.dtype.name, lambda: array)
 
     @property
@@ -64,7 +64,7 @@ class Table:
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class FactorStep:
     """One factor. `entries` maps (row, column) to a real and an imaginary part; None means all planes, row by row.
 
     A run's values are a line of `table`: one per plane, or if `varying`, an array (vectors, planes, lanes). With
@@ -76,22 +76,22 @@ class Step:
     entries: Entries | None
     planes: int
     varying: bool
-    table: Table
+    table: FactorTable
     lines: Callable[[], NDArray[Any]]
     """Gives the line of each run."""
     curves: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class BlockProgram:
     """The steps, and a record for each run.
 
     A record is the run's first column, its place in a coarse spectrum, the sign of the imaginary parts there, the
     places of its q aliases, and its line in the table of each step.
     """
 
-    steps: list[Step]
-    records: Table
+    steps: list[FactorStep]
+    records: FactorTable
 
 
 def _in_vectors(values: NDArray[Any], lanes: int, precision: str) -> NDArray[Any]:
@@ -118,7 +118,7 @@ def _part(values: NDArray[Any], planes: list[NDArray[Any]]) -> Part:
     return Part(1, len(planes) - 1)
 
 
-def _planes(factor: Factor, unrolled: bool, *, sharing: bool = True) -> tuple[Entries | None, NDArray[Any]]:
+def _planes(factor: MatrixFactor, unrolled: bool, *, sharing: bool = True) -> tuple[Entries | None, NDArray[Any]]:
     """The entries, and an array (*runs, planes, width). Without `sharing`, the entries do not depend on the values."""
     size, values = factor.size, factor.values
     if not unrolled:
@@ -164,14 +164,14 @@ def _fitted(values: NDArray[Any], tolerance: float) -> tuple[NDArray[Any], NDArr
     return (weights.reshape(len(values), -1), curves) if len(curves) and worst <= tolerance else None
 
 
-def _tolerance(factor: Factor, precision: str) -> float:
+def _tolerance(factor: MatrixFactor, precision: str) -> float:
     """The rounding that the factor's entries carry anyway, in its smallest row or column."""
     peaks = abs(factor.values).max(axis=tuple(range(factor.values.ndim - (1 if factor.diagonal else 2))))
     smallest = peaks.min() if factor.diagonal else min(peaks.max(axis=0).min(), peaks.max(axis=1).min())
     return float(smallest * max(32 * np.finfo(np.float64).eps, np.finfo(precision).eps))
 
 
-def _step(factor: Factor, stage: Blocks, unrolled: bool) -> Step:
+def _step(factor: MatrixFactor, stage: Blocks, unrolled: bool) -> FactorStep:
     entries, values = _planes(factor, unrolled)
     *runs, planes, width = values.shape
     values = values.reshape(math.prod(runs), planes, width)
@@ -191,23 +191,25 @@ def _step(factor: Factor, stage: Blocks, unrolled: bool) -> Step:
         table, curves = fitted[0].astype(stage.precision), _in_vectors(fitted[1], lanes, stage.precision)
     else:
         table, curves = _in_vectors(values, lanes, stage.precision).reshape(len(values), -1), None
-    return Step(
+    return FactorStep(
         factor.size,
         factor.stride,
         entries,
         planes,
         width > 1,
-        Table.of(table),
+        FactorTable.of(table),
         partial(lines.reshape, *runs, 1),
         curves,
     )
 
 
-def _factors_in(stage: Blocks, window: Aliases) -> list[Factor]:
+def _factors_in(stage: Blocks, window: Aliases) -> list[MatrixFactor]:
     return replace(stage, aliases=window).factors()
 
 
-def _windowed_step(stage: Blocks, number: int, probe: Factor, extent: windows.Extent, unrolled: bool) -> Step:
+def _windowed_step(
+    stage: Blocks, number: int, probe: MatrixFactor, extent: windows.Extent, unrolled: bool
+) -> FactorStep:
     """The step of one of the stage's factors, from its form alone."""
     entries, values = _planes(probe, unrolled, sharing=False)
     (*runs, width), planes = extent, values.shape[-2]
@@ -224,11 +226,11 @@ def _windowed_step(stage: Blocks, number: int, probe: Factor, extent: windows.Ex
     def lines() -> NDArray[Any]:
         return np.arange(count).reshape(*runs, 1)
 
-    table = Table(count, planes * width, stage.precision, build)
-    return Step(probe.size, probe.stride, entries, planes, width > 1, table, lines)
+    table = FactorTable(count, planes * width, stage.precision, build)
+    return FactorStep(probe.size, probe.stride, entries, planes, width > 1, table, lines)
 
 
-def _records(stage: Blocks, steps: list[Step]) -> Table:
+def _records(stage: Blocks, steps: list[FactorStep]) -> FactorTable:
     """The last record stands twice, as every run prefetches for a next one."""
     aliases, length = stage.aliases, ALIASES + stage.aliases.count + len(steps)
     dtype = "int32" if aliases.fine.size < 2**30 else "int64"
@@ -243,14 +245,16 @@ def _records(stage: Blocks, steps: list[Step]) -> Table:
         kept = flat if stage.merging else flat[flat[:, SIGN] > 0]
         return np.vstack([kept, kept[-1:]])
 
-    return Table(1 + (math.prod(aliases.shape[:-1]) if stage.merging else aliases.stored_runs), length, dtype, build)
+    return FactorTable(
+        1 + (math.prod(aliases.shape[:-1]) if stage.merging else aliases.stored_runs), length, dtype, build
+    )
 
 
-def _is_unrolled(factors: list[Factor], count: int) -> bool:
+def _is_unrolled(factors: list[MatrixFactor], count: int) -> bool:
     return count * sum(1 if factor.diagonal else factor.size for factor in factors) <= MAX_UNROLLED
 
 
-def lower(stage: Blocks) -> Program:
+def lower(stage: Blocks) -> BlockProgram:
     aliases = stage.aliases
     if windows.are_needed(stage.masks, aliases):
         probes = windows.probed(aliases, partial(_factors_in, stage))
@@ -260,4 +264,4 @@ def lower(stage: Blocks) -> Program:
         with windows.planning(aliases):
             factors = [f for f in stage.factors() if not (f.diagonal and (f.values == 1).all())]
             steps = [_step(factor, stage, _is_unrolled(factors, aliases.count)) for factor in factors]
-    return Program(steps, _records(stage, steps))
+    return BlockProgram(steps, _records(stage, steps))

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.factors import Factor
+from latticewave.planner.blocks.factors import MatrixFactor
 from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import needing
 
@@ -21,7 +21,7 @@ WINDOW_VALUES = 1 << 17
 Extent = tuple[int, ...]
 
 
-def probed(aliases: Aliases, factors: Callable[[Aliases], list[Factor]]) -> list[tuple[Factor, Extent]]:
+def probed(aliases: Aliases, factors: Callable[[Aliases], list[MatrixFactor]]) -> list[tuple[MatrixFactor, Extent]]:
     """Each factor at two frequencies, and its whole shape, with 1 for each axis on which it does not depend."""
     shape = aliases.shape
     windows = [tuple(range(min(n, 1 + (k == axis))) for k, n in enumerate(shape)) for axis in range(len(shape))]

@@ -23,7 +23,7 @@ _QUICK_GROUP, _QUICK_GROUP_BYTES = 32, 8 << 10  # the items in a group, and the 
 _spare = arrays.Spare(16 << 20)
 
 
-class Form(NamedTuple):
+class Variant(NamedTuple):
     """What a call needs kernels for. By default, for one C-ordered item at a time."""
 
     grouped: bool = False
@@ -31,7 +31,7 @@ class Form(NamedTuple):
     in_place: bool = False
 
 
-ITEM, GROUP = Form(), Form(grouped=True)
+ITEM, GROUP = Variant(), Variant(grouped=True)
 
 
 def _decline(x: object, out: object) -> bool:
@@ -57,8 +57,8 @@ class Runner:
         self.domain, self.codomain = spaces[::-1] if self._is_backward else spaces
         self._is_quick = quick
         self._single: Executor | None = None
-        self._variants: dict[Form, Executor | None] = {}
-        self._noted: set[Form] = set()
+        self._variants: dict[Variant, Executor | None] = {}
+        self._noted: set[Variant] = set()
         self._shortcut: Shortcut = _decline
         self._alone: Shortcut = _decline
         """Runs one item on this thread if it can. It is `_shortcut` too, unless a loop of calls would take threads."""
@@ -81,32 +81,32 @@ class Runner:
                 )
         return self._single
 
-    def planned(self, form: Form) -> Executor | None:
-        """The executor of a form, or None if the problem has no kernels for it. Nothing is compiled yet."""
-        if form == ITEM:
+    def planned(self, variant: Variant) -> Executor | None:
+        """The executor of a variant, or None if the problem has no kernels for it. Nothing is compiled yet."""
+        if variant == ITEM:
             return self.executor
         try:
-            return self._variants[form]
+            return self._variants[variant]
         except KeyError:
             pass
         with native.lock:
             executor = None
-            if schedule := self._variant_schedule(form):
+            if schedule := self._variant_schedule(variant):
                 directed = schedule.towards(self._direction)
-                executor = Executor(directed, self._machine.threads, in_place=form.in_place, quick=self._is_quick)
+                executor = Executor(directed, self._machine.threads, in_place=variant.in_place, quick=self._is_quick)
             if len(self._variants) == _VARIANTS_KEPT:
                 del self._variants[next(iter(self._variants))]
-            return self._variants.setdefault(form, executor)
+            return self._variants.setdefault(variant, executor)
 
-    def _variant_schedule(self, form: Form) -> Schedule | None:
-        if form.layout is None and self._is_quick:
+    def _variant_schedule(self, variant: Variant) -> Schedule | None:
+        if variant.layout is None and self._is_quick:
             return self._quick_group()
-        if form.layout is None:
+        if variant.layout is None:
             group = self._problem.grouped(self._machine)
             return group[1] if group else None
         # Tuned choices belong to the layout that was timed.
-        plan = self._problem.in_place if form.in_place else self._problem.strided
-        return plan(QUICK if self._is_quick else {}, self._machine, form.layout)
+        plan = self._problem.in_place if variant.in_place else self._problem.strided
+        return plan(QUICK if self._is_quick else {}, self._machine, variant.layout)
 
     def _quick_group(self) -> Schedule | None:
         """Small items as one array with a further axis, so that they fill the lanes and share the kernels' calls."""
@@ -117,13 +117,13 @@ class Runner:
         group = self._problem.strided(QUICK, self._machine, layout)
         return group if group and group.cost() < 0.9 * _QUICK_GROUP * self.forward.cost() else None
 
-    def chosen(self, form: Form, items: int) -> Executor | None:
+    def chosen(self, variant: Variant, items: int) -> Executor | None:
         """The executor that is about to run so many items."""
-        executor = self.planned(form)
-        if not self._is_quick and form not in self._noted:
-            self._noted.add(form)
+        executor = self.planned(variant)
+        if not self._is_quick and variant not in self._noted:
+            self._noted.add(variant)
             if self._problem.quick():
-                notes.leave(self._problem, (self._direction, *form))
+                notes.leave(self._problem, (self._direction, *variant))
         return executor
 
     def __call__(self, x: Any, out: Any) -> NDArray[Any]:
@@ -202,7 +202,7 @@ class Runner:
         outer = next((k for k in range(len(batch)) if not orders[0][k] == orders[1][k] == k), len(batch))
         ends = [tuple(axis - outer for axis in order[outer:]) for order in orders]
         layout = Layout(batch[outer:], *(ends[::-1] if self._is_backward else ends))
-        if (executor := self.chosen(Form(False, layout, in_place), math.prod(batch))) is None:
+        if (executor := self.chosen(Variant(False, layout, in_place), math.prod(batch))) is None:
             return False
         executor.run(source if read else arrays.readied(source, self.domain), target, math.prod(batch[:outer]))
         return True

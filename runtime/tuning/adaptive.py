@@ -19,7 +19,7 @@ from latticewave.planner.schedule import DIRECTIONS, Machine, Schedule
 from latticewave.runtime import host
 from latticewave.runtime.compiling import native, notes
 from latticewave.runtime.running.executor import Executor
-from latticewave.runtime.running.runner import ITEM, Form, Runner
+from latticewave.runtime.running.runner import ITEM, Runner, Variant
 from latticewave.runtime.running.shortcut import Shortcut
 from latticewave.runtime.tuning.request import Outcome, Request
 
@@ -32,7 +32,7 @@ _LEAST_COMPILE_CYCLES = 2e8  # until so much is saved, even planning specialised
 
 @dataclass
 class _Account:
-    """What specialised kernels would have saved so far on one form of call, and at what sum to consider them."""
+    """What specialised kernels would have saved so far on one variant of call, and at what sum to consider them."""
 
     due: float
     saved: float = 0
@@ -48,11 +48,11 @@ def price(executor: Executor) -> float:
 
 
 class AdaptiveRunner(Runner):
-    """A quick runner that keeps an account for each form of call, and hands over those that have earned it."""
+    """A quick runner that keeps an account for each variant of call, and hands over those that have earned it."""
 
     def __init__(self, problem: Problem, forward: Schedule, direction: str, machine: Machine) -> None:
         super().__init__(problem, forward, direction, machine, quick=True)
-        self._accounts: dict[Form, _Account] = {}
+        self._accounts: dict[Variant, _Account] = {}
         self._has_failed = False
         self._direct: tuple[Shortcut, _Account, float] | None = None
         """The built-in that runs one item, its account, and what each call adds to that."""
@@ -75,35 +75,35 @@ class AdaptiveRunner(Runner):
         schedule = problem.schedule(tuning.towards(direction, problem), machine)
         return Runner(problem, schedule, direction, machine, tuning.item_threads)
 
-    def _account(self, form: Form) -> _Account:
-        if (account := self._accounts.get(form)) is None:
-            is_noted = notes.exists(self._problem, (self._direction, *form))
-            account = self._accounts.setdefault(form, _Account(0 if is_noted else _LEAST_COMPILE_CYCLES))
+    def _account(self, variant: Variant) -> _Account:
+        if (account := self._accounts.get(variant)) is None:
+            is_noted = notes.exists(self._problem, (self._direction, *variant))
+            account = self._accounts.setdefault(variant, _Account(0 if is_noted else _LEAST_COMPILE_CYCLES))
         return account
 
     def _saving(self, executor: Executor, items: int) -> float:
         runs = items * self.domain.size / executor.schedule.domain.size
         return SAVED_SHARE * executor.cost * runs / executor.threads_for(math.ceil(runs))
 
-    def chosen(self, form: Form, items: int) -> Executor | None:
-        account = self._account(form)
+    def chosen(self, variant: Variant, items: int) -> Executor | None:
+        account = self._account(variant)
         if account.due == 0:
-            self._review(form, account)
+            self._review(variant, account)
         if not account.is_specialised:
-            account.saved += self._saving(self.planned(form) or self.executor, items)
+            account.saved += self._saving(self.planned(variant) or self.executor, items)
             if account.saved >= account.due:
-                self._review(form, account)
-        return self._specialised.chosen(form, items) if account.is_specialised else self.planned(form)
+                self._review(variant, account)
+        return self._specialised.chosen(variant, items) if account.is_specialised else self.planned(variant)
 
-    def _review(self, form: Form, account: _Account) -> None:
-        """Find the price of a form's specialised kernels, and change to them if it has been earned."""
+    def _review(self, variant: Variant, account: _Account) -> None:
+        """Find the price of a variant's specialised kernels, and change to them if it has been earned."""
         with native.lock:
             account.due = math.inf if self._has_failed else account.due
             if account.due == math.inf:
                 return
             try:
-                own = self._specialised.planned(form)
-                executor = own or self._specialised.executor  # single items serve a form that has no kernels
+                own = self._specialised.planned(variant)
+                executor = own or self._specialised.executor  # single items serve a variant that has no kernels
                 account.due = price(executor)
                 if account.saved < account.due:
                     return
@@ -112,13 +112,13 @@ class AdaptiveRunner(Runner):
                 self._has_failed, account.due = True, math.inf
                 warn(f"specialised kernels could not be made, so the quick ones stay: {type(error).__name__}: {error}")
                 return
-            for each in {form, form if own else ITEM}:
+            for each in {variant, variant if own else ITEM}:
                 self._hand_over(each)
 
-    def _hand_over(self, form: Form) -> None:
-        account = self._account(form)
+    def _hand_over(self, variant: Variant) -> None:
+        account = self._account(variant)
         account.due, account.is_specialised = math.inf, True
-        if form == ITEM:
+        if variant == ITEM:
             self._direct = None
             self._forget_shortcut()
 

@@ -1,4 +1,4 @@
-"""Whole lines with sparse matrices and SciPy's banded solver: no windows and no sweeps."""
+"""Whole lines with sparse matrices and SciPy's banded solver: no windows and no recurrences."""
 
 import numpy as np
 from scipy import linalg, sparse

@@ -15,7 +15,7 @@ import numpy as np
 
 from latticewave.planner.blocks import windows
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.factors import Factor, shifts
+from latticewave.planner.blocks.factors import MatrixFactor, shifts
 from latticewave.planner.blocks.stage import MAX_BANDS, Blocks, Masks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.fft.dft import KNOBS, Dft, dft
@@ -204,7 +204,7 @@ def band_strides(aliases: Aliases) -> list[tuple[int, int]]:
     return [(axis, aliases.count >> 1 + i) for i, axis in enumerate(axes)]
 
 
-def axis_shifts(aliases: Aliases, axis: int, stride: int, halves: tuple[int, int]) -> list[Factor]:
+def axis_shifts(aliases: Aliases, axis: int, stride: int, halves: tuple[int, int]) -> list[MatrixFactor]:
     """Factors that move the two bands of one axis by so many halves of a fine sample."""
     points = [[half * (k == axis) for k in range(len(aliases.fine.shape))] for half in halves]
     return shifts(aliases, points, 2 * aliases.fine.shape[axis], stride)

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from latticewave.planner import checks
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.factors import Factor, shifts
+from latticewave.planner.blocks.factors import MatrixFactor, shifts
 from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices import integers, orders
@@ -53,15 +53,18 @@ class WindowMasks(Masks):
         squares = math.prod((1 + self._wave(fine, frequencies, axis) ** 2) / 2 for axis in range(fine.ndim))
         return np.asarray(np.sqrt(fine.size / squares))
 
-    def factors(self, aliases: Aliases) -> list[Factor]:
+    def factors(self, aliases: Aliases) -> list[MatrixFactor]:
         level, frequencies = self.level, aliases.frequencies()
         axes = [axis for axis, row in enumerate(integers.scaled_inverse(level.dilation)[0]) if any(a % 2 for a in row)]
         wave = math.prod(self._wave(level.coarse, frequencies, axis) for axis in axes)
         low, other = (np.sqrt((1 + sign * wave) ** 2 / (1 + wave**2)) for sign in (1, -1))
-        block = replace(Factor.of([[low, other], [other, -low]]), reflection=True)
+        block = replace(MatrixFactor.of([[low, other], [other, -low]]), reflection=True)
         factors = [block, *shifts(aliases, coset_points(level), level.fine.size)]
         if self.samples:
-            return [Factor.scaling([self._to_samples(h) for h in (frequencies, aliases.frequencies(1))]), *factors]
+            return [
+                MatrixFactor.scaling([self._to_samples(h) for h in (frequencies, aliases.frequencies(1))]),
+                *factors,
+            ]
         return factors
 
     def operations(self, aliases: Aliases) -> int:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from latticewave.planner import checks
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.factors import Factor
+from latticewave.planner.blocks.factors import MatrixFactor
 from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
@@ -64,12 +64,12 @@ class _SplineMasks(Masks):
         even, odd = (a + c) / 2, (b - d) / 2  # the spectra of the samples that must become an impulse
         return [[a / even, b / odd], [c / even, d / odd]]
 
-    def factors(self, aliases: Aliases) -> list[Factor]:
+    def factors(self, aliases: Aliases) -> list[MatrixFactor]:
         factors, odd = [], self.order % 2
         for axis, stride in band_strides(aliases):
             n, k = aliases.fine.shape[axis], aliases.frequencies()[axis]
             cos, sin = np.sin(np.pi * ((n // 2 - k) / n)), np.sin(np.pi * (k / n))
-            factors.append(Factor.of(self._block(cos, sin), stride))
+            factors.append(MatrixFactor.of(self._block(cos, sin), stride))
             factors += axis_shifts(aliases, axis, stride, (1, 1) if odd else (0, 2))
         return factors
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from latticewave.planner import checks, stored
 from latticewave.planner.blocks import windows
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.factors import MOST_EXPANDED, Factor, phase, shifts, stacked
+from latticewave.planner.blocks.factors import MOST_EXPANDED, MatrixFactor, phase, shifts, stacked
 from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices import orders
@@ -69,7 +69,7 @@ def _summed_spectra(masks: tuple[Mask, ...], fine: Lattice, aliases: Aliases) ->
 
 def _block(
     columns: list[NDArray[Any]], aliases: Aliases, points: list[tuple[int, ...]], denominator: int, stride: int
-) -> list[Factor]:
+) -> list[MatrixFactor]:
     """The block with these columns, each an array (alias, …). Masks symmetric about `points` give a real factor."""
     if len(columns) <= _MOST_SYMMETRIC and aliases.window is None:
         frequencies, real = aliases.frequencies(), []
@@ -83,16 +83,16 @@ def _block(
             real.append(np.stack(parts))
         else:
             values = np.moveaxis(np.stack(real), (0, 1), (-1, -2))
-            return [Factor(values, stride), *shifts(aliases, points, denominator, stride)]
-    return [Factor(np.moveaxis(np.stack(columns), (0, 1), (-1, -2)), stride)]
+            return [MatrixFactor(values, stride), *shifts(aliases, points, denominator, stride)]
+    return [MatrixFactor(np.moveaxis(np.stack(columns), (0, 1), (-1, -2)), stride)]
 
 
-def _peaks(factor: Factor) -> NDArray[Any]:
+def _peaks(factor: MatrixFactor) -> NDArray[Any]:
     """The largest magnitude in each column."""
     return np.asarray(abs(factor.values).max(axis=tuple(range(factor.values.ndim - 1))))
 
 
-def _is_singular(factor: Factor, peaks: NDArray[Any], limit: float) -> NDArray[np.bool_]:
+def _is_singular(factor: MatrixFactor, peaks: NDArray[Any], limit: float) -> NDArray[np.bool_]:
     """For each frequency, whether the inverse has an entry past the limit, with the columns scaled by their peaks."""
     with np.errstate(all="ignore"):
         if factor.size <= MOST_EXPANDED and abs(factor.determinant()).min() * limit > _MOST_COFACTOR * peaks.prod() > 0:
@@ -113,7 +113,7 @@ class _GivenMasks(Masks):
             return None
         return _masks.tensor_factors(self.masks, cosets, fine.shape)
 
-    def _per_axis(self, aliases: Aliases, axes: list[list[NDArray[Any]]]) -> list[Factor]:
+    def _per_axis(self, aliases: Aliases, axes: list[list[NDArray[Any]]]) -> list[MatrixFactor]:
         factors, strides = [], dict(band_strides(aliases))
         for k, (masks, h) in enumerate(zip(axes, aliases.frequencies(), strict=True)):
             n = len(masks[0])
@@ -129,7 +129,7 @@ class _GivenMasks(Masks):
     def takes_windows(self, aliases: Aliases) -> bool:
         return self._is_short(aliases)
 
-    def factors(self, aliases: Aliases) -> list[Factor]:
+    def factors(self, aliases: Aliases) -> list[MatrixFactor]:
         if self._axes:
             return self._per_axis(aliases, self._axes)
         fine = self.level.fine
@@ -144,7 +144,7 @@ class _GivenMasks(Masks):
         arrays = (mask.array(fine) if places is None else mask.array(fine).ravel()[places] for mask in self.masks)
         return _block([_spectrum(a, index) for a in arrays], aliases, coset_points(self.level), fine.size, 1)
 
-    def inverses(self, aliases: Aliases) -> list[Factor]:
+    def inverses(self, aliases: Aliases) -> list[MatrixFactor]:
         """The adjugate of short masks is short too, so its table is small. Only the determinant needs a whole one."""
         block, *others = self.factors(aliases)
         rest = [factor.inverse() for factor in others]
@@ -154,8 +154,8 @@ class _GivenMasks(Masks):
         (adjugate, determinant), peak = parts, abs(parts[1]).max()
         # The quotient is as smooth if the determinant is one wave, as for lifting steps, or if all runs lie in one row.
         if np.ptp(abs(determinant)) < 1e-6 * peak or math.prod(aliases.shape[:-2]) == 1:
-            return [Factor(adjugate.values / determinant[..., None, None]), *rest]
-        return [Factor(adjugate.values / peak), Factor.scaling([peak / determinant] * aliases.count), *rest]
+            return [MatrixFactor(adjugate.values / determinant[..., None, None]), *rest]
+        return [MatrixFactor(adjugate.values / peak), MatrixFactor.scaling([peak / determinant] * aliases.count), *rest]
 
     def operations(self, aliases: Aliases) -> int:
         return 14 * len(self._axes) if self._axes else 8 * aliases.count - 2

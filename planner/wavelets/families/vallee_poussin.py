@@ -12,7 +12,7 @@ import numpy as np
 
 from latticewave.planner import checks
 from latticewave.planner.blocks.aliases import Aliases
-from latticewave.planner.blocks.factors import Factor
+from latticewave.planner.blocks.factors import MatrixFactor
 from latticewave.planner.blocks.stage import Masks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.integers import Matrix
@@ -45,13 +45,13 @@ class _ValleePoussinMasks(Masks):
     ramps: tuple[int, ...]
     """L for each axis."""
 
-    def factors(self, aliases: Aliases) -> list[Factor]:
+    def factors(self, aliases: Aliases) -> list[MatrixFactor]:
         factors = []
         for axis, stride in band_strides(aliases):
             n = aliases.fine.shape[axis]
             k = abs((aliases.frequencies()[axis] + n // 2) % n - n // 2)
             rho = np.clip((n // 4 - k) / self.ramps[axis], -1, 1)
-            factors.append(Factor.of([[1 + rho, 1 - rho], [1 - rho, -(1 + rho)]], stride))
+            factors.append(MatrixFactor.of([[1 + rho, 1 - rho], [1 - rho, -(1 + rho)]], stride))
             factors += axis_shifts(aliases, axis, stride, (0, 2))
         return factors
 
