@@ -2,8 +2,8 @@
 
 import itertools
 import re
+import statistics
 import unicodedata
-from collections import Counter
 from collections.abc import Sequence
 
 from latticewave._files.cells import LINES_TO_JUDGE_BY, WHOLE, Line, Row, is_number, split
@@ -57,8 +57,8 @@ def _aligned(header: list[str], rows: list[Row], separator: str, texts: list[str
     """
     if not rows:
         return header
-    width = Counter(_width(cells, separator) for _, cells in rows).most_common(1)[0][0]
-    written = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    width = statistics.mode(_width(cells, separator) for _, cells in rows)
+    written = statistics.mode(len(cells) for _, cells in rows)
     is_even = separator == " " and all(len(cells) == written for _, cells in rows)  # so its words are no remarks
     if written == len(header) + 1 and (width == written or is_even):
         is_indented = separator == " " and texts[0][0].isspace() and not any(text[0].isspace() for text in texts[1:])
@@ -88,7 +88,7 @@ def _check_rows(header: Line, width: int, places: list[int], rows: list[Row], se
 
 def _no_header(names: list[str], lines: list[Line], rows: list[Row], separator: str) -> InvalidValueError:
     """The error for names that no line has. It lists those of the likeliest header."""
-    width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0] if rows else 0
+    width = statistics.mode(len(cells) for _, cells in rows) if rows else 0
     readings = [header for _, text in lines for header in _readings(text, separator)]
     worded = [header for header in readings if any(header) and not any(map(is_number, header))]
     best = min(worded, key=lambda h: (-sum(bool(_matches(n, h)) for n in names), abs(len(h) - width)), default=[])

@@ -1,7 +1,7 @@
 """Read a text table of numbers as spreadsheets and people save it. What cannot be told from the file is an error."""
 
 import re
-from collections import Counter
+import statistics
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +33,7 @@ def _without_header(rows: list[Row], dialect: Dialect) -> list[Row]:
     """The rows from the first one of numbers on. A damaged row of numbers is kept, so that it is reported."""
     if dialect.skip_rows is not None:
         return rows
-    width = Counter(len(cells) for _, cells in rows).most_common(1)[0][0]
+    width = statistics.mode(len(cells) for _, cells in rows)
     for start, (_, cells) in enumerate(rows):
         filled = [cell for cell in cells if cell]
         numbers = sum(is_number(cell) or bool(re.fullmatch(r"[-+]?\.?\d\S*\d", cell)) for cell in filled)

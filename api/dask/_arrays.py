@@ -1,19 +1,40 @@
 """Check a user's array while the graph is built, and choose its chunks."""
 
+import functools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError, require
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError, LatticewaveError, require
 from latticewave.runtime.running import arrays
 
 SMALLEST_BLOCK = 1 << 16  # elements; below this a task costs more than its work
 
+P, R = ParamSpec("P"), TypeVar("R")
+
 
 def dask_array() -> Any:
     return require("dask.array", "dask", "latticewave.dask")
+
+
+def explaining_query_planning(function: Callable[P, R]) -> Callable[P, R]:
+    """Name the cause if building a graph fails because Dask's experimental arrays lack what it uses."""
+
+    @functools.wraps(function)
+    def explained(*arguments: P.args, **options: P.kwargs) -> R:
+        try:
+            return function(*arguments, **options)
+        except (AttributeError, NotImplementedError, TypeError) as error:
+            if isinstance(error, LatticewaveError) or "expr" not in dask_array().Array.__module__:
+                raise
+            raise InvalidValueError(
+                "with array.query-planning on, Dask's arrays lack operations that lw.dask needs; set"
+                " DASK_ARRAY__QUERY_PLANNING=False, or turn it off in dask.config before importing dask.array"
+            ) from error
+
+    return explained
 
 
 def lazy(x: Any) -> Any:
@@ -31,7 +52,7 @@ def check_dtype(x: Any, dtype: Any) -> None:
 
 
 def meta(ndim: int, dtype: Any) -> Any:
-    """What results are made of: plain arrays, also where the input is masked."""
+    """Dask's `meta` for a result: a plain array, also where the input is masked."""
     return np.empty((0,) * ndim, dtype)
 
 
@@ -43,12 +64,19 @@ def from_tasks(name: str, tasks: dict[Any, Any], sources: Sequence[Any], chunks:
     return dask_array().Array(graph, name, chunks, meta=meta(len(chunks), dtype))
 
 
+def map_blocks(label: str, function: Callable[..., Any], x: Any, *arguments: Any, **options: Any) -> Any:
+    """`x.map_blocks`, with tasks named after the label. Its own `token=` for that warns in many versions of Dask."""
+    from dask.base import tokenize
+
+    return x.map_blocks(function, *arguments, name=f"{label}-{tokenize(function, x, arguments, options)}", **options)
+
+
 def without_empty_chunks(x: Any) -> Any:
-    """Slicing leaves such chunks, and no plan has their shape."""
+    """The array without chunks of length 0. Slicing leaves such chunks, and no plan has their shape."""
     return x.rechunk(tuple(tuple(filter(None, sizes)) or (0,) for sizes in x.chunks))
 
 
-def recut(x: Any, chunks: Any) -> Any:
+def rechunked(x: Any, chunks: Any) -> Any:
     """The array in chunks that are joined or split from neighbours, which is no work for a shuffle."""
     return x.rechunk(chunks, method="tasks")
 
@@ -68,7 +96,7 @@ def whole_along(x: Any, axes: Sequence[int], then: Sequence[int] = ()) -> Any:
         if x.shape[axis] > room:
             break
         chunks[axis], room = -1, room // max(1, x.shape[axis])
-    # The last axes stay whole if they can, since pieces are then copied in long runs.
+    # The last axes stay whole if they can, since pieces are then copied in long contiguous stretches.
     for axis in reversed(range(x.ndim)):
         if axis not in chunks and (n := x.shape[axis]) > 0:  # an unknown length keeps its chunks
             chunks[axis] = math.ceil(n / math.ceil(n / max(room, 1)))

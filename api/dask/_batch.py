@@ -33,6 +33,7 @@ def _item_axes(x: Any, shape: tuple[int, ...], axes: Any) -> tuple[int, ...]:
     return chosen
 
 
+@_arrays.explaining_query_planning
 def apply(plan: Plan[Any], x: Any, direction: str = "forward", *, axes: Sequence[int] | int | None = None) -> Any:
     """Run a plan lazily over the batch axes of a Dask array.
 

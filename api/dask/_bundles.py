@@ -1,7 +1,8 @@
-"""Bands that one task makes together.
+"""Wavelet bands as Dask arrays, and the *bundle* that they come from.
 
-A band is a Dask array with a task of its own for each chunk. Those tasks do no work, and each is a chance for a
-scheduler to move data. So steps that take all bands read the bundle, for as long as nobody replaces a band.
+One task computes a chunk of several bands, and returns them as a list. The Dask array of those lists is their bundle.
+A band picks its entry from each list in a further task, which does no work but may make a scheduler move data. So
+whatever takes all the bands reads the bundle itself, for as long as nobody replaces a band.
 """
 
 import functools
@@ -27,7 +28,7 @@ class LazyBand(NamedTuple):
     @classmethod
     def of(cls, bundle: Any, number: int, chunks: Any, dtype: Any) -> "LazyBand":
         meta = _arrays.meta(bundle.ndim, dtype)
-        return cls(bundle.map_blocks(_picked, number, chunks=chunks, meta=meta, token="band"), bundle, number)
+        return cls(_arrays.map_blocks("band", _picked, bundle, number, chunks=chunks, meta=meta), bundle, number)
 
     @property
     def source(self) -> Any:
@@ -39,8 +40,8 @@ class LazyBand(NamedTuple):
         key = (self.source.name, *index)
         return key if self.bundle is None else (functools.partial(_picked, number=self.number), key)
 
-    def recut(self, chunks: Any) -> "LazyBand":
-        return self if self.array.chunks == chunks else LazyBand(_arrays.recut(self.array, chunks))
+    def rechunked(self, chunks: Any) -> "LazyBand":
+        return self if self.array.chunks == chunks else LazyBand(_arrays.rechunked(self.array, chunks))
 
 
 Band = LazyBand  # its name in older pickles of Dask coefficients

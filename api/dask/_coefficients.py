@@ -36,16 +36,16 @@ def _replacement(band: Any, values: Any, what: str) -> Any:
     given = given.rechunk(band.chunks)
     if given.dtype == band.dtype and type(given._meta) is np.ndarray:
         return given
-    return given.map_blocks(_converted, band.dtype.name, meta=band._meta, token="band")
+    return _arrays.map_blocks("band", _converted, given, band.dtype.name, meta=band._meta)
 
 
 def _converted(block: Any, dtype: str) -> Any:
-    """As a plan converts its input, so no integer loses its high bits and no mask is dropped."""
+    """A block converted with the checks of a plan's input, so no integer loses bits and no mask is dropped."""
     return arrays.as_input(block, Space(block.shape, dtype))[0]
 
 
 class _Details(Details):
-    """Assigning to a key replaces the band."""
+    """One level's lazy detail bands. Assigning to a key replaces the band."""
 
     def __setitem__(self, key: Coset | int | str, values: Any) -> None:
         band = self[key]
@@ -73,7 +73,7 @@ class Coefficients:
 
     @property
     def _bands(self) -> list[LazyBand]:
-        """An array that was replaced or written into has another name, and so has left its bundle."""
+        """The bands in stored order. One that was replaced or written into has another name, and so no bundle."""
         return [self._made.get(array.name, LazyBand(array))._replace(array=array) for array in self._arrays]
 
     @property
@@ -117,7 +117,7 @@ class Coefficients:
         return tuple(level.coarse for level in self._problem.levels)
 
     def copy(self) -> "Coefficients":
-        """The same bands, in an object whose bands are replaced apart from these."""
+        """A lazy copy. Replacing a band in it leaves these coefficients as they are."""
         return self._with_bands([band._replace(array=band.array.copy()) for band in self._bands])
 
     def threshold(
@@ -152,7 +152,7 @@ class Coefficients:
         return in_memory.Coefficients(self._problem, np.concatenate(bands, axis=-1))
 
     def persist(self, **options: Any) -> "Coefficients":
-        """The same coefficients, computed in one run and kept by the workers. The options are `dask.persist`'s."""
+        """A copy whose bands are computed in one run and kept by the workers. The options are `dask.persist`'s."""
         from dask.base import persist
 
         return self._with_bands([LazyBand(array) for array in persist(*self._arrays, **options)])

@@ -28,7 +28,8 @@ from latticewave.planner.lattices.lattice import Lattice, grid
 from latticewave.planner.lattices.orders import Coordinates, GridOrder
 from latticewave.runtime.tuning.request import Request
 
-Rate = Callable[[Coordinates], NDArray[Any]]
+Shift = Callable[[Coordinates], NDArray[Any]]
+"""From the indices of a block's elements to the shift of the line through each, which sets its twiddle factors."""
 
 
 def _line_starts(order: GridOrder, earlier: Sequence[int], index: Coordinates) -> NDArray[Any]:
@@ -40,15 +41,15 @@ def _index_on(axis: int, index: Coordinates) -> NDArray[Any]:
     return index[axis]
 
 
-def _twiddled(block: NDArray[Any], axis: int, rate: Rate, period: int, sign: int, block_info: Any) -> NDArray[Any]:
-    """The block times exp(sign·2πi·h·r/period), for the index h on `axis` and the rate r of the other indices."""
+def _twiddled(block: NDArray[Any], axis: int, shift: Shift, period: int, sign: int, block_info: Any) -> NDArray[Any]:
+    """The block times exp(sign·2πi·h·r/period), for the index h on `axis` and the shift r of its line."""
     corner = [start for start, _ in block_info[0]["array-location"]]
     index = [i + start for i, start in zip(orders.mesh(block.shape), corner, strict=True)]
-    rates = rate(index)
-    distinct, which = np.unique(rates, return_inverse=True)
+    shifts = shift(index)
+    distinct, which = np.unique(shifts, return_inverse=True)
     turns = orders.exact(distinct[:, None], period**2) * index[axis].ravel() % period
     table = np.exp(turns.astype(np.float64) * (sign * 2j * np.pi / period)).astype(block.dtype, copy=False)
-    return np.asarray(block * table[which.reshape(rates.shape), index[axis] - corner[axis]])
+    return np.asarray(block * table[which.reshape(shifts.shape), index[axis] - corner[axis]])
 
 
 def _halves(n: int) -> tuple[int, int]:
@@ -75,7 +76,7 @@ def _zero_filled(half: Any, axis: int, n: int) -> Any:
 
 @dataclass(frozen=True)
 class _Passes:
-    """What all the passes of one transform share."""
+    """The options of one FFT, and its passes over the array: each a local plan or a product with twiddle factors."""
 
     direction: str
     single: bool
@@ -86,9 +87,9 @@ class _Passes:
     def dtype(self, real: bool) -> str:
         return precision(np.dtype("f" if self.single else "d"), real=real)
 
-    def twiddle(self, x: Any, axis: int, rate: Rate, period: int) -> Any:
+    def twiddle(self, x: Any, axis: int, shift: Shift, period: int) -> Any:
         sign = -1 if self.direction == "forward" else 1
-        return x.map_blocks(_twiddled, axis, rate, period, sign, meta=x._meta, token="latticewave-twiddle")
+        return _arrays.map_blocks("latticewave-twiddle", _twiddled, x, axis, shift, period, sign, meta=x._meta)
 
     def local(self, x: Any, source: Any, axes: Sequence[int], real_length: int | None) -> Any:
         """The FFT of a box on axes that no chunk splits. With a `real_length`, it is real along the last of them.
@@ -167,6 +168,7 @@ class _Passes:
         return x
 
 
+@_arrays.explaining_query_planning
 def _transform(kind: str, x: Any, lattice: Any, axes: Any, norm: str | None, threads: int, effort: str) -> Any:
     x, real, direction = _arrays.lazy(x), "r" in kind, "inverse" if kind[0] == "i" else "forward"
     _arrays.check_dtype(x, np.float64 if kind == "rfft" else np.complex128)

@@ -61,7 +61,7 @@ def mapped(x: Any, source: Any, plans: Mapping[Shape, bytes], direction: str, ch
     first, prefix = x.ndim - len(next(iter(plans))), f"latticewave-{direction}"
     if source is x or not _shares_memory(source, x):
         run = functools.partial(_run, plans=plans, first=first, direction=direction)
-        return x.map_blocks(run, chunks=chunks, meta=_arrays.meta(x.ndim, dtype), token=prefix)
+        return _arrays.map_blocks(prefix, run, x, chunks=chunks, meta=_arrays.meta(x.ndim, dtype))
     name = f"{prefix}-{tokenize(source.name, x.chunks, plans)}"
     tasks = {(name, *index): task for index, task in _gathering(source, x, plans, first, direction)}
     return _arrays.from_tasks(name, tasks, [source], chunks, dtype)

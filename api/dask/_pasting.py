@@ -16,7 +16,7 @@ Index = tuple[int, ...]
 Arrays = Sequence[NDArray[Any]]
 
 
-class Room(threading.local):
+class ThreadScratch(threading.local):
     """Memory that a thread uses for one task after another, since new pages cost as much as the copy into them.
 
     It lives as long as the graph does. In another process it keeps nothing, since each task there has a copy of it.
@@ -33,7 +33,10 @@ class Room(threading.local):
         return np.ndarray(shape, dtype, self._memory)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Room, (False,)
+        return ThreadScratch, (False,)
+
+
+Room = ThreadScratch  # its name in older pickles of Dask graphs
 
 
 def dtype_for(wanted: np.dtype[Any], piece: Arrays) -> np.dtype[Any]:

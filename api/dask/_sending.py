@@ -2,21 +2,20 @@
 
 import functools
 import pickle
-from collections.abc import Hashable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 from latticewave._plans.base import Plan, make_plan
+from latticewave.planner.placement import Shape
 from latticewave.planner.problem import Problem
 
 _PLANS_KEPT = 128
 
-K = TypeVar("K", bound=Hashable)
-
 
 def planned(
-    cls: type[Plan[Any]], problems: Mapping[K, Problem], usual: K, threads: int | None, effort: str
-) -> dict[K, bytes]:
-    """A pickled plan for each kind of chunk. All but the `usual` one are quick, so that they compile nothing more."""
+    cls: type[Plan[Any]], problems: Mapping[Shape, Problem], usual: Shape, threads: int | None, effort: str
+) -> dict[Shape, bytes]:
+    """A pickled plan for each shape of chunk. All but the `usual` one are quick, so that they compile nothing more."""
     return {
         key: pickle.dumps(make_plan(cls, problem, threads, effort if key == usual else "quick"))
         for key, problem in problems.items()

@@ -15,7 +15,7 @@ from latticewave.dask._pasting import Arrays
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.wavelets.problem import WaveletProblem
 
-_TOKEN = "latticewave-threshold"
+_LABEL = "latticewave-threshold"
 
 
 def _numbered(value: Any, entries: list[Any]) -> Any:
@@ -31,7 +31,7 @@ def _numbered(value: Any, entries: list[Any]) -> Any:
 def of_each_band(
     problem: WaveletProblem, batch: tuple[int, ...], value: Any, mode: str, norms: Norms | None
 ) -> list[list[Any]]:
-    """As for coefficients in memory, but no Dask array among the thresholds is computed."""
+    """Each detail band's threshold, in one list for each value that the mode takes. Dask arrays stay lazy."""
     lazy_type, entries = _arrays.dask_array().Array, list[Any]([0.0])
     numbers = _numbered(value, entries)
     if not any(isinstance(entry, lazy_type) for entry in entries):
@@ -80,11 +80,10 @@ def shrunk(bands: Sequence[LazyBand], values: Sequence[Sequence[Any]], mode: str
         if bundle is not None and number in shared[bundle.name]:
             if bundle.name not in bundles:
                 run_all = functools.partial(_shrunk_bundle, values=shared[bundle.name], **options)
-                bundles[bundle.name] = bundle.map_blocks(run_all, meta=bundle._meta, token=_TOKEN)
+                bundles[bundle.name] = _arrays.map_blocks(_LABEL, run_all, bundle, meta=bundle._meta)
             results.append(LazyBand.of(bundles[bundle.name], number, array.chunks, array.dtype))
         else:
             run, aligned = functools.partial(_shrunk, **options), (_aligned(value, array) for value in own)
-            results.append(
-                LazyBand(array.map_blocks(run, *aligned, chunks=array.chunks, meta=array._meta, token=_TOKEN))
-            )
+            result = _arrays.map_blocks(_LABEL, run, array, *aligned, chunks=array.chunks, meta=array._meta)
+            results.append(LazyBand(result))
     return results

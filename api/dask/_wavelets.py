@@ -14,7 +14,7 @@ from latticewave.dask import _arrays
 from latticewave.dask._bundles import LazyBand
 from latticewave.dask._coefficients import Coefficients
 from latticewave.dask._reach import REMEDY, check_covered
-from latticewave.dask._rounds import Tasks
+from latticewave.dask._rounds import RoundTasks
 from latticewave.dask._windows import rounds
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -25,6 +25,7 @@ def _effort(given: str | None) -> str:
     return "quick" if (effort := checked_effort(given)) == "auto" else effort
 
 
+@_arrays.explaining_query_planning
 def wavedec(
     x: Any,
     filters: Any,
@@ -77,7 +78,7 @@ def wavedec(
     warn_of_lone_axes(problem, x.ndim - len(problem.item_shape))
     approx, details = LazyBand(x), list[LazyBand]()
     for each in rounds(problem, x.chunks):
-        approx, *finer = Tasks(each, "forward", threads, _effort(effort)).bands(approx.array)
+        approx, *finer = RoundTasks(each, "forward", threads, _effort(effort)).bands(approx.array)
         details = finer + details
     return Coefficients(problem, x.chunks, [approx, *details])
 
@@ -101,5 +102,6 @@ def waverec(coefficients: Coefficients, *, threads: int | None = 1, effort: str 
     bands = iter(coefficients._bands)
     approx = next(bands)
     for each in reversed(list(rounds(coefficients._problem, coefficients._chunks))):
-        approx = LazyBand(Tasks(each, "inverse", threads, _effort(effort)).samples(itertools.chain([approx], bands)))
-    return _arrays.recut(approx.array, coefficients._chunks)
+        tasks = RoundTasks(each, "inverse", threads, _effort(effort))
+        approx = LazyBand(tasks.samples(itertools.chain([approx], bands)))
+    return _arrays.rechunked(approx.array, coefficients._chunks)

@@ -4,7 +4,8 @@ A window is a chunk and the halo that its values depend on. It is transformed wi
 result is right where it ends at a true edge, and what is wrong at its other ends is cropped. A periodic axis has no
 true edges, and its windows wrap around.
 
-Each level has its own exchange of halos, which keeps them thin. Where they stay thin anyway, levels share one.
+A *round* is one exchange of halos and the levels that follow it. Each level has its own round, which keeps halos thin.
+Where they stay thin anyway, levels share one.
 """
 
 import itertools
@@ -25,7 +26,7 @@ Chunks = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Cut:
+class AxisSplit:
     """How one axis of the samples and of one level's bands is cut. Their chunks correspond one to one."""
 
     chunks: Chunks
@@ -39,7 +40,7 @@ class Cut:
 
     @property
     def period(self) -> int:
-        """With which the samples continue, if they do. "periodic" repeats the last of an odd length."""
+        """The period of the samples, if they wrap around. "periodic" repeats the last of an odd length."""
         n = sum(self.chunks)
         return n + -n % self.factor if self.boundary == "periodic" else n
 
@@ -52,7 +53,7 @@ class Cut:
         return [*(-(-edge // self.factor) for edge in self.edges[:-1]), self.band_length]
 
     def band_chunks(self, length: int) -> Chunks:
-        """Those of a band of this length. A mirrored axis has detail bands that are shorter than the approximation."""
+        """The chunks of a band of this length. On a mirrored axis, details may be shorter than the approximation."""
         return tuple(b - a for a, b in itertools.pairwise([*self.band_edges[:-1], length]))
 
     def windows(self, direction: str) -> list[range]:
@@ -89,45 +90,45 @@ def _merged(chunks: Chunks, least: int) -> Chunks:
     return tuple(merged) if merged[-1] >= least else (*merged[:-2], sum(merged[-2:]))
 
 
-class Group(NamedTuple):
+class LevelBands(NamedTuple):
     """The bands of one level, by their shapes, and how each of their axes is cut."""
 
-    cuts: tuple[Cut, ...]
+    splits: tuple[AxisSplit, ...]
     shapes: list[Shape]
 
     def chunks(self, shape: Shape) -> tuple[Chunks, ...]:
-        return tuple(cut.band_chunks(n) for cut, n in zip(self.cuts, shape, strict=True))
+        return tuple(split.band_chunks(n) for split, n in zip(self.splits, shape, strict=True))
 
 
 @dataclass(frozen=True)
 class Round:
     """The levels that follow one exchange of halos.
 
-    Axis k of the lattice is `axes[k]` of the array. `cuts` are the last level's, for every axis of the array.
+    Axis k of the lattice is `axes[k]` of the array. `splits` are the last level's, for every axis of the array.
     """
 
     problem: WaveletProblem
     numbers: range
     axes: Shape
-    cuts: tuple[Cut, ...]
+    splits: tuple[AxisSplit, ...]
 
     @property
     def chunks(self) -> tuple[Chunks, ...]:
-        return tuple(cut.chunks for cut in self.cuts)
+        return tuple(split.chunks for split in self.splits)
 
     @property
-    def groups(self) -> list[Group]:
-        """All bands in the order in which a plan stores them: the approximation is the first of the first group."""
-        batch, groups = tuple(map(sum, self.chunks[: min(self.axes)])), []
+    def level_bands(self) -> list[LevelBands]:
+        """All bands in the order in which a plan stores them: the coarsest level first, led by the approximation."""
+        batch, levels = tuple(map(sum, self.chunks[: min(self.axes)])), []
         for number in reversed(self.numbers):
-            cuts = list(self.cuts)
+            splits, sides = list(self.splits), self.problem.levels[number].coarse.shape
             for k, axis in enumerate(self.axes):
                 factor = _factor(self.problem, range(self.numbers.start, number + 1), k)
-                cuts[axis] = replace(cuts[axis], factor=factor, band_length=self.problem.levels[number].coarse.shape[k])
+                splits[axis] = replace(splits[axis], factor=factor, band_length=sides[k])
             details = [batch + band.shape for band in self.problem.bands[1:] if band.level == number]
-            groups.append(Group(tuple(cuts), details))
-        groups[0].shapes.insert(0, tuple(cut.band_length for cut in self.cuts))
-        return groups
+            levels.append(LevelBands(tuple(splits), details))
+        levels[0].shapes.insert(0, tuple(split.band_length for split in self.splits))
+        return levels
 
     @property
     def rolls(self) -> dict[int, Shape]:
@@ -137,9 +138,9 @@ class Round:
         """
         rolls = {}
         for number, band in enumerate(() if self.problem.form.decimates else self.problem.bands):
-            shifts = [0] * len(self.cuts)
+            shifts = [0] * len(self.splits)
             for k, axis in enumerate(self.axes):
-                if band.coset[k] and self.cuts[axis].boundary == "mirror" and len(self.cuts[axis].chunks) > 1:
+                if band.coset[k] and self.splits[axis].boundary == "mirror" and len(self.splits[axis].chunks) > 1:
                     shifts[axis] = _spacing(self.problem, range(band.level), k)
             if any(shifts):
                 rolls[number] = tuple(shifts)
@@ -147,11 +148,12 @@ class Round:
 
     @property
     def is_worth_sharing(self) -> bool:
-        split = [cut for cut in self.cuts if len(cut.chunks) > 1]
-        chunk = math.prod(max(cut.chunks) for cut in self.cuts)
-        halos = chunk * (math.prod(1 + 2 * cut.halo / max(cut.chunks) for cut in split) - 1)
+        """Whether one wider halo for all these levels is right, and costs less than an exchange for each."""
+        divided = [split for split in self.splits if len(split.chunks) > 1]
+        chunk = math.prod(max(split.chunks) for split in self.splits)
+        halos = chunk * (math.prod(1 + 2 * split.halo / max(split.chunks) for split in divided) - 1)
         is_thin = halos <= max(_EXCHANGE_SHARE * chunk, _EXCHANGE_ELEMENTS)
-        return is_thin and all(cut.continues_at_every_level for cut in split)
+        return is_thin and all(split.continues_at_every_level for split in divided)
 
     def local(self, window: Shape) -> WaveletProblem:
         """The transform of an item of a window. The window's axes before the lattice's first are a batch."""
@@ -183,14 +185,14 @@ def rounds(problem: WaveletProblem, chunks: tuple[Chunks, ...]) -> Iterator[Roun
     halos = [_reach.halos(problem, level) for level in problem.levels]
 
     def over(numbers: range, chunks: tuple[Chunks, ...]) -> Round:
-        cuts = [Cut(_merged(sizes, 1), sum(sizes)) for sizes in chunks]
+        splits = [AxisSplit(_merged(sizes, 1), sum(sizes)) for sizes in chunks]
         for k, axis in enumerate(axes):
             halo = sum(halos[number][k] * _spacing(problem, range(numbers.start, number), k) for number in numbers)
             factor, length = _factor(problem, numbers, k), problem.levels[numbers[-1]].coarse.shape[k]
             least = halo + 2 * factor if _spacing(problem, numbers, k) > 1 else 1
             alignment = 2 * factor if k == 0 and _reach.is_hex_grid(problem.lattice) else factor
-            cuts[axis] = Cut(_merged(chunks[axis], least), length, factor, halo, alignment, problem.boundary[k])
-        return Round(problem, numbers, axes, tuple(cuts))
+            splits[axis] = AxisSplit(_merged(chunks[axis], least), length, factor, halo, alignment, problem.boundary[k])
+        return Round(problem, numbers, axes, tuple(splits))
 
     start = 0
     while start < count:
@@ -201,4 +203,4 @@ def rounds(problem: WaveletProblem, chunks: tuple[Chunks, ...]) -> Iterator[Roun
                 break
             chosen = longer
         yield chosen
-        start, chunks = chosen.numbers.stop, tuple(cut.band_chunks(cut.band_length) for cut in chosen.cuts)
+        start, chunks = chosen.numbers.stop, tuple(split.band_chunks(split.band_length) for split in chosen.splits)

@@ -29,7 +29,7 @@ _ORIGINALS = {name: getattr(np.fft, name) for name in __all__}  # taken now, sin
 _OWN_PROTOCOL = np.ndarray.__array_function__
 
 
-class _Call(NamedTuple):
+class _PreparedCall(NamedTuple):
     run: Run
     shape: Shape
     dtype: np.dtype[Any]
@@ -54,7 +54,7 @@ def _lengths(kind: str, shape: Shape, many: bool, s: Any, axes: Any) -> dict[int
 
 def _prepare(
     shape: Shape, dtype: np.dtype[Any], name: str, s: Any, axes: Any, norm: Any, threads: Any, effort: Any
-) -> _Call | None:
+) -> _PreparedCall | None:
     kind, norm = name.rstrip("2n"), "backward" if norm is None else norm
     if dtype.kind not in "biufc" or dtype.char in "gG" or len(shape) > MAX_DIMENSION or 0 in shape:
         return None
@@ -68,10 +68,10 @@ def _prepare(
         return None
     run = fourier.on_box(kind, shape, dtype, lengths, norm, threads, effort)
     given = np.dtype(precision(dtype, real=kind in fourier.REAL_OUTPUT))
-    return _Call(run, fourier.result_shape(kind, shape, lengths), given)
+    return _PreparedCall(run, fourier.result_shape(kind, shape, lengths), given)
 
 
-def _takes(call: _Call, out: Any) -> bool:
+def _takes(call: _PreparedCall, out: Any) -> bool:
     if type(out) is not np.ndarray or (out.shape, out.dtype) != (call.shape, call.dtype):
         return False
     return out.flags.writeable and all(stride or n == 1 for stride, n in zip(out.strides, out.shape, strict=True))

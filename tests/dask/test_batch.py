@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import latticewave as lw
+from tests import processes
 from tests.support import error, noise
 
 
@@ -120,3 +121,19 @@ def test_lazy_bands_have_the_keys_of_those_in_memory(rng):
     assert error(lazy.compute().data, c.data) < 1e-15
     with pytest.raises(lw.LatticewaveError, match=r"pass them to lw\.dask\.waverec"):
         lw.waverec(lazy)
+
+
+def test_with_query_planning_a_call_works_or_names_the_cause():
+    if not hasattr(da, "array_expr_enabled"):
+        pytest.skip("this Dask has no query planning for arrays")
+    program = """
+import dask.array as da
+x = np.arange(64.0).reshape(8, 8)
+assert np.allclose(lw.dask.rfft(da.from_array(x, (4, 8)), axes=1, effort="quick").compute(), np.fft.rfft(x))
+for call in lw.dask.fft, lambda x: lw.dask.wavedec(x, "haar"), lambda x: lw.dask.apply(lw.plan_fft(8), x):
+    try:
+        call(da.from_array(x, 4))
+    except lw.LatticewaveError as error:
+        print("DASK_ARRAY__QUERY_PLANNING=False" in str(error))
+"""
+    assert processes.run(program, DASK_ARRAY__QUERY_PLANNING="True").split() == ["True"] * 3

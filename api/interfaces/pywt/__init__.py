@@ -14,51 +14,13 @@ Examples
 
 from typing import Any
 
-from latticewave.interfaces.pywt._decimated import (
-    dwt,
-    dwt2,
-    dwtn,
-    idwt,
-    idwt2,
-    idwtn,
-    wavedec,
-    wavedec2,
-    wavedecn,
-    waverec,
-    waverec2,
-    waverecn,
-)
-from latticewave.interfaces.pywt._mra import mra, mra2, mran
+from latticewave.interfaces.pywt._decimated import *  # noqa: F403
+from latticewave.interfaces.pywt._mra import *  # noqa: F403
 from latticewave.interfaces.pywt._serving import pywt as _theirs
-from latticewave.interfaces.pywt._stationary import iswt, iswt2, iswtn, swt, swt2, swtn
-from latticewave.interfaces.pywt._thresholds import threshold, threshold_firm
+from latticewave.interfaces.pywt._stationary import *  # noqa: F403
+from latticewave.interfaces.pywt._thresholds import *  # noqa: F403
 
-__all__ = [
-    "dwt",
-    "dwt2",
-    "dwtn",
-    "idwt",
-    "idwt2",
-    "idwtn",
-    "iswt",
-    "iswt2",
-    "iswtn",
-    "mra",
-    "mra2",
-    "mran",
-    "swt",
-    "swt2",
-    "swtn",
-    "threshold",
-    "threshold_firm",
-    "wavedec",
-    "wavedec2",
-    "wavedecn",
-    "waverec",
-    "waverec2",
-    "waverecn",
-]
-__all__ += [name for name in _theirs.__all__ if name not in __all__]
+__all__ = list(_theirs.__all__)
 
 
 def __getattr__(name: str) -> Any:

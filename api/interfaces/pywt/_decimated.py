@@ -7,52 +7,62 @@ from numpy.typing import NDArray
 
 from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
 from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt, serving
-from latticewave.interfaces.pywt._transforms import Recipe, Transform, as_array, for_each_axis, of_samples, samples_of
+from latticewave.interfaces.pywt._transforms import (
+    Decomposition,
+    Options,
+    as_array,
+    for_each_axis,
+    of_samples,
+    samples_of,
+)
+
+__all__ = ["dwt", "dwt2", "dwtn", "idwt", "idwt2", "idwtn"]
+__all__ += ["wavedec", "wavedec2", "wavedecn", "waverec", "waverec2", "waverecn"]
 
 
-def along_one(wavelet: Any, mode: Any, axis: Any) -> Recipe:
-    return Recipe((wavelet,), (mode,), (axis,))
+def along_one(wavelet: Any, mode: Any, axis: Any) -> Options:
+    return Options((wavelet,), (mode,), (axis,))
 
 
-def along_two(wavelet: Any, mode: Any, axes: Any) -> Recipe:
+def along_two(wavelet: Any, mode: Any, axes: Any) -> Options:
     only_if(is_pair_of_axes(axes))
-    return Recipe(wavelet, mode, axes)
+    return Options(wavelet, mode, axes)
 
 
-def along_any(wavelet: Any, mode: Any, axes: Any) -> Recipe:
-    return Recipe(wavelet, mode, (axes,) if isinstance(axes, int | np.integer) else axes)
+def along_any(wavelet: Any, mode: Any, axes: Any) -> Options:
+    return Options(wavelet, mode, (axes,) if isinstance(axes, int | np.integer) else axes)
 
 
-def multilevel(samples: NDArray[Any], level: Any, recipe: Recipe) -> Transform:
-    transform = of_samples(samples, level, recipe)
+def multilevel(samples: NDArray[Any], level: Any, options: Options) -> Decomposition:
+    transform = of_samples(samples, level, options)
     if transform.is_too_deep:  # asking PyWavelets for the shapes gives its own warning, which programs filter by text
-        pywt.wavedecn_shapes(samples.shape, recipe.wavelet, recipe.mode, level, recipe.axes)
+        pywt.wavedecn_shapes(samples.shape, options.wavelet, options.mode, level, options.axes)
     return transform
 
 
-def _axis_by_axis(samples: NDArray[Any], recipe: Recipe) -> list[Any]:
+def _axis_by_axis(samples: NDArray[Any], options: Options) -> list[Any]:
     """One level whose axes repeat."""
-    count, bands = len(recipe.axes), {"": samples}
-    wavelets, modes = (for_each_axis(given, count) for given in (recipe.wavelet, recipe.mode))
-    for step in map(along_one, wavelets, modes, recipe.axes):
+    count, bands = len(options.axes), {"": samples}
+    wavelets, modes = (for_each_axis(given, count) for given in (options.wavelet, options.mode))
+    for step in map(along_one, wavelets, modes, options.axes):
         halves = {name: _one_level(band, step) for name, band in bands.items()}
         bands = {name + key: band for name, (a, d) in halves.items() for key, band in (("a", a), ("d", d["d"]))}
     return [bands.pop("a" * count), bands]
 
 
-def _one_level(samples: NDArray[Any], recipe: Recipe) -> list[Any]:
+def _one_level(samples: NDArray[Any], options: Options) -> list[Any]:
     try:
-        return of_samples(samples, 1, recipe).split(samples)
+        return of_samples(samples, 1, options).split(samples)
     except DeclinedError:
         with declining():
-            only_if(is_list(recipe.axes) and samples.ndim)
-            only_if(len({axis % samples.ndim for axis in recipe.axes}) < len(recipe.axes))
-    return _axis_by_axis(samples, recipe)
+            only_if(is_list(options.axes) and samples.ndim)
+            only_if(len({axis % samples.ndim for axis in options.axes}) < len(options.axes))
+    return _axis_by_axis(samples, options)
 
 
-def _all_levels(data: Any, level: Any, recipe: Recipe) -> list[Any]:
+def _all_levels(data: Any, level: Any, options: Options) -> list[Any]:
     samples = as_array(data)
-    return multilevel(samples, level, recipe).split(samples)
+    return multilevel(samples, level, options).split(samples)
 
 
 def _cut(approx: Any, details: dict[str, Any]) -> Any:
@@ -83,7 +93,7 @@ def dwt2(data: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = (-2, -1))
 @serving
 def dwtn(data: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) -> Any:
     """One level along any axes, as a dictionary with keys such as "aad"."""
-    approx, details = _one_level(as_array(data), Recipe(wavelet, mode, axes))
+    approx, details = _one_level(as_array(data), Options(wavelet, mode, axes))
     return {"a" * len(next(iter(details))): approx, **details}
 
 
@@ -107,7 +117,7 @@ def idwtn(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) 
     only_if(isinstance(coeffs, dict) and coeffs and all(isinstance(name, str) for name in coeffs))
     details, count = dict(coeffs), max(map(len, coeffs))
     approx = details.pop("a" * count, None)
-    return samples_of(approx, [details], Recipe(wavelet, mode, range(count) if axes is None else axes))
+    return samples_of(approx, [details], Options(wavelet, mode, range(count) if axes is None else axes))
 
 
 @serving

@@ -8,24 +8,26 @@ from latticewave.interfaces.pywt._decimated import along_any, along_one, along_t
 from latticewave.interfaces.pywt._formats import as_triple
 from latticewave.interfaces.pywt._serving import only_if, serving
 from latticewave.interfaces.pywt._stationary import (
-    Single,
+    OneAxisWavelet,
     levels_along,
     most_levels,
     stationary,
     warn_unless_orthogonal,
 )
-from latticewave.interfaces.pywt._transforms import Recipe, of_samples
+from latticewave.interfaces.pywt._transforms import Options, of_samples
+
+__all__ = ["mra", "mra2", "mran"]
 
 
-def _parts(data: Any, level: Any, is_stationary: bool, recipe: Recipe) -> list[Any]:
+def _parts(data: Any, level: Any, is_stationary: bool, options: Options) -> list[Any]:
     samples = np.asarray(data)
     if is_stationary:
-        only_if(isinstance(recipe.mode, str) and recipe.mode == "periodization")
-        recipe = stationary(recipe.wavelet, recipe.axes, norm=True)
-        transform = of_samples(samples, min(map(most_levels, samples.shape)) if level is None else level, recipe)
-        warn_unless_orthogonal(recipe)
+        only_if(isinstance(options.mode, str) and options.mode == "periodization")
+        options = stationary(options.wavelet, options.axes, norm=True)
+        transform = of_samples(samples, min(map(most_levels, samples.shape)) if level is None else level, options)
+        warn_unless_orthogonal(options)
     else:
-        transform = multilevel(samples, level, recipe)
+        transform = multilevel(samples, level, options)
     flat = transform.forward(samples)
     alone, parts = np.zeros_like(flat), []
     for span, _ in transform.spans:
@@ -51,7 +53,8 @@ def mra(
 ) -> Any:
     """The parts along one axis, listed as by `wavedec`. They add up to the data."""
     if _is_stationary(data, transform, ""):
-        approx, *levels = _parts(data, levels_along(data, axis, level), True, Recipe(Single([wavelet]), mode, (axis,)))
+        options = Options(OneAxisWavelet([wavelet]), mode, (axis,))
+        approx, *levels = _parts(data, levels_along(data, axis, level), True, options)
     else:
         approx, *levels = _parts(data, level, False, along_one(wavelet, mode, axis))
     return [approx, *(details["d"] for details in levels)]

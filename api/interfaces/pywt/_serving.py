@@ -1,4 +1,4 @@
-"""Take a call from PyWavelets, or leave it there. So each error is PyWavelets' own."""
+"""Run our version of a PyWavelets function, or the original if ours declines. So each error is PyWavelets' own."""
 
 import contextlib
 import functools

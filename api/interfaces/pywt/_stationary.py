@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
 from latticewave.interfaces.pywt._serving import declining, only_if, pywt, serving
-from latticewave.interfaces.pywt._transforms import Levels, Recipe, as_array, of_samples, samples_of
+from latticewave.interfaces.pywt._transforms import Levels, Options, as_array, of_samples, samples_of
 
+__all__ = ["iswt", "iswt2", "iswtn", "swt", "swt2", "swtn"]
 _SWT, _SWTN = pywt.swt, pywt.swtn  # taken now, since a program may put ours in their place
 
 
-class Single(tuple[Any]):
-    """The wavelet of a 1-D function. Their warning has other words."""
+class OneAxisWavelet(tuple[Any]):
+    """The wavelet of a 1-D function, marked because PyWavelets words that function's warning differently."""
 
 
-def stationary(wavelet: Any, axes: Any, norm: Any) -> Recipe:
-    return Recipe(wavelet, "periodization", axes, stationary=True, norm=bool(norm))
+def stationary(wavelet: Any, axes: Any, norm: Any) -> Options:
+    return Options(wavelet, "periodization", axes, stationary=True, norm=bool(norm))
 
 
 def most_levels(length: int) -> int:
@@ -31,50 +32,50 @@ def levels_along(samples: NDArray[Any], axis: Any, level: Any) -> Any:
         return most_levels(samples.shape[axis]) if level is None else level
 
 
-def warn_unless_orthogonal(recipe: Recipe) -> None:
+def warn_unless_orthogonal(options: Options) -> None:
     """Transforming a few zeros gives PyWavelets' own warning, which programs filter by its text."""
-    given = recipe.wavelet if is_list(recipe.wavelet) else [recipe.wavelet]
-    if recipe.norm and not all((pywt.Wavelet(each) if isinstance(each, str) else each).orthogonal for each in given):
-        if isinstance(recipe.wavelet, Single):
+    given = options.wavelet if is_list(options.wavelet) else [options.wavelet]
+    if options.norm and not all((pywt.Wavelet(each) if isinstance(each, str) else each).orthogonal for each in given):
+        if isinstance(options.wavelet, OneAxisWavelet):
             _SWT(np.zeros(2), *given, norm=True)
         else:
             _SWTN(np.zeros((2,) * len(given)), given, 1, norm=True)
 
 
-def _level_alone(samples: NDArray[Any], number: int, axes: tuple[int, ...], recipe: Recipe) -> list[Any]:
+def _level_alone(samples: NDArray[Any], number: int, axes: tuple[int, ...], options: Options) -> list[Any]:
     """A level's taps lie 2^number apart, so it is the first level of axes folded into rows of that length."""
     step, folded, places = 2**number, list[int](), {}
     for axis, length in enumerate(samples.shape):
         places[axis] = len(folded)
         folded += [length // step, step] if axis in axes and step > 1 else [length]
     rows = samples.reshape(folded)
-    approx, details = of_samples(rows, 1, recipe._replace(axes=tuple(places[axis] for axis in axes))).split(rows)
+    approx, details = of_samples(rows, 1, options._replace(axes=tuple(places[axis] for axis in axes))).split(rows)
     return [approx.reshape(samples.shape), {name: band.reshape(samples.shape) for name, band in details.items()}]
 
 
-def _decomposed(samples: NDArray[Any], level: Any, start: Any, trim: Any, recipe: Recipe) -> list[Any]:
+def _decomposed(samples: NDArray[Any], level: Any, start: Any, trim: Any, options: Options) -> list[Any]:
     """With `trim`, the list of `wavedecn`. Without, a pair of the approximation and the details for each level."""
     with declining():
         first, count = operator.index(start), operator.index(level)
-        only_if(recipe.axes is None or isinstance(recipe.axes, list | tuple | range | np.ndarray))
-        given = range(samples.ndim) if recipe.axes is None else list(recipe.axes)
+        only_if(options.axes is None or isinstance(options.axes, list | tuple | range | np.ndarray))
+        given = range(samples.ndim) if options.axes is None else list(options.axes)
         axes = np.lib.array_utils.normalize_axis_tuple(given, samples.ndim)
     only_if(first >= 0 and count > 0 and all(most_levels(samples.shape[axis]) >= first + count for axis in axes))
     if trim and not first:
-        result = of_samples(samples, count, recipe).split(samples)
+        result = of_samples(samples, count, options).split(samples)
     else:
         pairs: list[Any] = []
         for number in range(first, first + count):
-            pairs.insert(0, _level_alone(pairs[0][0] if pairs else samples, number, axes, recipe))
+            pairs.insert(0, _level_alone(pairs[0][0] if pairs else samples, number, axes, options))
         result = [pairs[0][0], *(details for _, details in pairs)] if trim else pairs
-    warn_unless_orthogonal(recipe)
+    warn_unless_orthogonal(options)
     return result
 
 
-def _reconstructed(approx: Any, levels: Levels, recipe: Recipe, *, promotes: bool = True) -> NDArray[Any]:
+def _reconstructed(approx: Any, levels: Levels, options: Options, *, promotes: bool = True) -> NDArray[Any]:
     bands = [approx, *(band for level in levels for band in level.values())]
     only_if(levels and all(levels) and all(isinstance(band, np.ndarray) for band in bands))
-    return samples_of(approx, levels, recipe, promotes=promotes)
+    return samples_of(approx, levels, options, promotes=promotes)
 
 
 def _trimmed(coeffs: Any) -> tuple[Any, list[Any]]:
@@ -97,8 +98,8 @@ def swt(
     norm: bool = False,
 ) -> Any:
     """The stationary transform along one axis: (cA, cD) for each level, or with `trim_approx` as in `wavedec`."""
-    samples, recipe = as_signal(data), stationary(Single([wavelet]), (axis,), norm)
-    result = _decomposed(samples, levels_along(samples, axis, level), start_level, trim_approx, recipe)
+    samples, options = as_signal(data), stationary(OneAxisWavelet([wavelet]), (axis,), norm)
+    result = _decomposed(samples, levels_along(samples, axis, level), start_level, trim_approx, options)
     if trim_approx:
         return [result[0], *(details["d"] for details in result[1:])]
     return [(approx, details["d"]) for approx, details in result]
@@ -114,7 +115,7 @@ def swt2(
     trim_approx: bool = False,
     norm: bool = False,
 ) -> Any:
-    """The same along two axes: (cA, (cH, cV, cD)) for each level, or with `trim_approx` as in `wavedec2`."""
+    """`swt` along two axes: (cA, (cH, cV, cD)) for each level, or with `trim_approx` as in `wavedec2`."""
     only_if(is_pair_of_axes(axes))
     result = _decomposed(as_array(data), level, start_level, trim_approx, stationary(wavelet, axes, norm))
     if trim_approx:
@@ -132,7 +133,7 @@ def swtn(
     trim_approx: bool = False,
     norm: bool = False,
 ) -> Any:
-    """The same along any axes: a dictionary for each level, or with `trim_approx` as in `wavedecn`."""
+    """`swt` along any axes: a dictionary for each level, or with `trim_approx` as in `wavedecn`."""
     result = _decomposed(as_array(data), level, start_level, trim_approx, stationary(wavelet, axes, norm))
     return (
         result if trim_approx else [{"a" * len(next(iter(details))): approx, **details} for approx, details in result]
@@ -143,8 +144,8 @@ def swtn(
 def iswt(coeffs: Any, wavelet: Any, norm: bool = False, axis: int = -1) -> Any:
     """The inverse of `swt`."""
     approx, bands = _trimmed(coeffs)
-    recipe = stationary((wavelet,), (axis,), norm)
-    return _reconstructed(approx, [{"d": band} for band in bands], recipe, promotes=getattr(approx, "ndim", 1) > 1)
+    options = stationary((wavelet,), (axis,), norm)
+    return _reconstructed(approx, [{"d": band} for band in bands], options, promotes=getattr(approx, "ndim", 1) > 1)
 
 
 @serving

@@ -9,6 +9,7 @@ from latticewave._wavelets import shrinking, thresholds
 from latticewave.interfaces.pywt._serving import declining, only_if, serving
 from latticewave.interfaces.pywt._transforms import FLOATS, as_array
 
+__all__ = ["threshold", "threshold_firm"]
 _MODES = {"soft": "soft", "hard": "hard", "garrote": "garrote", "garotte": "garrote"}
 
 

@@ -3,9 +3,10 @@
 Bands are passed around as in `pywt.wavedecn`: the approximation, then a dictionary for each level, the coarsest first.
 """
 
+import contextlib
 import itertools
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -40,7 +41,7 @@ class _Filters:
     filter_bank: tuple[tuple[float, ...], ...]
 
 
-class Recipe(NamedTuple):
+class Options(NamedTuple):
     """What PyWavelets' functions take beside the data. `wavelet` and `mode` are one, or one for each axis."""
 
     wavelet: Any
@@ -62,7 +63,7 @@ def for_each_axis(given: Any, count: int) -> list[Any]:
     return entries * (count // len(entries))
 
 
-class _Axis(NamedTuple):
+class _FilteredAxis(NamedTuple):
     number: int
     wavelet: str | _Filters
     mode: str
@@ -77,36 +78,36 @@ class _Axis(NamedTuple):
         return 2 * length if self.mode == "periodization" else 2 * length - self.taps + 2
 
 
-def _axes(ndim: int, recipe: Recipe) -> list[_Axis]:
-    only_if(recipe.axes is None or isinstance(recipe.axes, list | tuple | range))
-    numbers = np.lib.array_utils.normalize_axis_tuple(range(ndim) if recipe.axes is None else recipe.axes, ndim)
+def _axes(ndim: int, options: Options) -> list[_FilteredAxis]:
+    only_if(options.axes is None or isinstance(options.axes, list | tuple | range))
+    numbers = np.lib.array_utils.normalize_axis_tuple(range(ndim) if options.axes is None else options.axes, ndim)
     only_if(numbers)
-    wavelets, modes = (for_each_axis(given, len(numbers)) for given in (recipe.wavelet, recipe.mode))
+    wavelets, modes = (for_each_axis(given, len(numbers)) for given in (options.wavelet, options.mode))
     only_if(all(isinstance(each, _Filters) or (isinstance(each, str) and pywt.Wavelet(each)) for each in wavelets))
-    return list(map(_Axis, numbers, wavelets, (_MODES[pywt.Modes.from_object(mode)] for mode in modes)))
+    return list(map(_FilteredAxis, numbers, wavelets, (_MODES[pywt.Modes.from_object(mode)] for mode in modes)))
 
 
-class Transform:
-    """The problem for samples of one shape. Its item is the whole array, so that every band is contiguous."""
+class Decomposition:
+    """The transform of samples of one shape. It is planned on the whole array, so that every band is contiguous."""
 
     def __init__(
-        self, shape: Shape, dtype: np.dtype[Any], axes: list[_Axis], levels: int | None, recipe: Recipe
+        self, shape: Shape, dtype: np.dtype[Any], axes: list[_FilteredAxis], levels: int | None, options: Options
     ) -> None:
         only_if(min(shape) > 0)
         fitting = min(pywt.dwt_max_level(shape[axis.number], axis.taps) for axis in axes)
         count = fitting if levels is None else operator.index(levels)
         numbers, wavelets, modes = zip(*sorted(axes, key=lambda axis: axis.number), strict=True)
-        if recipe.stationary:
+        if options.stationary:
             only_if(count < 64 and all(shape[number] % 2**count == 0 for number in numbers))
-        options = {"stationary": True, "norm": recipe.norm} if recipe.stationary else {"mode": modes}
-        self.problem = WaveletProblem.create(shape, 2, wavelets, count, dtype, None, numbers, **options)
+        form = {"stationary": True, "norm": options.norm} if options.stationary else {"mode": modes}
+        self.problem = WaveletProblem.create(shape, 2, wavelets, count, dtype, None, numbers, **form)
         self.dtype, self.is_too_deep = dtype, count > fitting
         sides = zip(*(level.fine.shape for level in self.problem.levels), strict=True)
         self.reflects_a_lone_sample = any("reflect" in mode and 1 in n for mode, n in zip(modes, sides, strict=True))
         places = [numbers.index(axis.number) for axis in axes]
         named = {(b.level, "".join("ad"[b.coset[k]] for k in places)): b for b in self.problem.bands[1:]}
         self.names = list(map("".join, itertools.product("ad", repeat=len(axes))))[1:]
-        """Those of one level's details, with a letter for each axis in the user's order."""
+        """The names of one level's details, with a letter for each axis in the user's order."""
         bands = [self.problem.bands[0], *(named[level, name] for level in range(count)[::-1] for name in self.names)]
         self.spans = [(slice(band.offset, band.offset + band.size), band.shape) for band in bands]
         """Where each band lies in the flat coefficients, in PyWavelets' order."""
@@ -161,8 +162,8 @@ class Transform:
             return self.inverse(self._gathered(bands, np.empty(size, self.dtype)), None)
         if (flat := self._shared(bands)) is not None:
             return self.inverse(flat, None)
-        with _spare.array((size,), self.dtype) as room:
-            return self.inverse(self._gathered(bands, room), None)
+        with _spare.array((size,), self.dtype) as scratch:
+            return self.inverse(self._gathered(bands, scratch), None)
 
 
 def as_array(value: Any) -> NDArray[Any]:
@@ -178,31 +179,28 @@ def dtype_for(found: np.dtype[Any]) -> np.dtype[Any]:
     return _DTYPES.get(found, _FLOAT64)
 
 
-def _of_samples(shape: Shape, found: np.dtype[Any], levels: Any, *arguments: Any) -> Transform | None:
-    recipe = Recipe(*arguments)
-    try:
-        with declining():
-            transform = Transform(shape, dtype_for(found), _axes(len(shape), recipe), levels, recipe)
-    except DeclinedError:
-        return None
-    return None if transform.reflects_a_lone_sample else transform
+def _unless_declined(make: Callable[..., Any], *arguments: Any) -> Any:
+    """``make(*arguments)``, or None for a call that is left to PyWavelets. Unlike an error, None is cached."""
+    with contextlib.suppress(DeclinedError), declining():
+        return make(*arguments)
 
 
-def of_samples(samples: NDArray[Any], levels: Any, recipe: Recipe) -> Transform:
-    """The transform of so many levels, or by default of as many as PyWavelets takes."""
-    transform = prepared(_of_samples, samples.shape, samples.dtype, levels, _as_key(recipe.wavelet), *recipe[1:])
-    if transform is None:
-        raise DeclinedError
+def _of_samples(shape: Shape, found: np.dtype[Any], levels: Any, *arguments: Any) -> Decomposition:
+    options = Options(*arguments)
+    transform = Decomposition(shape, dtype_for(found), _axes(len(shape), options), levels, options)
+    only_if(not transform.reflects_a_lone_sample)
     return transform
 
 
-class _Inverse(NamedTuple):
-    transform: Transform
-    order: list[int | None]
-    """For each of its `spans`, the place of that band among the user's."""
+def of_samples(samples: NDArray[Any], levels: Any, options: Options) -> Decomposition:
+    """The transform of so many levels, or by default of as many as PyWavelets takes."""
+    key = samples.shape, samples.dtype, levels, _as_key(options.wavelet), *options[1:]
+    transform: Decomposition = prepared(_unless_declined, _of_samples, *key)
+    only_if(transform)
+    return transform
 
 
-def _sample_shape(approx: Shape | None, details: Sequence[Shape | None], axes: list[_Axis]) -> Shape:
+def _sample_shape(approx: Shape | None, details: Sequence[Shape | None], axes: list[_FilteredAxis]) -> Shape:
     """What PyWavelets' decimated inverse gives. A level's details cut the approximation to their shape."""
     shape: Any = approx
     for found in details:
@@ -219,36 +217,34 @@ def _common_dtype(found: Iterable[np.dtype[Any]], promotes: bool) -> np.dtype[An
     return common
 
 
-def _fitted(forms: Sequence[Any], names: Sequence[Sequence[str]], promotes: bool, recipe: Recipe) -> _Inverse:
-    """`forms` has the shape and dtype of each band, or None, and `names` has those of each level's details."""
+def _of_bands(forms: Any, names: Any, promotes: bool, *arguments: Any) -> tuple[Decomposition, list[int | None]]:
+    """The transform that has these bands, and for each of its `spans` the place of that band among them.
+
+    `forms` has the shape and dtype of each band, or None. `names` has the names of each level's details.
+    """
+    options = Options(*arguments)
     keys = [None, *((level, name) for level, some in enumerate(names) for name in some)]
     places = {key: place for place, key in enumerate(keys) if forms[place]}
     shapes = {key and key[0]: forms[place][0] for key, place in places.items()}
     approx, details = shapes.get(None), [shapes.get(level) for level in range(len(names))]
-    axes = _axes(len(shapes[None if approx else 0]), recipe)
-    shape = shapes[None] if recipe.stationary else _sample_shape(approx, details, axes)
-    transform = Transform(shape, _common_dtype((form[1] for form in forms if form), promotes), axes, len(names), recipe)
+    axes = _axes(len(shapes[None if approx else 0]), options)
+    shape = shapes[None] if options.stationary else _sample_shape(approx, details, axes)
+    dtype = _common_dtype((form[1] for form in forms if form), promotes)
+    transform = Decomposition(shape, dtype, axes, len(names), options)
     wanted = [None, *((level, name) for level in range(len(names)) for name in transform.names)]
     order = [places.pop(key, None) for key in wanted]
     only_if(not places)
     only_if(all(k is None or forms[k][0] == span[1] for k, span in zip(order, transform.spans, strict=True)))
-    return _Inverse(transform, order)
+    return transform, order
 
 
-def _of_bands(forms: Any, names: Any, promotes: bool, *arguments: Any) -> _Inverse | None:
-    try:
-        with declining():
-            return _fitted(forms, names, promotes, Recipe(*arguments))
-    except DeclinedError:
-        return None
-
-
-def samples_of(approx: Any, levels: Levels, recipe: Recipe, *, promotes: bool = False) -> NDArray[Any]:
+def samples_of(approx: Any, levels: Levels, options: Options, *, promotes: bool = False) -> NDArray[Any]:
     """PyWavelets' inverse. A band that is None or missing stands for zeros."""
     given = [approx, *[band for level in levels for band in level.values()]]
     bands = [band if band is None or type(band) is np.ndarray else as_array(band) for band in given]
     forms = tuple([None if band is None else (band.shape, band.dtype) for band in bands])
-    found = prepared(_of_bands, forms, tuple(map(tuple, levels)), promotes, _as_key(recipe.wavelet), *recipe[1:])
-    if found is None:
-        raise DeclinedError
-    return found.transform.merged([None if place is None else bands[place] for place in found.order])
+    key = forms, tuple(map(tuple, levels)), promotes, _as_key(options.wavelet), *options[1:]
+    found: tuple[Decomposition, list[int | None]] = prepared(_unless_declined, _of_bands, *key)
+    only_if(found)
+    transform, order = found
+    return transform.merged([None if place is None else bands[place] for place in order])
