@@ -21,7 +21,7 @@ _UNPAIRED = 1e-6  # more than the rounding of single precision
 
 
 def _numbers(value: ArrayLike | None, what: str, kinds: str) -> NDArray[Any]:
-    arrays.refuse_masked(value, what)
+    checks.refuse_masked(value, what)
     try:
         points = np.asarray(value)
     except (TypeError, ValueError):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from numbers import Real
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ Weight = int | float | Fraction | str
 
 
 def coset_sum(
-    G: Mapping[int, Weight] | None = None,
+    G: Mapping[int, Weight] | int | None = None,
     H: Mapping[int, Weight] | None = None,
     *,
     order: int | None = None,
@@ -35,6 +36,7 @@ def coset_sum(
         A weight is an int, a float, a Fraction or a string such as "60/81".
     order : int
         Instead of G and H: both interpolate from this even number of coarse samples. With no arguments it is 2.
+        It may come first and without its name, as in ``coset_sum(4)``.
     cosets : list of integer vectors, optional
         The directions: one vector of each class modulo p, and among them 0. The default is the bands' own cosets, and
         the bands keep those names either way.
@@ -46,6 +48,8 @@ def coset_sum(
     >>> len(plan.coefficients().details[0])
     8
     """
+    if isinstance(G, Real) and H is None and order is None:
+        return CosetSum.from_json({"order": G, "cosets": cosets})
     return CosetSum.from_json({"G": G, "H": H, "order": order, "cosets": cosets})
 
 

@@ -1,7 +1,10 @@
 """A user's `dilation` and `levels`, as one integer matrix for each level."""
 
 import itertools
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -9,6 +12,8 @@ from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.wavelets.levels import MAX_COSETS
+
+_UNIT_CIRCLE = 1 + 1e-6  # a double eigenvalue of modulus 1 is computed to about 1e-8
 
 
 def _depth(value: Any) -> int:
@@ -63,3 +68,16 @@ def as_dilations(value: Any, levels: Any, ndim: int) -> tuple[tuple[Matrix, ...]
     if count not in (None, 1, len(value)):
         raise InvalidValueError(f"levels is {count}, but the list has {len(value)} dilations; leave levels out")
     return tuple(_dilation(entry, ndim) for entry in value), False
+
+
+@lru_cache(maxsize=64)
+def makes_needles(dilation: Matrix) -> bool:
+    """Whether the dilation fails to expand a direction that it mixes with others.
+
+    Level after level, basis functions then stay thin in that direction while they grow in the others. An axis that
+    the matrix ties to no other, as the first of diag(1, 2, 2), is left alone on purpose and does not count.
+    """
+    matrix = np.array(dilation, np.float64)
+    ties = (matrix != 0) & ~np.eye(len(matrix), dtype=bool)
+    mixed = np.flatnonzero(ties.any(axis=0) | ties.any(axis=1))
+    return bool((abs(np.linalg.eigvals(matrix[np.ix_(mixed, mixed)])) < _UNIT_CIRCLE).any())

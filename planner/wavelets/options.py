@@ -68,8 +68,8 @@ def checked_boundary(value: Any, mode: Any, ndim: int, family: Abilities, dtype:
     for name in names:
         if name not in family.boundaries:
             raise InvalidValueError(
-                f"{family.name} does not take boundary={name!r}; leave the boundary out,"
-                " or use a symmetric wavelet such as 'cdf53' or 'cdf97'"
+                f"{family.name} does not take boundary={name!r}; leave the boundary out."
+                " Mirroring needs an ordinary array in grid order, dilation 2 and a symmetric wavelet such as 'cdf53'"
             )
     return names
 
@@ -88,7 +88,7 @@ def checked_flags(family: Abilities, dtype: str, boundary: tuple[str, ...], **gi
         raise InvalidValueError("norm=True scales the bands of a stationary transform; pass stationary=True with it")
     if flags["stationary"]:
         if flags["packets"]:
-            raise InvalidValueError("give stationary=True or packets=True, not both")
+            raise InvalidValueError("give stationary=True or packets=True, not both: there are no undecimated packets")
         if not family.takes_stationary:
             raise InvalidValueError(
                 f"{family.name} has no stationary transform; use a named wavelet, a filter bank, coset_sum,"

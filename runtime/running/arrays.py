@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from latticewave.planner import placement
-from latticewave.planner.checks import shown
+from latticewave.planner.checks import refuse_masked, shown
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError, OutOfMemoryError, needing, warn
 from latticewave.planner.schedule import Space
 from latticewave.runtime import host
@@ -108,12 +108,6 @@ def memory_order(array: NDArray[Any], space: Space) -> tuple[int, ...] | None:
     moved = dict(zip(long, sorted(long, key=lambda axis: -array.strides[axis]), strict=True))
     order = tuple(moved.get(axis, axis) for axis in range(array.ndim))
     return order if is_ready(array.transpose(order), space) else None
-
-
-def refuse_masked(value: object, what: str) -> None:
-    """NumPy would drop a mask, and use the values that it hides."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        raise InvalidValueError(f"{what} has masked elements; give them values first, with its filled() method")
 
 
 def warn_if_lazy(value: Any, what: str) -> None:

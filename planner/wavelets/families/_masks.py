@@ -29,6 +29,7 @@ _MOST_TERMS = 1 << 16  # choices of one tap from each mask, in a determinant tha
 
 def _numbers(value: Any, what: str) -> NDArray[Any]:
     """A finite array of float64, or of complex128 if some imaginary part is not zero."""
+    checks.refuse_masked(value, what)
     try:
         array = np.asarray(value)
     except ValueError:
