@@ -69,8 +69,8 @@ def warm(
 ) -> int:
     """Compile the usual quick kernels beforehand, and return how many modules that added to the disk.
 
-    They serve both directions on up to three axes, and with a wavelet come those of the thresholds. A rare shape, a
-    stationary transform or packets may still compile a kernel or two of their own.
+    They serve both directions on up to three axes, and with a wavelet come those of the thresholds. A wavelet's serve
+    every mode, stationary transforms and packets. A rare shape may still compile a kernel or two of its own.
 
     Parameters
     ----------

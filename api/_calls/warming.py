@@ -30,6 +30,11 @@ from latticewave.runtime.running.code import Code
 _FOURIER: dict[str, Callable[..., Plan[Any]]] = {"fft": plan_fft, "rfft": plan_rfft, "dct": plan_dct, "dst": plan_dst}
 _FOURIER_SHAPES, _WAVELET_SHAPES = 180, 18
 _RARE_RADICES = (11, 13, 17, 19, 23, 29, 31)  # a second pass of one has a kernel that few drawn shapes reach
+_MODES = ("periodization", "symmetric", "zero", "smooth", "antireflect")  # the others share these modes' kernels
+_WAVELET_FORMS: list[dict[str, Any]] = [
+    *({"mode": mode, "packets": packets} for packets in (False, True) for mode in _MODES),
+    *({"stationary": True, "norm": norm, "boundary": b} for b in ("periodic", "mirror") for norm in (False, True)),
+]
 _LONGEST = {1: 1 << 20, 2: 4096, 3: 256}
 
 
@@ -56,9 +61,15 @@ def planners_of(transform: str, precision: str) -> Iterator[Callable[..., Plan[A
         filters = as_family(transform)
     except InvalidValueError as error:
         raise InvalidValueError(f"a transform must be one of {', '.join(_FOURIER)}, or a wavelet: {error}") from None
-    for shape, axes in _samples(_WAVELET_SHAPES, 64):
-        for mode in ("periodization", "symmetric"):
-            yield partial(plan_wavelet, shape, 2, filters, 3, precision, mode=mode, axes=axes)
+    for form in _WAVELET_FORMS:
+        planner = partial(plan_wavelet, dilation=2, filters=filters, levels=3, dtype=precision, **form)
+        if form.get("stationary"):
+            try:
+                planner(64, effort="quick")
+            except InvalidValueError:  # only symmetric filters can be mirrored
+                continue
+        for shape, axes in _samples(_WAVELET_SHAPES, 64):
+            yield partial(planner, shape, axes=axes)
 
 
 def _listed(value: Sequence[str] | str) -> Sequence[str]:

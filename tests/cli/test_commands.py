@@ -270,7 +270,9 @@ def test_warm_compiles_what_a_later_call_needs(monkeypatch, capsys):
     assert err == f"[####################] 1/1 db3 in float32: {count} compiled\n"
     assert out.startswith(f"added {count} ")
     np.save("x.npy", np.ones(5000, np.float32))
-    assert main(shlex.split("run wavelet:5000 --filters db3 --dtype float32 --levels 3 x.npy -o c.npz")) == 0
+    for form in ("", "--mode zero", "--stationary", "--packets"):
+        command = f"run wavelet:5000 --filters db3 --dtype float32 --levels 3 {form} x.npy -o c.npz"
+        assert main(shlex.split(command)) == 0
     assert lw.cache.info().kernels == count > 0
 
 
