@@ -18,6 +18,7 @@ from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.lone_axes import warn_of_lone_axes
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner.errors import InvalidTypeError
+from latticewave.planner.regions.region import Region
 from latticewave.planner.wavelets.problem import WaveletProblem
 from latticewave.runtime.running.arrays import as_array
 
@@ -166,7 +167,7 @@ def wavedec(
     filters: Any,
     levels: int | None = 1,
     *,
-    lattice: LatticeLike = None,
+    lattice: LatticeLike | Region = None,
     axes: AxesLike = None,
     dilation: ArrayLike = 2,
     boundary: str | Sequence[str] | None = None,
@@ -184,7 +185,8 @@ def wavedec(
     Parameters
     ----------
     x, lattice, axes, effort
-        As for `fft`. Bands keep every axis of `x` in its place, and cosets count only the transformed ones.
+        As for `fft`, and `lattice` may be a `Region`. Bands keep every axis of `x` in its place, and cosets count only
+        the transformed ones.
     dtype : dtype, optional
         By default the precision of `x`, at least single, and float64 for integers.
         Name an integer dtype for a lossless transform.

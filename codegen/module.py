@@ -40,6 +40,7 @@ EMITTERS = {
     "lifting_fused": "repeated",
     "repeated": "repeated",
     "blocks": "blocks.emitter",
+    "regions_sparse": "regions.emitter",
     "banded": "banded.emitter",
     "chebyshev_fold": "chebyshev.fold",
     "chebyshev_cosines": "chebyshev.cosines",

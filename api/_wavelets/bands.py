@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import KeysView, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.wavelets.levels import Coset, Level
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
 from latticewave.runtime.running.arrays import as_array
+
+_MASKS_KEPT = 8
+_DEEP_INSIDE = 8  # coarse samples from an edge, beyond the reach of ordinary filters
 
 
 def letters(level: Level) -> dict[str, Coset]:
@@ -61,6 +65,42 @@ def band_named(problem: WaveletProblem, key: Any) -> Band:
 def view(data: NDArray[Any], band: Band) -> NDArray[Any]:
     """A band of flat coefficients, in its own shape."""
     return data[..., band.offset : band.offset + band.size].reshape(data.shape[:-1] + band.shape)
+
+
+@lru_cache(_MASKS_KEPT)
+def flat_mask(problem: WaveletProblem) -> NDArray[np.bool_]:
+    """True at the real coefficients of one item. Read-only."""
+    if problem.form.region is None:
+        return np.broadcast_to(True, problem.size)
+    flat, placement = np.ones(problem.size, bool), problem.band_placement
+    for band in problem.bands:
+        mask = problem.form.band_mask(band)
+        if mask is not None:
+            whole = view(flat, band)
+            (whole.transpose(placement.others + placement.axes) if placement else whole)[...] = mask
+    flat.flags.writeable = False
+    return np.broadcast_to(flat, flat.shape)
+
+
+def middle(problem: WaveletProblem, band: Band) -> tuple[int, ...] | None:
+    """The index of a band's middle. On a region it is that of a site far from the edges, or None if there is none."""
+    index, inner = [n // 2 for n in band.shape], problem.form.band_mask(band)
+    if inner is None or not inner.any():
+        return tuple(index) if inner is None and band.size else None
+    for _ in range(_DEEP_INSIDE):
+        eroded = inner.copy()
+        for axis in (axis for axis, n in enumerate(inner.shape) if n > 2):
+            along = np.moveaxis(eroded, axis, 0)
+            along[1:-1] &= along[:-2] & along[2:]
+            along[[0, -1]] = False
+        inner = eroded if eroded.any() else inner
+    sites = np.argwhere(inner)
+    nearest = sites[np.square(sites - np.array(inner.shape) // 2).sum(axis=1).argmin()].tolist()
+    for axis, i in zip(
+        problem.band_placement.axes if problem.band_placement else range(len(index)), nearest, strict=True
+    ):
+        index[axis] = i
+    return tuple(index)
 
 
 def assign(target: NDArray[Any], values: Any, what: str) -> None:

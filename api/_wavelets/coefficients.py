@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from latticewave._files import coefficients as coefficient_files
 from latticewave._wavelets import paths, pywt_format, shrinking, thresholds
-from latticewave._wavelets.bands import Details, assign, band_named, view
+from latticewave._wavelets.bands import Details, assign, band_named, flat_mask, view
 from latticewave._wavelets.thresholds import Norms
 from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidValueError
@@ -62,6 +62,21 @@ class Coefficients:
     @data.setter
     def data(self, values: Any) -> None:
         assign(self._data, values, "the coefficients")
+
+    @property
+    def mask(self) -> NDArray[np.bool_]:
+        """True at the real coefficients, in the shape of one batch item of `data`. Read-only.
+
+        On a `Region` the bands are arrays that hold zeros where there is no site. On a lattice it is true everywhere.
+
+        Examples
+        --------
+        >>> import latticewave as lw
+        >>> c = lw.wavedec([5.0, 5, 5, 9, 5], lw.coset_sum(), lattice=lw.Region(5, mask=[1, 1, 1, 0, 1]))
+        >>> c.data.tolist(), c.mask.tolist()
+        ([5.0, 5.0, 5.0, 0.0, 0.0, 0.0], [True, True, True, True, False, False])
+        """
+        return flat_mask(self._problem).view()
 
     @property
     def approx(self) -> NDArray[Any]:
@@ -208,6 +223,8 @@ class Coefficients:
             scores = scores.astype(np.float64)
             for band, norm in zip(self._problem.bands[1:], thresholds.band_weights(self._problem, norms), strict=True):
                 scores[..., band.offset - first : band.offset - first + band.size] *= norm
+        if self._problem.form.region:
+            details[..., ~self.mask[first:]], scores[..., ~self.mask[first:]] = 0, -1
         dropped = details.shape[-1] - count
         if dropped > 0:
             np.put_along_axis(details, np.argpartition(scores, dropped - 1)[..., :dropped], 0, axis=-1)
@@ -231,6 +248,7 @@ class Coefficients:
         notes += (
             [str(self._data.dtype)] + [f"batch {batch}"] * bool(batch) + ["stationary"] * (not problem.form.decimates)
         )
+        notes += [f"on {problem.form.region.size} sites"] if problem.form.region else []
         lines = [f"<Coefficients of {', '.join(notes)}", f"  approx: {problem.bands[0].shape}"]
         if problem.form.has_paths:
             leaves = [f"{path!r}: {band.shape}" for path, band in zip(self.paths(), problem.bands, strict=True)]

@@ -7,7 +7,7 @@ from latticewave.planner.wavelets.problem import WaveletProblem
 
 def warn_of_lone_axes(problem: WaveletProblem, batch_axes: int = 0) -> None:
     """Warn the caller of a public function, whose array has so many axes before those of the problem's item."""
-    if not problem.form.decimates:
+    if not problem.form.decimates or problem.form.region:
         return
     if 1 not in problem.lattice.shape or problem.lattice.order != "grid" or not (sides := box_sides(problem.lattice)):
         return

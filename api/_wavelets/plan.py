@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from latticewave._plans.base import Plan, make_plan
 from latticewave._wavelets import pywt_format
-from latticewave._wavelets.bands import find_band
+from latticewave._wavelets.bands import find_band, middle
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.lone_axes import warn_of_lone_axes
 from latticewave._wavelets.overflow import widened
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.regions.region import Region
 from latticewave.planner.wavelets.options import INTEGERS
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
 from latticewave.runtime.running import arrays
@@ -44,6 +45,11 @@ class WaveletPlan(Plan[WaveletProblem]):
                 f"these coefficients have other bands than the plan's: {len(theirs.levels)} levels of shape"
                 f" {theirs.item_shape}, against {self.levels} of {self.input_shape};"
                 " use a plan with their lattice, axes, dilations and boundary"
+            )
+        if theirs is not self._problem and theirs.form.region != self._problem.form.region:
+            raise InvalidValueError(
+                f"these coefficients belong to other sites than the plan's: {theirs.form.region or theirs.lattice},"
+                f" against {self.lattice}; use a plan for theirs, or pass their flat data if that is meant"
             )
         return value._data
 
@@ -110,9 +116,9 @@ class WaveletPlan(Plan[WaveletProblem]):
         return self._wrapped(super().inverse_adjoint(x, self._flat(out)), out)
 
     @property
-    def lattice(self) -> Lattice:
-        """The lattice of the input."""
-        return self._problem.lattice
+    def lattice(self) -> Lattice | Region:
+        """The lattice or the region of the input."""
+        return self._problem.form.region or self._problem.lattice
 
     @property
     def levels(self) -> int:
@@ -168,7 +174,8 @@ class WaveletPlan(Plan[WaveletProblem]):
         level, coset
             The band, as in `band_part`.
         index : tuple of int, optional
-            The coefficient's place in its band, on every axis that the band has. The default is the middle.
+            The coefficient's place in its band, on every axis that the band has. The default is the middle, and on
+            a region a site that is far from the edges.
 
         Returns
         -------
@@ -181,8 +188,9 @@ class WaveletPlan(Plan[WaveletProblem]):
         [0.0, 0.0, 0.0, 0.0, 0.5, 0.5, 0.5, 0.5]
         """
         band = find_band(self._problem, level, coset)
-        given = [n // 2 for n in band.shape] if index is None else index if checks.is_sequence(index) else [index]
-        place = checks.integer_vector(given, "the index")
+        if index is None:
+            index = middle(self._problem, band) or [n // 2 for n in band.shape]
+        place = checks.integer_vector(index if checks.is_sequence(index) else [index], "the index")
         if len(place) != len(band.shape) or any(not -n <= i < n for i, n in zip(place, band.shape, strict=True)):
             raise InvalidValueError(f"the index {place} is outside the band, whose shape is {band.shape}")
         return self._function(band, place)
@@ -199,7 +207,8 @@ class WaveletPlan(Plan[WaveletProblem]):
     def _norms(self) -> dict[Any, float]:
         norms, problem = {}, self._problem
         for band in problem.bands:
-            function = self._function(band, tuple(n // 2 for n in band.shape)) if band.size else np.zeros(1)
+            place = middle(problem, band)
+            function = self._function(band, place) if place else np.array(float(band.size > 0))
             undecimated = () if problem.form.decimates else problem.levels[: band.level + 1]
             shifts = math.prod(len(level.shapes) for level in undecimated)
             norms[band.key] = shifts * float(np.sqrt(np.sum(np.abs(function) ** 2, dtype=np.float64)))
@@ -212,6 +221,7 @@ class WaveletPlan(Plan[WaveletProblem]):
         `Coefficients.threshold` or `Coefficients.keep_largest`. The first call costs one `inverse` per band.
 
         A stationary plan takes the mean over shifts. Its norms are those of one shift, as in the decimated transform.
+        On a region they are those far from the edges, and 1 for a band that has no site.
 
         Examples
         --------
@@ -222,7 +232,7 @@ class WaveletPlan(Plan[WaveletProblem]):
 
 
 def plan_wavelet(
-    lattice: Lattice | Sequence[int] | int,
+    lattice: Lattice | Region | Sequence[int] | int,
     dilation: ArrayLike,
     filters: Any,
     levels: int | None = 1,
@@ -246,8 +256,9 @@ def plan_wavelet(
 
     Parameters
     ----------
-    lattice : Lattice or tuple of int
-        Where the samples lie. A shape stands for an ordinary array.
+    lattice : Lattice, Region or tuple of int
+        Where the samples lie. A shape stands for an ordinary array. On a `Region` nothing wraps around, any dilation
+        fits, and what lies outside its mask is never used; `Coefficients.mask` marks the real coefficients.
     dilation : int, vector, matrix, or list of matrices
         An integer times the identity, a diagonal, a matrix, or one matrix for each level.
     filters
@@ -268,7 +279,7 @@ def plan_wavelet(
         The axes of an item on which the lattice's axes lie, in that order. A plain shape is then that of the whole
         item. Dilations, cosets, and lists of filters or boundaries count only these axes; bands keep every axis.
     shape : tuple of int, optional
-        The shape of a whole item, if `lattice` is a `Lattice` and an item has further axes.
+        The shape of a whole item, if `lattice` is a `Lattice` or a `Region` and an item has further axes.
     stationary : bool
         No level decimates, so every band has the input's shape and no dilation needs to divide the lattice. It is
         ``pywt.swtn(x, filters, levels, trim_approx=True)``, and `inverse` is the mean over all shifts.

@@ -18,6 +18,7 @@ from latticewave.dask._rounds import RoundTasks
 from latticewave.dask._windows import rounds
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.lattices.forms import Aperiodic
 
 
 def _effort(given: str | None) -> str:
@@ -68,6 +69,8 @@ def wavedec(
     for name, value in {"packets": packets, "spectra": spectra}.items():
         if checks.flag(value, name):
             raise InvalidValueError(f"lw.dask.wavedec does not take {name}=True; {REMEDY}")
+    if isinstance(lattice, Aperiodic):
+        raise InvalidValueError("lw.dask.wavedec does not take a Region; compute the array, and call lw.wavedec")
     x = _arrays.lazy(x)
     with checks.only_described():
         problem = wavelets.problem_for(

@@ -10,8 +10,22 @@ from latticewave.planner.limits import MAX_DIMENSION
 __all__ = ["as_lattice", "describe", "from_fields", "from_json", "require_matrix_order", "to_json", "version"]
 
 
+class Aperiodic:
+    """Sites that have no period, and so cannot stand for a lattice. `Region` is the one subclass."""
+
+
+def require_period(value: object) -> None:
+    """Refuse a region in place of a lattice or a shape."""
+    if isinstance(value, Aperiodic):
+        raise InvalidTypeError(
+            "this transform needs a periodic Lattice or a shape, and a Region has edges; use plan_wavelet, wavedec or"
+            " denoise on the region, or fill the data's gaps and pass the Lattice that it was cut from"
+        )
+
+
 def as_lattice(value: Any) -> Lattice:
     """The lattice of a plan: a `Lattice`, or a shape that stands for a box."""
+    require_period(value)
     if checks.is_sequence(value) and len(value) and checks.is_sequence(value[0]):
         raise InvalidTypeError(f"expected a Lattice or a shape, got {checks.shown(value)}; wrap a matrix in Lattice()")
     lattice = value if isinstance(value, Lattice) else Lattice.box(value)

@@ -34,7 +34,7 @@ def checked_mask(mask: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
     return array.astype(bool, copy=False)
 
 
-class Region:
+class Region(forms.Aperiodic):
     """A finite set of a lattice's sites. Unlike a `Lattice` it has edges, and nothing wraps around them.
 
     A region is immutable and hashable. It goes where a lattice goes in the wavelet transforms, `denoise`, the plots

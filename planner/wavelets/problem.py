@@ -14,6 +14,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from latticewave.planner import checks, stored
 from latticewave.planner import placement as placements
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -25,6 +28,8 @@ from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel
 from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.placement import Placement
 from latticewave.planner.problem import Choices, Layout, Problem
+from latticewave.planner.regions import region as regions
+from latticewave.planner.regions.region import Region
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 from latticewave.planner.wavelets import families
 from latticewave.planner.wavelets.dilations import as_dilations
@@ -167,6 +172,8 @@ class WaveletForm:
     """Whether the input and each band are given by their FFTs."""
     above: tuple[Level, ...] = ()
     """The levels before the first, if this is a part of a larger transform. Some filters depend on them."""
+    region: Region | None = None
+    """The sites of the samples, if they are not those of a periodic lattice."""
 
     def most_levels(self, fine: Lattice, dilation: Matrix) -> int:
         """Where ``levels=None`` stops, if more levels would fit."""
@@ -182,6 +189,14 @@ class WaveletForm:
             for coset, shape in zip(level.cosets, level.shapes, strict=True):
                 if any(coset) or index == len(levels) - 1:
                     yield Band(index, coset, shape)
+
+    def resolved(self, family: Family) -> Family:
+        """The filters with whatever they must know of this form."""
+        return family
+
+    def band_mask(self, band: Band) -> NDArray[np.bool_] | None:
+        """True at the real coefficients of one transform's band, unless all are real."""
+        return None
 
     def level_stages(
         self, levels: Sequence[Level], stages: Sequence[TensorLevel | LatticeLevel]
@@ -223,6 +238,7 @@ class WaveletProblem(Problem):
     """Build one with `create`. `levels[0]` is the finest, and `boundary` has one name per axis.
 
     The lattice, the levels and the cosets know only the transformed axes. The bands' shapes have all of an item's.
+    On a region, the lattice is one whose array holds the sites, and `placement` is that of the region's data.
     """
 
     kind: ClassVar[str] = "wavelet"
@@ -256,14 +272,21 @@ class WaveletProblem(Problem):
         **flags: Any,
     ) -> Self:
         """The problem for a user's arguments, all checked. `flags` are any of `options.FLAGS`."""
-        (fine, placement), family = placements.on_lattice(grid, axes, shape), as_family(filters)
+        if region := grid if isinstance(grid, Region) else None:
+            fine, placement = regions.embedding(region)[0], placements.placed(region.shape, axes, shape)
+        else:
+            fine, placement = placements.on_lattice(grid, axes, shape)
+        family = as_family(filters)
         forms.require_matrix_order(fine, "a wavelet transform")
         dilations, open_ended = as_dilations(dilation, levels, fine.ndim)
         dtype = checks.dtype_name(dtype, "a wavelet plan", FLOATS + INTEGERS)
         if dtype not in family.dtypes:
             raise InvalidTypeError(f"{family.name} takes the dtypes {', '.join(family.dtypes)}; got {dtype}")
+        if region and (boundary is not None or mode is not None):
+            raise InvalidValueError("a region has its own rule at its edges; leave boundary= and mode= out")
         boundary = checked_boundary(boundary, mode, fine.ndim, family, dtype)
-        form = _form_of_flags(**checked_flags(family, dtype, boundary, **flags))
+        flags = checked_flags(family, dtype, boundary, **flags)
+        form = _form("regions.form", region, family, dtype, flags) if region else _form_of_flags(**flags)
         if open_ended:
             most = min(form.most_levels(fine, dilations[0]), family.most_levels(fine, dilations[0], boundary))
             dilations = dilations[:most]
@@ -276,9 +299,9 @@ class WaveletProblem(Problem):
         except LevelDoesNotFitError as reason:
             if not (open_ended and chain):
                 asked = None if open_ended else len(dilations)
-                hint = "" if chain else dividing_axes(fine, dilations[0], asked or 1, placement)
+                hint = "" if chain or region else dividing_axes(fine, dilations[0], asked or 1, placement)
                 raise InvalidValueError(_misfit(reason, len(chain), asked) + hint) from None
-        problem = cls(fine, chain, family.resolved(chain), dtype, boundary, placement, form)
+        problem = cls(fine, chain, form.resolved(family.resolved(chain)), dtype, boundary, placement, form)
         checks.within_point_limit(problem.size, "storing the coefficients")
         problem.family.check(problem)
         return problem
@@ -288,9 +311,18 @@ class WaveletProblem(Problem):
         """Every band, in the order in which they are stored."""
         bands, offset = [], 0
         for band in self.form.bands(self.levels):
-            bands.append(Band(band.level, band.coset, spread(self.placement, band.shape), offset, band.path))
+            bands.append(Band(band.level, band.coset, spread(self.band_placement, band.shape), offset, band.path))
             offset += bands[-1].size
         return tuple(bands)
+
+    @cached_property
+    def band_placement(self) -> Placement | None:
+        """Where the lattice's axes lie in a band. If a region's data has other axes, they replace its first one."""
+        placement, ndim = self.placement, self.lattice.ndim
+        if placement is None or self.form.region is None or len(placement.axes) == ndim:
+            return placement
+        first, others = min(placement.axes), [placement.shape[axis] for axis in placement.others]
+        return Placement((*others[:first], *self.lattice.shape, *others[first:]), tuple(range(first, first + ndim)))
 
     @cached_property
     def size(self) -> int:
@@ -300,7 +332,7 @@ class WaveletProblem(Problem):
     @property
     def finest(self) -> Lattice:
         """The lattice of the user's samples."""
-        return (self.form.above or self.levels)[0].fine
+        return self.form.above[0].fine if self.form.above else self.lattice
 
     @property
     def modes(self) -> tuple[str | None, ...]:
@@ -315,7 +347,7 @@ class WaveletProblem(Problem):
     @property
     def item_shape(self) -> Shape:
         """The shape of the samples of one batch item."""
-        return spread(self.placement, self.lattice.shape)
+        return spread(self.placement, (self.form.region or self.lattice).shape)
 
     @property
     def count(self) -> int:
@@ -328,7 +360,7 @@ class WaveletProblem(Problem):
 
     @property
     def source(self) -> Subarray:
-        return Subarray(INPUT, self.count * self.lattice.size, self.dtype)
+        return Subarray(INPUT, math.prod(self.item_shape), self.dtype)
 
     def subarray(self, band: Band) -> Subarray:
         """Where a band belongs in the output."""
@@ -362,7 +394,8 @@ class WaveletProblem(Problem):
         return transposing(problem.schedule(choices, machine), *self._spaces, layout, machine)
 
     def describe(self) -> list[str]:
-        lines = [f"wavelet transform of {self.dtype}, {self.size} coefficients", *forms.describe(self.lattice)]
+        lines, region = [f"wavelet transform of {self.dtype}, {self.size} coefficients"], self.form.region
+        lines += [f"region: {region}, {region.size} sites"] if region else forms.describe(self.lattice)
         lines += [self.placement.describe()] if self.placement else []
         lines += [f"mode: {', '.join(dict.fromkeys(map(str, self.modes)))}"] * self.pads
         lines += self.form.describe(self)
@@ -374,18 +407,27 @@ class WaveletProblem(Problem):
         return [*lines, *self.family.describe(self)]
 
     def to_json(self) -> dict[str, Any]:
+        region, ends = self.form.region, {"mode": list(self.modes)} if self.pads else {"boundary": list(self.boundary)}
         return {
-            "lattice": forms.to_json(self.lattice),
+            "lattice": regions.to_json(region) if region else forms.to_json(self.lattice),
             "dilation": [[list(row) for row in level.dilation] for level in self.levels],
             "filters": {"family": self.family.name, **self.family.to_json()},
             "dtype": self.dtype,
-            **({"mode": list(self.modes)} if self.pads else {"boundary": list(self.boundary)}),
+            **({} if region else ends),
             **(self.placement.to_json() if self.placement else {}),
             **dict.fromkeys(self.form.flags(), True),
         }
 
+    def canonical(self) -> dict[str, Any]:
+        """The choices are those of the periodic levels, so all masks of a region share them."""
+        data = self.to_json()
+        data["lattice"].pop("mask", None)
+        return data
+
     @property
     def version(self) -> int:
+        if self.form.region:
+            return regions.VERSION
         return max(self.family.version, 2 if self.placement or self.form.flags() or self.pads else 1)
 
     @classmethod
@@ -393,9 +435,9 @@ class WaveletProblem(Problem):
         defaults = {"levels": 1, "dtype": "float64", "boundary": None, "mode": None, **placements.FIELDS}
         defaults |= dict.fromkeys(FLAGS, False)
         given = checks.fields(data, "a wavelet problem", ["lattice", "dilation", "filters"], defaults)
-        (grid, placement), family = placements.from_json(given), family_from_json(given["filters"])
-        where = (placement.axes, placement.shape) if placement else (None, None)
-        options = given["levels"], given["dtype"], given["boundary"], *where
+        read = regions.from_json if regions.is_json(given["lattice"]) else forms.from_json
+        grid, family = read(given["lattice"]), family_from_json(given["filters"])
+        options = given["levels"], given["dtype"], given["boundary"], given["axes"], given["shape"]
         return cls.create(
             grid, given["dilation"], family, *options, mode=given["mode"], **{name: given[name] for name in FLAGS}
         )

@@ -46,7 +46,7 @@ def with_header(**changes):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (with_header(version=3), "version 3.*upgrade"),
+        (with_header(version=4), "version 4.*upgrade"),
         (with_header(format="other"), "does not have the format"),
         (with_header(problem={"kind": "fft", "lattice": [6]}), "not 'wavelet'"),
         (lambda arrays: arrays.pop("header"), r"holds the arrays \['data'\]"),

@@ -45,7 +45,7 @@ def documents(tmp_path):
         (b'{\n"version": 1,\n}', "line [23]"),
         (b"[" * 100_000, "nested deeper than the limit of 48"),
         (b'{"a":' * 49 + b"1" + b"}" * 49, "nested deeper"),
-        (b'{"version": 3, "news": 1}', "has version 3.*upgrade"),
+        (b'{"version": 4, "news": 1}', "has version 4.*upgrade"),
         (b'{"version": "1"}', "version must be an integer, got '1'"),
         (b'{"format": "other"}', "the format is 'other'"),
         (b'{"version": 1, "version": 1}', "'version' appears twice"),

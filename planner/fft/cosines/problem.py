@@ -10,6 +10,7 @@ from latticewave.planner.fft.cosines.kinds import NAMES, CosineKind
 from latticewave.planner.fft.cosines.stage import Cosines
 from latticewave.planner.fft.dft import dft
 from latticewave.planner.fft.problem import NORMS, REAL, DftProblem, scale_for
+from latticewave.planner.lattices import forms
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine
@@ -56,6 +57,7 @@ class CosineProblem(DftProblem):
         """`family` is "dct" or "dst", and says what a bare number means."""
         if isinstance(shape, Lattice):
             raise InvalidTypeError(f"plan_{family} mirrors the axes of a box, so it takes a shape and not a Lattice")
+        forms.require_period(shape)
         norm = checks.one_of("backward" if norm is None else norm, "norm", NORMS)
         sides = checks.integer_vector(shape if checks.is_sequence(shape) else [shape], "the shape", least=1)
         box, where = placement.on_lattice(sides, axes, None)
