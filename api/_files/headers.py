@@ -59,12 +59,13 @@ def _aligned(header: list[str], rows: list[Row], separator: str, texts: list[str
         return header
     width = statistics.mode(_width(cells, separator) for _, cells in rows)
     written = statistics.mode(len(cells) for _, cells in rows)
+    named = _width(header, separator) if separator != " " else len(header)  # a separator may end every line
     is_even = separator == " " and all(len(cells) == written for _, cells in rows)  # so its words are no remarks
-    if written == len(header) + 1 and (width == written or is_even):
+    if written == len(header) + 1 and (width in (written, named + 1) or is_even):
         is_indented = separator == " " and texts[0][0].isspace() and not any(text[0].isspace() for text in texts[1:])
         is_marked = is_indented or all(text.startswith('"') for text in texts)
         has_row_names = is_marked or _counts_from_one(rows)
-        if width == len(header) and not is_marked:
+        if is_even and width == len(header) and not is_marked:
             taken = "column 1 for row names" if has_row_names else "their last two words for one remark"
             warn(f"the rows have one cell more than the header; taking {taken}. If that is wrong, {_BY_NUMBER}")
         if has_row_names:
@@ -108,7 +109,7 @@ def named(columns: Sequence[int | str], lines: list[Line], rows: list[Row], sepa
                 continue
             below = [row for row in numeric if row[0] > line[0]]
             sample = below[:LINES_TO_JUDGE_BY]
-            texts = [line[1], *(text for number, text in lines if sample and number >= sample[0][0] and text)]
+            texts = [line[1], *(text for number, text in lines if sample and number >= sample[0][0] and text.strip())]
             header = _aligned(reading, sample, separator, texts)
             if header is None:
                 doubt = f"line {line[0]} has {len(reading)} names over rows of {len(below[0][1])} cells"

@@ -90,7 +90,8 @@ def test_a_name_selects_the_column_under_it(text):
         "left right\n1 1.5 9\n2 2.5 8\n",
         "left right day kind ok\n1 1.5 9 2024-01-02 setosa TRUE\n2 2.5 8 2024-01-03 virginica FALSE\n",
         "left right z kind ok\n1 1.5 9 NA setosa TRUE\n2 2.5 8 0.5 virginica FALSE\n",
-        " left right\nValiant 1.5 9\nDuster 2.5 8\n",
+        "left right \n1 1.5 9 \n2 2.5 8 \n",
+        " left right\nValiant 1.5 9\n  \nDuster 2.5 8\n",
         " left right kind ok\n3 1.5 9 setosa TRUE\n7 2.5 8 setosa TRUE\n",
     ],
 )
