@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,18 +52,23 @@ class Placement:
         return {"axes": list(self.axes), "shape": list(self.shape)}
 
 
-def checked_axes(value: Any, shape: Shape) -> tuple[int, ...]:
-    """A user's axes of an array of this shape, counted from 0."""
-    given = checks.integer_vector(value if checks.is_sequence(value) else [value], "axes")
+def counted_axes(numbers: Iterable[Any], shape: Shape, if_missing: str = "", if_twice: str = "") -> tuple[int, ...]:
+    """Distinct axes of an array of this shape, counted from 0. Other libraries' words may open the errors."""
+    given = tuple(map(operator.index, numbers))
     for axis in given:
         if not -len(shape) <= axis < len(shape):
             raise InvalidValueError(
-                f"axis {axis} is missing: the shape {shape} has the axes {-len(shape)} to {len(shape) - 1}"
+                f"{if_missing}axis {axis} is missing: the shape {shape} has the axes {-len(shape)} to {len(shape) - 1}"
             )
     axes = tuple(axis % len(shape) for axis in given)
     if len(set(axes)) < len(axes):
-        raise InvalidValueError(f"axes={given} names axis {max(axes, key=axes.count)} twice")
+        raise InvalidValueError(f"{if_twice}axes={given} names axis {max(axes, key=axes.count)} twice")
     return axes
+
+
+def checked_axes(value: Any, shape: Shape) -> tuple[int, ...]:
+    """A user's `axes`, which is one whole number or a sequence of them, counted from 0."""
+    return counted_axes(checks.integer_vector(value if checks.is_sequence(value) else [value], "axes"), shape)
 
 
 def fitting_axes(sides: Shape, shape: Shape) -> tuple[int, ...] | None:
@@ -120,7 +126,7 @@ def on_lattice(given: object, axes: Any, shape: Any) -> tuple[Lattice, Placement
 
 
 def from_json(fields: dict[str, Any]) -> tuple[Lattice, Placement | None]:
-    """The same, from the untrusted members "lattice", "axes" and "shape" of a stored problem."""
+    """The lattice and the placement, from the untrusted members "lattice", "axes" and "shape" of a stored problem."""
     return on_lattice(forms.from_json(fields["lattice"]), fields["axes"], fields["shape"])
 
 

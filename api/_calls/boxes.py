@@ -1,7 +1,8 @@
 """Where a call's lattice lies in its array, and how the array is fitted to the lengths that the call asks for."""
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,31 @@ def located(shape: Shape, given: Any, axes: Any, halved: bool = False) -> tuple[
     else:
         fault = f"the axes {chosen} of the shape {shape} have the lengths {lengths}, and the transform needs {taken}"
     raise InvalidValueError(fault + placement.hint(taken, shape))
+
+
+def lengths_along(shape: Shape, sizes: Sequence[int] | None, axes: Iterable[Any] | None) -> dict[int, int]:
+    """The length to transform along each axis, from the `s` and `axes` of NumPy's and SciPy's `fftn`.
+
+    Without `axes` the sizes are those of the last axes, and a size of −1 is the array's own. Errors have SciPy's words.
+    """
+    if axes is None:
+        if sizes is not None and len(sizes) > len(shape):
+            raise InvalidValueError(f"shape requires more axes than are present: got {sizes} for the shape {shape}")
+        axes = range(-len(shape if sizes is None else sizes), 0)
+    chosen = placement.counted_axes(axes, shape, "axes exceeds dimensionality of input: ", "all axes must be unique: ")
+    if sizes is None or not chosen:
+        sizes = [-1] * len(chosen)
+    if len(sizes) != len(chosen):
+        raise InvalidValueError(
+            f"when given, axes and shape arguments have to be of the same length, got {chosen} and {sizes}"
+        )
+    return {axis: shape[axis] if n == -1 else n for axis, n in zip(chosen, sizes, strict=True)}
+
+
+def length_along(shape: Shape, n: Any, axis: Any) -> dict[int, int]:
+    """The axis and the length to transform, from the `n` and `axis` of NumPy's and SciPy's `fft`."""
+    axis = np.lib.array_utils.normalize_axis_index(axis, len(shape))  # both raise NumPy's AxisError here
+    return {axis: shape[axis] if n is None else operator.index(n)}
 
 
 def item_of(shape: Shape, axes: Sequence[int], effort: Any) -> tuple[Shape, Shape]:

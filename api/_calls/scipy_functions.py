@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._calls import cosines, fourier
+from latticewave._calls.boxes import length_along, lengths_along
 from latticewave._calls.prepared import SMALL, Run, Shape, prepared
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -31,28 +32,11 @@ def _integers(value: Any, what: str) -> list[int]:
         raise InvalidValueError(f"{what} must be a scalar or iterable of integers, got {checks.shown(value)}") from None
 
 
-def _lengths(shape: Shape, s: Any, axes: Any) -> dict[int, int]:
-    """The length to transform along each axis, in the order of `axes`."""
-    sizes, ndim = None if s is None else _integers(s, "shape"), len(shape)
-    if axes is None and sizes is not None and len(sizes) > ndim:
-        raise InvalidValueError(f"shape requires more axes than are present: got {sizes} for an array of shape {shape}")
-    chosen = range(0 if sizes is None else ndim - len(sizes), ndim) if axes is None else _integers(axes, "axes")
-    if not all(-ndim <= axis < ndim for axis in chosen):
-        raise InvalidValueError(f"axes exceeds dimensionality of input: got {chosen} for an array of shape {shape}")
-    if len({axis % ndim for axis in chosen}) != len(chosen):
-        raise InvalidValueError(f"all axes must be unique, got {chosen}")
-    if sizes is None or not chosen:
-        sizes = [-1] * len(chosen)
-    if len(sizes) != len(chosen):
-        raise InvalidValueError(
-            f"when given, axes and shape arguments have to be of the same length, got {chosen} and {sizes}"
-        )
-    return {axis % ndim: shape[axis] if n == -1 else n for axis, n in zip(chosen, sizes, strict=True)}
-
-
-def _length(shape: Shape, n: Any, axis: Any) -> dict[int, int]:
-    axis = np.lib.array_utils.normalize_axis_index(axis, len(shape))
-    return {axis: shape[axis] if n is None else operator.index(n)}
+def _lengths(shape: Shape, many: bool, s: Any, axes: Any) -> dict[int, int]:
+    if not many:
+        return length_along(shape, s, axes)
+    sizes = None if s is None else _integers(s, "shape")
+    return lengths_along(shape, sizes, None if axes is None else _integers(axes, "axes"))
 
 
 def _positive(lengths: dict[int, int]) -> dict[int, int]:
@@ -90,7 +74,7 @@ def _fourier(
 ) -> Run:
     if kind in fourier.REAL_INPUT and dtype.kind == "c":
         raise InvalidTypeError(f"x must be a real sequence, got {dtype}")
-    lengths, threads, norm = (_lengths if many else _length)(shape, s, axes), _threads(workers), _norm(norm)
+    lengths, threads, norm = _lengths(shape, many, s, axes), _threads(workers), _norm(norm)
     if not lengths:
         if kind not in ("fft", "ifft"):
             raise InvalidValueError("at least 1 axis must be transformed")
@@ -105,7 +89,7 @@ def _cosine(
     shape: Shape, dtype: np.dtype[Any], workers: Any, effort: Any, kind: str, many: bool, *arguments: Any
 ) -> Run:
     number, s, axes, norm, orthogonalize = arguments
-    if not (lengths := (_lengths if many else _length)(shape, s, axes)):
+    if not (lengths := _lengths(shape, many, s, axes)):
         return _unchanged
     # SciPy converts any number but Python's float, and that too where an inverse swaps the types 2 and 3.
     if number in (1, 2, 3, 4) and (not isinstance(number, float) or (kind[0] == "i" and number in (2, 3))):

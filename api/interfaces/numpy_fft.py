@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from latticewave._calls import fourier
+from latticewave._calls.boxes import length_along, lengths_along
 from latticewave._calls.prepared import Run, Shape, precision, prepared
 from latticewave.planner.fft.problem import NORMS
 from latticewave.planner.limits import MAX_DIMENSION
@@ -37,16 +38,13 @@ class _PreparedCall(NamedTuple):
 
 def _lengths(kind: str, shape: Shape, many: bool, s: Any, axes: Any) -> dict[int, int]:
     """The samples along each axis. It raises, with no care for the message, unless the arguments are plainly right."""
-    if not many:
-        s, axes = None if s is None else [s], [axes]
-    elif axes is None:
-        axes = range(-len(shape if s is None else s), 0)
-    chosen = np.lib.array_utils.normalize_axis_tuple(list(axes), len(shape))
-    lengths = {axis: shape[axis] for axis in chosen}
-    if s is not None:
-        lengths |= {axis: operator.index(n) for axis, n in zip(chosen, s, strict=True) if not (many and n == -1)}
-    elif kind in fourier.REAL_OUTPUT:
-        lengths[chosen[-1]] = 2 * (shape[chosen[-1]] - 1)
+    if many:
+        lengths = lengths_along(shape, None if s is None else [operator.index(n) for n in s], axes)
+    else:
+        lengths = length_along(shape, s, axes)
+    if s is None and kind in fourier.REAL_OUTPUT:
+        last = list(lengths)[-1]
+        lengths[last] = 2 * (shape[last] - 1)
     if min(lengths.values()) < 1:
         raise ValueError
     return lengths

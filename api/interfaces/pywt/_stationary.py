@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
 from latticewave.interfaces.pywt._serving import declining, only_if, pywt, serving
 from latticewave.interfaces.pywt._transforms import Levels, Options, as_array, of_samples, samples_of
+from latticewave.planner.placement import counted_axes
 
 __all__ = ["iswt", "iswt2", "iswtn", "swt", "swt2", "swtn"]
 _SWT, _SWTN = pywt.swt, pywt.swtn  # taken now, since a program may put ours in their place
@@ -58,8 +59,7 @@ def _decomposed(samples: NDArray[Any], level: Any, start: Any, trim: Any, option
     with declining():
         first, count = operator.index(start), operator.index(level)
         only_if(options.axes is None or isinstance(options.axes, list | tuple | range | np.ndarray))
-        given = range(samples.ndim) if options.axes is None else list(options.axes)
-        axes = np.lib.array_utils.normalize_axis_tuple(given, samples.ndim)
+        axes = counted_axes(range(samples.ndim) if options.axes is None else options.axes, samples.shape)
     only_if(first >= 0 and count > 0 and all(most_levels(samples.shape[axis]) >= first + count for axis in axes))
     if trim and not first:
         result = of_samples(samples, count, options).split(samples)

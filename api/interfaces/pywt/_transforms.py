@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from latticewave._calls.prepared import Run, Shape, prepared, running
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt
+from latticewave.planner.placement import counted_axes
 from latticewave.planner.wavelets.problem import WaveletProblem
 from latticewave.runtime.running import arrays
 
@@ -78,9 +79,9 @@ class _FilteredAxis(NamedTuple):
         return 2 * length if self.mode == "periodization" else 2 * length - self.taps + 2
 
 
-def _axes(ndim: int, options: Options) -> list[_FilteredAxis]:
+def _axes(shape: Shape, options: Options) -> list[_FilteredAxis]:
     only_if(options.axes is None or isinstance(options.axes, list | tuple | range))
-    numbers = np.lib.array_utils.normalize_axis_tuple(range(ndim) if options.axes is None else options.axes, ndim)
+    numbers = counted_axes(range(len(shape)) if options.axes is None else options.axes, shape)
     only_if(numbers)
     wavelets, modes = (for_each_axis(given, len(numbers)) for given in (options.wavelet, options.mode))
     only_if(all(isinstance(each, _Filters) or (isinstance(each, str) and pywt.Wavelet(each)) for each in wavelets))
@@ -187,7 +188,7 @@ def _unless_declined(make: Callable[..., Any], *arguments: Any) -> Any:
 
 def _of_samples(shape: Shape, found: np.dtype[Any], levels: Any, *arguments: Any) -> Decomposition:
     options = Options(*arguments)
-    transform = Decomposition(shape, dtype_for(found), _axes(len(shape), options), levels, options)
+    transform = Decomposition(shape, dtype_for(found), _axes(shape, options), levels, options)
     only_if(not transform.reflects_a_lone_sample)
     return transform
 
@@ -227,7 +228,7 @@ def _of_bands(forms: Any, names: Any, promotes: bool, *arguments: Any) -> tuple[
     places = {key: place for place, key in enumerate(keys) if forms[place]}
     shapes = {key and key[0]: forms[place][0] for key, place in places.items()}
     approx, details = shapes.get(None), [shapes.get(level) for level in range(len(names))]
-    axes = _axes(len(shapes[None if approx else 0]), options)
+    axes = _axes(shapes[None if approx else 0], options)
     shape = shapes[None] if options.stationary else _sample_shape(approx, details, axes)
     dtype = _common_dtype((form[1] for form in forms if form), promotes)
     transform = Decomposition(shape, dtype, axes, len(names), options)
