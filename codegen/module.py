@@ -33,10 +33,8 @@ Builder = Callable[[], NDArray[Any] | Iterable[NDArray[Any]]]
 ALIGNMENT = 64
 EMITTERS = {
     "dft": "fft.emitter",
-    "lifting_tensor": "lifting.tensor",
-    "lifting_lattice": "lifting.lattice",
+    "lifting_level": "lifting.emitter",
     "transpose": "transpose",
-    "lifting_stationary": "lifting.stationary",
     "lifting_fused": "repeated",
     "repeated": "repeated",
     "blocks": "blocks.emitter",

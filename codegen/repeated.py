@@ -12,7 +12,7 @@ IMPORTS = (
     "from latticewave.codegen.driver.atomics import call_body",
     "from latticewave.codegen.intrinsics import pointer",
 )
-_HEADER_WORDS, _CALL_WORDS = 3, 11
+_HEADER_WORDS, _CALL_WORDS = 3, 9
 
 
 class _CallTables:
@@ -45,12 +45,12 @@ class _CallTables:
             return 4 * (temporaries.get(buffer, 0) + place.subarray.span[0]) + base, 4 * step
 
         start, words = self.tables.nbytes, [0, shared, private]
-        for (stage, places, items, step), each in zip(loop.calls, kernels, strict=True):
+        for (stage, places), each in zip(loop.calls, kernels, strict=True):
             for section in each.sections:
                 self.callees[start + 8 * len(words)] = Unit(self._emitted[stage][1].source, (section.function,))
                 words += [0, self._starts[stage] + section.tables - start]
                 words += [word for pair in [*map(operand, places), (3, 0)][:3] for word in pair]
-                words += [items.start, items.stop, step] if items else [0, section.items, 0]
+                words.append(section.items)
         words[0] = len(words)
         return self.tables.add(np.array(words, np.int64))
 

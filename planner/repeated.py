@@ -17,12 +17,10 @@ class MovingSubarray(NamedTuple):
 
 
 class StageCall(NamedTuple):
-    """A stage with its sources and then its targets. It does all its work items, or a range that moves on by `step`."""
+    """A stage with its sources and then its targets."""
 
     stage: Stage
     places: list[MovingSubarray]
-    items: range | None = None
-    step: int = 0
 
 
 class CallLoop(NamedTuple):
@@ -53,11 +51,8 @@ class Repeated(Looping):
             buffer, step = outer.get(subarray.buffer, (subarray.buffer, 0))
             return MovingSubarray(replace(subarray, buffer=buffer), step)
 
-        return [
-            CallLoop(
-                self.count, [StageCall(n.stage, list(map(place, n.sources + n.targets))) for n in self.schedule.nodes]
-            )
-        ]
+        calls = [StageCall(node.stage, list(map(place, node.sources + node.targets))) for node in self.schedule.nodes]
+        return [CallLoop(self.count, calls)]
 
     def inverse(self) -> "Repeated":
         return Repeated(self.schedule.towards("inverse"), self.count)

@@ -1,15 +1,13 @@
 """Which wavelet transforms can be cut into windows, and how far beyond a chunk each of their levels reads."""
 
-import math
-from collections.abc import Sequence
 from fractions import Fraction
 
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices import integers, lattice
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.lifting.reach import reach
 from latticewave.planner.lifting.stages import HalvedAxis, LatticeLevel, LevelTuning
-from latticewave.planner.lifting.steps import Bank, Lift, Step
 from latticewave.planner.wavelets import levels
 from latticewave.planner.wavelets.families._spatial import SpatialFamily
 from latticewave.planner.wavelets.levels import Level, Shape
@@ -46,29 +44,6 @@ def check_covered(problem: WaveletProblem) -> None:
             )
 
 
-def _reach(steps: Sequence[Step] | Bank, dilation: Matrix, along: Sequence[Fraction | int]) -> Fraction:
-    """How far a coefficient and a sample that depend on each other can lie apart, in the coordinate `along`·g."""
-    if isinstance(steps, Bank):
-        return Fraction(max(abs(offset) for taps in steps.analysis + steps.synthesis for offset, _ in taps))
-
-    def coordinate(point: Sequence[int]) -> Fraction:
-        return Fraction(sum(a * g for a, g in zip(along, point, strict=True)))
-
-    cosets = [coordinate(coset) for coset in levels.cosets(dilation)]
-    lifts, farthest = [step for step in steps if isinstance(step, Lift)], Fraction()
-    for direction in (lifts, lifts[::-1]):
-        spans = {channel: (place, place) for channel, place in enumerate(cosets)}
-        for step in direction:
-            for tap in step.taps:
-                move = coordinate(integers.apply(dilation, tap.offset))
-                (low, high), (least, most) = spans[step.target], spans[tap.source]
-                spans[step.target] = min(low, least + move), max(high, most + move)
-        for channel, (low, high) in spans.items():
-            centre = Fraction() if direction is lifts else cosets[channel]
-            farthest = max(farthest, centre - low, high - centre)
-    return farthest
-
-
 def halos(problem: WaveletProblem, level: Level) -> Shape:
     """The level's own samples beyond a chunk that it needs, on each of the lattice's axes."""
     assert isinstance(problem.family, SpatialFamily)
@@ -76,11 +51,9 @@ def halos(problem: WaveletProblem, level: Level) -> Shape:
     if isinstance(stage, LatticeLevel):
         coordinates = _HEX_AXES if is_hex_grid(level.fine) else integers.diagonal([1] * level.fine.ndim)
         spare = max(max(row) for row in level.dilation)  # for a coset's offset, and the shift of odd rows
-        return tuple(math.ceil(_reach(stage.steps, level.dilation, along)) + spare for along in coordinates)
+        return tuple(reach(stage.steps, level.dilation, along) + spare for along in coordinates)
 
     def halo(axis: HalvedAxis) -> int:
-        return (
-            axis.taps - 2 if axis.taps else math.ceil(_reach(axis.steps, ((2,),), (1,))) + (not problem.form.decimates)
-        )
+        return axis.taps - 2 if axis.taps else reach(axis.steps) + (not problem.form.decimates)
 
     return tuple(halo(axis) if axis else 0 for axis in stage.axes)

@@ -4,41 +4,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from latticewave.codegen.lifting import nested
+from latticewave.codegen.lifting import passes
 from latticewave.codegen.module import Kernels, Section, Tables
 from latticewave.codegen.rendering import render
-from latticewave.planner.lifting.pipeline.choice import Pipeline
-from latticewave.planner.lifting.pipeline.records import Records
+from latticewave.planner.lifting.pipeline.layout import Pipeline
+from latticewave.planner.lifting.pipeline.records import BlockTable
 from latticewave.planner.lifting.pipeline.segments import segments, staging_bytes
+from latticewave.planner.lifting.stages import TensorLevel
 
 IMPORTS = (
-    *nested.IMPORTS,
-    "from latticewave.codegen.lifting.codelets.blocks import pipeline",
-    "from latticewave.planner.lifting.pipeline.walk import Edge",
+    *passes.IMPORTS,
+    "from latticewave.codegen.lifting.codelets.pipeline import pipeline",
+    "from latticewave.planner.lifting.pipeline.row_loop import EdgeStep",
     "from latticewave.planner.lifting.stencils import DelayLine",
 )
 _HEADER_WORDS = 16
 
 
-def _table(records: Records, tables: Tables) -> int:
+def _table(records: BlockTable, tables: Tables) -> int:
     return tables.defer(records.count * records.nbytes, lambda: records.tables[0])
 
 
-def _sizes(pipeline: Pipeline, records: Records, tables: Tables) -> dict[str, int]:
+def _sizes(pipeline: Pipeline, records: BlockTable, tables: Tables) -> dict[str, int]:
     """The numbers that the loop over the blocks reads from the start of the tables."""
-    walk, row, scratch = pipeline.walk, pipeline.walk.row, pipeline.scratch
+    row_loop, row, scratch = pipeline.row_loop, pipeline.row_loop.row, pipeline.scratch
     if pipeline.is_quick:
         sizes = {
             "staging": scratch[-3],
-            "segments": tables.add(segments(walk, pipeline.pieces)),
-            "warm_steps": -walk.steps.start,
+            "segments": tables.add(segments(row_loop, pipeline.pieces)),
+            "warm_steps": -row_loop.steps.start,
         }
     else:
         evens, odds = (row.length,) * 2 if pipeline.level.splits else row.axis.lengths(row.length)
-        sizes = {"evens": evens, "odds": odds, "tail": walk.interior.stop}
-    sizes |= {"waste": scratch[-2], "records": _table(records, tables)}
+        sizes = {"evens": evens, "odds": odds, "tail": row_loop.interior.stop}
+    sizes |= {"discard": scratch[-2], "records": _table(records, tables)}
     if pipeline.is_fed:
-        sizes["high_records"] = _table(Records(pipeline, side=1), tables)
+        sizes["high_records"] = _table(BlockTable(pipeline, side=1), tables)
         sizes["blocks"] = pipeline.warm_items + pipeline.blocks(0)
     else:
         sizes["warm_items"] = pipeline.warm_items
@@ -47,8 +48,8 @@ def _sizes(pipeline: Pipeline, records: Records, tables: Tables) -> dict[str, in
     return sizes
 
 
-def _source(pipeline: Pipeline, records: Records, sizes: dict[str, int], name: str) -> str:
-    lines = pipeline.arithmetic.lines
+def _source(pipeline: Pipeline, records: BlockTable, sizes: dict[str, int], name: str) -> str:
+    lines = pipeline.delays.lines
     return render(
         "lifting/pipeline",
         name=name,
@@ -57,13 +58,13 @@ def _source(pipeline: Pipeline, records: Records, sizes: dict[str, int], name: s
         lines=[line for i, line in enumerate(lines) if line not in lines[:i]],
         records=records,
         sizes=sizes,
-        staging_pitch=staging_bytes(pipeline.walk) * pipeline.is_quick,
+        staging_pitch=staging_bytes(pipeline.row_loop) * pipeline.is_quick,
     )
 
 
-def _after_ghosts(blocks: Kernels, records: Records, name: str) -> Kernels:
+def _after_ghosts(blocks: Kernels, records: BlockTable, name: str) -> Kernels:
     """A first section makes the rows beyond the ends, in shared scratch."""
-    row, record_bytes = records.layout.walk.row, 8 * records.ghost_words
+    row, record_bytes = records.pipeline.row_loop.row, 8 * records.ghost_words
     pitch = row.length * row.slab_bytes
     start = blocks.tables.add(np.array([row.length * row.inner, pitch, record_bytes]))
     blocks.tables.defer(records.ghosts * record_bytes, lambda: records.tables[1])
@@ -82,20 +83,21 @@ def _with_fallback(blocks: Kernels, exact: Kernels, name: str) -> Kernels:
     )
 
 
-def pipelined(pipeline: Pipeline, name: str) -> Kernels:
-    stage, records, tables, scratch = pipeline.level, Records(pipeline), Tables(), pipeline.scratch[-1]
+def emit(stage: TensorLevel, name: str, is_fed: bool = False) -> Kernels:
+    pipeline = Pipeline(stage, is_fed)
+    records, tables, scratch = BlockTable(pipeline), Tables(), pipeline.scratch[-1]
     header = np.zeros(_HEADER_WORDS, np.int64)
     tables.add(header)
     # The source of passes names the place of their header, so that must come before any table of a varying size.
-    feeder = nested.nested(stage, name, tables, "feeder", scratch) if pipeline.is_fed else None
-    exact = nested.nested(stage, name, tables, "fallback") if stage.is_integer else None
+    feeder = passes.emit(stage, name, tables, "feeder", scratch) if pipeline.is_fed else None
+    exact = passes.emit(stage, name, tables, "fallback") if stage.is_integer else None
     sizes = _sizes(pipeline, records, tables)
     header[: len(sizes)] = list(sizes.values())
     source = _source(pipeline, records, sizes, name)
     if feeder:
         return replace(feeder, source=f"{source}\n\n\n{feeder.source}", imports=IMPORTS)
     items = records.count // pipeline.tile
-    section = Section(f"{name}_blocks", items, nested.ranges_per_thread(stage, items, pipeline.warm_items))
+    section = Section(f"{name}_blocks", items, passes.ranges_per_thread(stage, items, pipeline.warm_items))
     blocks = Kernels(source, (section,), IMPORTS, tables, scratch)
     if pipeline.has_ghosts:
         return _after_ghosts(blocks, records, name)

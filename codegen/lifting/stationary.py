@@ -6,30 +6,30 @@ import numpy as np
 
 from latticewave.codegen.module import Kernels, Section, Tables, aligned
 from latticewave.codegen.rendering import render
-from latticewave.planner.lifting.stationary.passes import Pass, passes
+from latticewave.planner.lifting.stationary.passes import StationaryPass, passes
 from latticewave.planner.lifting.stationary.stages import StationaryBox
 
 IMPORTS = (
     "from latticewave.codegen.intrinsics import helper, pointer",
-    "from latticewave.codegen.lifting.codelets.filters import filtered",
+    "from latticewave.codegen.lifting.codelets.stationary import filtered",
     "from latticewave.planner.lifting.stencils import Stencil",
 )
 _PASS_WORDS = 16
 
 
-def _along(axis: Pass, tables: Tables) -> tuple[dict[str, int], int]:
-    """A zone's record has the table of its cells and their number, and the table of its segments and their number."""
-    zones = []
-    for first, last, is_staged in axis.zones:
+def _along(axis: StationaryPass, tables: Tables) -> tuple[dict[str, int], int]:
+    """A piece's record has the table of its cells and their number, and the table of its segments and their number."""
+    pieces = []
+    for first, last, is_staged in axis.pieces:
         count, segments = axis.staged_elements(first, last) * is_staged, axis.segments(first, last, is_staged)
         cells = tables.defer(8 * axis.cell_words * count, partial(axis.cells, first, last))
-        zones.append([cells, count, tables.add(segments), len(segments)])
-    pitch = aligned(max(zone[1] for zone in zones) * axis.itemsize)
-    sizes = {"items": len(zones), "zones": tables.add(np.array(zones)), "record": segments[0].nbytes, "pitch": pitch}
+        pieces.append([cells, count, tables.add(segments), len(segments)])
+    pitch = aligned(max(piece[1] for piece in pieces) * axis.itemsize)
+    sizes = {"items": len(pieces), "pieces": tables.add(np.array(pieces)), "record": segments[0].nbytes, "pitch": pitch}
     return sizes, 2 * pitch
 
 
-def _across(axis: Pass, tables: Tables) -> tuple[dict[str, int], int]:
+def _across(axis: StationaryPass, tables: Tables) -> tuple[dict[str, int], int]:
     items, record = axis.group_count, 8 * axis.group_words
     sizes = {
         "items": items,

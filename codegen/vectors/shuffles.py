@@ -33,19 +33,6 @@ def every(vector: Vector, stride: int, first: int, width: int = 1) -> Vector:
     return vector.shuffle([at + e for at in range(first * width, len(vector), stride * width) for e in range(width)])
 
 
-def every_other_by_halves(a: Vector, b: Vector, first: int, width: int = 1) -> Vector:
-    """The even or odd samples of two vectors, with the middle quarters exchanged: no lane leaves its half."""
-    half = len(a) // 2
-    starts = (side + at for start in (0, half) for side in (start, start + len(a)) for at in range(0, half, 2 * width))
-    return a.shuffle([start + first * width + e for start in starts for e in range(width)], b)
-
-
-def middle_exchanged(vector: Vector) -> Vector:
-    """The second and the third quarter change places."""
-    quarter = len(vector) // 4
-    return vector.shuffle([number * quarter + e for number in (0, 2, 1, 3) for e in range(quarter)])
-
-
 def unzipped(vectors: Sequence[Vector], masks: Sequence[Sequence[int]]) -> list[Vector]:
     """Shuffle neighbouring vectors by each of two masks, in as many rounds as it takes for all to have met."""
     result = list(vectors)

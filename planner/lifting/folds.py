@@ -12,7 +12,7 @@ from latticewave.planner.lifting import modes
 from latticewave.planner.lifting.stages import HalvedAxis, TensorLevel
 
 
-class Fold(NamedTuple):
+class PaddingFold(NamedTuple):
     """Takes an array of the shape (outer, padded length, inner) to (outer, length, inner), in real elements."""
 
     axis: HalvedAxis
@@ -45,7 +45,7 @@ def _padded_length(axis: HalvedAxis, n: int) -> int:
     return sum(axis.lengths(n)) + axis.taps - 2
 
 
-def unfolded(level: TensorLevel) -> tuple[TensorLevel, list[Fold]]:
+def unfolded(level: TensorLevel) -> tuple[TensorLevel, list[PaddingFold]]:
     """The level that runs first, and the folds that follow it. Most levels need none."""
     if not level.transposed or level.splits:
         return level, []
@@ -54,7 +54,7 @@ def unfolded(level: TensorLevel) -> tuple[TensorLevel, list[Fold]]:
     for k, axis in folded:
         shape[k], axes[k] = _padded_length(axis, shape[k]), replace(axis, boundary="valid")
     folds = [
-        Fold(axis, math.prod(level.shape[:k]), level.shape[k], math.prod(shape[k + 1 :]) * level.parts)
+        PaddingFold(axis, math.prod(level.shape[:k]), level.shape[k], math.prod(shape[k + 1 :]) * level.parts)
         for k, axis in folded
     ]
     return replace(level, shape=tuple(shape), axes=tuple(axes)), folds

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from latticewave.planner.lifting.stages import TensorLevel
+from latticewave.planner.lifting.strategy import PlannedLevel, planned
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 from latticewave.planner.transpose import Transpose
 
@@ -16,7 +17,8 @@ _LARGEST_ITEM = 4096  # bytes
 
 def grouped(schedule: Schedule, machine: Machine) -> tuple[int, Schedule] | None:
     """The answer to `Problem.grouped` for a forward schedule of levels."""
-    domain, levels = schedule.domain, [node.stage for node in schedule.nodes if isinstance(node.stage, TensorLevel)]
+    domain, stages = schedule.domain, [node.stage for node in schedule.nodes]
+    levels = [each.level for each in stages if isinstance(each, PlannedLevel) and isinstance(each.level, TensorLevel)]
     if len(levels) < len(schedule.nodes) or domain.nbytes > _LARGEST_ITEM:
         return None
     lanes = machine.vector_bytes // np.dtype(domain.dtype).itemsize
@@ -35,7 +37,7 @@ def grouped(schedule: Schedule, machine: Machine) -> tuple[int, Schedule] | None
 
     nodes = [Node(*transposing(domain, INPUT))]
     for level, node in zip(levels, schedule.nodes, strict=True):
-        stage = replace(level, shape=(*level.shape, count), axes=(*level.axes, None))
+        stage = planned(replace(level, shape=(*level.shape, count), axes=(*level.axes, None)))
         nodes.append(Node(stage, tuple(map(widened, node.sources)), tuple(map(widened, node.targets))))
     back, items, lanes_of_items = transposing(schedule.codomain, OUTPUT)
     nodes.append(Node(back.inverse(), lanes_of_items, items))

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.lifting import modes
-from latticewave.planner.lifting.stages import HalvedAxis, TensorLevel, Way
-from latticewave.planner.lifting.stencils import Flow, Stencil, convolution
+from latticewave.planner.lifting.stages import HalvedAxis, LevelDirection, TensorLevel
+from latticewave.planner.lifting.stencils import Stencil, StepGraph, convolution
 from latticewave.planner.lifting.steps import Bank, Step, constant_gain
 
 PIECE_BYTES = 4096
@@ -26,23 +26,23 @@ _WIDEST_SAMPLE = 32  # bytes; behind wider ones the last halved axis is filtered
 
 @lru_cache(maxsize=64)
 def axis_stencil(
-    steps: tuple[Step, ...] | Bank, way: Way, pairs: int, is_lone: bool = False, origin: int = 0
+    steps: tuple[Step, ...] | Bank, direction: LevelDirection, pairs: int, is_lone: bool = False, origin: int = 0
 ) -> Stencil:
     """The stencil that gives the positions 0..2·pairs−1. It loads positions."""
-    splits = way.splits
+    splits = direction.splits
     written, read_from = (0, origin) if splits else (origin, 0)
     results = range(written, written + 2 * pairs)
     if is_lone:
-        if way.is_integer:
+        if direction.is_integer:
             return Stencil({}, (0,) * len(results))
-        return convolution([{0: constant_gain(steps) ** (-1 if way.inverted else 1)} for _ in results])
+        return convolution([{0: constant_gain(steps) ** (-1 if direction.inverted else 1)} for _ in results])
     if not isinstance(steps, Bank):
-        flow = Flow(way, steps, 2)
-        stencil = flow.stencil([(flow.final[j % 2], (j // 2,)) for j in results])
+        graph = StepGraph(direction, steps, 2)
+        stencil = graph.stencil([(graph.final[j % 2], (j // 2,)) for j in results])
         return stencil.loading(lambda place: 2 * place[1][0] - 1 - place[0] - read_from)
     sums: list[dict[int, float]] = [{} for _ in results]
     for j, (channel, taps) in itertools.product(
-        results, enumerate(steps.synthesis if way.inverted else steps.analysis)
+        results, enumerate(steps.synthesis if direction.inverted else steps.analysis)
     ):
         for offset, weight in taps:
             if weight and (j - (channel if splits else offset)) % 2 == 0:
@@ -52,7 +52,7 @@ def axis_stencil(
 
 
 @dataclass(frozen=True)
-class Pass:
+class AxisPass:
     """One halved axis of an array of shape (outer, length, inner), where `inner` counts real elements."""
 
     level: TensorLevel
@@ -101,7 +101,7 @@ class Pass:
 
     @cached_property
     def stencil(self) -> Stencil:
-        return axis_stencil(self.axis.steps, self.level.way, self.pairs, self.count == 1, self.axis.origin)
+        return axis_stencil(self.axis.steps, self.level.direction, self.pairs, self.count == 1, self.axis.origin)
 
     @cached_property
     def window(self) -> range:
@@ -266,10 +266,10 @@ class Pass:
         return j, np.stack([offsets, factors], axis=-1) if self.edges else offsets
 
 
-def passes(level: TensorLevel) -> list[Pass]:
+def passes(level: TensorLevel) -> list[AxisPass]:
     halved = [(k, axis) for k, axis in enumerate(level.axes) if axis]
     return [
-        Pass(
+        AxisPass(
             level,
             k,
             axis,
@@ -283,7 +283,7 @@ def passes(level: TensorLevel) -> list[Pass]:
     ]
 
 
-def tiles(outer: Pass, inner: Pass | None) -> NDArray[np.int64]:
+def tiles(outer: AxisPass, inner: AxisPass | None) -> NDArray[np.int64]:
     """Cut the slabs of the first pass so that its window stays in the second-level cache.
 
     A tile's record holds the first and last work item of the next pass, and three runs of elements, some of them empty,

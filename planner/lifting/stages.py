@@ -8,9 +8,9 @@ adjoint, and fails if a step gives a value that the dtype cannot hold.
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.orders import GridOrder
 from latticewave.planner.lifting import steps as lifting_steps
 from latticewave.planner.lifting.steps import Bank, Offset, Step
-from latticewave.planner.problem import QUICK, Choices
+from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Stage
 from latticewave.planner.wavelets.levels import cosets
 
@@ -33,7 +33,10 @@ TENSOR_KNOBS = {
     "tile": (1, 2, 4, 8, 64),
 }
 LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES, "vectors": (1, 2)}
-"""The fields of `LevelTuning` that each kind of level heeds, and their values."""
+"""The choices that each kind of level accepts, and their values. Each sets the field of its name in `LevelTuning`.
+
+"rows" and "vectors" have no field and no effect. They are listed because stored plans and wisdom may name them.
+"""
 
 
 @dataclass(frozen=True)
@@ -47,14 +50,10 @@ class LevelTuning:
     """Whether the first of three axes runs as a pass that feeds a pipeline for the other two."""
     pairs: int | None = None
     """Pairs of rows that are computed together."""
-    rows: int | None = None
-    """Rows of a pipeline that share the lanes."""
     tile: int = 4
     """Eighths of the second-level cache that the rows in use may fill. A pipeline's least tile grows with it."""
     store: int | None = None
     """Whether a lattice stores the values that neighbours read, or computes them again."""
-    vectors: int = 1
-    """Vectors in one step along the rows of a lattice."""
     ahead: int = 2048
     """How many bytes ahead memory is prefetched into the second-level cache, or 0 to leave that to the CPU."""
     quick: int = 0
@@ -62,11 +61,10 @@ class LevelTuning:
 
     @classmethod
     def of(cls, choices: Choices, machine: Machine) -> Self:
-        names = (*TENSOR_KNOBS, *LATTICE_KNOBS, *QUICK)
-        return cls(machine, **{name: choices[name] for name in names if name in choices})
+        return cls(machine, **{each.name: choices[each.name] for each in fields(cls) if each.name in choices})
 
 
-class Way(NamedTuple):
+class LevelDirection(NamedTuple):
     """All that the arithmetic of a level depends on, beside its steps."""
 
     is_integer: bool
@@ -90,15 +88,15 @@ class LevelStage(Stage):
 
     @property
     def splits(self) -> bool:
-        return self.way.splits
+        return self.direction.splits
 
     @property
     def is_integer(self) -> bool:
         return np.dtype(self.dtype).kind == "i"
 
     @property
-    def way(self) -> Way:
-        return Way(self.is_integer, self.inverted, self.transposed)
+    def direction(self) -> LevelDirection:
+        return LevelDirection(self.is_integer, self.inverted, self.transposed)
 
     @property
     def parts(self) -> int:
@@ -159,7 +157,6 @@ class HalvedAxis:
 class TensorLevel(LevelStage):
     """A tensor product on a box, axis 0 first. An axis of None is left alone; at least one is not None."""
 
-    kind: ClassVar[str] = "lifting_tensor"
     shape: tuple[int, ...]
     axes: tuple[HalvedAxis | None, ...]
     coset_axes: tuple[int, ...] = ()
@@ -199,14 +196,11 @@ class TensorLevel(LevelStage):
 class LatticeLevel(LevelStage):
     """Steps on the channels `cosets(dilation)` of the periodic lattice P(matrix). J⁻¹·M must be an integer matrix."""
 
-    kind: ClassVar[str] = "lifting_lattice"
     matrix: Matrix
     dilation: Matrix
     steps: tuple[Step, ...]
     inner: int = 1
     """Values at each point. They lie together, and are transformed alike."""
-    rings: tuple[int, int] = (0, 0)
-    """Among fused levels, the samples and the approximation may be rings of so many rows. Row r lies at r mod that."""
 
     @property
     def point_bytes(self) -> int:

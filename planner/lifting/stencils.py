@@ -11,10 +11,10 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from latticewave.planner.lifting import steps as lifting_steps
-from latticewave.planner.lifting.stages import Way
+from latticewave.planner.lifting.stages import LevelDirection
 from latticewave.planner.lifting.steps import Lift, Offset, Scale, Step, Weight
 
-Place = tuple[int, Offset]
+ValueAt = tuple[int, Offset]
 """A value at an offset from the current point."""
 Term = Any
 """The name of an earlier sum, or else something to load."""
@@ -116,23 +116,23 @@ def safe_bits(stencils: Sequence[Stencil], bits: int) -> int:
     return next((b for b in reversed(range(bits - 1)) if fits(1 << b)), 0)
 
 
-class Flow:
+class StepGraph:
     """Which values each step of a level reads, in the direction in which the level runs."""
 
-    def __init__(self, way: Way, steps: Sequence[Step], channels: int) -> None:
-        self.is_integer, self.sign = way.is_integer, -1 if way.inverted else 1
+    def __init__(self, direction: LevelDirection, steps: Sequence[Step], channels: int) -> None:
+        self.is_integer, self.sign = direction.is_integer, -1 if direction.inverted else 1
         if self.is_integer:
             steps = [step for step in steps if isinstance(step, Lift)][:: self.sign]
         else:
-            steps = lifting_steps.undone(steps) if way.inverted else steps
-            steps = lifting_steps.transposed(steps) if way.transposed else steps
-        self._stencils: dict[tuple[tuple[Place, ...], tuple[int, ...]], Stencil] = {}
+            steps = lifting_steps.undone(steps) if direction.inverted else steps
+            steps = lifting_steps.transposed(steps) if direction.transposed else steps
+        self._stencils: dict[tuple[tuple[ValueAt, ...], tuple[int, ...]], Stencil] = {}
         self.final = [-1 - channel for channel in range(channels)]
         """The last value of each channel."""
-        self.steps: list[tuple[int, Fraction, dict[Place, Fraction]]] = []
+        self.steps: list[tuple[int, Fraction, dict[ValueAt, Fraction]]] = []
         """For each step, the earlier value of its target, the weight of that, and its taps."""
         for step in steps:
-            taps: dict[Place, Fraction] = {}
+            taps: dict[ValueAt, Fraction] = {}
             for source, offset, weight in () if isinstance(step, Scale) else step.taps:
                 place = self.final[source], offset
                 taps[place] = taps.get(place, Fraction()) + Fraction(weight)
@@ -140,15 +140,15 @@ class Flow:
             self.steps.append((self.final[step.target], Fraction(factor), {p: w for p, w in taps.items() if w}))
             self.final[step.target] = len(self.steps) - 1
 
-    def _reads(self, value: int, at: Offset) -> dict[Place, Fraction]:
+    def _reads(self, value: int, at: Offset) -> dict[ValueAt, Fraction]:
         """The terms of a value, the earlier value of its channel first."""
         earlier, factor, taps = self.steps[value]
         moved = {(v, tuple(a + b for a, b in zip(at, offset, strict=True))): w for (v, offset), w in taps.items()}
         return {(earlier, at): factor} | moved
 
     def computed(
-        self, results: Sequence[Place], stored: Collection[int], limit: float = math.inf
-    ) -> list[Place] | None:
+        self, results: Sequence[ValueAt], stored: Collection[int], limit: float = math.inf
+    ) -> list[ValueAt] | None:
         """What must be computed for these results, in an order that works, or None if that takes over `limit` taps."""
         needed: dict[int, set[Offset]] = {}
         for value, at in results:
@@ -178,14 +178,14 @@ class Flow:
                 phases.setdefault(depths[value], []).append(value)
         return [phases[depth] for depth in sorted(phases)]
 
-    def stencil(self, results: Sequence[Place], stored: Collection[int] = ()) -> Stencil:
+    def stencil(self, results: Sequence[ValueAt], stored: Collection[int] = ()) -> Stencil:
         """The cheaper of the steps as they are and the steps multiplied out. It loads inputs and stored values."""
         key = tuple(results), tuple(stored)
         if key not in self._stencils:
             self._stencils[key] = self._stencil(results, stored)
         return self._stencils[key]
 
-    def _stencil(self, results: Sequence[Place], stored: Collection[int]) -> Stencil:
+    def _stencil(self, results: Sequence[ValueAt], stored: Collection[int]) -> Stencil:
         places = self.computed(results, stored) or []
         names = {place: f"v{i}" for i, place in enumerate(places)}
         sums: dict[str, Any] = {}
@@ -197,7 +197,7 @@ class Flow:
             return lifted
         return min(lifted, convolution([self._expanded(r, places) for r in results]), key=Stencil.operations)
 
-    def filters(self, results: Sequence[Place]) -> list[dict[Term, float]]:
+    def filters(self, results: Sequence[ValueAt]) -> list[dict[Term, float]]:
         """The weight of each input in each of these results."""
         places = self.computed(results, ()) or []
         return [self._expanded(result, places) for result in results]
@@ -233,7 +233,7 @@ class Flow:
         denominator = math.lcm(*(weight.denominator for _, weight in taps))
         return Rounded(base, self.sign, denominator, {term: int(weight * denominator) for term, weight in taps})
 
-    def _expanded(self, result: Place, places: Sequence[Place]) -> dict[Term, float]:
+    def _expanded(self, result: ValueAt, places: Sequence[ValueAt]) -> dict[Term, float]:
         """One result in terms of loads. Weights that cancel to within the rounding of the steps' own are dropped."""
         weights = {result: (Fraction(1), 1.0)}
         for place in reversed(places):
@@ -247,8 +247,8 @@ class Flow:
         }
 
 
-shared_flow = lru_cache(maxsize=16)(Flow)
-"""Levels of every shape have the same flow, and finding its stencils in exact arithmetic is slow."""
+shared_graph = lru_cache(maxsize=16)(StepGraph)
+"""Levels of every shape have the same graph, and finding its stencils in exact arithmetic is slow."""
 
 
 def convolution(results: Sequence[dict[Term, float]]) -> Stencil:

@@ -32,9 +32,9 @@ def size(steps: tuple[Step, ...], bands: int) -> int:
     return sum(len(step.taps) for step in lifts) + 4 * bands + 80 * (len(lifts) // bands)
 
 
-def is_too_large(level: LatticeLevel) -> bool:
-    """Whether a level runs stepwise. Exact sums from a table are not vectorised, so integers put that off longer."""
-    return size(level.steps, len(level.bands)) > MOST_COMPILED * (2 if level.is_integer else 1)
+def most_compiled(level: LatticeLevel) -> int:
+    """The largest `size` at which this level runs as sweeps. Integers go further, as their table runs no vectors."""
+    return MOST_COMPILED * (2 if level.is_integer else 1)
 
 
 def _whole(step: Lift) -> tuple[list[int], int]:

@@ -5,7 +5,6 @@ rows of its arrays, each with a start that a table gives for every coarse row. O
 recomputing the neighbours' values is cheap. Otherwise earlier sweeps store those values, in a ring of rows if possible.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from numpy.typing import NDArray
 from latticewave.planner.lattices import integers, orders
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lifting.stages import LatticeLevel
-from latticewave.planner.lifting.stencils import Flow, Place, Stencil, shared_flow
+from latticewave.planner.lifting.stencils import Stencil, StepGraph, ValueAt, shared_graph
 from latticewave.planner.lifting.steps import Offset
 from latticewave.planner.wavelets.levels import divide
 
@@ -30,7 +29,7 @@ _CHUNK = 2048  # coarse points in a work item, where rows are too few to share o
 _MOST_RING_ROWS = 1 << 21  # finding the ring takes a table of all rows
 _SMALL_RING = 8192  # samples; a ring of all rows may be so large
 
-Spot = tuple[str, int, Offset]
+StreamStart = tuple[str, int, Offset]
 """An array, the number of a band or stored value in it, and a move in that array's own integer coordinates."""
 
 
@@ -55,12 +54,12 @@ class Stream(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sweep:
+class RowSweep:
     """The stencil loads (stream, sample). Its results fill the spans of the last `targets` streams."""
 
     stencil: Stencil
     streams: tuple[Stream, ...]
-    spots: tuple[Spot, ...]
+    starts: tuple[StreamStart, ...]
     """Where each stream starts, seen from the first point of a coarse row."""
     targets: int
 
@@ -92,10 +91,6 @@ class Sweeps:
         return self.level.coarse.size // self.length
 
     @property
-    def fine_rows(self) -> int:
-        return self.level.fine.size // self.level.fine.shape[self.axis]
-
-    @property
     def stride(self) -> int:
         """Fine samples in a row for each coarse one."""
         return self.level.fine.shape[self.axis] // self.length
@@ -108,7 +103,7 @@ class Sweeps:
     @property
     def _native(self) -> int:
         vector, size = self.level.tuning.machine.vector_bytes, self.level.point_bytes
-        return (vector // math.gcd(vector, size) if size < vector else 1) * self.level.tuning.vectors
+        return vector // math.gcd(vector, size) if size < vector else 1
 
     @property
     def _goes_singly(self) -> bool:
@@ -122,17 +117,6 @@ class Sweeps:
         if self.stride > _WIDEST_STRIDE or self._goes_singly:
             return 1
         return min(self._native, 1 << room.bit_length() - 1)
-
-    def goes_by_halves(self, sweep: Sweep) -> bool:
-        """Whether the points lie in the lanes in the order that parting even from odd samples gives most cheaply.
-
-        Of 256 bits, that keeps each lane in its half. All other loads and the stores must then cross the halves.
-        """
-        size = self.level.point_bytes
-        if self.level.is_integer or self.points * size != 32 or self.points < 4:
-            return False
-        parted = sum(sweep.streams[number].stride == 2 for number, _ in sweep.stencil.loads())
-        return parted > 2 * (len(sweep.stencil.loads()) - parted + len(sweep.stencil.results))
 
     def _move(self, array: str, offset: Offset) -> Offset:
         """The numerators of the step between points that an offset in the array's coordinates makes."""
@@ -173,7 +157,7 @@ class Sweeps:
         """The one of `_row_kinds` in which a fine offset ends."""
         return self._kinds[divide(self.level.dilation, offset)[1]]
 
-    def _spot(self, channel: int, offset: Offset, is_fine: bool) -> Spot:
+    def _stream_start(self, channel: int, offset: Offset, is_fine: bool) -> StreamStart:
         if not is_fine:
             return (DETAILS, channel - 1, offset) if channel else (APPROXIMATION, 0, offset)
         moved = zip(integers.apply(self.level.dilation, offset), self._cosets[channel], strict=True)
@@ -183,20 +167,24 @@ class Sweeps:
     def _cosets(self) -> list[Offset]:
         return list(self.level.bands)
 
-    def _sweep(self, stencil: Stencil, stored: Sequence[int], targets: Sequence[Spot]) -> Sweep:
+    def _sweep(self, stencil: Stencil, stored: Sequence[int], targets: Sequence[StreamStart]) -> RowSweep:
         """Gather the stencil's loads into streams: those in one row and close together share one."""
-        rows: dict[tuple[str, int, Offset], list[tuple[int, Place, Offset]]] = {}
+        rows: dict[tuple[str, int, Offset], list[tuple[int, ValueAt, Offset]]] = {}
         for value, at in stencil.loads():
-            spot = (STORED, stored.index(value), at) if value >= 0 else self._spot(-1 - value, at, self.level.splits)
-            move = self._move(spot[0], spot[2])
-            rows.setdefault((*spot[:2], move[: self.axis]), []).append((move[self.axis], (value, at), spot[2]))
+            head = (
+                (STORED, stored.index(value), at)
+                if value >= 0
+                else self._stream_start(-1 - value, at, self.level.splits)
+            )
+            move = self._move(head[0], head[2])
+            rows.setdefault((*head[:2], move[: self.axis]), []).append((move[self.axis], (value, at), head[2]))
         streams: list[Stream] = []
-        spots: list[Spot] = []
+        starts: list[StreamStart] = []
 
-        def add(spot: Spot) -> None:
-            stride = self.stride if spot[0] == FINE else 1
-            streams.append(Stream(spot[0], stride, stride))
-            spots.append(spot)
+        def add(head: StreamStart) -> None:
+            stride = self.stride if head[0] == FINE else 1
+            streams.append(Stream(head[0], stride, stride))
+            starts.append(head)
 
         names = {}
         for (array, band, _), members in sorted(rows.items()):
@@ -212,38 +200,38 @@ class Sweeps:
                 names[place] = len(streams) - 1, sample
         for target in targets:
             add(target)
-        return Sweep(stencil.loading(names.__getitem__), tuple(streams), tuple(spots), len(targets))
+        return RowSweep(stencil.loading(names.__getitem__), tuple(streams), tuple(starts), len(targets))
 
     @cached_property
-    def _flow(self) -> Flow:
-        return shared_flow(self.level.way, self.level.steps, len(self._cosets))
+    def _graph(self) -> StepGraph:
+        return shared_graph(self.level.direction, self.level.steps, len(self._cosets))
 
     @cached_property
-    def _goal(self) -> tuple[list[Place], list[Spot]]:
+    def _goal(self) -> tuple[list[ValueAt], list[StreamStart]]:
         """The results at one point, and where each row of them goes."""
         splits, here = self.level.splits, (0,) * len(self.level.matrix)
         kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if splits else self._row_kinds
-        results = [(self._flow.final[channel], offset) for kind in kinds for channel, offset in kind]
-        return results, [self._spot(*kind[0], not splits) for kind in kinds]
+        results = [(self._graph.final[channel], offset) for kind in kinds for channel, offset in kind]
+        return results, [self._stream_start(*kind[0], not splits) for kind in kinds]
 
     @cached_property
-    def _storing(self) -> list[Sweep]:
+    def _storing(self) -> list[RowSweep]:
         """Sweeps that compute each value once."""
-        flow, (results, targets), here = self._flow, self._goal, (0,) * len(self.level.matrix)
+        graph, (results, targets), here = self._graph, self._goal, (0,) * len(self.level.matrix)
         sweeps, stored = [], list[int]()
-        for phase in flow.phases():
-            spots = [(STORED, len(stored) + i, here) for i in range(len(phase))]
-            sweeps.append(self._sweep(flow.stencil([(value, here) for value in phase], stored), stored, spots))
+        for phase in graph.phases():
+            starts = [(STORED, len(stored) + i, here) for i in range(len(phase))]
+            sweeps.append(self._sweep(graph.stencil([(value, here) for value in phase], stored), stored, starts))
             stored += phase
-        return [*sweeps, self._sweep(flow.stencil(results, stored), stored, targets)]
+        return [*sweeps, self._sweep(graph.stencil(results, stored), stored, targets)]
 
     @cached_property
-    def all(self) -> list[Sweep]:
+    def all(self) -> list[RowSweep]:
         """The sweeps that store values, if any, and then the one that writes the results."""
-        flow, (results, targets), store = self._flow, self._goal, self.level.tuning.store
-        if store or flow.computed(results, (), 8 * sum(len(taps) or 1 for _, _, taps in flow.steps)) is None:
+        graph, (results, targets), store = self._graph, self._goal, self.level.tuning.store
+        if store or graph.computed(results, (), 8 * sum(len(taps) or 1 for _, _, taps in graph.steps)) is None:
             return self._storing
-        lone = self._sweep(flow.stencil(results), (), targets)
+        lone = self._sweep(graph.stencil(results), (), targets)
         storing = sum(sweep.cycles() for sweep in self._storing) * (_RING_COST if self._ring else _ARRAYS_COST)
         return [lone] if store == 0 or lone.cycles() <= storing else self._storing
 
@@ -253,7 +241,7 @@ class Sweeps:
         return sum(sweep.targets for sweep in self.all[:-1])
 
     @cached_property
-    def _starts(self) -> list[NDArray[Any]]:
+    def _first_points(self) -> list[NDArray[Any]]:
         """The first point of each coarse row."""
         shape = self.level.coarse.shape
         return self.level.coarse.points(orders.mesh(shape[: self.axis] + (1,) * (len(shape) - self.axis)))
@@ -262,14 +250,16 @@ class Sweeps:
         """Where the first point of each coarse row lands in the array."""
         order, shape = self.level.fine if array == FINE else self.level.coarse, self.level.coarse.shape
         scale = order.size // self.level.coarse.size
-        points = [y * scale + a % order.size for y, a in zip(self._starts, self._move(array, offset), strict=True)]
+        points = [
+            y * scale + a % order.size for y, a in zip(self._first_points, self._move(array, offset), strict=True)
+        ]
         positions = orders.flat(order.point_index(points), order.shape)
         return np.broadcast_to(positions, shape[: self.axis] + (1,) * (len(shape) - self.axis)).ravel()
 
     @cached_property
     def needs(self) -> NDArray[np.int64]:
         """For each coarse row, the rows of stored values that the last sweep reads."""
-        moves = {self._move(STORED, o)[: self.axis]: o for array, _, o in self._storing[-1].spots if array == STORED}
+        moves = {self._move(STORED, o)[: self.axis]: o for array, _, o in self._storing[-1].starts if array == STORED}
         return np.stack([self._positions(STORED, offset) // self.length for offset in moves.values()], axis=-1)
 
     @property
@@ -287,47 +277,6 @@ class Sweeps:
         return ring_slots(self.rows, int(np.ptp(away, axis=1).max()) + 1) or (self.rows if is_small or quick else 0)
 
     @property
-    def goes_by_rows(self) -> bool:
-        """Whether the level is one section, whose work items are its coarse rows."""
-        return self.chunks == 1 and self.rows <= _MOST_RING_ROWS and (len(self.all) == 1 or self.slots > 0)
-
-    def _scale(self, array: str) -> int:
-        """The array's rows for each coarse row."""
-        return self.fine_rows // self.rows if array == FINE else 1
-
-    def _bounds(self, sweep: Sweep, array: str) -> list[int]:
-        """The least and the most rows by which each of the array's streams lies ahead of the coarse row."""
-        scale, bounds = self._scale(array), []
-        total, length = scale * self.rows, self.length * (self.stride if array == FINE else 1)
-        for offset in {offset for name, _, offset in sweep.spots if name == array}:
-            away = (self._positions(array, offset) // length - scale * np.arange(self.rows) + total // 2) % total
-            bounds += [int(away.min()) - total // 2, int(away.max()) - total // 2]
-        return bounds
-
-    @cached_property
-    def _reach(self) -> dict[str, tuple[int, int]]:
-        """The same for all that a level which `goes_by_rows` does for one coarse row."""
-        *storing, last = self.all
-        reach = {}
-        for array in (FINE, APPROXIMATION):
-            bounds = self._bounds(last, array)
-            for sweep in storing:
-                both = itertools.product(self._bounds(last, STORED), self._bounds(sweep, array))
-                bounds += [self._scale(array) * stored + own for stored, own in both]
-            reach[array] = min(bounds), max(bounds)
-        return reach
-
-    def touched(self, array: str, rows: range) -> range:
-        """The rows of the samples or of the approximation that these coarse rows may read or write."""
-        scale, (least, most) = self._scale(array), self._reach[array]
-        return range(scale * rows[0] + least, scale * rows[-1] + most + 1)
-
-    def touching(self, array: str, rows: range) -> range:
-        """The coarse rows that may touch these."""
-        scale, (least, most) = self._scale(array), self._reach[array]
-        return range(-((most - rows[0]) // scale), (rows[-1] - least) // scale + 1)
-
-    @property
     def lookahead(self) -> tuple[int, int]:
         """Prefetching runs so many coarse rows ahead, or else so many points within a long row.
 
@@ -336,10 +285,10 @@ class Sweeps:
         points = self.level.tuning.ahead // self.level.point_bytes // (4 if len(self._cosets) > 16 else 1)
         return (min(-(-points // self.length), self.rows), 0) if self.length <= 4 * points else (0, points)
 
-    def prefetched(self, sweep: Sweep) -> list[int]:
+    def prefetched(self, sweep: RowSweep) -> list[int]:
         """The streams that reach rows in memory first: the targets, and the foremost source in each kind of row."""
         foremost: dict[tuple[str, int], tuple[Offset, int]] = {}
-        for number, (array, band, offset) in enumerate(sweep.spots[: -sweep.targets]):
+        for number, (array, band, offset) in enumerate(sweep.starts[: -sweep.targets]):
             kind = array, self._kind_of_row(offset) if array == FINE else band
             place = self._move(array, offset)[: self.axis], number
             foremost[kind] = max(foremost.get(kind, place), place)
@@ -356,19 +305,18 @@ class Sweeps:
         largest = max(len(self._cosets) * self.level.coarse.size, self.stored * self.stored_pitch)
         return np.dtype(np.int32 if largest < 2**31 else np.int64)
 
-    def table(self, sweep: Sweep) -> NDArray[Any]:
+    def table(self, sweep: RowSweep) -> NDArray[Any]:
         """For each coarse row: the positions where the streams' rows begin, and then their starts within those.
 
         The first rows follow again, for the prefetching at the last.
         """
-        table = np.empty((self.rows, 2, len(sweep.spots)), self.entry_dtype)
-        rings = {FINE: self.level.rings[0], APPROXIMATION: self.level.rings[1], STORED: self.slots}
+        table = np.empty((self.rows, 2, len(sweep.starts)), self.entry_dtype)
         places: dict[tuple[bool, Offset], tuple[NDArray[np.int64], NDArray[np.int64]]] = {}
-        for number, (array, band, offset) in enumerate(sweep.spots):
+        for number, (array, band, offset) in enumerate(sweep.starts):
             length, key = self.length * sweep.streams[number].stride, (array == FINE, offset)
             if key not in places:
                 places[key] = np.divmod(self._positions(array, offset), length)
             row, table[:, 1, number] = places[key]
             pitch = self.stored_pitch if array == STORED else self.level.coarse.size
-            table[:, 0, number] = band * pitch + (row % rings[array] if rings.get(array) else row) * length
+            table[:, 0, number] = band * pitch + (row % self.slots if array == STORED and self.slots else row) * length
         return np.concatenate([table, table[: self.lookahead[0]]])

@@ -18,6 +18,7 @@ from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.placing import placed
 from latticewave.planner.lifting.stages import LevelTuning
 from latticewave.planner.lifting.steps import Bank
+from latticewave.planner.lifting.strategy import planned
 from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.placement import Placement
 from latticewave.planner.problem import Choices
@@ -178,7 +179,7 @@ class OnRegion(WaveletForm):
             edges = LevelEdges(
                 self.region, self.dilations[: index + 1], rules[: index + 1], not (index or moves), is_last
             )
-            nodes.append(Node(periodic, (source,), (approx, details)))
+            nodes.append(Node(planned(periodic), (source,), (approx, details)))
             nodes += [Node(Patch(edges, **common), (source,), (approx, details), amends=True), *last, *others]
             source = approx
         return nodes

@@ -1,6 +1,6 @@
 """A plain NumPy interpreter of schedules. It needs no compiling, and tells a planner's fault from a generator's.
 
-Each kind of stage has a module here, such as `dft` or `lifting.tensor` for "lifting_tensor". Its
+Each kind of stage has a module here, such as `dft` or `lifting.level` for "lifting_level". Its
 ``apply(stage, *sources)`` returns a flat array for each target. A stage that amends its targets gets what they hold
 after its sources.
 """

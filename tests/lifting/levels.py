@@ -15,6 +15,7 @@ import pywt
 
 from latticewave.planner.errors import LatticewaveError
 from latticewave.planner.lifting.steps import Bank, Lift, Scale, Tap
+from latticewave.planner.lifting.strategy import planned
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
 from latticewave.planner.wavelets.levels import cosets
 from latticewave.runtime.running import arrays
@@ -59,7 +60,7 @@ def schedule(*levels):
         size = math.prod(level.shape if hasattr(level, "shape") else level.fine.shape)
         low, *highs = (math.prod(band) for band in level.bands.values())
         targets = Subarray(OUTPUT, low, dtype, written), Subarray(OUTPUT, sum(highs), dtype, written + low)
-        nodes.append(Node(level, (Subarray(INPUT, size, dtype, read),), targets))
+        nodes.append(Node(planned(level), (Subarray(INPUT, size, dtype, read),), targets))
         read, written = read + size, written + low + sum(highs)
     return Schedule(Space((read,), dtype), Space((written,), dtype), tuple(nodes))
 

@@ -25,7 +25,7 @@ def level(coarse, dilation, steps=None, dtype="float64", machine=AVX512, **knobs
     dilation = integers.freeze(dilation)
     matrix = integers.multiply(dilation, integers.freeze(getattr(coarse, "matrix", np.array(coarse)).tolist()))
     return LatticeLevel(
-        matrix, dilation, steps or neighbour_steps(dilation), dtype=dtype, tuning=LevelTuning(machine, **knobs)
+        matrix, dilation, steps or neighbour_steps(dilation), dtype=dtype, tuning=LevelTuning.of(knobs, machine)
     )
 
 
@@ -38,7 +38,7 @@ CASES = {
     "root seven": [level(lw.Lattice.hex_grid(6, 35), ROOT_7, machine=SSE2)],
     "thirds": [level(lw.Lattice.hex_grid(6, 37), THRICE, dtype="float32")],
     "rank one": [level(lw.Lattice.rank1(4999, (1, 1234)), QUINCUNX, dtype="complex128")],
-    "one dimension": [level([[n]], [[3]], machine=AVX2, vectors=2) for n in (50, 5000)],
+    "one dimension": [level([[n]], [[3]], machine=AVX2) for n in (50, 5000)],
     "wide stride": [level([[9]], [[-11]])],
     "far taps": [level(lw.Lattice.quincunx(19), QUINCUNX, FAR, machine=AVX2)],
     "many steps": [level([[12, 0], [5, 17]], QUINCUNX, neighbour_steps(((1, -1), (1, 1)), 3), machine=SSE2)],
@@ -73,13 +73,6 @@ def test_random_lattices_and_dilations(data, coarse, direction, machine):
 def test_every_value_of_every_knob(rng, name, value):
     stage = level(lw.Lattice.hex_grid(40, 23), TWICE, machine=AVX2, **{name: value})
     assert_matches(rng, schedule(stage).towards("inverse" if value % 2 else "forward"))
-
-
-@pytest.mark.parametrize("dtype", ["float32", "float64", "complex64"])
-def test_sums_on_vectors_whose_lanes_stay_in_their_halves(rng, dtype):
-    stage = level(lw.Lattice.hex_grid(6, 27), TWICE, dtype=dtype, machine=AVX2, store=0)
-    assert Sweeps(stage).goes_by_halves(*Sweeps(stage).all)
-    assert_matches(rng, schedule(stage))
 
 
 def test_stored_values_lie_in_a_ring_of_a_few_rows():

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 
 import latticewave as lw
 from latticewave.planner.lifting.lanes import grouped
-from latticewave.planner.lifting.pipeline.choice import Pipeline, chosen_pipeline
+from latticewave.planner.lifting.pipeline.layout import Pipeline
 from latticewave.planner.lifting.stages import TENSOR_KNOBS, HalvedAxis, LevelTuning, TensorLevel
 from latticewave.planner.lifting.steps import Scale
+from latticewave.planner.lifting.strategy import planned
 from latticewave.planner.schedule import DIRECTIONS
 from tests.interpreter import run
 from tests.lifting.levels import (
@@ -42,14 +43,14 @@ SMALL_CACHE = replace(AVX2, l2=1 << 14, threads=2)
 
 
 def level(shape, axes, dtype="float64", machine=AVX512, **knobs):
-    return TensorLevel(shape, axes, dtype=dtype, tuning=LevelTuning(machine, **knobs))
+    return TensorLevel(shape, axes, dtype=dtype, tuning=LevelTuning.of(knobs, machine))
 
 
 @pytest.mark.parametrize("direction", BOTH_WAYS)
 @pytest.mark.parametrize("axis", [P97, M97, ODD], ids=["periodic", "mirror", "lopsided"])
 def test_a_pipeline_takes_every_length_of_a_row(rng, axis, direction):
     levels = [level((n,), (axis,), machine=SSE2, pipeline=1) for n in (2, 3, 5, *range(24, 40))]
-    assert all(chosen_pipeline(each) for each in levels)
+    assert all(planned(each).strategy == "pipeline" for each in levels)
     assert_matches(rng, schedule(*levels).towards(direction))
 
 
@@ -70,11 +71,9 @@ PIPELINES = {
     "pieces": [level((3, n), (None, M97), machine=SSE2, pipeline=1) for n in (1101, 2301)],
     "tiles": [level((7, n, 19), (M53, ODD, P53), machine=SMALL_CACHE, pipeline=1, tile=1) for n in (2, 5, 90, 131)],
     "integers": [level((n, 41), (M53, ODD), "int32", AVX2, pipeline=1) for n in (5, 70)],
-    "two rows in the lanes": [level((7, n), (P53, ODD), machine=AVX2, pipeline=1, rows=2) for n in range(16, 24)],
-    "four rows in the lanes": [level((9, n), (P97, M97), "float32", AVX2, pipeline=1) for n in (9, 35, 48)],
-    "rows fill the lanes": [level((3, 5, n), (P53, M53, P97), machine=AVX2, pipeline=1, rows=4) for n in (8, 27)],
-    "complex rows in the lanes": [level((6, 37), (M53, ODD), "complex64", pipeline=1, pairs=2, rows=4)],
-    "integer rows in the lanes": [level((9, 41), (ODD, M53), "int16", AVX2, pipeline=1, pairs=2, rows=4)],
+    "every remainder": [level((7, n), (P53, ODD), machine=AVX2, pipeline=1) for n in range(16, 24)],
+    "blocks of four rows": [level((9, n), (P97, M97), "float32", AVX2, pipeline=1) for n in (9, 35, 48)],
+    "short integers": [level((9, 41), (ODD, M53), "int16", AVX2, pipeline=1, pairs=2)],
 }
 FED = {
     "every depth": [level((n, 9, 20), (M97, P53, M53), machine=AVX2, feed=1) for n in (1, 2, 3, 8, 13, 30)],
@@ -99,21 +98,22 @@ PASSES = {
 @pytest.mark.parametrize("direction", BOTH_WAYS)
 @pytest.mark.parametrize("name", PIPELINES)
 def test_pipelines_on_two_threads(rng, name, direction):
-    assert all(chosen_pipeline(each) for each in PIPELINES[name])
+    assert all(planned(each).strategy == "pipeline" for each in PIPELINES[name])
     assert_matches(rng, schedule(*PIPELINES[name]).towards(direction), threads=2)
 
 
 @pytest.mark.parametrize("direction", BOTH_WAYS)
 @pytest.mark.parametrize("name", FED)
 def test_fed_pipelines_on_two_threads(rng, name, direction):
-    assert all(chosen_pipeline(each).is_fed for each in FED[name])
+    assert all(planned(each).strategy == "fed pipeline" for each in FED[name])
     assert_matches(rng, schedule(*FED[name]).towards(direction), threads=2)
 
 
 @pytest.mark.parametrize("direction", DIRECTIONS[2:])
 def test_a_feeder_mends_the_ends_of_an_adjoint(rng, direction):
     steps = schedule(level((7, 8, 12), (P97, P53, P53), machine=SSE2, feed=1)).towards(direction)
-    assert chosen_pipeline(steps.nodes[0].stage).feeder.edges
+    assert steps.nodes[0].stage.strategy == "fed pipeline"
+    assert Pipeline(steps.nodes[0].stage.level, is_fed=True).feeder.edges
     assert_matches(rng, steps)
 
 
@@ -121,7 +121,7 @@ def test_a_feeder_mends_the_ends_of_an_adjoint(rng, direction):
 def test_a_fed_pipeline_gives_the_bands_of_pywt_in_a_mode(rng, mode):
     x = noise(rng, (13, 10, 21))
     steps = lw.plan_wavelet(x.shape, 2, "db2", mode=mode)._problem.schedule({"feed": 1}, AVX2)
-    assert chosen_pipeline(steps.nodes[0].stage).is_fed
+    assert steps.nodes[0].stage.strategy == "fed pipeline"
     expected = np.concatenate([band.ravel() for _, band in sorted(pywt.dwtn(x, "db2", mode).items())])
     assert error(compiled(steps, x), expected) < 1e-15
     assert error(compiled(steps.towards("inverse"), expected), x) < 1e-15
@@ -130,8 +130,6 @@ def test_a_fed_pipeline_gives_the_bands_of_pywt_in_a_mode(rng, mode):
 def test_the_cases_have_their_pieces_and_tiles():
     assert Pipeline(PIPELINES["pieces"][0]).pieces > 1
     assert Pipeline(PIPELINES["tiles"][-1]).tiles > 1
-    sharing = [{Pipeline(each).together for each in levels} for name, levels in PIPELINES.items() if "lanes" in name]
-    assert sharing == [{2}, {4}, {4}, {4}, {4}]
 
 
 @pytest.mark.parametrize("direction", BOTH_WAYS)
@@ -199,13 +197,12 @@ def test_batches_of_any_size_against_pywt(rng, shape):
 def test_the_estimate_pipelines_short_filters_and_feeds_long_ones_in_a_volume():
     def way(shape, name):
         stage = lw.plan_wavelet(shape, 2, name)._schedule.nodes[0].stage
-        pipeline = chosen_pipeline(replace(stage, tuning=LevelTuning(replace(AVX512, l2=1 << 20))))
-        return "passes" if not pipeline else "fed" if pipeline.is_fed else "whole"
+        return planned(replace(stage.level, tuning=LevelTuning(replace(AVX512, l2=1 << 20)))).strategy
 
-    assert {way(shape, name) for shape in [(4096,), (512, 512)] for name in ["haar", "cdf97", "sym8"]} == {"whole"}
-    assert way((128,) * 3, "db2") == "whole"
-    assert way((128,) * 3, "sym8") == way((128,) * 3, "cdf97") == "fed"
-    assert way((16, 1000, 1000), "cdf53") == "whole"  # a feeder would be faster, but hold nearly half of it
+    assert {way(shape, name) for shape in [(4096,), (512, 512)] for name in ["haar", "cdf97", "sym8"]} == {"pipeline"}
+    assert way((128,) * 3, "db2") == "pipeline"
+    assert way((128,) * 3, "sym8") == way((128,) * 3, "cdf97") == "fed pipeline"
+    assert way((16, 1000, 1000), "cdf53") == "pipeline"  # a feeder would be faster, but hold nearly half of it
     assert way((512, 512), "dmey") == "passes"
 
 
@@ -214,7 +211,9 @@ def test_with_256_bits_a_lone_row_leaves_long_filters_to_the_passes(dtype, expec
     stages = [
         lw.plan_wavelet((4096,), 2, name, dtype=dtype)._schedule.nodes[0].stage for name in ("db2", "db4", "sym8")
     ]
-    assert [bool(chosen_pipeline(replace(stage, tuning=LevelTuning(AVX2)))) for stage in stages] == expected
+    assert [
+        planned(replace(stage.level, tuning=LevelTuning(AVX2))).strategy == "pipeline" for stage in stages
+    ] == expected
 
 
 def test_levels_of_one_transform_share_their_kernel():

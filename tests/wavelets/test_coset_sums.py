@@ -143,7 +143,7 @@ def test_the_cost_per_sample_does_not_grow_with_the_dimension(p, G, H, dimension
     updates = sum(offset % p != 0 for offset in G)
     for d in range(1, dimensions + 1):
         schedule = lw.plan_wavelet((4 * p,) * d, p, lw.coset_sum(G, H))._schedule
-        taps = sum(len(step.taps) for step in schedule.nodes[0].stage.steps) / p**d
+        taps = sum(len(step.taps) for step in schedule.nodes[0].stage.level.steps) / p**d
         assert 2 * taps <= (2 * (p**d - 1) * (len(H) + updates) + 2 * d + 2) / p**d
         assert taps <= schedule.operations() / (4 * p) ** d <= 2 * taps < 2 * (len(H) + updates)
 

@@ -1,4 +1,4 @@
-"""Long signals and large lattices run several levels chunk by chunk, and give what the levels give in turn."""
+"""Long signals run several levels chunk by chunk, and give what the levels give in turn."""
 
 import pytest
 from hypothesis import given
@@ -9,7 +9,6 @@ from latticewave.planner.lifting.sweeps import ring_slots
 from latticewave.planner.schedule import Machine
 from latticewave.runtime.running.executor import Executor
 from tests.lifting.levels import assert_matches
-from tests.wavelets.definitions import QUINCUNX, ROOT_3
 
 SMALL_CACHES = Machine(l2=1024, l3=4096, threads=2)
 
@@ -35,44 +34,12 @@ def test_a_long_signal_needs_little_scratch():
     assert executor.scratch_bytes + executor.table_bytes < 0.1 * 8 * 2**26
 
 
-LATTICES = {
-    "quincunx": (lw.Lattice.box((1100, 20)), QUINCUNX, lw.neville(2), 4, {}),
-    "a level is left": (lw.Lattice.hex_grid(1040, 24), 2, lw.coset_sum(), 3, {"dtype": "float32"}),
-    "sheared": (lw.Lattice.hex_grid(906, 18), ROOT_3, lw.neville(2), 2, {"dtype": "complex128"}),
-    "colours": ((404, 12, 3), QUINCUNX, lw.neville(2), 2, {"axes": (0, 1), "dtype": "int32"}),
-    "volume": ((1200, 4, 8), 2, lw.coset_sum(), 2, {}),
-}
-
-
-@pytest.mark.parametrize(
-    ("name", "direction", "choices"),
-    [
-        *((name, direction, {}) for name in LATTICES for direction in ("forward", "inverse")),
-        ("quincunx", "adjoint", {"store": 1}),
-        ("quincunx", "inverse_adjoint", {"store": 0}),
-    ],
-)
-def test_chunks_of_a_lattice(rng, name, direction, choices):
-    *arguments, options = LATTICES[name]
-    steps = lw.plan_wavelet(*arguments, **options)._problem.schedule(choices, SMALL_CACHES)
-    assert steps.nodes[0].stage.kind == "lifting_fused"
-    assert_matches(rng, steps.towards(direction), threads=2, roundings=20)
-
-
 @given(st.integers(1, 300), st.integers(1, 40))
 def test_rows_that_are_needed_together_never_share_a_slot(rows, together):
     slots = ring_slots(rows, together) or rows
     for first in range(rows):
         wanted = {(first + i) % rows for i in range(together)}
         assert len({row % slots for row in wanted}) == len(wanted)
-
-
-@pytest.mark.parametrize("direction", ["forward", "inverse"])
-@pytest.mark.parametrize("levels", [2, 8])
-def test_a_large_quincunx_transform_needs_little_scratch(levels, direction):
-    problem = lw.plan_wavelet((4096, 4096), QUINCUNX, lw.neville(2), levels)._problem
-    executor = Executor(problem.schedule({}, Machine()).towards(direction), 1)
-    assert executor.scratch_bytes + executor.table_bytes < 0.2 * 8 * 4096**2
 
 
 def test_tuning_tells_apart_the_kernels_that_a_fused_stage_calls():

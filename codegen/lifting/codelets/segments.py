@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from latticewave.codegen.lifting.codelets.signals import Row
+from latticewave.codegen.lifting.codelets.delay_lines import Row
 from latticewave.codegen.lifting.codelets.sums import sum_of_samples
 from latticewave.codegen.vectors.index import Index
 from latticewave.codegen.vectors.loops import counting
@@ -16,7 +16,7 @@ Rows = dict[Row, Index]
 
 
 class Staging(NamedTuple):
-    """Scratch with `pitch` bytes for each row, and the table of segments. `terms` is that of the row's `Pass`."""
+    """Scratch with `pitch` bytes for each row, and the table of segments. `terms` is that of the row's `AxisPass`."""
 
     scratch: Index
     pitch: int

@@ -7,10 +7,9 @@ benchmarks/wavelet_schedules.py: right prices leave the choices "pipeline" and "
 import math
 from dataclasses import replace
 
-from latticewave.planner.lifting.passes import Pass
-from latticewave.planner.lifting.pipeline.layout import Layout
+from latticewave.planner.lifting.pipeline.layout import Pipeline
 from latticewave.planner.lifting.stages import TensorLevel
-from latticewave.planner.lifting.stencils import LEAST_SAFE_BITS, DelayLine
+from latticewave.planner.lifting.stencils import LEAST_SAFE_BITS
 from latticewave.planner.lifting.steps import Bank
 
 _MOST_AXES = 3
@@ -28,84 +27,73 @@ _WINDOW_PAIR = 1.6  # for each pair of positions in a pass's window
 _ROW = 20  # for a call of the pass along the row, with its ghost cells
 
 
-class Pipeline(Layout):
-    @property
-    def is_possible(self) -> bool:
-        """Convolutions, the ends of adjoints, wide samples and many axes are left to the nested passes."""
-        if any(isinstance(p.axis.steps, Bank) or p.edges or p.count == 1 for p in self.passes):
-            return False
-        if not self.is_quick and any(p.length == 1 for p in self.passes):
-            return False
-        if not self.passes[-1].is_along or len(self.passes) > _MOST_AXES:
-            return False
-        if self.feeder and not self._can_be_fed(self.feeder):
-            return False
-        if self.level.is_integer and self.arithmetic.safe_bits < LEAST_SAFE_BITS:
-            return False
-        sums = sum(len(line.stencil.sums) for line in self.arithmetic.lines) * math.prod(self.block)
-        edges = 0 if self.is_quick else len(self.walk.steps) - len(self.walk.interior)
-        return sums * (1 + edges) <= _MOST_SUMS
+def _obstacle(pipeline: Pipeline) -> str | None:
+    """Why this pipeline cannot run its level, if it cannot."""
+    axes, feeder, is_integer = pipeline.passes, pipeline.feeder, pipeline.level.is_integer
+    if any(axis and isinstance(axis.steps, Bank) for axis in pipeline.level.axes):
+        return "a pipeline needs lifting steps, and these filters run as a convolution"
+    if any(axis.edges for axis in axes):
+        return "a pipeline cannot correct the ends of this adjoint"
+    if any(axis.count == 1 or (axis.length == 1 and not pipeline.is_quick) for axis in axes):
+        return "a halved axis has only one sample"
+    if not axes[-1].is_along:
+        return "so many values lie behind the last halved axis that they fill the lanes"
+    if len(axes) > _MOST_AXES:
+        return f"a pipeline halves at most {_MOST_AXES} axes"
+    if feeder and ([axis.number - feeder.number for axis in axes] != [1, 2] or pipeline.has_ghosts or is_integer):
+        return "a feeder hands over single planes, with no room for a section that makes ghost rows or exact integers"
+    if is_integer and pipeline.delays.safe_bits < LEAST_SAFE_BITS:
+        return "the sums of these steps need wider integers"
+    sums = sum(len(line.stencil.sums) for line in pipeline.delays.lines) * math.prod(pipeline.block)
+    edges = 0 if pipeline.is_quick else len(pipeline.row_loop.steps) - len(pipeline.row_loop.interior)
+    return "a pipeline of so many steps would take long to compile" if sums * (1 + edges) > _MOST_SUMS else None
 
-    def _can_be_fed(self, feeder: Pass) -> bool:
-        """A slab must be one plane, and need no section of its own for ghosts or for large integers."""
-        is_plane = [p.number - feeder.number for p in self.passes] == [1, 2]
-        return (
-            is_plane and not isinstance(feeder.axis.steps, Bank) and not self.has_ghosts and not self.level.is_integer
-        )
 
-    @property
-    def cycles(self) -> float:
-        """Its estimated time, which is infinite where the passes would be faster."""
-        if not self.is_quick:
-            return self._cycles_if_cheaper()
-        level, side = self.level, _TYPICAL_SIDES[len(self._all_lines) - 1]
+def _prices(pipeline: Pipeline) -> tuple[float, float]:
+    """The cycles per vector of a pipeline, and of nested passes. Quick kernels are priced on a typical shape."""
+    level, lines = pipeline.level, Pipeline(pipeline.level).delays.lines
+    if pipeline.is_quick:
+        side = _TYPICAL_SIDES[len(lines) - 1]
         shape = tuple(side if axis else n for axis, n in zip(level.axes, level.shape, strict=True))
-        return replace(self, level=replace(level, shape=shape))._cycles_if_cheaper()
-
-    @property
-    def holds_much(self) -> bool:
-        """Whether the feeder's slabs are a large part of a volume that is itself large."""
-        feeder, machine = self.feeder, self.level.tuning.machine
-        if not feeder or self.is_quick:
-            return False
-        slabs = len(feeder.window)
-        return _THIN * slabs > feeder.count and slabs * feeder.slab_bytes > machine.l3 // _THIN
-
-    @property
-    def _all_lines(self) -> list[DelayLine]:
-        """Those of the level's axes, the feeder's too."""
-        return Layout(self.level).arithmetic.lines
-
-    def _cycles_if_cheaper(self) -> float:
-        # A lone row cannot share its shifts with others, and where they are slow a pass's unaligned loads do better.
-        if self.shifts_are_slow and not self.block and self.arithmetic.depth(-1) >= self.passes[-1].slab_bytes:
-            return math.inf
-        passes = [_PASS + _WINDOW_PAIR * line.warm_up for line in self._all_lines]
-        cycles = self._cycles() + (passes[0] if self.feeder else 0)
-        return cycles if cycles < sum(passes) + _PASS + _ROW / self.walk.steps.stop else math.inf
-
-    def _cycles(self) -> float:
-        arithmetic, steps = self.arithmetic, self.walk.steps
-        operations = sum(line.stencil.operations() for line in arithmetic.lines)
-        cycles = _THROUGH_MEMORY + _SHIFT * arithmetic.depth(-1) + _OPERATION * operations
-        for number, side in enumerate(self.block):
-            cycles += _REMEMBER * arithmetic.depth(number) / side
-        for number in range(len(self.block)):  # the blocks that only warm up
-            cycles *= 1 + self.warm_up(number) * (self.tiles if number else 1) / self.blocks(number)
-        return cycles * (1 - steps.start / steps.stop / len(arithmetic.lines))  # and the steps that do
+        pipeline = replace(pipeline, level=replace(level, shape=shape))
+    own, steps = pipeline.delays, pipeline.row_loop.steps
+    operations = sum(line.stencil.operations() for line in own.lines)
+    cycles = _THROUGH_MEMORY + _SHIFT * own.depth(-1) + _OPERATION * operations
+    for number, side in enumerate(pipeline.block):
+        cycles += _REMEMBER * own.depth(number) / side
+    for number in range(len(pipeline.block)):  # the blocks that only warm up
+        cycles *= 1 + pipeline.warm_up(number) * (pipeline.tiles if number else 1) / pipeline.blocks(number)
+    cycles *= 1 - steps.start / steps.stop / len(own.lines)  # and the vector steps that do
+    passes = [_PASS + _WINDOW_PAIR * line.warm_up for line in lines]
+    return cycles + passes[0] * pipeline.is_fed, sum(passes) + _PASS + _ROW / steps.stop
 
 
-def chosen_pipeline(level: TensorLevel) -> Pipeline | None:
-    """The pipeline that runs a level, or None for nested passes."""
+def _holds_much(fed: Pipeline) -> bool:
+    """Whether the feeder's planes are a large part of a volume that is itself large."""
+    assert fed.feeder
+    planes, cache = len(fed.feeder.window), fed.level.tuning.machine.l3
+    return not fed.is_quick and _THIN * planes > fed.feeder.count and planes * fed.feeder.slab_bytes > cache // _THIN
+
+
+def pipeline_or_passes(level: TensorLevel) -> tuple[str, str]:
+    """The name of the level's strategy, and the reason for it."""
     whole, fed, tuning = Pipeline(level), Pipeline(level, is_fed=True), level.tuning
     if tuning.pipeline == 0:
-        return None
-    can_feed = sum(map(bool, level.axes)) == _MOST_AXES and tuning.feed != 0 and fed.is_possible
+        return "passes", "the choice pipeline=0 asks for it"
+    can_feed = sum(map(bool, level.axes)) == _MOST_AXES and tuning.feed != 0 and not _obstacle(fed)
     if can_feed and tuning.feed:
-        return fed
+        return "fed pipeline", "the choice feed=1 asks for it"
+    obstacle = _obstacle(whole)
+    if obstacle and (tuning.pipeline or not can_feed):
+        return "passes", obstacle
     if tuning.pipeline:
-        return whole if whole.is_possible else None
-    cycles = whole.cycles if whole.is_possible else math.inf
-    if can_feed and fed.cycles < cycles and (cycles == math.inf or not fed.holds_much):
-        return fed
-    return whole if cycles < math.inf else None
+        return "pipeline", "the choice pipeline=1 asks for it"
+    if whole.shifts_are_slow and not whole.block and whole.delays.depth(-1) >= whole.passes[-1].slab_bytes:
+        return "passes", "with 256 bits, unaligned loads cost less than shifting a long filter's values along a row"
+    prices = {}
+    if not obstacle:
+        prices["pipeline"], prices["passes"] = _prices(whole)
+    if can_feed and not (prices and prices["pipeline"] < prices["passes"] and _holds_much(fed)):
+        prices["fed pipeline"], prices["passes"] = _prices(fed)
+    ranked = sorted(prices, key=lambda name: (prices[name], name != "passes"))
+    return ranked[0], "the estimated cycles per vector are " + ", ".join(f"{prices[n]:.1f} as {n}" for n in ranked)

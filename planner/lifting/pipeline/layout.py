@@ -5,10 +5,10 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from latticewave.planner.lifting.passes import Pass, passes
-from latticewave.planner.lifting.pipeline.lines import Arithmetic
+from latticewave.planner.lifting.passes import AxisPass, passes
+from latticewave.planner.lifting.pipeline.lines import DelayLines
+from latticewave.planner.lifting.pipeline.row_loop import RowLoop
 from latticewave.planner.lifting.pipeline.segments import staging_bytes
-from latticewave.planner.lifting.pipeline.walk import Walk
 from latticewave.planner.lifting.stages import TensorLevel
 
 _PIECE_STEPS = 128  # of a lone row in one work item
@@ -19,27 +19,27 @@ _TILE_WARM_UPS = 8  # the least width of a tile, in units of its warm-up, for ea
 
 
 @dataclass(frozen=True)
-class Layout:
+class Pipeline:
     level: TensorLevel
     is_fed: bool = False
     """Whether a pass does the first axis, and hands its slabs to the pipeline one by one."""
 
     @cached_property
-    def feeder(self) -> Pass | None:
+    def feeder(self) -> AxisPass | None:
         return passes(self.level)[0] if self.is_fed else None
 
     @cached_property
-    def passes(self) -> list[Pass]:
+    def passes(self) -> list[AxisPass]:
         """The axes that the pipeline does itself."""
         return passes(self.level)[1:] if self.is_fed else passes(self.level)
 
     @cached_property
-    def arithmetic(self) -> Arithmetic:
-        return Arithmetic(self.level, self.passes)
+    def delays(self) -> DelayLines:
+        return DelayLines(self.level, self.passes)
 
     @cached_property
-    def walk(self) -> Walk:
-        return Walk(self.passes[-1], self.arithmetic.lines[-1])
+    def row_loop(self) -> RowLoop:
+        return RowLoop(self.passes[-1], self.delays.lines[-1])
 
     @property
     def is_quick(self) -> bool:
@@ -55,25 +55,15 @@ class Layout:
         """How many positions a block has on each halved axis but the last."""
         first = self.feeder or self.passes[0]
         machine, nbytes = self.level.tuning.machine, first.length * first.slab_bytes
-        # Four rows also let narrow samples share the lanes. In main memory, their many streams get in each other's way.
+        # In main memory, the many streams of a block of four rows get in each other's way.
         is_cheap = self.shifts_are_slow and (self.passes[-1].slab_bytes <= 4 or nbytes <= machine.l3 or self.is_quick)
-        remembers_much = len(self.passes) == 2 and self.arithmetic.depth(0) >= (_DEEP_IN_CACHE if is_cheap else _DEEP)
+        remembers_much = len(self.passes) == 2 and self.delays.depth(0) >= (_DEEP_IN_CACHE if is_cheap else _DEEP)
         return (2 * (self.level.tuning.pairs or 1 + remembers_much), 2)[: len(self.passes) - 1]
-
-    @property
-    def together(self) -> int:
-        """Rows that share the lanes on their way along, so that only one vector in so many must be shifted."""
-        rows, wanted, depth = math.prod(self.block), self.level.tuning.rows, self.arithmetic.depth(-1)
-        if wanted is None:
-            half = 16 // self.passes[-1].slab_bytes  # the samples that are transposed within 128 bits
-            pays = self.shifts_are_slow and half <= rows and depth >= half - 2
-            wanted = 1 if not pays or half < 2 else 4 if depth >= _DEEP else half
-        return math.gcd(wanted, rows, self.walk.points)
 
     @property
     def pieces(self) -> int:
         """Work items in a row. Only the rows of a lone axis are cut."""
-        return 1 if self.block else min(max(1, len(self.walk.interior) // _PIECE_STEPS), _MOST_PIECES)
+        return 1 if self.block else min(max(1, len(self.row_loop.interior) // _PIECE_STEPS), _MOST_PIECES)
 
     @property
     def in_pieces(self) -> bool:
@@ -88,11 +78,11 @@ class Layout:
     def memory(self, number: int) -> int:
         """The bytes that a line across rows remembers for one block."""
         rows = math.prod(self.block) // self.block[number]
-        return self.arithmetic.depth(number) * rows * len(self.walk.steps) * self.walk.step_bytes
+        return self.delays.depth(number) * rows * len(self.row_loop.steps) * self.row_loop.step_bytes
 
     def warm_up(self, number: int) -> int:
         """The blocks that a line across rows is fed before its first result."""
-        return -(-2 * self.arithmetic.lines[number].warm_up // self.block[number])
+        return -(-2 * self.delays.lines[number].warm_up // self.block[number])
 
     def blocks(self, number: int) -> int:
         """The blocks along one axis."""
@@ -123,10 +113,10 @@ class Layout:
     @cached_property
     def scratch(self) -> list[int]:
         """Byte offsets of what each line across rows remembers, of staged rows, of unwanted results, and the end."""
-        walk, sizes = self.walk, [self.memory(i) * (1 if i else self.tile) for i in range(len(self.block))]
+        row_loop, sizes = self.row_loop, [self.memory(i) * (1 if i else self.tile) for i in range(len(self.block))]
         if self.in_pieces:
-            sizes = [self.arithmetic.depth(0) * walk.step_bytes]
-        longest = len(walk.steps) - len(walk.interior) + -(-len(walk.interior) // self.pieces)
-        sizes.append(3 * math.prod(self.block) * staging_bytes(walk) * self.is_quick)
-        sizes.append(longest * walk.step_bytes)
+            sizes = [self.delays.depth(0) * row_loop.step_bytes]
+        longest = len(row_loop.steps) - len(row_loop.interior) + -(-len(row_loop.interior) // self.pieces)
+        sizes.append(3 * math.prod(self.block) * staging_bytes(row_loop) * self.is_quick)
+        sizes.append(longest * row_loop.step_bytes)
         return [0, *itertools.accumulate(-(-size // 64) * 64 for size in sizes)]

@@ -5,13 +5,13 @@ import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from latticewave.planner.lifting.passes import Pass
-from latticewave.planner.lifting.stages import TensorLevel, Way
-from latticewave.planner.lifting.stencils import DelayLine, Flow, safe_bits
+from latticewave.planner.lifting.passes import AxisPass
+from latticewave.planner.lifting.stages import LevelDirection, TensorLevel
+from latticewave.planner.lifting.stencils import DelayLine, StepGraph, safe_bits
 from latticewave.planner.lifting.steps import Bank, Scale, Step
 
 
-def _parted(axis: Pass) -> tuple[tuple[Step, ...], list[float]]:
+def _parted(axis: AxisPass) -> tuple[tuple[Step, ...], list[float]]:
     """The steps of an axis without the scales at their end, and the two channels' factors from those."""
     assert not isinstance(axis.axis.steps, Bank)
     steps, factors = list(axis.axis.steps), [1.0, 1.0]
@@ -22,19 +22,19 @@ def _parted(axis: Pass) -> tuple[tuple[Step, ...], list[float]]:
 
 
 @lru_cache(maxsize=64)
-def _line(steps: tuple[Step, ...], way: Way, is_last: bool, origin: int) -> DelayLine:
-    flow = Flow(way, steps, 2)
-    return flow.delay_line(is_last).reading(-origin) if way.splits else flow.delay_line(False, origin)
+def _line(steps: tuple[Step, ...], direction: LevelDirection, is_last: bool, origin: int) -> DelayLine:
+    graph = StepGraph(direction, steps, 2)
+    return graph.delay_line(is_last).reading(-origin) if direction.splits else graph.delay_line(False, origin)
 
 
 @dataclass(frozen=True)
-class Arithmetic:
+class DelayLines:
     level: TensorLevel
-    axes: list[Pass]
+    axes: list[AxisPass]
 
     @cached_property
     def lines(self) -> list[DelayLine]:
-        return [_line(_parted(p)[0], self.level.way, p.is_last, p.axis.origin) for p in self.axes]
+        return [_line(_parted(p)[0], self.level.direction, p.is_last, p.axis.origin) for p in self.axes]
 
     def depth(self, number: int) -> int:
         """How many values one line remembers."""

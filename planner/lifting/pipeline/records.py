@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.lifting import modes
-from latticewave.planner.lifting.pipeline.layout import Layout
+from latticewave.planner.lifting.pipeline.layout import Pipeline
 
 Integers = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
-class Records:
+class BlockTable:
     """For each block, in order: where its rows start in the fine array, and then in their low and high bands.
 
     Offsets count samples of the last axis, and are −1 for unwanted results. A piece adds its range of steps, or for
@@ -23,15 +23,15 @@ class Records:
     `modes.sums`, and a source at −1 − i starts i samples into those rows. All rows of zeros share the first.
     """
 
-    layout: Layout
+    pipeline: Pipeline
     side: int = 0
     """For a pipeline that is fed: 0 for the slabs of the first axis' low band, or 1. Fine offsets are within a slab."""
 
     @cached_property
     def _alone(self) -> dict[int, int]:
         """The axes before the rows that the pipeline does not filter, and their lengths."""
-        level, feeder = self.layout.level, self.layout.feeder
-        lengths = {k: level.shape[k] for k in range(self.layout.passes[-1].number) if not level.axes[k]}
+        level, feeder = self.pipeline.level, self.pipeline.feeder
+        lengths = {k: level.shape[k] for k in range(self.pipeline.passes[-1].number) if not level.axes[k]}
         if feeder:
             lengths[feeder.number] = feeder.axis.lengths(feeder.length)[self.side]
         return dict(sorted(lengths.items()))
@@ -39,9 +39,9 @@ class Records:
     @cached_property
     def _loops(self) -> list[range]:
         """From the outermost: untouched axes, tiles, blocks of the first axis or pieces, and blocks of a tile."""
-        layout = self.layout
-        items = range(-layout.warm_up(0), layout.blocks(0)) if layout.block else range(layout.pieces)
-        return [*map(range, self._alone.values()), range(layout.tiles), items, range(layout.tile)]
+        pipeline = self.pipeline
+        items = range(-pipeline.warm_up(0), pipeline.blocks(0)) if pipeline.block else range(pipeline.pieces)
+        return [*map(range, self._alone.values()), range(pipeline.tiles), items, range(pipeline.tile)]
 
     @property
     def count(self) -> int:
@@ -49,40 +49,40 @@ class Records:
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
-        last = self.layout.passes[-1]
-        coefficients = sum(math.prod(shape[: last.number + 1]) for shape in self.layout.level.bands.values())
+        last = self.pipeline.passes[-1]
+        coefficients = sum(math.prod(shape[: last.number + 1]) for shape in self.pipeline.level.bands.values())
         return np.dtype(np.int32 if max(coefficients, self.ghosts * last.length) < 2**31 else np.int64)
 
     @property
     def nbytes(self) -> int:
         """The size of one record."""
-        return (3 * math.prod(self.layout.block) + 2 * self.layout.in_pieces) * self.dtype.itemsize
+        return (3 * math.prod(self.pipeline.block) + 2 * self.pipeline.in_pieces) * self.dtype.itemsize
 
     @property
     def ghost_words(self) -> int:
-        return 1 + 2 * math.prod(p.terms or 1 for p in self.layout.passes[:-1])
+        return 1 + 2 * math.prod(p.terms or 1 for p in self.pipeline.passes[:-1])
 
     def _sources(self, number: int, blocks: Integers, row: int) -> tuple[Integers, Integers]:
         """The terms of one row of these blocks, on one of the axes across rows."""
-        layout = self.layout
-        lead = layout.arithmetic.lines[number].leads[row % 2]
-        return layout.passes[number].extended(blocks * layout.block[number] + row + 2 * lead)
+        pipeline = self.pipeline
+        lead = pipeline.delays.lines[number].leads[row % 2]
+        return pipeline.passes[number].extended(blocks * pipeline.block[number] + row + 2 * lead)
 
     def _second_blocks(self, tile: Integers, inner: Integers) -> Integers:
-        return tile * (self.layout.tile - self.layout.warm_up(1)) + inner - self.layout.warm_up(1)
+        return tile * (self.pipeline.tile - self.pipeline.warm_up(1)) + inner - self.pipeline.warm_up(1)
 
     @cached_property
     def ghosts(self) -> int:
         """Their number, found from the blocks at the ends of each axis."""
-        layout = self.layout
-        if not layout.has_ghosts:
+        pipeline = self.pipeline
+        if not pipeline.has_ghosts:
             return 0
         items, nonzero, copies = self._loops[-2], 1, 1
-        margin = layout.warm_up(0) + layout.passes[0].axis.taps + max(map(abs, layout.arithmetic.lines[0].leads)) + 1
+        margin = pipeline.warm_up(0) + pipeline.passes[0].axis.taps + max(map(abs, pipeline.delays.lines[0].leads)) + 1
         ends = [np.array(sorted({*items[:margin], *items[-margin:]}))]
-        if len(layout.block) == 2:
-            ends.append(self._second_blocks(np.arange(layout.tiles)[:, None], np.arange(layout.tile)).ravel())
-        for number, (blocks, side) in enumerate(zip(ends, layout.block, strict=True)):
+        if len(pipeline.block) == 2:
+            ends.append(self._second_blocks(np.arange(pipeline.tiles)[:, None], np.arange(pipeline.tile)).ravel())
+        for number, (blocks, side) in enumerate(zip(ends, pipeline.block, strict=True)):
             weights = np.concatenate([self._sources(number, blocks, row)[1] for row in range(side)])
             between = 0 if number else side * (len(items) - len(blocks))
             nonzero *= between + int(weights.any(axis=-1).sum())
@@ -92,12 +92,12 @@ class Records:
     @cached_property
     def tables(self) -> tuple[NDArray[Any], Integers]:
         """The records of the blocks, and those of the ghosts."""
-        layout, level, along = self.layout, self.layout.level, self.layout.passes[-1]
+        pipeline, level, along = self.pipeline, self.pipeline.level, self.pipeline.passes[-1]
         *mesh, tile, outer, inner = np.ix_(*(np.arange(loop.start, loop.stop) for loop in self._loops))
         numbers, are_warm = [outer], [outer >= 0]
-        if len(layout.block) == 2:
+        if len(pipeline.block) == 2:
             numbers.append(self._second_blocks(tile, inner))
-            are_warm.append(inner >= layout.warm_up(1))
+            are_warm.append(inner >= pipeline.warm_up(1))
         ghosts = [np.zeros((1, self.ghost_words), np.int64)]
 
         def with_ghosts(offsets: Integers, weights: Integers, is_copy: NDArray[np.bool_]) -> Integers:
@@ -115,36 +115,36 @@ class Records:
             index = {k: i[..., None, None] for k, i in zip(self._alone, mesh, strict=True)}
             weights: Integers = np.ones((1, 1), np.int64)
             coset = [0] * len(level.shape)
-            for i, (r, axis) in enumerate(zip(row, layout.passes, strict=False)):
+            for i, (r, axis) in enumerate(zip(row, pipeline.passes, strict=False)):
                 if is_source:
                     j, factors = self._sources(i, numbers[i], r)
                     j, weights = np.expand_dims(j, -1 - i), weights * np.expand_dims(factors, -1 - i)
                     is_copy = is_copy & modes.are_copies(factors)
                 else:
-                    j = numbers[i] * layout.block[i] + r
+                    j = numbers[i] * pipeline.block[i] + r
                     wanted, j = wanted & are_warm[i] & (j < axis.results), j[..., None, None]
                 index[axis.number], coset[axis.number] = j if parity is None else j // 2, r % 2
             coset[along.number] = parity or 0
-            if layout.feeder:
-                coset[layout.feeder.number] = self.side
+            if pipeline.feeder:
+                coset[pipeline.feeder.number] = self.side
                 if parity is None:
-                    index |= dict.fromkeys(range(layout.feeder.number + 1), np.zeros((), np.int64))
+                    index |= dict.fromkeys(range(pipeline.feeder.number + 1), np.zeros((), np.int64))
             shape, total = level.shape if parity is None else level.bands[tuple(coset)], np.zeros((1, 1), np.int64)
             for k in range(along.number):
                 total = (total + index[k]) * shape[k + 1]
-            if is_source and layout.has_ghosts:
+            if is_source and pipeline.has_ghosts:
                 offsets, weights = (each.reshape(*each.shape[:-2], -1) for each in (total, weights))
                 return with_ghosts(offsets, weights, is_copy)
             start = 0 if parity is None else level.starts[tuple(coset)] * level.parts // along.inner
             return np.where(wanted, total[..., 0, 0] + start, -1)
 
-        rows = list(np.ndindex(*layout.block))
+        rows = list(np.ndindex(*pipeline.block))
         columns = [offset(row, None) for row in rows] + [offset(row, parity) for row in rows for parity in (0, 1)]
-        if layout.in_pieces and layout.is_quick:
-            columns += [outer + (outer > 0), outer + 2 + (outer == layout.pieces - 1)]
-        elif layout.in_pieces:
-            interior = layout.walk.interior
-            columns += [interior.start + (outer + i) * len(interior) // layout.pieces for i in (0, 1)]
+        if pipeline.in_pieces and pipeline.is_quick:
+            columns += [outer + (outer > 0), outer + 2 + (outer == pipeline.pieces - 1)]
+        elif pipeline.in_pieces:
+            interior = pipeline.row_loop.interior
+            columns += [interior.start + (outer + i) * len(interior) // pipeline.pieces for i in (0, 1)]
         table = np.empty((*map(len, self._loops), len(columns)), self.dtype)
         for i, column in enumerate(columns):
             table[..., i] = column

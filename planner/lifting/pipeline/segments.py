@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.lifting import modes
-from latticewave.planner.lifting.pipeline.walk import Walk
+from latticewave.planner.lifting.pipeline.row_loop import RowLoop
 
 RECORD_WORDS = 15
 _WORTH_A_VECTOR = 3  # cells; fewer are copied one by one
@@ -27,10 +27,10 @@ class _Copies(NamedTuple):
     """After the cell, each term has a sample and a weight."""
 
 
-def staging_bytes(walk: Walk) -> int:
+def staging_bytes(row_loop: RowLoop) -> int:
     """Scratch for one row of one array. It does not depend on the length."""
-    pairs = walk.line.warm_up + max(map(abs, walk.line.leads)) + walk.row.axis.taps
-    return -(-(pairs // walk.points + 4) * walk.step_bytes // 64) * 64
+    pairs = row_loop.line.warm_up + max(map(abs, row_loop.line.leads)) + row_loop.row.axis.taps
+    return -(-(pairs // row_loop.points + 4) * row_loop.step_bytes // 64) * 64
 
 
 def _covering(first: int, last: int, points: int) -> list[int]:
@@ -63,11 +63,11 @@ def _outwards(points: int, first: int, last: int, length: int) -> _Copies:
     return _Copies(first, [(cell, cell) for cell in _covering(cells.start, cells.stop, points)], [])
 
 
-def _staged(walk: Walk, steps: range) -> list[_Copies]:
+def _staged(row_loop: RowLoop, steps: range) -> list[_Copies]:
     """The copies of the fine row, the low band and the high band."""
-    row, points, leads = walk.row, walk.points, walk.line.leads
+    row, points, leads = row_loop.row, row_loop.points, row_loop.line.leads
     first, last, bands = steps.start * points, steps.stop * points, row.axis.lengths(row.length)
-    needed = np.arange(max(first, -walk.line.warm_up), min(last, (row.results + 1) // 2))
+    needed = np.arange(max(first, -row_loop.line.warm_up), min(last, (row.results + 1) // 2))
     positions = [2 * (needed + lead) + parity for parity, lead in enumerate(leads)]
     if row.level.splits:
         cells, start = np.concatenate(positions), min(2 * (first + lead) + c for c, lead in enumerate(leads))
@@ -80,20 +80,23 @@ def _staged(walk: Walk, steps: range) -> list[_Copies]:
     return copies
 
 
-def segments(walk: Walk, pieces: int) -> Integers:
+def segments(row_loop: RowLoop, pieces: int) -> Integers:
     """The records of the head, of the pieces of the interior and of the tail, and then their lists of copies.
 
     A record has the first step, the end, and 1 if its sources are staged or 2 if its results are too. Then for each of
     the three arrays: the bytes from its scratch to the cell 0, and where in this table the vectors begin, the single
     copies begin, and those end.
     """
-    size, interior = walk.row.slab_bytes, walk.interior
+    size, interior = row_loop.row.slab_bytes, row_loop.interior
     records, lists = np.zeros((pieces + 2, RECORD_WORDS), np.int64), list[int]()
     cuts = interior.start + np.arange(pieces + 1) * len(interior) // pieces
     records[1:-1, 0], records[1:-1, 1] = cuts[:-1], cuts[1:]
-    for end, steps in ((0, range(walk.steps.start, interior.start)), (-1, range(interior.stop, walk.steps.stop))):
-        words = [steps.start, steps.stop, 1 + (2 * steps.stop * walk.points > walk.row.results)]
-        for copies in _staged(walk, steps):
+    for end, steps in (
+        (0, range(row_loop.steps.start, interior.start)),
+        (-1, range(interior.stop, row_loop.steps.stop)),
+    ):
+        words = [steps.start, steps.stop, 1 + (2 * steps.stop * row_loop.points > row_loop.row.results)]
+        for copies in _staged(row_loop, steps):
             words += [-copies.first * size, 8 * (records.size + len(lists))]
             lists += [at * size for vector in copies.vectors for at in vector]
             words.append(8 * (records.size + len(lists)))

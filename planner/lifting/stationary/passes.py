@@ -13,9 +13,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.lifting.stages import HalvedAxis, Way
+from latticewave.planner.lifting.stages import HalvedAxis, LevelDirection
 from latticewave.planner.lifting.stationary.stages import StationaryBox
-from latticewave.planner.lifting.stencils import Flow, Stencil, convolution
+from latticewave.planner.lifting.stencils import Stencil, StepGraph, convolution
 from latticewave.planner.lifting.steps import Bank, Step
 
 _WIDEST_SAMPLE = 128  # bytes; behind wider ones the last halved axis is filtered across rows like the others
@@ -30,13 +30,13 @@ def _filters(steps: tuple[Step, ...] | Bank, inverted: bool) -> list[dict[int, f
     """The weights by offset of the low and the high filter, in the direction that splits."""
     if isinstance(steps, Bank):
         return [dict(taps) for taps in (steps.synthesis if inverted else steps.analysis)]
-    flow = Flow(Way(False, inverted, inverted), steps, 2)
-    filters = flow.filters([(value, (0,)) for value in flow.final])
+    graph = StepGraph(LevelDirection(False, inverted, inverted), steps, 2)
+    filters = graph.filters([(value, (0,)) for value in graph.final])
     return [{2 * at - 1 - value: weight for (value, (at,)), weight in taps.items()} for taps in filters]
 
 
 @dataclass(frozen=True)
-class Pass:
+class StationaryPass:
     """One halved axis of arrays of shape (outer, length, inner), where `inner` counts real elements."""
 
     level: StationaryBox
@@ -185,7 +185,7 @@ class Pass:
         return min(reaches), max(reaches)
 
     @cached_property
-    def zones(self) -> list[tuple[int, int, bool]]:
+    def pieces(self) -> list[tuple[int, int, bool]]:
         """Along a row: the first and last position of each work item, and whether its loads are first staged."""
         n, (before, after), least = self.length, self._reaches, -(-self.lanes // self.inner)
         first = max(max(self._turn * (not self.level.splits), self.is_weighted) - before, least)
@@ -197,7 +197,7 @@ class Pass:
         return [(0, first, True), *((a, b, False) for a, b in itertools.pairwise(cuts)), (last, n, True)]
 
     def staged_elements(self, first: int, last: int) -> int:
-        """What a zone stages of one array."""
+        """What a piece stages of one array."""
         return (last - first + self._reaches[1] - self._reaches[0]) * self.inner
 
     @property
@@ -205,7 +205,7 @@ class Pass:
         return 2 - self.level.splits + self.is_weighted
 
     def cells(self, first: int, last: int) -> Integers:
-        """For each element that a zone stages: its place in each source, and if it is weighted its factor."""
+        """For each element that a piece stages: its place in each source, and if it is weighted its factor."""
         j, columns = np.arange(first + self._reaches[0], last + self._reaches[1]), []
         for channel in (0,) if self.level.splits else (0, 1):
             places, factors = self._stored(j, channel)
@@ -213,7 +213,7 @@ class Pass:
         return np.column_stack(columns + [np.repeat(factors, self.inner)] * self.is_weighted)
 
     def segments(self, first: int, last: int, is_staged: bool) -> Integers:
-        """A zone is cut where its results jump or change their factor. Each part has its elements and a record."""
+        """A piece is cut where its results jump or change their factor. Each part has its elements and a record."""
         cuts = {self._turn * self.level.splits, *((1, self.length - 1) if self.is_weighted else ())}
         bounds = np.array([first, *sorted(cut for cut in cuts if first < cut < last), last])
         starts, origin = bounds[:-1], first + self._reaches[0]
@@ -227,10 +227,10 @@ class Pass:
         return np.column_stack([np.diff(bounds) * self.inner, *offsets, *factors * self.is_weighted])
 
 
-def passes(level: StationaryBox) -> list[Pass]:
+def passes(level: StationaryBox) -> list[StationaryPass]:
     halved, shape, result, before = [(k, axis) for k, axis in enumerate(level.axes) if axis], level.shape, [], 0
     for number, (k, axis) in enumerate(halved):
         sides = math.prod(shape[before:k]), shape[k], math.prod(shape[k + 1 :]) * level.parts
-        result.append(Pass(level, axis, *sides, later=len(halved) - 1 - number))
+        result.append(StationaryPass(level, axis, *sides, later=len(halved) - 1 - number))
         before = k + 1
     return result

@@ -8,7 +8,6 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel
@@ -28,7 +27,6 @@ class StationaryBox(TensorLevel):
     (g + spacing) mod n. So the band keeps all of its n values, and away from the ends it agrees with the periodic one.
     """
 
-    kind: ClassVar[str] = "lifting_stationary"
     norm: bool = False
 
     @property

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 from latticewave.planner.lattices import lattice
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.lifting.fused.choice import fused
+from latticewave.planner.lifting.fused import fused
 from latticewave.planner.lifting.placing import placed, takes_any_order
 from latticewave.planner.lifting.stages import LatticeLevel, TensorLevel
+from latticewave.planner.lifting.strategy import planned
 from latticewave.planner.schedule import OUTPUT, Machine, Node, Stage, Subarray
 from latticewave.planner.transpose import Transpose
 from latticewave.planner.wavelets.families._arrays import Arrangement, conversion, rising
@@ -66,6 +67,6 @@ def chained(problem: WaveletProblem, stages: Sequence[TensorLevel | LatticeLevel
         details, moves = staged(level, [b for b in problem.bands[1:] if b.level == index], f"details{index}")
         if frame.basis and isinstance(stage, LatticeLevel):
             stage = replace(stage, matrix=lattice.rows(frame.working(level.fine)))
-        nodes += [Node(placed(stage, placement), (source,), (approx, details)), *last, *moves]
+        nodes += [Node(planned(placed(stage, placement)), (source,), (approx, details)), *last, *moves]
         source = approx
     return fused(nodes, machine)

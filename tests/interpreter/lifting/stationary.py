@@ -1,61 +1,72 @@
-"""Along each axis: extend to one period, take element 0 of the decimated transform of every shift, and cut back."""
+"""The tables of stationary passes. Each pass does all its lines at once, and an address must stay within its line."""
+
+import math
 
 import numpy as np
 
-from latticewave.planner.lifting.steps import Bank
-from tests.interpreter.lifting.steps import packed, run_steps, unpacked, widened
+from latticewave.planner.lifting.stationary.passes import passes
+from tests.interpreter.lifting.memory import evaluate, require
 
 
-def periodic(stage, axis, arrays):
-    """From the samples to both bands along axis 0, or back."""
+def _filter(axis, sources, targets, records, count):
+    """The codelet for some records: byte offsets of the loads and the results, and then any factors of both."""
+    loads, results = axis.stencil.loads(), len(axis.stencil.results)
+    words = len(loads) + results
+    factors = records[:, words : 2 * words, None] if axis.is_weighted else np.ones((1, words, 1))
 
-    def moved(x, offset):
-        return np.roll(x, -offset * axis.spacing % len(x), 0)
+    def load(term, _):
+        return sources[term[1]].read(records[:, loads.index(term)], count) * factors[:, loads.index(term)]
 
-    if isinstance(axis.steps, Bank):
-        pair = axis.steps.synthesis if stage.inverted else axis.steps.analysis
-        if stage.splits:
-            return [sum(w * moved(arrays[0], o) for o, w in taps) for taps in pair]
-        return [sum(w * moved(band, -o) for band, taps in zip(arrays, pair, strict=True) for o, w in taps)]
-    channels = [arrays[0], moved(arrays[0], 1)] if stage.splits else arrays
-    even, odd = run_steps(stage, axis.steps, channels, lambda c, offset: moved(c, 2 * offset[0]))
-    return [even, odd] if stage.splits else [even + moved(odd, -1)]
+    for number, values in reversed(list(enumerate(evaluate(axis.stencil, load), len(loads)))):
+        targets[(number - len(loads)) % len(targets)].write(records[:, number], values / factors[:, number])
 
 
-def along(stage, axis, arrays):
-    n = len(arrays[0])
-    period = np.r_[0:n, n - 2 : 0 : -1] if axis.boundary == "mirror" else np.arange(n)
-    high = (np.arange(n) + axis.spacing % n) % n  # the sample at which each element of the high band is centred
-    # For each array: which stored element each place of the period repeats, and which place each element keeps.
-    plain = period, np.arange(n)
-    turned = (
-        np.argsort(high)[np.roll(period, -axis.spacing % len(period))],
-        (high - axis.spacing % len(period)) % len(period),
-    )
-    given, wanted = ([plain], [plain, turned]) if stage.splits else ([plain, turned], [plain])
-    if not stage.transposed:
-        results = periodic(stage, axis, [x[repeats] for x, (repeats, _) in zip(arrays, given, strict=True)])
-        return [stage.gain * y[kept] for y, (_, kept) in zip(results, wanted, strict=True)]
-    padded = np.zeros((len(arrays), len(period), *arrays[0].shape[1:]), arrays[0].dtype)
-    for target, x, (_, kept) in zip(padded, arrays, given, strict=True):
-        target[kept] = x
-    results = np.zeros((len(wanted), *arrays[0].shape), arrays[0].dtype)
-    for target, y, (repeats, _) in zip(results, periodic(stage, axis, padded), wanted, strict=True):
-        np.add.at(target, repeats, stage.gain * y)
-    return list(results)
+def _out_of_ring(axis, groups):
+    """The records with the offset of the slab that each load finds in its slot, in place of that slot."""
+    loads, slot_bytes, held = axis.stencil.loads(), axis.arrays * axis.pitch, {}
+    groups, words = groups.copy(), (len(loads) + len(axis.stencil.results)) * (1 + axis.is_weighted)
+    for group in groups:
+        fills = {slot: (place, channel) for slot, place, channel in group[words + 1 :].reshape(-1, 3).tolist()}
+        require(set(fills) == set(range(0, len(loads) * slot_bytes, slot_bytes)), "the loads do not fill the ring")
+        held |= dict(list(fills.items())[0 if group[words] else -len(axis.ring) :])
+        require(held == fills, "the ring holds other slabs than a thread that starts here would put there")
+        found = [held.get(slot, (0, None)) for slot in group[: len(loads)].tolist()]
+        require([c for _, c in found] == [c for _, c in loads], "a load is outside the ring, or in the wrong band")
+        group[: len(loads)] = [place for place, _ in found]
+    return groups
 
 
-def apply(stage, *sources):
-    zero = (0,) * len(stage.shape)
-    if stage.splits:
-        arrays = {zero: widened(stage, sources[0]).reshape(stage.shape)}
-    else:
-        arrays = dict(zip(stage.bands, unpacked(stage, *sources), strict=True))
-    for k, axis in enumerate(stage.axes):
-        for low in [coset for coset in arrays if axis and not coset[k]]:
-            pair = low, (*low[:k], 1, *low[k + 1 :])
-            results = along(stage, axis, [np.moveaxis(arrays.pop(coset), k, 0) for coset in pair if coset in arrays])
-            arrays |= {coset: np.moveaxis(y, 0, k) for coset, y in zip(pair, results, strict=False)}
-    return (
-        packed(stage, [arrays[coset] for coset in stage.bands]) if stage.splits else [arrays[zero].astype(stage.dtype)]
-    )
+def _across(axis, sources, targets):
+    groups = axis.groups()
+    require(groups.shape == (axis.group_count, axis.group_words), "the groups are not those reserved")
+    _filter(axis, sources, targets, _out_of_ring(axis, groups) if axis.later else groups, axis.inner)
+
+
+def _along(axis, sources, targets):
+    for first, last, is_staged in axis.pieces:
+        seen = sources
+        if is_staged:
+            cells = axis.cells(first, last)
+            require(
+                cells.shape == (axis.staged_elements(first, last), axis.cell_words), "the cells are not those reserved"
+            )
+            factors = cells[:, -1] if axis.is_weighted else 1
+            copies = [each.read(cells[:, c] * axis.itemsize, 1)[..., 0] * factors for c, each in enumerate(sources)]
+            seen = [sources[0].holding("staging buffer", each, len(cells)) for each in copies]
+        for segment in axis.segments(first, last, is_staged):
+            _filter(axis, seen, targets, segment[None, 1:], segment[0])
+
+
+def run(level, fine, approximation, details):
+    """Arrays lie end to end in the order of their cosets, so each pass doubles or halves their number."""
+    size, itemsize = math.prod(level.shape) * level.parts, np.dtype(level.dtype).itemsize
+    bands = [(details if any(coset) else approximation, at * itemsize) for coset, at in sorted(level.starts.items())]
+    x = fine.read(0, size) if level.splits else np.vstack([memory.read(start, size) for memory, start in bands])
+    for axis in reversed(passes(level)):
+        given, line = [x] if level.splits else [x[0::2], x[1::2]], axis.length * axis.inner
+        sources = [fine.holding("line", each, line) for each in given]
+        targets = [sources[0].blank("line of results", line) for _ in range(1 + level.splits)]
+        (_along if axis.is_along else _across)(axis, sources, targets)
+        x = np.vstack([target.values.reshape(-1, size) for target in targets])
+    for (memory, start), values in zip(bands if level.splits else [(fine, 0)], x, strict=True):
+        memory.write(start, values[None])

@@ -4,30 +4,33 @@ A chunk never meets a boundary. The two ends of the signal are joined into a sho
 """
 
 import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
-from latticewave.planner.lifting.fused.stage import CHUNK_MARGINS, MOST_LEVELS, Fused
+from latticewave.planner.lifting.reach import reach
 from latticewave.planner.lifting.stages import HalvedAxis, TensorLevel
-from latticewave.planner.lifting.steps import Bank, Lift
-from latticewave.planner.repeated import CallLoop, MovingSubarray, StageCall
-from latticewave.planner.schedule import Subarray
+from latticewave.planner.lifting.strategy import PlannedLevel, planned
+from latticewave.planner.repeated import OPERANDS, CallLoop, Looping, MovingSubarray, StageCall
+from latticewave.planner.schedule import OUTPUT, Machine, Node, Subarray
 from latticewave.planner.transpose import Transpose
 
-
-def _reach(axis: HalvedAxis) -> int:
-    """A bound on how far a result lies from the values that it depends on, in any direction."""
-    if isinstance(axis.steps, Bank):
-        return 1 + max(abs(offset) for taps in axis.steps.analysis + axis.steps.synthesis for offset, _ in taps)
-    lifts = (step for step in axis.steps if isinstance(step, Lift))
-    return sum(max(abs(2 * tap.offset[0] + tap.source - step.target) for tap in step.taps) for step in lifts)
+_MOST_LEVELS = 4  # the approximation that is left has at most a sixteenth of the samples
+_CHUNK_MARGINS = 16  # a shorter chunk would spend too much on its halos
+_LEAST_CHUNKS = 4
+_CACHE_SHARE = 1 / 8  # of the last cache; a shorter signal runs faster level by level
 
 
 @dataclass(frozen=True)
-class FusedSignal(Fused[TensorLevel]):
-    """Each level halves axis 0 alone."""
+class FusedLevels(Looping):
+    """Consecutive levels that halve axis 0 alone. The details lie end to end, those of the last level first."""
+
+    kind: ClassVar[str] = "lifting_fused"
+    levels: tuple[TensorLevel, ...]
 
     @property
     def _axis(self) -> HalvedAxis:
@@ -37,7 +40,7 @@ class FusedSignal(Fused[TensorLevel]):
     @cached_property
     def _halo(self) -> int:
         """What a level reads on each side of a chunk. It can be halved at every level."""
-        return -(-(_reach(self._axis) + self._axis.origin + 1) >> MOST_LEVELS) << MOST_LEVELS
+        return -(-(reach(self._axis.steps) + self._axis.origin + 2) >> _MOST_LEVELS) << _MOST_LEVELS
 
     @property
     def _margin(self) -> int:
@@ -47,13 +50,13 @@ class FusedSignal(Fused[TensorLevel]):
     @cached_property
     def _width(self) -> int:
         """Values in one sample."""
-        return int(np.prod(self.levels[0].shape[1:]))
+        return math.prod(self.levels[0].shape[1:])
 
     @property
     def _chunk(self) -> int:
         level = self.levels[0]
         fitting = level.tuning.machine.l2 // 2 // (self._width * np.dtype(level.dtype).itemsize)
-        return max(fitting // self._margin, CHUNK_MARGINS) * self._margin
+        return max(fitting // self._margin, _CHUNK_MARGINS) * self._margin
 
     @property
     def chunks(self) -> int:
@@ -69,24 +72,16 @@ class FusedSignal(Fused[TensorLevel]):
 
     def _array(self, number: int) -> tuple[str, int]:
         """Where the samples lie (−1), the details of a level, or the last approximation (the number of levels)."""
-        fine, approximation, details = self._operands
+        fine, approximation, details = OPERANDS if self.levels[0].splits else (OPERANDS[2], *OPERANDS[:2])
         if 0 <= number < len(self.levels):
             return details, sum(self._axis.lengths(level.shape[0])[1] for level in self.levels[number + 1 :])
         return fine if number < 0 else approximation, 0
 
-    def _call(
-        self,
-        level: TensorLevel,
-        axis: HalvedAxis,
-        length: int,
-        fine: MovingSubarray,
-        low: MovingSubarray,
-        high: MovingSubarray,
-    ) -> StageCall:
-        """Quick kernels serve all lengths, and on long rows they lose nothing."""
-        shape, axes = (length, *level.shape[1:]), (axis, *level.axes[1:])
-        stage = replace(level, shape=shape, axes=axes, tuning=replace(level.tuning, quick=1))
-        return StageCall(stage, [fine, low, high] if level.splits else [low, high, fine])
+    def _call(self, level: TensorLevel, axis: HalvedAxis, fine: MovingSubarray, *bands: MovingSubarray) -> StageCall:
+        """A level on a part of the signal, by quick kernels: they serve all lengths, and lose nothing on long rows."""
+        shape, axes = (fine.subarray.size // self._width, *level.shape[1:]), (axis, *level.axes[1:])
+        stage = planned(replace(level, shape=shape, axes=axes, tuning=replace(level.tuning, quick=1)))
+        return StageCall(stage, [fine, *bands] if level.splits else [*bands, fine])
 
     def _interior(self) -> list[StageCall]:
         count, splits, halo = len(self.levels), self.levels[0].splits, self._halo
@@ -104,8 +99,7 @@ class FusedSignal(Fused[TensorLevel]):
         for depth, level in enumerate(self.levels):
             fine, shift = part(depth if depth else -1, depth), (self._first(depth) + self._axis.origin) % 2
             axis = replace(self._axis, boundary="valid" if splits else "zero", taps=2 * halo + 2, shift=shift)
-            length = fine.subarray.size // self._width
-            calls.append(self._call(level, axis, length, fine, part(depth + 1, depth + 1), part(depth, depth + 1)))
+            calls.append(self._call(level, axis, fine, part(depth + 1, depth + 1), part(depth, depth + 1)))
         return calls if splits else calls[::-1]
 
     def _ends(self) -> list[StageCall]:
@@ -120,11 +114,8 @@ class FusedSignal(Fused[TensorLevel]):
 
         def copies(number: int, depth: int, short: MovingSubarray, inwards: bool) -> list[StageCall]:
             """Sources are copied whole, and results without the margins at the joint."""
-            (buffer, start), joint, end = (
-                self._array(number),
-                2 * self._margin >> depth,
-                short.subarray.size // self._width,
-            )
+            buffer, start = self._array(number)
+            joint, end = 2 * self._margin >> depth, short.subarray.size // self._width
             head, calls = joint if inwards else self._first(depth), list[StageCall]()
             for first, last, skipped in ((0, head, 0), (joint if inwards else joint + head, end, dropped >> depth)):
                 places = [
@@ -138,13 +129,45 @@ class FusedSignal(Fused[TensorLevel]):
         samples = copies(-1, 0, lows[0], splits)
         bands = copies(count, count, lows[count], not splits)
         bands += itertools.chain(*(copies(depth, depth + 1, high, not splits) for depth, high in enumerate(highs)))
-        levels = [
-            self._call(
-                level, self._axis, lows[depth].subarray.size // self._width, lows[depth], lows[depth + 1], highs[depth]
-            )
-            for depth, level in enumerate(self.levels)
-        ]
+        levels = [self._call(level, self._axis, *lows[k : k + 2], highs[k]) for k, level in enumerate(self.levels)]
         return [*samples, *levels, *bands] if splits else [*bands, *levels[::-1], *samples]
 
     def loops(self) -> list[CallLoop]:
         return [CallLoop(self.chunks, self._interior()), CallLoop(1, self._ends())]
+
+    def inverse(self) -> Self:
+        return replace(self, levels=tuple(level.inverse() for level in self.levels))
+
+    def adjoint(self) -> Self:
+        return replace(self, levels=tuple(level.adjoint() for level in self.levels))
+
+    def operations(self) -> int:
+        return sum(level.operations() for level in self.levels)
+
+    def cost(self) -> float:
+        return sum(level.cost() for level in self.levels)
+
+    def describe(self) -> list[str]:
+        lines = [f"in {self.chunks} chunks, so that the approximations of a long signal stay in the cache:"]
+        calls = self._interior()[:: 1 if self.levels[0].splits else -1]
+        for level, call in zip(self.levels, calls, strict=True):
+            lines += [f"  {line}" for line in (*level.describe(), call.stage.describe()[-1])]
+        return lines
+
+
+def fused(nodes: Sequence[Node], machine: Machine) -> list[Node]:
+    """The nodes of a chain of levels, with the first few as one if they transform a signal too long for the cache."""
+    leading, (first, end) = nodes[:_MOST_LEVELS], nodes[0].sources[0].span
+    if len(leading) < 2 or end - first <= _CACHE_SHARE * machine.l3:
+        return list(nodes)
+    levels = []
+    for node in leading:
+        level = node.stage.level if isinstance(node.stage, PlannedLevel) else None
+        if type(level) is not TensorLevel or any(level.axes[1:]) or level.tuning.quick:
+            return list(nodes)
+        levels.append(level)
+    stage, (approximation, details) = FusedLevels(tuple(levels)), leading[-1].targets
+    if stage.chunks < _LEAST_CHUNKS or any(node.targets[1].buffer != OUTPUT for node in leading):
+        return list(nodes)
+    details = replace(details, size=sum(node.targets[1].size for node in leading))
+    return [Node(stage, nodes[0].sources, (approximation, details)), *nodes[len(leading) :]]

@@ -2,7 +2,7 @@ import numpy as np
 
 from latticewave.planner.lattices import integers, orders
 from latticewave.planner.lifting.stationary.stages import StationaryLattice
-from tests.interpreter.lifting.steps import packed, run_steps, unpacked, widened
+from tests.interpreter.lifting.definition.steps import packed, run_steps, unpacked, widened
 
 
 def apply(stage, *sources):

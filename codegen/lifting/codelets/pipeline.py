@@ -8,19 +8,14 @@ from typing import Any
 import numpy as np
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.lifting.codelets.arithmetic import Range
+from latticewave.codegen.lifting.codelets.delay_lines import AcrossRows, AlongRow, Block, Row, feed
 from latticewave.codegen.lifting.codelets.segments import Staging
-from latticewave.codegen.lifting.codelets.signals import Across, Along, Block, Row, feed
+from latticewave.codegen.lifting.codelets.stencils import RangeCheck
 from latticewave.codegen.vectors.index import I64, Index, indices
 from latticewave.codegen.vectors.loops import counting
-from latticewave.codegen.vectors.shuffles import (
-    every,
-    interleaved,
-    picked,
-    transposed,
-)
+from latticewave.codegen.vectors.shuffles import every, interleaved, picked
 from latticewave.codegen.vectors.unit import Unit, Vector
-from latticewave.planner.lifting.pipeline.walk import Edge
+from latticewave.planner.lifting.pipeline.row_loop import EdgeStep
 from latticewave.planner.lifting.stencils import DelayLine
 
 
@@ -39,10 +34,9 @@ def pipeline(
     *,
     order: Sequence[int],
     block: tuple[int, ...],
-    together: int,
     gains: Sequence[float],
-    head: Sequence[Edge],
-    tail: Sequence[Edge],
+    head: Sequence[EdgeStep],
+    tail: Sequence[EdgeStep],
     dtype: str,
     width: int,
     points: int,
@@ -57,26 +51,25 @@ def pipeline(
 ) -> Any:
     """Run one block of rows, whose samples are `width` elements each. See `planner.lifting.pipeline`.
 
-    On their way along, `together` rows are transposed into the lanes. `gains` has a factor for each band.
+    `gains` has a factor for each band.
 
-    The codelet takes (fine, approximation, details, ghosts, record, muted, waste, *walk, *memories): the three arrays,
-    the rows that a mode has made, the block's record, whether all its results are unwanted, where those go, three words
-    for the walk, and where the lines remember. For integers it returns 1 if a sample needs more than `safe_bits` bits,
-    and then its results may be wrong.
+    The codelet takes (fine, approximation, details, ghosts, record, warming, discard, *ends, *memories):
 
-    The walk is the lengths of the rows from which even and odd positions come, and the step at which the tail begins.
-    A quick codelet has a `staging_pitch` and no edges. Its walk is its scratch, its segments and its warm-up steps.
+    - the three arrays, and the ghost rows that an edge mode has made;
+    - the block's record in the `BlockTable`, whether the block only warms up, and where unwanted results then go;
+    - three words about the ends of a row: the lengths of the rows from which even and odd positions come, and the
+      step at which the tail begins. A quick codelet has a `staging_pitch` and no `head` or `tail`. Its three words are
+      its staging buffers, its table of segments and its number of warm-up steps;
+    - for each delay line across rows, the scratch in which it remembers.
+
+    For integers it returns 1 if a sample needs more than `safe_bits` bits, and then its results may be wrong.
     """
     rows, leads = list(np.ndindex(*block)), lines[-1].leads
     warm_steps = sum(not edge.results for edge in head)
-    groups = [rows[i : i + together] for i in range(0, len(rows), together)]
-    chunk = together * width
-    # Fine samples come as two vectors that take turns with them, a chunk at a time.
-    turns = [[j for j in range(2 * points) if j // together % 2 == c] for c in (0, 1)]
     odd_first = int(splits and leads[0] > leads[1])
 
     def body(builder: Any, *arguments: Any) -> Any:
-        fine, approximation, details, ghosts, record, muted, waste, *rest = indices(builder, arguments)
+        fine, approximation, details, ghosts, record, warming, discard, *rest = indices(builder, arguments)
         (evens, odds, stop), memories = rest[:3], rest[3:]
         staging, warm_up = Staging(rest[0], staging_pitch, rest[1], terms), rest[2] if staging_pitch else warm_steps
         unit = Unit(builder, dtype, points * width)
@@ -85,27 +78,24 @@ def pipeline(
         first, last = (start, Index(builder, 3) if staging_pitch else stop)
         if in_pieces:
             first, last = (record.word(3 + i, table_bits) for i in (0, 1))
-            waste -= (staging.record(first).word() if staging_pitch else first - start) * (vector_bytes * (2 - splits))
+            discard -= (staging.record(first).word() if staging_pitch else first - start) * (
+                vector_bytes * (2 - splits)
+            )
 
         def address(array: Index, column: int, is_target: bool) -> Index:
             offset = record.word(column, table_bits)
             if not is_target:
                 row = array + offset * size
                 return row.where(offset.compare(">=", 0), ghosts - (offset + 1) * size) if has_ghosts else row
-            return waste.where(builder.or_(offset.compare("<", 0), muted.compare("!=", 0)), array + offset * size)
+            return discard.where(builder.or_(offset.compare("<", 0), warming.compare("!=", 0)), array + offset * size)
 
         samples = {row: address(fine, i, not splits) for i, row in enumerate(rows)}
         bands = {
             (*row, parity): address(details if any(r % 2 for r in (*row, parity)) else approximation, i, splits)
             for i, (row, parity) in enumerate(itertools.product(rows, (0, 1)), len(rows))
         }
-        alongs: dict[Row, Along] = {}
-        for group in groups:
-            signals: list[Along] = []
-            for row in group:
-                signals.append(Along(unit, lines[-1], chunk, signals, together))
-                alongs[*row, 0] = signals[-1]
-        loaded = Range(unit, -(1 << safe_bits), safe_bits + 1) if safe_bits else None
+        alongs: dict[Row, AlongRow] = {(*row, 0): AlongRow(unit, lines[-1], width) for row in rows}
+        loaded = RangeCheck(unit, -(1 << safe_bits), safe_bits + 1) if safe_bits else None
 
         def fetch(step: Index) -> None:
             for band in () if splits else bands.values():
@@ -118,28 +108,18 @@ def pipeline(
                 return [unit.load(bands[*row, c] + step * vector_bytes, leads[c] * width) for c in (0, 1)]
             source = samples[row] + step * (2 * vector_bytes)
             both = unit.load(source, (2 * leads[0] - odd_first) * width, 2 * unit.lanes)
-            return [every(both, 2, turn, chunk) for turn in (0, 1)]
+            return [every(both, 2, c ^ odd_first, width) for c in (0, 1)]
 
-        def load_edge(row: Row, edge: Edge) -> list[Vector]:
+        def load_edge(row: Row, edge: EdgeStep) -> list[Vector]:
             lanes = edge.even, edge.odd
             if not splits:
                 return [picked(unit, bands[*row, c], (evens, odds)[c], lanes[c], width) for c in (0, 1)]
-            weights, vectors = edge.weights or [(1,) * points] * 2, []
-            for turn in turns:
-                places = [[((j + odd_first) % 2, at + j // 2) for j in turn] for at in range(0, len(edge.even), points)]
-                layers = [([lanes[c][i] for c, i in each], [weights[c][i] for c, i in each]) for each in places]
+            vectors = []
+            for places, weights in zip(lanes, edge.weights or [(1,) * points] * 2, strict=True):
+                layers = [(places[at : at + points], weights[at : at + points]) for at in range(0, len(places), points)]
                 parts = [_scaled(picked(unit, samples[row], evens, at, width), by) for at, by in layers if any(by)]
                 vectors.append(sum(parts[1:], parts[0]) if parts else unit.zeros())
             return vectors
-
-        def regroup(values: Block, is_fine: bool, inward: bool) -> None:
-            """From rows of vectors to the pairs of the signals along them, or back."""
-            for group in groups:
-                by_row = [(*row, c) for c in (0, 1) for row in group]
-                by_pair = [(*row, c ^ odd_first) for row in group for c in (0, 1)] if is_fine else by_row
-                vectors = [values[place] for place in (by_row if inward else by_pair)]
-                moved = transposed(vectors[:together], width) + transposed(vectors[together:], width)
-                values.update(zip(by_pair if inward else by_row, moved, strict=True))
 
         def scale(values: Block) -> None:
             for place, vector in values.items():
@@ -149,12 +129,12 @@ def pipeline(
             if splits:
                 parts = [(pair[c], bands[*row, c] + step * vector_bytes, (count + 1 - c) // 2) for c in (0, 1)]
             else:
-                parts = [(interleaved(pair, chunk), samples[row] + step * (2 * vector_bytes), count)]
+                parts = [(interleaved(pair, width), samples[row] + step * (2 * vector_bytes), count)]
             for vector, target, length in parts:
                 if length:
                     unit.store(vector.shuffle(range(length * width)), target)
 
-        def run(step: Index, count: int, edge: Edge | None = None) -> None:
+        def run(step: Index, count: int, edge: EdgeStep | None = None) -> None:
             """A step that stores so many results. One that warms up has none."""
             values = Block()
             if ahead and count:
@@ -168,16 +148,14 @@ def pipeline(
                 scale(values)
             for axis in order:
                 if axis == len(block):
-                    regroup(values, splits, inward=True)
                     feed(alongs, values, axis, 0)
                     if not count:
                         return
-                    regroup(values, not splits, inward=False)
                     continue
                 tops = [place for place in values if place[axis] == 0]
                 column_bytes = sum(lines[axis].depths.values()) * vector_bytes
                 memory = memories[axis] + (step + warm_up) * (len(tops) * column_bytes)
-                columns = {top: Across(unit, lines[axis], memory + i * column_bytes) for i, top in enumerate(tops)}
+                columns = {top: AcrossRows(unit, lines[axis], memory + i * column_bytes) for i, top in enumerate(tops)}
                 for position in range(0, block[axis], 2):
                     feed(columns, values, axis, position)
                 for column in columns.values():
@@ -190,7 +168,7 @@ def pipeline(
         def only_if(condition: Any) -> Any:
             return builder.if_then(condition) if in_pieces else contextlib.nullcontext()
 
-        def walk_with_edges() -> None:
+        def loop_with_edges() -> None:
             with only_if(first.compare("==", start)):
                 for number, edge in enumerate(head, -warm_steps):
                     run(Index(builder, number), edge.results, edge)
@@ -200,7 +178,7 @@ def pipeline(
                 for number, edge in enumerate(tail):
                     run(stop + number, edge.results, edge)
 
-        def walk_in_segments() -> None:
+        def loop_in_segments() -> None:
             arrays = [dict(samples), *({(*row, c): bands[*row, c] for row in rows} for c in (0, 1))]
             with counting(first, last) as number:
                 segment = staging.record(number)
@@ -217,7 +195,7 @@ def pipeline(
         carried = list(enumerate(itertools.chain(*alongs[0,].slots.values()))) if in_pieces else []
         for i, slot in carried:
             slot.set(unit.load(memories[0], i * unit.lanes))
-        (walk_in_segments if staging_pitch else walk_with_edges)()
+        (loop_in_segments if staging_pitch else loop_with_edges)()
         for i, slot in carried:
             unit.store(slot.get(), memories[0], i * unit.lanes)
         return builder.zext(loaded.was_left(), I64) if loaded else None

@@ -12,10 +12,10 @@ from typing import Any
 from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.lifting.codelets.arithmetic import Arithmetic
+from latticewave.codegen.lifting.codelets.stencils import StencilLoop
 from latticewave.codegen.vectors.index import I64, Index, indices
 from latticewave.codegen.vectors.loops import counting, covering, variable
-from latticewave.codegen.vectors.shuffles import every, every_other_by_halves, interleaved, middle_exchanged
+from latticewave.codegen.vectors.shuffles import every, interleaved
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lifting.stencils import Stencil
 from latticewave.planner.lifting.sweeps import APPROXIMATION, DETAILS, FINE, STORED, Stream
@@ -105,22 +105,19 @@ def sweep_row(
     table_bits: int,
     seam_bytes: int,
     prefetched: Collection[int],
-    by_halves: bool,
 ) -> Any:
     """Apply a stencil along a row, whose samples are `width` elements each.
 
     The codelet takes (fine, approximation, details, stored, scratch, entries, length, rows_ahead, points_ahead, first,
     last): the four arrays, room for each stream's seam and address, the row's entries in the table, the points in a
     coarse row, how far ahead to prefetch, and the range of points to do.
-
-    With `by_halves` the sums are made on vectors whose middle quarters are exchanged. See `Sweeps.goes_by_halves`.
     """
     streams = [*sources, *targets]
 
     def body(builder: Any, *arguments: Any) -> Any:
         *addresses, seams, entries, length, rows_ahead, points_ahead, first, last = indices(builder, arguments)
         arrays = dict(zip((FINE, APPROXIMATION, DETAILS, STORED), addresses, strict=True))
-        arithmetic = Arithmetic(builder, dtype, stencil, width, targets[0].span)
+        loop = StencilLoop(builder, dtype, stencil, width, targets[0].span)
         unit, table = Unit(builder, dtype, points * width), Unit(builder, f"int{table_bits}", 1)
         size, origins = width * unit.itemsize, seams + len(streams) * seam_bytes
         reading, writing = (
@@ -141,15 +138,11 @@ def sweep_row(
             if sample == 0:
                 fetch(number, i, count)
             start = address(number, sample - sample % stride, i)
-            if by_halves and stride == 2:
-                return every_other_by_halves(unit.load(start), unit.load(start, unit.lanes), sample % 2, width)
-            vector = every(unit.load(start, 0, stride * count * width), stride, sample % stride, width)
-            return middle_exchanged(vector) if by_halves else vector
+            return every(unit.load(start, 0, stride * count * width), stride, sample % stride, width)
 
         def store(result: int, values: list[Vector], i: Index) -> None:
             number = len(sources) + result // len(values)
             fetch(number, i, len(values[0]) // width)
-            values = list(map(middle_exchanged, values)) if by_halves else values
             unit.store(interleaved(values, width), address(number, 0, i))
 
         later = entries + rows_ahead * (2 * len(streams) * table.itemsize)
@@ -180,7 +173,7 @@ def sweep_row(
         run = room.where(room.compare(">", 0), 0) + points
         # LLVM cannot know that the stores spare these words. Many would only be spilled again.
         held = [origins.word(number) for number in range(len(streams)) if len(streams) <= _IN_REGISTERS]
-        arithmetic.run(Index(builder, 0), run, points, load, store)
+        loop.run(Index(builder, 0), run, points, load, store)
         for bundle in writing:
             with bundle.passing() as (row, seam, left):
                 _copy(unit, seam - left * size, row + (length * bundle.stride - left) * size, left * width)
@@ -188,6 +181,6 @@ def sweep_row(
         builder.store((begin + run).value, cursor)
         builder.cbranch((begin + run).compare("<", last), stretch, done)
         builder.position_at_end(done)
-        return arithmetic.status()
+        return loop.status()
 
     return codelet(body)

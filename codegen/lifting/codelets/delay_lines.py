@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
-from latticewave.codegen.lifting.codelets.arithmetic import weighted_sum
+from latticewave.codegen.lifting.codelets.stencils import weighted_sum
 from latticewave.codegen.vectors.index import Index
 from latticewave.codegen.vectors.loops import Carried
 from latticewave.codegen.vectors.unit import Unit, Vector
@@ -43,30 +43,25 @@ class _Signal(ABC):
         """Keep what later pairs will recall of this one."""
 
 
-class Along(_Signal):
-    """One of the signals that take turns with the pairs of a row, or of several rows that share the lanes.
+class AlongRow(_Signal):
+    """Consecutive pairs lie in the lanes. Older values are shifted in from earlier vectors, which stay in registers."""
 
-    It recalls from the signals before it, and beyond the first by shifting in lanes of their earlier vectors.
-    """
-
-    def __init__(self, unit: Unit, line: DelayLine, chunk: int, group: list["Along"], turns: int) -> None:
-        if turns == 1 and not unit.is_integer:
+    def __init__(self, unit: Unit, line: DelayLine, width: int) -> None:
+        if not unit.is_integer:
             sums = {name: _newest_first(total) for name, total in line.stencil.sums.items()}
             line = line._replace(stencil=line.stencil._replace(sums=sums))
         super().__init__(unit, line)
-        self._chunk, self._group, self._turn = chunk, group, len(group)
-        reaches = {number: (depth + self._turn) // turns * chunk for number, depth in line.depths.items()}
+        self._width = width
         self.slots = {
-            number: [Carried(unit.zeros()) for _ in range(0, reach, unit.lanes)] for number, reach in reaches.items()
+            number: [Carried(unit.zeros()) for _ in range(0, depth * width, unit.lanes)]
+            for number, depth in line.depths.items()
         }
 
     def _vectors(self, number: int) -> list[Vector]:
         return [self.newest(number), *(slot.get() for slot in self.slots[number])]
 
     def recall(self, number: int, age: int) -> Vector:
-        rounds, turn = divmod(self._turn - age, len(self._group))
-        back, first = divmod(rounds * self._chunk, self.unit.lanes)
-        vectors = self._group[turn]._vectors(number)
+        vectors, (back, first) = self._vectors(number), divmod(-age * self._width, self.unit.lanes)
         if not first:
             return vectors[-back]
         return vectors[-back].shuffle(range(first, first + self.unit.lanes), vectors[-back - 1])
@@ -77,7 +72,7 @@ class Along(_Signal):
                 slot.set(vector)
 
 
-class Across(_Signal):
+class AcrossRows(_Signal):
     """Consecutive pairs lie in consecutive rows. Between blocks, what it remembers is kept at `memory`."""
 
     def __init__(self, unit: Unit, line: DelayLine, memory: Index) -> None:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from latticewave.planner.lifting.passes import Pass
+from latticewave.planner.lifting.passes import AxisPass
 from latticewave.planner.lifting.stencils import DelayLine
 
 
-class Edge(NamedTuple):
+class EdgeStep(NamedTuple):
     """A vector step at an end of the row.
 
     Its lanes take these samples of the row, or coefficients of the two bands; negative ones count from the end. It
@@ -26,10 +26,10 @@ class Edge(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Walk:
+class RowLoop:
     """The last halved axis, on its way through its delay line."""
 
-    row: Pass
+    row: AxisPass
     line: DelayLine
 
     @cached_property
@@ -54,7 +54,7 @@ class Walk:
         sources = row.count if row.axis.taps and not row.level.splits else row.length
         return range(first, max(first, min(sources - reach, row.results) // (2 * self.points)))
 
-    def _edge(self, step: int) -> Edge:
+    def _edge(self, step: int) -> EdgeStep:
         row, splits, lanes, weights = self.row, self.row.level.splits, [], []
         for parity, lead in enumerate(self.line.leads):
             j, factors = row.extended(2 * (step * self.points + lead + np.arange(self.points)) + parity)
@@ -62,14 +62,14 @@ class Walk:
             lanes.append(tuple(np.where(2 * j < n, j, j - n).T.ravel().tolist()))
             weights.append(tuple(factors.T.ravel().tolist()))
         results = min(row.results - 2 * step * self.points, 2 * self.points) if step >= 0 else 0
-        return Edge(lanes[0], lanes[1], results, tuple(weights) if row.terms else ())
+        return EdgeStep(lanes[0], lanes[1], results, tuple(weights) if row.terms else ())
 
     @cached_property
-    def head(self) -> list[Edge]:
+    def head(self) -> list[EdgeStep]:
         return [self._edge(step) for step in range(self.steps.start, self.interior.start)]
 
     @cached_property
-    def tail(self) -> list[Edge]:
+    def tail(self) -> list[EdgeStep]:
         return [self._edge(step) for step in range(self.interior.stop, self.steps.stop)]
 
     @property

@@ -86,7 +86,7 @@ def weighted_sum(total: Any, value: Callable[[Term], Vector]) -> Vector:
     return base + change if total.sign > 0 else base - change
 
 
-class Range:
+class RangeCheck:
     """Watches whether integer vectors leave [least, least + 2^bits)."""
 
     def __init__(self, unit: Unit, least: int, bits: int) -> None:
@@ -104,7 +104,7 @@ class Range:
         return builder.icmp_unsigned("!=", builder.bitcast(lanes, mask), mask(0))
 
 
-class Arithmetic:
+class StencilLoop:
     """Emits the loops of one codelet. `status()` is then 1 if an integer did not fit."""
 
     def __init__(self, builder: Any, dtype: str, stencil: Stencil, width: int = 1, together: int = 0) -> None:
@@ -127,7 +127,7 @@ class Arithmetic:
             self._exactly(first, last, points, load, store)
             return
         # Small values cannot overflow, so try the dtype's own width first and only watch the size of the loads.
-        loads = Range(_Wide(self.builder, bits, points * self._width), -(1 << safe), safe + 1)
+        loads = RangeCheck(_Wide(self.builder, bits, points * self._width), -(1 << safe), safe + 1)
 
         def watched(term: Term, point: Index, points: int) -> Vector:
             loads.watch(vector := load(term, point, points))
@@ -143,7 +143,7 @@ class Arithmetic:
         needed = 32 if peak < 1 << 29 else -(-(peak.bit_length() + 3) // 64) * 64
         points = min(points, 256 // needed) if needed <= 64 else 1
         wide = _Wide(self.builder, needed, points * self._width)
-        sums = Range(wide, -(1 << bits - 1), bits)
+        sums = RangeCheck(wide, -(1 << bits - 1), bits)
 
         def widened(term: Term, point: Index, points: int) -> Vector:
             return _cast(load(term, point, points), wide, True)
@@ -171,7 +171,7 @@ class Arithmetic:
             yield first, results, order
 
     def _loop(
-        self, first: Index, last: Index, points: int, load: Load, store: Store, sums: Range | None = None
+        self, first: Index, last: Index, points: int, load: Load, store: Store, sums: RangeCheck | None = None
     ) -> None:
         stencil, values = self._stencil, dict[Term, Vector]()
         with covering(first, last, points) as point:

@@ -4,7 +4,7 @@ import numpy as np
 
 from latticewave.planner.lifting import modes
 from latticewave.planner.lifting.steps import Bank, constant_gain
-from tests.interpreter.lifting.steps import packed, run_steps, unpacked, widened
+from tests.interpreter.lifting.definition.steps import packed, run_steps, unpacked, widened
 
 
 def periodic(stage, steps, x):

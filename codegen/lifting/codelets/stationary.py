@@ -3,7 +3,7 @@
 from typing import Any
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.lifting.codelets.arithmetic import Arithmetic
+from latticewave.codegen.lifting.codelets.stencils import StencilLoop
 from latticewave.codegen.lifting.codelets.sums import times
 from latticewave.codegen.vectors.index import Index, indices
 from latticewave.codegen.vectors.unit import Vector
@@ -24,8 +24,8 @@ def filtered(
 
     def body(builder: Any, *arguments: Any) -> None:
         *arrays, record, elements, reads, writes = indices(builder, arguments)
-        arithmetic = Arithmetic(builder, dtype, stencil)
-        unit, words = arithmetic.unit, [record.word(i) for i in range((len(loads) + count) * (1 + weighted))]
+        loop = StencilLoop(builder, dtype, stencil)
+        unit, words = loop.unit, [record.word(i) for i in range((len(loads) + count) * (1 + weighted))]
         sources = {load: arrays[load[1]] + words[i] for i, load in enumerate(loads)}
         targets = [arrays[2 + (i % 2 if splits else 0)] + words[len(loads) + i] for i in range(count)]
         factors = words[len(loads) + count :]
@@ -50,7 +50,7 @@ def filtered(
         zero, left = Index(builder, 0), elements
         for step in dict.fromkeys((lanes, native, 1)):  # the widest that fits does all
             fits = left.compare(">=", step)
-            arithmetic.run(zero, left.where(fits, 0), step, load, store)
+            loop.run(zero, left.where(fits, 0), step, load, store)
             left = zero.where(fits, left)
 
     return codelet(body)

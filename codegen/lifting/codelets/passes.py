@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.lifting.codelets.arithmetic import Arithmetic
+from latticewave.codegen.lifting.codelets.stencils import StencilLoop
 from latticewave.codegen.lifting.codelets.sums import any_length, sum_of_samples, sum_rows, weighted
 from latticewave.codegen.vectors.index import Index, indices
 from latticewave.codegen.vectors.loops import counting, covering
@@ -31,13 +31,13 @@ def across_rows(
     The codelet takes (fine, low, high, window, pitch, position, length, ghosts, slab, first, last). It reads the rows
     at the byte offsets in `window`, writes the positions from `position` on that are below `length` to rows `pitch`
     bytes apart, and does the elements first..last−1 of each. `edges` and `terms` are as in
-    `planner.lifting.passes.Pass`. Rows that are sums of others are first made at `ghosts`, `slab` bytes apart.
+    `planner.lifting.passes.AxisPass`. Rows that are sums of others are first made at `ghosts`, `slab` bytes apart.
     """
 
     def body(builder: Any, *arguments: Any) -> Any:
         fine, low, high, window, pitch, position, length, ghosts, slab, first, last = indices(builder, arguments)
-        arithmetic = Arithmetic(builder, dtype, stencil.loading(lambda j: (j,)))
-        unit, offsets, count = arithmetic.unit, stencil.loads(), len(stencil.results)
+        loop = StencilLoop(builder, dtype, stencil.loading(lambda j: (j,)))
+        unit, offsets, count = loop.unit, stencil.loads(), len(stencil.results)
         words = 2 if edges else 1
         entries = {j: window + 8 * words * (j - offsets[0]) for j in offsets}
         sources = {j: (fine if splits else (low, high)[j % 2]) + entries[j].word() for j in offsets}
@@ -76,8 +76,8 @@ def across_rows(
                 unit.store(vector, address)
 
         for stop, step in _ranges(first, last, lanes, quick):
-            arithmetic.run(first, stop, step, load, store)
-        return arithmetic.status()
+            loop.run(first, stop, step, load, store)
+        return loop.status()
 
     return codelet(body)
 
@@ -100,13 +100,13 @@ def along_row(
     """Filter a piece of the last axis, whose samples are `width` elements each, with consecutive pairs in the lanes.
 
     The codelet takes (fine, low, high, piece, line). It parts the piece into an even line at `line` and an odd one
-    `pitch` bytes on, adds the ghost cells, and filters from there. `piece` is a record of `Pass.pieces`.
+    `pitch` bytes on, adds the ghost cells, and filters from there. `piece` is a record of `AxisPass.pieces`.
     """
 
     def body(builder: Any, *arguments: Any) -> Any:
         fine, low, high, piece, line = indices(builder, arguments)
-        arithmetic = Arithmetic(builder, dtype, stencil.loading(lambda j: (j // 2, j % 2)), width)
-        unit, zero = arithmetic.unit, Index(builder, 0)
+        loop = StencilLoop(builder, dtype, stencil.loading(lambda j: (j // 2, j % 2)), width)
+        unit, zero = loop.unit, Index(builder, 0)
         size = width * unit.itemsize
         first, pairs, results, spare, ends, ghosts = (piece.word(i) for i in range(6))
         samples, bands = fine + first * (2 * size), [band + first * size for band in (low, high)]
@@ -155,14 +155,14 @@ def along_row(
                 unit.store(even, bands[0] + k * size if splits else samples + k * (2 * size))
 
         for stop, step in _ranges(zero, results, points, quick):
-            arithmetic.run(zero, stop, step, load, store)
-        arithmetic.run(results, results + spare, 1, load, store_spare)
+            loop.run(zero, stop, step, load, store)
+        loop.run(results, results + spare, 1, load, store_spare)
         if edges == "halve":
             odd_end = bands[0] + pairs * size if splits else samples + pairs * (2 * size)
             even_end = (bands[1] + pairs * size if splits else odd_end) - size
             for bit, address in enumerate([low if splits else fine, odd_end.where(spare.compare("!=", 0), even_end)]):
                 with builder.if_then(builder.trunc(builder.lshr(ends.value, ends.value.type(bit)), ir.IntType(1))):
                     unit.store(unit.load(address, 0, width) * 0.5, address)
-        return arithmetic.status()
+        return loop.status()
 
     return codelet(body)

@@ -4,46 +4,39 @@ from functools import partial
 
 import numpy as np
 
-from latticewave.codegen.lifting import stepwise as stepwise_kernels
 from latticewave.codegen.module import Kernels, Section, Tables, aligned
 from latticewave.codegen.rendering import render
-from latticewave.planner.lifting import stepwise
 from latticewave.planner.lifting.stages import LatticeLevel
-from latticewave.planner.lifting.stationary.stages import StationaryLattice
-from latticewave.planner.lifting.stationary.sweeps import StationarySweeps
-from latticewave.planner.lifting.sweeps import Sweeps
+from latticewave.planner.lifting.strategy import sweeps_of
 
 IMPORTS = (
     "from latticewave.codegen.intrinsics import pointer",
-    "from latticewave.codegen.lifting.codelets.rows import sweep_row",
+    "from latticewave.codegen.lifting.codelets.sweeps import sweep_row",
     "from latticewave.planner.lifting.stencils import Rounded, Stencil",
     "from latticewave.planner.lifting.sweeps import Stream",
 )
 
 
 def emit(stage: LatticeLevel, name: str) -> Kernels:
-    if stepwise.is_too_large(stage):
-        return stepwise_kernels.emit(stage, name)
-    sweeps = StationarySweeps(stage) if isinstance(stage, StationaryLattice) else Sweeps(stage)
+    sweeps = sweeps_of(stage)
     tables, itemsize, entry = Tables(), stage.point_bytes, sweeps.entry_dtype
-    header = np.zeros(8 + len(sweeps.all), np.int64)
+    header = np.zeros(7 + len(sweeps.all), np.int64)
     tables.add(header)
     slots, stored_bytes = sweeps.slots, sweeps.stored * sweeps.stored_pitch * itemsize
     needs = tables.add(np.stack([sweeps.needs, sweeps.needs % slots], axis=-1).astype(entry)) if slots else 0
-    header[:8] = sweeps.length, *sweeps.lookahead, sweeps.chunks, slots, stored_bytes, needs, sweeps.rows
+    header[:7] = sweeps.length, *sweeps.lookahead, sweeps.chunks, slots, stored_bytes, needs
     stream_bytes = 2 * (sweeps.rows + sweeps.lookahead[0]) * entry.itemsize
-    header[8:] = [tables.defer(stream_bytes * len(sweep.streams), partial(sweeps.table, sweep)) for sweep in sweeps.all]
+    header[7:] = [tables.defer(stream_bytes * len(sweep.streams), partial(sweeps.table, sweep)) for sweep in sweeps.all]
     streams = [stream for sweep in sweeps.all for stream in sweep.streams]
     seam_bytes = 2 * aligned(max(stream.reach(sweeps.points) for stream in streams) * itemsize)
     scratch = aligned(max(len(sweep.streams) for sweep in sweeps.all) * (seam_bytes + 8))
     source = render(
-        "lifting/lattice",
+        "lifting/sweeps",
         name=name,
         stage=stage,
         sweeps=sweeps.all,
         points=sweeps.points,
         prefetched=[sweeps.prefetched(sweep) for sweep in sweeps.all],
-        by_halves=[sweeps.goes_by_halves(sweep) for sweep in sweeps.all],
         seam_bytes=seam_bytes,
         scratch=scratch,
         table_bytes=entry.itemsize,

@@ -8,20 +8,20 @@ import numpy as np
 from latticewave.codegen.module import Kernels, Section, Tables, aligned
 from latticewave.codegen.rendering import render
 from latticewave.planner.lifting import passes as lifting_passes
-from latticewave.planner.lifting.folds import Fold
-from latticewave.planner.lifting.passes import Pass
+from latticewave.planner.lifting.folds import unfolded
+from latticewave.planner.lifting.passes import AxisPass
 from latticewave.planner.lifting.stages import TensorLevel
 
 IMPORTS = (
     "from latticewave.codegen.intrinsics import helper, pointer",
-    "from latticewave.codegen.lifting.codelets.axes import across_rows, along_row",
+    "from latticewave.codegen.lifting.codelets.passes import across_rows, along_row",
     "from latticewave.codegen.lifting.codelets.sums import summed_rows",
     "from latticewave.planner.lifting.stencils import Rounded, Stencil",
 )
 _PASS_WORDS = 16
 
 
-def _sizes(axis: Pass, tables: Tables, scratch: int) -> tuple[dict[str, int], int]:
+def _sizes(axis: AxisPass, tables: Tables, scratch: int) -> tuple[dict[str, int], int]:
     """The numbers that the loops of one pass need, and the end of its scratch."""
     low, high = axis.axis.lengths(axis.length)
     sizes = {"items": axis.items, "length": axis.length, "slab": axis.slab_bytes, "lows": low, "highs": high}
@@ -45,11 +45,12 @@ def _sizes(axis: Pass, tables: Tables, scratch: int) -> tuple[dict[str, int], in
     return sizes, aligned(scratch + axis.slots * axis.pitch)
 
 
-def nested(stage: TensorLevel, name: str, tables: Tables, role: str = "", scratch: int = 0) -> Kernels:
+def emit(stage: TensorLevel, name: str, tables: Tables | None = None, role: str = "", scratch: int = 0) -> Kernels:
     """The role "fallback" runs only if a pipeline gave up, and "padded" merges into shared scratch.
 
     "feeder" does the first axis alone. The pipeline behind it has the first `scratch` bytes of the private scratch.
     """
+    tables = tables or Tables()
     passes, offset = lifting_passes.passes(stage)[: 1 if role == "feeder" else None], tables.nbytes
     header = np.zeros(2 + _PASS_WORDS * len(passes), np.int64)
     tables.add(header)
@@ -66,7 +67,7 @@ def nested(stage: TensorLevel, name: str, tables: Tables, role: str = "", scratc
         header[2 + _PASS_WORDS * number :][: len(sizes)] = list(sizes.values())
         fields.append({field: offset // 8 + 2 + _PASS_WORDS * number + i for i, field in enumerate(sizes)})
     source = render(
-        "lifting/nested", name=name, stage=stage, passes=passes, fields=fields, header=offset // 8, role=role
+        "lifting/passes", name=name, stage=stage, passes=passes, fields=fields, header=offset // 8, role=role
     )
     items = tiles * first.outer * first.items
     pieces = ranges_per_thread(
@@ -75,10 +76,10 @@ def nested(stage: TensorLevel, name: str, tables: Tables, role: str = "", scratc
     return Kernels(source, (Section(name, items, pieces),), IMPORTS, tables, scratch)
 
 
-def folded(padded: TensorLevel, folds: list[Fold], name: str) -> Kernels:
+def emit_with_folds(stage: TensorLevel, name: str) -> Kernels:
     """The arrays between the folds take turns in the two halves of the shared scratch."""
-    tables, itemsize = Tables(), np.dtype(padded.real_dtype).itemsize
-    merge, half = nested(padded, name, tables, "padded"), aligned(math.prod(padded.shape) * padded.parts * itemsize)
+    (padded, folds), tables, itemsize = unfolded(stage), Tables(), np.dtype(stage.real_dtype).itemsize
+    merge, half = emit(padded, name, tables, "padded"), aligned(math.prod(padded.shape) * padded.parts * itemsize)
     sections = []
     for number, fold in enumerate(folds):
         runs, slab = fold.runs(itemsize), fold.inner * itemsize
