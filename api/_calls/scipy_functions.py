@@ -113,7 +113,7 @@ def _served(preparer: Callable[..., Run], x: Any, workers: Any, *arguments: Any)
             if hasattr(x, "__array_namespace__"):
                 return NotImplemented
             if os.environ.get("SCIPY_ARRAY_API") and (hasattr(x, "__array_function__") or hasattr(x, "__dlpack__")):
-                with contextlib.suppress(ValueError):  # as for an axis in several chunks, which plans take
+                with contextlib.suppress(ValueError, TypeError):  # as for an axis in several chunks, which plans take
                     return _in_its_own_library(x, *arguments[1:])
                 warn_if_lazy(x, "the input")
         x = np.asarray(x)

@@ -62,14 +62,13 @@ def planners_of(transform: str, precision: str) -> Iterator[Callable[..., Plan[A
     except InvalidValueError as error:
         raise InvalidValueError(f"a transform must be one of {', '.join(_FOURIER)}, or a wavelet: {error}") from None
     for form in _WAVELET_FORMS:
-        planner = partial(plan_wavelet, dilation=2, filters=filters, levels=3, dtype=precision, **form)
         if form.get("stationary"):
             try:
-                planner(64, effort="quick")
+                plan_wavelet(64, 2, filters, effort="quick", **form)
             except InvalidValueError:  # only symmetric filters can be mirrored
                 continue
         for shape, axes in _samples(_WAVELET_SHAPES, 64):
-            yield partial(planner, shape, axes=axes)
+            yield partial(plan_wavelet, shape, 2, filters, 3, precision, axes=axes, **form)
 
 
 def _listed(value: Sequence[str] | str) -> Sequence[str]:

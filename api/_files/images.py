@@ -48,7 +48,7 @@ def read_png(path: Path, palette: str | None = None) -> NDArray[Any]:
         if (data := path.read_bytes())[_PNG_DEPTH] == 16:
             return _deep_png(data)
         if image.mode == "L":  # Pillow stretches 2 and 4 bits over the range of 8
-            return np.asarray(image) // np.uint8(255 // (2 ** data[_PNG_DEPTH] - 1))
+            return np.asarray(np.asarray(image) // (255 // (2 ** data[_PNG_DEPTH] - 1)))
         if image.mode == "P" and palette != "indices":
             image = image.convert("RGBA" if "transparency" in image.info else "RGB")
         return _channels_first(np.asarray(image))

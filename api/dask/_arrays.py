@@ -12,7 +12,8 @@ from latticewave.runtime.running import arrays
 
 SMALLEST_BLOCK = 1 << 16  # elements; below this a task costs more than its work
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 def dask_array() -> Any:
