@@ -3,6 +3,7 @@
 import os
 import shutil
 import stat
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -212,7 +213,7 @@ def test_the_key_follows_exactly_the_code_that_a_module_can_reach(tmp_path, monk
         for name, text in files.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(text + "\n# edited" * (name == edited))
-        return cache._generators(cache._imported("from latticewave.codegen.codelets import butterfly"))
+        return cache._generators(cache._files_imported("from latticewave.codegen.codelets import butterfly"))
 
     assert [name for name in files if key(name) == key(None)] == ["codegen/unused.py", "planner/fft/unused.py"]
 
@@ -225,7 +226,7 @@ def test_a_process_that_goes_on_compiling_keeps_to_the_cap(warm, monkeypatch):
     assert 800_000 < lw.cache.info().nbytes <= 1 << 20
 
 
-@pytest.mark.skipif(not os.path.exists("/proc/self/statm"), reason="reads Linux's count of pages")
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's count of pages")
 def test_compiling_and_loading_leave_no_memory_behind():
     """A pass manager or an engine that is not freed keeps 60 KiB, even for this function."""
     code = """
