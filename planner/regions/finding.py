@@ -158,6 +158,11 @@ def _in_standard_basis(sites: Integers, steps: Floats) -> Integers:
     return np.asarray(changed - changed[np.lexsort(changed.T[::-1])[0]])
 
 
+def _merit(fit: Fit) -> tuple[float, int, float]:
+    """Orders the fits that failed: one that only strays spoil, then one that got further, then a closer one."""
+    return fit.share * (fit.share >= _MOSTLY), len(fit.tried), -float(fit.misfits.max())
+
+
 def _named(points: Floats, row: int) -> str:
     return f"point {row} at ({', '.join(f'{a:.10g}' for a in points[row])})"
 
@@ -172,11 +177,11 @@ def integer_coordinates(points: Floats, tolerance: float) -> Integers:
     if twins := repeated(np.rint(centred / scale * 1e12)):
         first, second = sorted(order[list(twins)])
         raise InvalidValueError(f"{_named(points, second)} repeats point {first}; a site holds one value")
-    best = None
+    best: Fit | None = None
     for fit in _fits(centred / scale, tolerance):
         if fit.share == 1:
             return np.asarray(_in_standard_basis(fit.sites, fit.steps)[np.argsort(order)])
-        best = fit if best is None or fit.share > best.share else best
+        best = max(best or fit, fit, key=_merit)
         if best.share >= _CLEARLY_THE_LATTICE and len(points) >= _MANY:
             break
     raise InvalidValueError(_refusal(points, order, best, tolerance))
