@@ -1,12 +1,15 @@
-"""`latticewave info`: a lattice's normal forms, and the dilations that fit it."""
+"""`latticewave info`: a lattice's normal forms, and the dilations that fit it; or a region's sites."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from latticewave._cli import words
-from latticewave.planner.lattices import integers
+import numpy as np
+
+from latticewave._cli import regions, words
+from latticewave.planner.lattices import brillouin, integers
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import GENERATOR, Lattice, grid, rows
+from latticewave.planner.regions.region import Region, basis, origin, parent, sites
 
 _PRIMES = (2, 3, 5, 7, 11, 13)
 
@@ -43,8 +46,31 @@ def dilations(lattice: Lattice) -> list[tuple[str, Matrix]]:
     return [pair for pair in _usual(lattice.ndim) if levels(matrix, pair[1])] or [(_typed(j), j) for j in skew]
 
 
+def _describe_region(region: Region) -> None:
+    steps, zero = basis(region).T, origin(region)
+    spacing = brillouin.spacing(steps)
+    print(f"sites:         {region.size} in {region.ndim}-D, in data of shape {region.shape}")
+    print(f"spacing:       {spacing:.6g}")
+    print(f"steps:         {', '.join(_vector(step, spacing) for step in steps)}")
+    if parent(region) is None:
+        misfits = np.abs(region.points()[region.mask] - zero - sites(region) @ steps).max(axis=1) / spacing
+        print(f"origin:        {_vector(zero, spacing)}")
+        print(f"worst misfit:  {misfits.max():.2f} spacings")
+
+
+def _vector(vector: Iterable[float], spacing: float) -> str:
+    return f"({', '.join(f'{round(a / spacing, 9) * spacing + 0:.6g}' for a in vector)})"
+
+
 def info(options: argparse.Namespace) -> None:
-    lattice = words.lattice(options.lattice, options.order)
+    regions.refuse_idle_options(options)
+    text, mask = options.lattice or "", None
+    if options.mask is not None or options.points is not None:
+        text, mask = words.sized(text, "wavelet", options, None)
+    lattice = regions.cut(words.whole(text, options), options, mask)
+    if isinstance(lattice, Region):
+        _describe_region(lattice)
+        return
     if lattice.order == GENERATOR:
         print(f"points:        {lattice.size} in {lattice.ndim}-D")
         print(f"shape:         {lattice.shape}, in generator order, which serves the FFTs")

@@ -33,7 +33,7 @@ def plan(options: argparse.Namespace) -> None:
             fields = json.loads(Path(plans.__file__).with_name(f"{name}.json").read_bytes())
             print(f"{name:<{max(map(len, names))}}  {fields.get('description', '')}".rstrip())
         return
-    refuse_overwriting(options.output, [*options.plan, options.wisdom])
+    refuse_overwriting(options.output, [*options.plan, options.wisdom, options.mask, options.points])
     made = words.one_plan(options.plan, options)
     made.save(options.output)
     print(f"{options.output}: {made!r}, origin {made.origin}")

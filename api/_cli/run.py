@@ -1,7 +1,6 @@
 """`latticewave run`: transform a file, a piece of its batch at a time."""
 
 import argparse
-import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,27 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._calls.kept import checked_effort, kept_plan
-from latticewave._cli import planning, words
-from latticewave._files import arrays, tables
+from latticewave._cli import inputs, planning, words
+from latticewave._cli.words import Found
+from latticewave._files import arrays
 from latticewave._files.coefficients import holds_coefficients
 from latticewave._files.plans import plan_from_json
 from latticewave._plans.base import Plan
 from latticewave._wavelets.coefficients import Coefficients, load_coefficients
 from latticewave._wavelets.overflow import narrowed
 from latticewave._wavelets.plan import WaveletPlan
-from latticewave.planner import placement
-from latticewave.planner.checks import shown
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError, warn
-from latticewave.planner.placement import Shape
-from latticewave.planner.schedule import Space
+from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.runtime import documents, files
-
-_INPUT_OPTIONS = {
-    "key": ("npz",),
-    "palette": ("png", "tiff"),
-    **dict.fromkeys(("separator", "decimal", "skip_rows", "columns"), ("text",)),
-}
-"""The kinds of input for which each is meant."""
 
 
 def _coefficients(path: Path, options: argparse.Namespace) -> Coefficients | None:
@@ -46,16 +35,19 @@ def _coefficients(path: Path, options: argparse.Namespace) -> Coefficients | Non
     return load_coefficients(path)
 
 
-def _counted_shape(given: list[str], stored: Coefficients | None, found: Shape, is_inverse: bool) -> Shape | None:
-    """The shape whose axes --axes counts. Flat coefficients that are a plain array do not tell it."""
+def _found(
+    given: list[str], stored: Coefficients | None, array: NDArray[Any], kind: str, is_inverse: bool
+) -> Found | None:
+    """The shapes that the input tells. Flat coefficients that are a plain array tell none."""
     if stored is not None:
-        return found[:-1] + stored._problem.item_shape
+        problem = stored._problem
+        return Found(array.shape[:-1] + problem.item_shape, (problem.form.region or problem.lattice).shape)
     are_flat = is_inverse and any(words.kind_of(text) == "wavelet" for text in words.joined(given))
-    return None if are_flat else found
+    return None if are_flat else Found(array.shape, inputs.own_shape(array, kind))
 
 
 def _requested(
-    given: list[str], stored: Coefficients | None, source: Path, found: Shape | None, options: argparse.Namespace
+    given: list[str], stored: Coefficients | None, source: Path, found: Found | None, options: argparse.Namespace
 ) -> Plan[Any]:
     if given:
         plan = words.one_plan(given, options, found)
@@ -70,7 +62,7 @@ def _requested(
 
 
 def _plan(
-    given: list[str], stored: Coefficients | None, source: Path, found: Shape | None, options: argparse.Namespace
+    given: list[str], stored: Coefficients | None, source: Path, found: Found | None, options: argparse.Namespace
 ) -> Plan[Any]:
     """With the effort "auto", a plan that starts on quick kernels, unless the user has tuned one."""
     effort = checked_effort(options.effort)
@@ -81,60 +73,9 @@ def _plan(
     return kept_plan(type(plan), plan._problem, plan.threads, effort)
 
 
-def _reading(options: argparse.Namespace) -> arrays.Reading:
-    dialect = tables.Dialect(
-        {"tab": "\t", "\\t": "\t", "space": " "}.get(options.separator, options.separator),
-        {"point": ".", "comma": ","}.get(options.decimal),
-        options.skip_rows,
-        None if options.columns is None else words.columns(options.columns),
-    )
-    if dialect.separator is not None and len(dialect.separator) != 1:
-        raise InvalidValueError(f"--separator takes one character, tab or space; got {shown(options.separator)}")
-    return arrays.Reading(options.key, options.palette, dialect, options.transpose)
-
-
-def _warn_of_idle_options(options: argparse.Namespace, source: Path, is_stored: bool, target: Path) -> None:
-    """An option such as --columns, on a file that has none, would otherwise seem to have chosen something."""
-    kind = "coefficients" if is_stored else arrays.kind_of(source)
-    for name, kinds in _INPUT_OPTIONS.items():
-        if getattr(options, name) is not None and kind not in kinds:
-            warn(f"--{name.replace('_', '-')} is ignored: it is for {' and '.join(kinds)} input, and {source} is not")
-    if options.transpose and is_stored:
-        warn(f"--transpose is ignored: {source} holds wavelet coefficients")
-    if options.bits is not None and target.suffix.lower() not in arrays.IMAGE_SUFFIXES:
-        warn(f"--bits is ignored: it is for an output image, and {target} is not one")
-
-
-def _fitted(array: NDArray[Any], is_table: bool, shape: Shape, has_axes: bool) -> NDArray[Any]:
-    """A file's array, whose last axes have the shape given. Only a plan without axes of its own could take --axes."""
-    if is_table:
-        return arrays.from_table(array, shape)
-    if array.shape[-len(shape) :] != shape:
-        axes = None if has_axes else placement.fitting_axes(shape, array.shape)
-        hint = "" if axes is None else f"; it would fit with --axes {','.join(map(str, axes))}"
-        raise InvalidValueError(f"its shape is {array.shape}, and the plan takes one that ends in {shape}{hint}")
-    return array
-
-
 def _results(plan: Plan[Any], direction: str, pieces: Iterator[NDArray[Any]]) -> Iterator[NDArray[Any]]:
     dtype = plan._spaces(direction)[1].dtype
     return (narrowed(plan._unbounded(direction, piece), dtype, "--dtype {}") for piece in pieces)
-
-
-def _has_colours_last(plan: Plan[Any], result: Space) -> bool:
-    """Whether a result has three or four channels behind its rows and columns, where an image has them in front."""
-    item = plan._problem.placement
-    return item is not None and item.others == (2,) and result.shape[2:] in ((3,), (4,))
-
-
-def _pieces(x: NDArray[Any], batch: tuple[int, ...], step: int) -> Iterator[NDArray[Any]]:
-    """Runs of batch items. Reshaping would copy all of a file in Fortran order, so such a file is indexed."""
-    count = math.prod(batch)
-    for start in range(0, count, step):
-        if x.flags.c_contiguous or not batch:
-            yield x.reshape(count, *x.shape[len(batch) :])[start : start + step]
-        else:
-            yield x[np.unravel_index(np.arange(start, min(start + step, count)), batch)]
 
 
 def run(options: argparse.Namespace) -> None:
@@ -143,24 +84,25 @@ def run(options: argparse.Namespace) -> None:
         raise InvalidValueError(f"run takes a plan and an input, as in: run {name} samples.npy -o result.npy")
     if given and os.path.isfile(given[-1]) and arrays.kind_of(Path(given[-1])) != "text":
         raise InvalidValueError(f"{given[-1]} holds data; run takes one plan and then one input")
-    planning.refuse_overwriting(options.output, [*given, name, options.wisdom])
+    planning.refuse_overwriting(options.output, [*given, name, options.wisdom, options.mask, options.points])
     source, target = files.as_path(name), files.as_path(options.output)
     stored = _coefficients(source, options)
-    array, is_table = arrays.read(source, _reading(options)) if stored is None else (stored.data, False)
-    _warn_of_idle_options(options, source, stored is not None, target)
-    plan = _plan(given, stored, source, _counted_shape(given, stored, array.shape, options.inverse), options)
+    array, is_table = arrays.read(source, inputs.reading(options)) if stored is None else (stored.data, False)
+    kind = arrays.kind_of(source) if stored is None else "coefficients"
+    inputs.warn_of_idle_options(options, source, kind)
+    inputs.warn_of_idle_bits(options, target)
+    plan = _plan(given, stored, source, _found(given, stored, array, kind, options.inverse), options)
     direction = "inverse" if options.inverse else "forward"
     taken, made = plan._spaces(direction)
     with documents.located(source):
-        x = _fitted(array, is_table, taken.shape, plan._problem.placement is not None)
+        x = inputs.fitted(array, is_table, taken.shape, plan._problem.placement is not None)
     if not np.can_cast(x.dtype, taken.dtype, "same_kind"):
         raise InvalidTypeError(f"{source} holds {x.dtype} values, which a plan for {taken.dtype} cannot take")
     batch = x.shape[: -len(taken.shape)]
     step = max(1, arrays.PIECE_BYTES // max(taken.nbytes, made.nbytes))
-    results = _results(plan, direction, _pieces(x, batch, step))
-    if target.suffix.lower() in arrays.IMAGE_SUFFIXES and _has_colours_last(plan, made):
-        batch, made = batch + made.shape[2:], Space(made.shape[:2], made.dtype)
-        results = (np.ascontiguousarray(np.moveaxis(piece, -1, 1)).reshape(-1, *made.shape) for piece in results)
+    results = _results(plan, direction, inputs.pieces(x, batch, step))
+    if plan._problem.placement is not None and plan._problem.placement.others == (2,):
+        results, batch, made = inputs.colours_first(results, batch, made, target)
     arrays.check_output(target, batch, made)
     if isinstance(plan, WaveletPlan) and not options.inverse and target.suffix.lower() == ".npz":
         plan.coefficients(arrays.gathered(results, batch, made, target.parent)).save(target)

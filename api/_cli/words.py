@@ -2,12 +2,18 @@
 
 import argparse
 import inspect
+import math
 import os
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 import latticewave as lw
+from latticewave._calls.boxes import located
+from latticewave._cli import regions
 from latticewave._files.plans import load_plan
 from latticewave._plans.base import Plan
 from latticewave._plans.chebyshev import plan_chebyshev
@@ -19,6 +25,7 @@ from latticewave.planner.chebyshev.problem import ChebyshevProblem
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.placement import Shape
+from latticewave.planner.regions.region import Region
 from latticewave.planner.wavelets.levels import box_sides
 
 _LATTICES = {
@@ -60,7 +67,16 @@ _OPTIONS = {
     "dst": (*_ANY, "norm", "type"),
     "chebyshev": (*_ANY, "norm", "offset"),
 }
-_MAX_COLUMN = 1 << 20
+_NDIMS = {"hex_grid": 2, "hexagon": 2, "quincunx": 2, "bcc": 3, "fcc": 3}
+
+
+class Found(NamedTuple):
+    """The array that a plan will run on."""
+
+    shape: Shape
+    """What --axes counts."""
+    own: Shape
+    """The shape of the samples, for a problem that names no size."""
 
 
 def _value(word: str) -> Any:
@@ -76,7 +92,7 @@ def _value(word: str) -> Any:
     return {"true": True, "false": False, "none": None}.get(word.lower(), word)
 
 
-def _values(text: str) -> list[Any]:
+def values(text: str) -> list[Any]:
     return [_value(word) for word in re.split(r"\s*,\s*|(?<=\d)\s*[xX×]\s*|\s+", text.strip(" \t\n()[]")) if text]
 
 
@@ -84,13 +100,13 @@ def matrix_or_vector(text: str) -> list[Any]:
     """Rows from "8,4;4,8" or "[[8,4],[4,8]]", or a flat list from "8x4", "(8,4)" or "8"."""
     text = text.strip()
     if ";" in text or re.match(r"[\[(]\s*[\[(]", text):
-        return [_values(row) for row in re.split(r";|[\])]\s*,?\s*[\[(]", text.rstrip(";"))]
+        return [values(row) for row in re.split(r";|[\])]\s*,?\s*[\[(]", text.rstrip(";"))]
     if "," in text and text[0] not in "([":
         raise InvalidValueError(
             f'{checks.shown(text)} is only one row: put a matrix in quotes, as in "8,4;4,8", because the shell ends a'
             " command at a semicolon; write a shape as 8x4"
         )
-    return _values(text.replace(",)", ")"))
+    return values(text.replace(",)", ")"))
 
 
 def _called(function: Callable[..., Any], text: str, arguments: Sequence[Any], usage: str, **named: Any) -> Any:
@@ -110,53 +126,76 @@ def lattice(text: str, order: str | None) -> Lattice:
         entries = matrix_or_vector(text)
         return Lattice(entries, order) if entries and isinstance(entries[0], list) else Lattice.box(entries, order)
     name, _, rest = text.strip().partition(":")
-    name, values = checks.one_of(name.lower().replace("-", "_"), "a lattice's name", _LATTICES), _values(rest)
-    arguments = [values] if name == "box" and values else values
-    if name == "rank1" and len(values) > 1:
-        arguments = [values[0], values[1:]]
+    name, numbers = checks.one_of(name.lower().replace("-", "_"), "a lattice's name", _LATTICES), values(rest)
+    arguments = [numbers] if name == "box" and numbers else numbers
+    if name == "rank1" and len(numbers) > 1:
+        arguments = [numbers[0], numbers[1:]]
     found: Lattice = _called(getattr(Lattice, name), text, arguments, f"{name}:{_LATTICES[name]}", order=order)
     return found
 
 
-def _filters(text: str) -> Any:
+def sized(text: str, kind: str, options: argparse.Namespace, own: Shape | None) -> tuple[str, NDArray[np.bool_] | None]:
+    """A lattice's text with a size, and the mask if it was read for that. `own` is the shape of the input's samples."""
+    name = text.strip().lower().replace("-", "_")
+    if options.points is not None and text:
+        raise InvalidValueError(f"--points gives the lattice, so leave out {checks.shown(text)}")
+    if options.points is not None or name not in ("", "box", *_NDIMS):
+        return text, None
+    ndim = _NDIMS.get(name)
+    mask = regions.read_mask(options, ndim) if options.mask is not None and kind in ("wavelet", "denoise") else None
+    sides = own if mask is None else mask.shape
+    if sides is None:
+        raise InvalidValueError(
+            f"{name or kind} needs a size; write {kind}:{f'{name}:{_LATTICES[name]}' if name else '512x512'}"
+        )
+    if ndim and len(sides) < ndim:
+        raise InvalidValueError(
+            f"{name} has {ndim} axes, and the file gives the shape {sides}; write {name}:{_LATTICES[name]}"
+        )
+    sides = sides[-(ndim or len(sides)) :]
+    if name in ("hexagon", "quincunx"):
+        sides = (math.isqrt(math.prod(sides) // (3 if name == "hexagon" else 2)),)
+    elif name in ("bcc", "fcc"):  # in half cubes
+        sides = (sides[0] // 2, sides[1] // (2 if name == "fcc" else 1), sides[2])
+    return f"{name or 'box'}:{','.join(map(str, sides))}", mask
+
+
+def whole(text: str, options: argparse.Namespace) -> Lattice | Region:
+    """The lattice of a text, or the region of --points, before any mask. Odd rows are a region, if one is asked for."""
+    if options.points is not None:
+        return regions.read_points(options)
+    odd = re.fullmatch(r"(?i)hex[-_]grid:\W*(\d{0,17}[13579])[ ,x×]+(\d{1,18})\W*", text.strip())
+    if odd and regions.is_asked(options) and options.order in (None, "grid"):
+        return Region.hex_grid(int(odd[1]), int(odd[2]))
+    with regions.advising_options():
+        return lattice(text, options.order)
+
+
+def filters(text: str) -> Any:
     """A wavelet's name, or a family with its arguments, which may be named: "periodic_spline:4,basis=orthonormal"."""
     name, _, rest = text.partition(":")
     name = name.replace("-", "_")
     if name not in _FAMILIES:
         return text
     first, *pairs = re.split(r"(?:^|,)\s*(\w+)\s*=", rest)
-    make, values = getattr(lw, name), _values(first)
-    named = {key: _one_or_more(value) for key, value in zip(pairs[::2], pairs[1::2], strict=True)}
-    if name == "coset_sum" and values:
-        values, named = [], {"order": _one_or_more(first), **named}
-    return _called(make, text, values, f"{name}:{','.join(inspect.signature(make).parameters).upper()}", **named)
+    make, numbers = getattr(lw, name), values(first)
+    named = {key: one_or_more(value) for key, value in zip(pairs[::2], pairs[1::2], strict=True)}
+    if name == "coset_sum" and numbers:
+        numbers, named = [], {"order": one_or_more(first), **named}
+    return _called(make, text, numbers, f"{name}:{','.join(inspect.signature(make).parameters).upper()}", **named)
 
 
-def _one_or_more(text: str) -> Any:
+def one_or_more(text: str) -> Any:
     """A value, a list of them, or the rows of a matrix."""
-    values = matrix_or_vector(text) if ";" in text or "[[" in text else _values(text)
-    return values[0] if len(values) == 1 else values
+    numbers = matrix_or_vector(text) if ";" in text or "[[" in text else values(text)
+    return numbers[0] if len(numbers) == 1 else numbers
 
 
-def _dilation(texts: Sequence[str]) -> Any:
+def dilation(texts: Sequence[str]) -> Any:
     each = [entries[0] if len(entries) == 1 else entries for entries in map(matrix_or_vector, texts)]
     if len(each) > 1 and not all(isinstance(entry, list) and entry and isinstance(entry[0], list) for entry in each):
         raise InvalidValueError('with one --dilation for each level, each must be a matrix such as "2,0;0,1"')
     return each[0] if len(each) == 1 else each
-
-
-def columns(text: str) -> tuple[int | str, ...]:
-    """Columns counted from 0 or named, from a list such as "2,4-6,left" that counts from 1."""
-    chosen: list[int | str] = []
-    for part in text.split(","):
-        if re.search(r"[^-\s\d]", part):
-            chosen.append(part.strip())
-            continue
-        span = re.fullmatch(r"\s*([0-9]{1,7})(?:-([0-9]{1,7}))?\s*", part)
-        if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]) <= _MAX_COLUMN:
-            raise InvalidValueError(f"--columns counts from 1, as in 2 or 2,4-6; got {checks.shown(text)}")
-        chosen += range(int(span[1]) - 1, int(span[2] or span[1]))
-    return tuple(chosen)
 
 
 def joined(given: Sequence[str]) -> list[str]:
@@ -182,6 +221,9 @@ def take_options(texts: Sequence[str], options: argparse.Namespace) -> None:
         if getattr(options, name) is not None and not any(name in _OPTIONS.get(kind_of(t) or "", ()) for t in texts):
             kinds = " or ".join(f"{kind}:..." for kind, names in _OPTIONS.items() if name in names)
             raise InvalidValueError(f"--{name} applies only to a problem that is written as {kinds}")
+    regions.refuse_idle_options(options)
+    if regions.is_asked(options) and any(kind_of(text) != "wavelet" for text in texts):
+        raise InvalidValueError("--region, --mask and --points apply only to a problem that is written as wavelet:...")
     if options.wisdom is not None:
         lw.wisdom.load(options.wisdom)
 
@@ -194,9 +236,9 @@ def _item_in_file(sides: Shape, axes: Any, samples: Shape) -> dict[str, Any]:
     return {"axes": places, "shape": shape}
 
 
-def _placed(text: str, settings: dict[str, Any], found: Shape | None, halved: bool) -> Lattice:
+def _placed(text: str, where: Any, settings: dict[str, Any], found: Shape | None, halved: bool) -> Any:
     """A problem's lattice. The item's shape goes into the settings, from the problem's text or from a file's shape."""
-    where, axes = lattice(text, settings.pop("order", None)), settings.get("axes")
+    axes = settings.get("axes")
     if axes is None or "shape" in settings:
         return where
     entries = [] if text.strip()[:1].isalpha() else matrix_or_vector(text)
@@ -209,10 +251,17 @@ def _placed(text: str, settings: dict[str, Any], found: Shape | None, halved: bo
     return where
 
 
-def plan(text: str, options: argparse.Namespace, found: Shape | None = None, **changes: Any) -> Plan[Any]:
+def _own_sides(found: Found | None, settings: dict[str, Any], halved: bool) -> Shape | None:
+    """The shape of the samples in a file: on the axes asked for, or else on those of an item."""
+    shape = settings.get("shape") or (found and (found.shape if "axes" in settings else found.own))
+    return located(tuple(shape), None, settings.get("axes"), halved)[0].shape if shape else None
+
+
+def plan(text: str, options: argparse.Namespace, found: Found | None = None, **changes: Any) -> Plan[Any]:
     """The plan of a file, a shipped name, or a problem such as "fft:hexagon:64".
 
-    `found` is the shape of the array that it will run on, which --axes counts unless the problem names a whole item.
+    `found` is the array that it will run on. It gives the size if the problem names none, and --axes counts its axes
+    unless the problem names a whole item.
     """
     settings = {name: getattr(options, name) for name in ("threads", "effort", "time_limit")} | changes
     kind, rest = kind_of(text), text.partition(":")[2]
@@ -222,20 +271,24 @@ def plan(text: str, options: argparse.Namespace, found: Shape | None = None, **c
                 f"{checks.shown(text)} is a lattice; name a transform too, as in fft:{text.strip()}"
             )
         return load_plan(text, **settings)
-    if not rest:
-        raise InvalidValueError(f"{kind} needs a size, as in {kind}:{'A2:16' if kind == 'chebyshev' else '512x512'}")
     settings |= {name: value for name in _OPTIONS[kind] if (value := getattr(options, name)) is not None}
-    settings |= {name: _values(settings[name]) for name in ("axes", "shape", "offset") if name in settings}
+    settings |= {name: values(settings[name]) for name in ("axes", "shape", "offset") if name in settings}
+    settings.pop("order", None)  # `whole` reads it
+    halved = kind == "rfft" and getattr(options, "inverse", False)
+    has_size = ":" in rest if kind == "chebyshev" else re.search(r"\d", rest) or options.points
+    own = None if has_size else _own_sides(found, settings, halved)
     if kind == "chebyshev":
         group, _, n = rest.partition(":")
-        if not n:
+        n = n or (str(own[-1]) if own else "")
+        if not (group and n):
             raise InvalidValueError(f"write a group and a size, as in chebyshev:A2:16; got {checks.shown(text)}")
         if "axes" in settings and "shape" not in settings and found is not None:
             sides = ChebyshevProblem.checked(group, _value(n), None, None, None, None, None).sides
-            settings |= _item_in_file(sides, settings["axes"], found)
+            settings |= _item_in_file(sides, settings["axes"], found.shape)
         return plan_chebyshev(group, _value(n), **settings)
-    where = _placed(rest, settings, found, halved=kind == "rfft" and getattr(options, "inverse", False))
-    settings |= {name: _one_or_more(settings[name]) for name in ("type", "boundary", "mode") if name in settings}
+    rest, mask = sized(rest, kind, options, own)
+    where = _placed(rest, whole(rest, options), settings, found.shape if found else None, halved)
+    settings |= {name: one_or_more(settings[name]) for name in ("type", "boundary", "mode") if name in settings}
     if kind in ("dct", "dst"):
         if box_sides(where) is None:
             raise InvalidValueError(f"{kind} takes a shape, as in {kind}:512x512; got the lattice {checks.shown(rest)}")
@@ -251,12 +304,13 @@ def plan(text: str, options: argparse.Namespace, found: Shape | None = None, **c
             settings["norm"] = checks.one_of(settings["norm"], "a wavelet's --norm", ("backward", "ortho")) == "ortho"
         if settings.get("spectra"):
             settings.setdefault("dtype", "complex128")
-        dilation, filters = _dilation(settings.pop("dilation", ["2"])), _filters(settings.pop("filters"))
-        return plan_wavelet(where, dilation, filters, **settings)
+        steps, family = dilation(settings.pop("dilation", ["2"])), filters(settings.pop("filters"))
+        with regions.advising_options():
+            return plan_wavelet(regions.cut(where, options, mask), steps, family, **settings)
     return (plan_fft if kind == "fft" else plan_rfft)(where, **settings)
 
 
-def one_plan(given: Sequence[str], options: argparse.Namespace, found: Shape | None = None) -> Plan[Any]:
+def one_plan(given: Sequence[str], options: argparse.Namespace, found: Found | None = None) -> Plan[Any]:
     """The plan of a command that takes exactly one."""
     texts = joined(given)
     if len(texts) != 1:

@@ -30,7 +30,7 @@ def _matches(name: str, header: list[str]) -> list[int]:
     return []
 
 
-def _readings(text: str, separator: str) -> list[list[str]]:
+def readings(text: str, separator: str) -> list[list[str]]:
     """The ways to cut a header into names. Where spaces separate the columns, a name may have spaces too."""
     text = text.lstrip("#% ")
     if separator != " " or '"' in text:
@@ -90,8 +90,8 @@ def _check_rows(header: Line, width: int, places: list[int], rows: list[Row], se
 def _no_header(names: list[str], lines: list[Line], rows: list[Row], separator: str) -> InvalidValueError:
     """The error for names that no line has. It lists those of the likeliest header."""
     width = statistics.mode(len(cells) for _, cells in rows) if rows else 0
-    readings = [header for _, text in lines for header in _readings(text, separator)]
-    worded = [header for header in readings if any(header) and not any(map(is_number, header))]
+    found = [header for _, text in lines for header in readings(text, separator)]
+    worded = [header for header in found if any(header) and not any(map(is_number, header))]
     best = min(worded, key=lambda h: (-sum(bool(_matches(n, h)) for n in names), abs(len(h) - width)), default=[])
     missing = [name for name in names if not _matches(name, best)]
     known = f"the names are {', '.join(shown(cell) for cell in best[:LINES_TO_JUDGE_BY] if cell)}; use those, or "
@@ -104,7 +104,7 @@ def named(columns: Sequence[int | str], lines: list[Line], rows: list[Row], sepa
     numeric = [row for row in rows if any(map(is_number, row[1]))]
     lines, doubt = lines[:LINES_TO_JUDGE_BY], None
     for line in lines:
-        for reading in _readings(line[1], separator):
+        for reading in readings(line[1], separator):
             if not all(_matches(name, reading) for name in names):
                 continue
             below = [row for row in numeric if row[0] > line[0]]
@@ -125,7 +125,7 @@ def named(columns: Sequence[int | str], lines: list[Line], rows: list[Row], sepa
 def _is_title(line: Line, lines: list[Line], below: list[Row], names: list[str], separator: str) -> bool:
     """Whether a later line above the numbers has the names too. A title may mention them in any order."""
     between = (text for number, text in lines if below and line[0] < number < below[0][0])
-    return any(all(_matches(n, header) for n in names) for text in between for header in _readings(text, separator))
+    return any(all(_matches(n, header) for n in names) for text in between for header in readings(text, separator))
 
 
 def _magnitude(cell: str) -> float | None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._files import headers
-from latticewave._files.cells import WHOLE, Line, Row, decode, is_number, lines, separator_of, split
+from latticewave._files.cells import LINES_TO_JUDGE_BY, WHOLE, Line, Row, decode, is_number, lines, separator_of, split
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidValueError
 
@@ -138,6 +138,15 @@ def _rows(text: str, dialect: Dialect) -> tuple[list[Row], list[int], str]:
         if dialect.columns is None:
             headers.refuse_row_names(chosen, above)
     return chosen, places, separator
+
+
+def headings(data: bytes, dialect: Dialect) -> list[list[str]]:
+    """The cells of each line that may be a table's header, from the first row of numbers upwards."""
+    everything, rows, separator = _cut(decode(data), dialect)
+    first = next(((number, cells) for number, cells in rows if sum(map(is_number, cells)) > 1), (0, []))
+    above = [text for number, text in everything[:LINES_TO_JUDGE_BY] if number < first[0]]
+    found = [cells for text in reversed(above) for cells in headers.readings(text, separator)]
+    return [cells for cells in found if abs(len(cells) - len(first[1])) <= 1]
 
 
 def _plain(rows: list[Row]) -> NDArray[Any] | None:
