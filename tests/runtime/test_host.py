@@ -14,7 +14,15 @@ from llvmlite import binding
 import latticewave as lw
 from latticewave.runtime import cgroups, host
 from latticewave.runtime.running.arrays import within_memory
-from tests import processes
+from tests import hosts, processes
+
+
+@pytest.fixture(autouse=True)
+def _on_the_real_host(monkeypatch):
+    for name in ("LATTICEWAVE_TEST_HOST", "LATTICEWAVE_VECTOR_BITS"):
+        monkeypatch.delenv(name, raising=False)
+    for name, function in hosts.REAL.items():
+        monkeypatch.setattr(host, name, function)
 
 
 @pytest.fixture
