@@ -13,6 +13,7 @@ nav:
       - Lattices and orders: lattices.md
       - FFT: fft.md
       - Cosine and sine transforms: cosines.md
+      - Filtering: filtering.md
       - Wavelets: wavelets.md
       - Thresholds and denoising: denoising.md
       - Wavelets in the Fourier domain: fourier-wavelets.md

@@ -19,6 +19,7 @@ _MODULES = {
     "_plans.base": ["Plan"],
     "_plans.fft": ["FFTPlan", "plan_fft", "plan_rfft"],
     "_plans.cosines": ["DCTPlan", "plan_dct", "plan_dst"],
+    "_plans.filters": ["FilterPlan", "plan_filter"],
     "_wavelets.plan": ["WaveletPlan", "plan_wavelet"],
     "_wavelets.coefficients": ["Coefficients", "load_coefficients"],
     "_files.pickles": ["restore"],
@@ -68,6 +69,8 @@ if TYPE_CHECKING:
     from latticewave._plans.fft import FFTPlan as FFTPlan
     from latticewave._plans.fft import plan_fft as plan_fft
     from latticewave._plans.fft import plan_rfft as plan_rfft
+    from latticewave._plans.filters import FilterPlan as FilterPlan
+    from latticewave._plans.filters import plan_filter as plan_filter
     from latticewave._scipy_backend import scipy_backend as scipy_backend
     from latticewave._wavelets.coefficients import Coefficients as Coefficients
     from latticewave._wavelets.coefficients import load_coefficients as load_coefficients

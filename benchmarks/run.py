@@ -24,6 +24,7 @@ BENCHMARKS = (
     "wavelets",
     "wavelet_forms",
     "shrinkage",
+    "filters",
     "regions",
     "fourier_wavelets",
     "chebyshev",

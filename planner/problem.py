@@ -40,6 +40,8 @@ class Problem(ABC):
     """
 
     kind: ClassVar[str]
+    tunes_inverse: ClassVar[bool] = True
+    """False if the inverse may not exist, and otherwise does the same work. It then takes the forward choices."""
 
     @abstractmethod
     def schedule(self, choices: Choices, machine: Machine) -> Schedule:
@@ -103,6 +105,10 @@ class Problem(ABC):
     def version(self) -> int:
         """The first version of the formats that can hold this problem."""
         return 1
+
+    def code_key(self) -> object:
+        """Plain data that is equal for problems with the same kernels. It leaves out arrays that only fill tables."""
+        return self.stored()
 
     def canonical(self) -> dict[str, Any]:
         """Plain data that is equal for problems which can share their tuning. `from_json` must accept it."""

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ from latticewave.runtime import files
 _READERS = {PLAN: "load_plan", WISDOM: "wisdom.load"}
 _LINE = 100
 _SIZE_LIMIT = f"the limit of {MAX_FILE_BYTES >> 20} MiB"
+_ARRAY_START = b'"base64": "'
+_ARRAY = re.compile(_ARRAY_START + rb"[A-Za-z0-9+/=]*")
 
 
 @contextlib.contextmanager
@@ -51,14 +54,15 @@ def _is_shallow(data: object) -> bool:
     return not groups
 
 
-def _within_size_limit(size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InvalidValueError(f"the file is larger than {_SIZE_LIMIT}")
+def _counted_bytes(raw: bytes) -> int:
+    """The size without the arrays in Base64. They have no limit, since they are no larger when parsed."""
+    return len(raw) - sum(found.end() - found.start() for found in _ARRAY.finditer(raw))
 
 
 def parse(raw: bytes) -> object:
     """The value of JSON text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    _within_size_limit(len(raw))
+    if len(raw) > MAX_FILE_BYTES and _counted_bytes(raw) > MAX_FILE_BYTES:
+        raise InvalidValueError(f"the file is larger than {_SIZE_LIMIT}")
     try:
         data = json.loads(raw, object_pairs_hook=_members, parse_float=_finite, parse_constant=_finite)
         if _is_shallow(data):
@@ -88,9 +92,10 @@ def read(path: Path) -> object:
     """The JSON value in a file."""
     with files.reporting("read", path), files.patiently(lambda: path.open("rb"), path) as file:
         size = os.fstat(file.fileno()).st_size  # a pipe reports 0
-        raw = b"" if size > MAX_FILE_BYTES else file.read((size or MAX_FILE_BYTES) + 1)
+        raw = file.read(min(size or MAX_FILE_BYTES, MAX_FILE_BYTES) + 1)
+        if len(raw) > MAX_FILE_BYTES and _ARRAY_START in raw:
+            raw += file.read()
     with located(path):
-        _within_size_limit(size)
         return parse(raw)
 
 
@@ -127,6 +132,6 @@ def _laid_out(value: object, indent: str = "") -> str:
 def encode(document: dict[str, Any]) -> bytes:
     """The text of a document. One that could not be read again is refused."""
     raw = (_laid_out(document) + "\n").encode()
-    if len(raw) > MAX_FILE_BYTES:
+    if _counted_bytes(raw) > MAX_FILE_BYTES:
         raise InvalidValueError(f"the file would have {len(raw):,} bytes, which is past {_SIZE_LIMIT}")
     return raw

@@ -11,6 +11,7 @@ from latticewave.runtime.compiling import native
 KINDS = {
     "fft": ("planner.fft.problem.FftProblem", "_plans.fft.FFTPlan"),
     "dct": ("planner.fft.cosines.problem.CosineProblem", "_plans.cosines.DCTPlan"),
+    "filter": ("planner.spectral.filter.FilterProblem", "_plans.filters.FilterPlan"),
     "wavelet": ("planner.wavelets.problem.WaveletProblem", "_wavelets.plan.WaveletPlan"),
     "chebyshev": ("planner.chebyshev.problem.ChebyshevProblem", "_plans.chebyshev.ChebyshevPlan"),
 }

@@ -40,9 +40,12 @@ def _real_dtype(dtype: str) -> str:
 class _Turn:
     """What one turn of the loop does to `lanes` neighbouring elements. Making it emits what stays outside the loop."""
 
-    def __init__(self, formula: Formula, varies: Sequence[bool], lanes: int, addresses: Sequence[Index]) -> None:
+    def __init__(
+        self, formula: Formula, varies: Sequence[bool], lanes: int, addresses: Sequence[Index], adds: bool
+    ) -> None:
         self._formula, self._lanes, self._builder = formula, lanes, addresses[0].builder
         *self._sources, self._target = addresses
+        self._adds = adds
         sizes = [np.dtype(dtype).itemsize // 2 for _, dtype, *_ in formula if dtype.startswith("complex")]
         self._order = lane_order(lanes, sizes[0]) if sizes else list(range(lanes))
         self._varies, self._invariants = varies, dict[int, Any]()
@@ -96,10 +99,14 @@ class _Turn:
         last = values[len(self._formula) - 1]
         parts = [last] if isinstance(last, Vector) else last
         lanes = [self._order.index(i) + part * self._lanes for i in range(self._lanes) for part in range(len(parts))]
-        return parts[0].shuffle(lanes, parts[-1])
+        results = parts[0].shuffle(lanes, parts[-1])
+        return results + results.unit.load(self._address(at), 0, len(results)) if self._adds else results
+
+    def _address(self, at: Index) -> Index:
+        return self._target + at * np.dtype(self._formula[-1][1]).itemsize
 
     def store(self, results: Vector, at: Index) -> None:
-        results.unit.store(results, self._target + at * np.dtype(self._formula[-1][1]).itemsize)
+        results.unit.store(results, self._address(at))
 
     def prefetch(self, at: Index) -> None:
         """Ask for what later turns will read of the first source that they use."""
@@ -109,8 +116,8 @@ class _Turn:
             self._unit(dtype).prefetch(self._sources[source] + at * itemsize + (_AHEAD_BYTES + line))
 
 
-def inner_loop(varies: Sequence[bool], vectors: int, vector_bytes: int, formula: Formula) -> Any:
-    """loop(*sources, target, count), which computes `count` neighbouring elements.
+def inner_loop(varies: Sequence[bool], vectors: int, vector_bytes: int, formula: Formula, adds: bool = False) -> Any:
+    """loop(*sources, target, count), which computes `count` neighbouring elements, or `adds` to them.
 
     A source may be the target, so the last vectors, which overlap those before, are read first and written last.
     """
@@ -120,14 +127,14 @@ def inner_loop(varies: Sequence[bool], vectors: int, vector_bytes: int, formula:
         *addresses, count = indices(builder, arguments)
         with builder.if_else(count.compare(">=", lanes)) as (long, short):
             with long:
-                turn, final = _Turn(formula, varies, lanes, addresses), count - lanes
+                turn, final = _Turn(formula, varies, lanes, addresses, adds), count - lanes
                 last = turn.results(final)
                 with counting(Index(builder, 0), final, lanes) as at:
                     turn.store(turn.results(at), at)
                     turn.prefetch(at)
                 turn.store(last, final)
             with short:
-                turn = _Turn(formula, varies, 1, addresses)
+                turn = _Turn(formula, varies, 1, addresses, adds)
                 with counting(Index(builder, 0), count) as at:
                     turn.store(turn.results(at), at)
 

@@ -19,6 +19,7 @@ PATTERNS: dict[str, Matrix] = {
 }
 """The matrix of each named lattice for n = 1."""
 _LONGEST_DRAWN = 1e153  # side of a picture's cell: the squares of lengths and of wave numbers are then finite
+_MOST_UNEQUAL = 900  # bits between the longest and the shortest side of a cell, so that both have squares
 _HEIGHT = math.sqrt(3) / 2  # of an equilateral triangle
 _CELLS = {
     "hexagon": np.array([[2 * _HEIGHT, _HEIGHT], [0, 1.5]]),
@@ -52,6 +53,17 @@ def regular(matrix: Matrix) -> Floats:
 def extents(cell: Floats) -> Floats:
     """The largest coordinate of each side of a cell, which is a matrix or its diagonal."""
     return np.asarray(abs(cell).max(axis=0) if cell.ndim == 2 else abs(cell))
+
+
+def rescaled(cell: Floats) -> tuple[Floats, int]:
+    """The cell as a matrix in a unit near its sides, so that lengths can be squared, and the unit's power of two."""
+    exponents = np.frexp(extents(cell))[1]
+    if np.ptp(exponents) > _MOST_UNEQUAL:
+        raise InvalidValueError(
+            f"the sides of basis differ by over 2^{_MOST_UNEQUAL}, so the lengths of wave vectors cannot be compared"
+        )
+    unit = int(exponents.min() + exponents.max()) // 2
+    return np.ldexp(np.diag(cell) if cell.ndim == 1 else cell, -unit), unit
 
 
 def checked(basis: ArrayLike, ndim: int) -> Floats:

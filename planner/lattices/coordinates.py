@@ -21,7 +21,6 @@ Floats = NDArray[np.float64]
 Index = tuple[NDArray[np.intp], ...]
 INDEX_TOLERANCE = 2e-3  # in spacings along each axis
 _FINEST_AXIS = 2**44  # points that double precision tells apart to that tolerance
-_MOST_UNEQUAL = 900  # bits between the longest and the shortest side of a cell, so that both have squares
 _COORDINATES_AT_ONCE = 1 << 16
 
 
@@ -66,19 +65,11 @@ def frequencies(matrix: Matrix, order: Order, cell: Floats | None, positive_nyqu
 
 
 def _wave_vectors(matrix: Matrix, centred: Floats, cell: Floats) -> Floats:
-    """The shortest wave vector of each row of centred frequencies.
-
-    Comparing lengths squares them, so that is done in a unit near the cell's sides. A power of two rounds nothing.
-    """
+    """The shortest wave vector of each row of centred frequencies."""
     if cell.ndim == 1 and matrix == integers.diagonal([row[k] for k, row in enumerate(matrix)]):
         return centred * (1 / cell)  # the zone is the box in which they lie already
-    exponents = np.frexp(cells.extents(cell))[1]
-    if np.ptp(exponents) > _MOST_UNEQUAL:
-        raise InvalidValueError(
-            f"the sides of basis differ by over 2^{_MOST_UNEQUAL}, so the lengths of wave vectors cannot be compared"
-        )
-    unit = (exponents.min() + exponents.max()) // 2
-    dual = np.linalg.inv(np.ldexp(np.diag(cell) if cell.ndim == 1 else cell, -unit))
+    rescaled, unit = cells.rescaled(cell)
+    dual = np.linalg.inv(rescaled)
     return np.asarray(np.ldexp(brillouin.shortest(centred @ dual, np.array(matrix, np.float64) @ dual), -unit))
 
 

@@ -14,6 +14,7 @@ from latticewave.planner.lattices import cells, coordinates, integers, orders
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.orders import CycleOrder, GeneratorOrder, GridOrder, Order
 from latticewave.planner.limits import MAX_DIMENSION, MAX_GENERATOR
+from latticewave.planner.spectral.zone import Zone, zone
 
 ORDERS = ("grid", "cycles")
 """The orders that every matrix has."""
@@ -268,6 +269,27 @@ class Lattice:
         is_positive = checks.one_of(nyquist, "nyquist", ("negative", "positive")) == "positive"
         with coordinates.listing(self.size, self.ndim):
             return coordinates.frequencies(matrix, layout(self), cell, is_positive)
+
+    def zone(self, basis: ArrayLike | None = None) -> Zone:
+        """The frequencies of the samples' interpolant: every shortest alias, with its `index` and its `share`.
+
+        On the zone's edge several aliases are equally short, and split one element of the spectrum X. The interpolant
+        at a point y of the unit cube is ``Σ share·X[index]·exp(2πi frequencies·y) / size``.
+
+        Parameters
+        ----------
+        basis : array_like, optional
+            The physical period cell in which lengths are compared, as in `points`. By default `cell`.
+
+        Examples
+        --------
+        >>> zone = Lattice.box([4]).zone()
+        >>> zone.frequencies.ravel().tolist(), zone.index[0].tolist(), zone.share.tolist()
+        ([0, 1, -2, -1, 2], [0, 1, 2, 3, 2], [1.0, 1.0, 0.5, 1.0, 0.5])
+        """
+        matrix, cell = self._rows, cells.checked(self.cell if basis is None else basis, self.ndim)
+        with coordinates.listing(self.size, self.ndim):
+            return zone(matrix, layout(self), cell)
 
     def index(
         self, points: ArrayLike, basis: ArrayLike | None = None, *, tolerance: float = coordinates.INDEX_TOLERANCE

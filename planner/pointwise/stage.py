@@ -9,9 +9,10 @@ Shapes and strides go into tables, so stages with equal `loops` and ranks share 
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from latticewave.planner.pointwise.expression import LEAVES, Formula
 from latticewave.planner.schedule import Stage
@@ -46,6 +47,15 @@ class Segment(NamedTuple):
     accesses: tuple[Access, ...]
 
 
+class Tabulated(Protocol):
+    """A source that is known when planning. It is hashable, and is built only when the plan first runs."""
+
+    @property
+    def size(self) -> int: ...
+
+    def values(self) -> NDArray[Any]: ...
+
+
 @dataclass(frozen=True)
 class Pointwise(Stage):
     """The target may be the very memory of a source whose elements lie as its own do."""
@@ -58,6 +68,11 @@ class Pointwise(Stage):
     segments: tuple[Segment, ...]
     count: int
     vector_bytes: int
+    tabulated: tuple[Tabulated, ...] = ()
+    """The last sources, which lie in the stage's tables and not in subarrays."""
+    terms: int = 1
+    """The target is the sum of so many results. From one to the next, each source moves on by its term stride."""
+    term_strides: tuple[int, ...] = ()
 
     @property
     def size(self) -> int:
@@ -67,11 +82,11 @@ class Pointwise(Stage):
     def operations(self) -> int:
         free = (*LEAVES, "real", "imag", "complex", "view")
         each = [sum(name not in free for name, *_ in loop.formula) for loop in self.loops]
-        return self.count * sum(each[segment.loop] * math.prod(segment.shape) for segment in self.segments)
+        return self.count * self.terms * sum(each[part.loop] * math.prod(part.shape) for part in self.segments)
 
     def cost(self) -> float:
         cycles = max(_SLOW_CYCLES.get(name, _MOVE_CYCLES) for loop in self.loops for name, *_ in loop.formula)
-        return cycles * self.size * np.dtype(self.dtypes[-1]).itemsize
+        return cycles * self.terms * self.size * np.dtype(self.dtypes[-1]).itemsize
 
     def describe(self) -> list[str]:
         return [f"{self.title}, for each of {self.size} values of {self.dtypes[-1]}"]

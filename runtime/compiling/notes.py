@@ -15,7 +15,7 @@ _NOTES_KEPT = 4096
 
 
 def _name(problem: Problem, call: object) -> str:
-    text = repr((problem.stored(), call, host.cpu_label()))
+    text = repr((problem.code_key(), call, host.cpu_label()))
     return hashlib.sha256(text.encode()).hexdigest()[: store.KEY_LENGTH] + ".note"
 
 

@@ -72,14 +72,16 @@ class Search:
 
     def run(self, progress: bool) -> tuple[Tuning, dict[str, Runner]]:
         """The result, and the winner's runner for each direction that was timed."""
-        start, both = self._start, self._effort.searches_inverse
+        start, both = self._start, self._effort.searches_inverse and self._problem.tunes_inverse
         with self._bar() if progress else contextlib.nullcontext():
             self._open("forward", start.choices, start.item_threads)
             self._vary_threads()
             self._vary_knobs(share=0.6 if both else 1.0)
             forward, inverse_choices = self._best, start.inverse_choices
             runners = {"forward": forward.runner}
-            if (both or forward.choices != start.choices) and self._may_try(2):
+            if not self._problem.tunes_inverse:
+                inverse_choices = forward.choices
+            elif (both or forward.choices != start.choices) and self._may_try(2):
                 self._open("inverse", inverse_choices, forward.item_threads)
                 if self._has_time():
                     self._challenge(forward.choices, forward.item_threads)

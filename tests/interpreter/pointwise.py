@@ -21,7 +21,14 @@ def evaluate(formula, operands):
 
 
 def apply(stage, *sources):
+    sources = [*sources, *(each.values().ravel() for each in stage.tabulated)]
     assert [source.dtype for source in sources] == list(stage.dtypes[:-1])
+    moves = stage.term_strides or [0] * len(sources)
+    terms = [_term(stage, [x[n * move :] for x, move in zip(sources, moves, strict=True)]) for n in range(stage.terms)]
+    return [sum(terms[1:], terms[0])]
+
+
+def _term(stage, sources):
     parts = []
     for shape, number, accesses in stage.segments:
         loop, operands = stage.loops[number], []
@@ -33,4 +40,4 @@ def apply(stage, *sources):
             operands.append(source[places])
         with np.errstate(all="ignore"):
             parts.append(np.broadcast_to(evaluate(loop.formula, operands), columns.shape).reshape(stage.count, -1))
-    return [np.concatenate(parts, axis=1)]
+    return np.concatenate(parts, axis=1)

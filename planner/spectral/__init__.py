@@ -1,0 +1,1 @@
+"""Work on the interpolant of samples, through their spectrum."""
