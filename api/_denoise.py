@@ -16,7 +16,7 @@ from latticewave._calls.kept import kept_plan
 from latticewave._calls.prepared import Shape, precision, prepared
 from latticewave._wavelets import noise, thresholds
 from latticewave._wavelets.coefficients import Coefficients
-from latticewave._wavelets.lone_axes import warn_of_lone_axes
+from latticewave._wavelets.doubts import warn_if_doubtful
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidValueError, warn
@@ -94,7 +94,6 @@ def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *argumen
 
 def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float64]:
     """A user's `sigma`, with length 1 on the transformed axes."""
-    arrays.refuse_masked(sigma, "sigma")
     values = checks.real_array(sigma, "sigma")
     others = tuple(n for axis, n in enumerate(shape) if axis not in axes)
     if (values < 0).any():
@@ -197,7 +196,7 @@ def denoise(
     _check_range(samples)
     if lattice is None and axes is None and array.ndim == 3 and 1 < array.shape[-1] <= _MOST_CHANNELS:
         warn(f"all axes of the shape {array.shape} are transformed; if the last holds colours, pass axes=(0, 1)")
-    warn_of_lone_axes(problem, array.ndim - len(problem.item_shape))
+    warn_if_doubtful(problem, array.ndim - len(problem.item_shape))
 
     plan = kept_plan(WaveletPlan, problem, threads, effort)
     c = plan.forward(setting.padded(samples))

@@ -15,7 +15,7 @@ from latticewave._calls.boxes import AxesLike, LatticeLike, located
 from latticewave._calls.kept import kept_plan
 from latticewave._calls.prepared import SMALL, Run, Shape, is_small, plainly, precision, prepared
 from latticewave._wavelets.coefficients import Coefficients
-from latticewave._wavelets.lone_axes import warn_of_lone_axes
+from latticewave._wavelets.doubts import warn_if_doubtful
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner.errors import InvalidTypeError
 from latticewave.planner.regions.region import Region
@@ -200,7 +200,7 @@ def wavedec(
     array = as_array(x)
     arguments = lattice, axes, dilation, filters, levels, dtype, boundary, mode, stationary, norm, packets, spectra
     problem, plan = prepared(_wavelets, threads, effort, array.shape, array.dtype, *arguments)
-    warn_of_lone_axes(problem, array.ndim - len(problem.item_shape))
+    warn_if_doubtful(problem, array.ndim - len(problem.item_shape))
     return (plan or kept_plan(WaveletPlan, problem, threads, effort)).forward(array)
 
 

@@ -13,7 +13,7 @@ from latticewave._plans.base import Plan, make_plan
 from latticewave._wavelets import pywt_format
 from latticewave._wavelets.bands import find_band, middle
 from latticewave._wavelets.coefficients import Coefficients
-from latticewave._wavelets.lone_axes import warn_of_lone_axes
+from latticewave._wavelets.doubts import warn_if_doubtful
 from latticewave._wavelets.overflow import widened
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -306,5 +306,5 @@ def plan_wavelet(
     problem = WaveletProblem.create(
         lattice, dilation, filters, levels, dtype, boundary, axes, shape, mode=mode, **flags
     )
-    warn_of_lone_axes(problem)
+    warn_if_doubtful(problem)
     return make_plan(WaveletPlan, problem, threads, effort, time_limit, wisdom_only, progress)

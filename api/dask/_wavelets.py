@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from latticewave._calls import wavelets
 from latticewave._calls.boxes import AxesLike, LatticeLike
 from latticewave._calls.kept import checked_effort
-from latticewave._wavelets.lone_axes import warn_of_lone_axes
+from latticewave._wavelets.doubts import warn_if_doubtful
 from latticewave.dask import _arrays
 from latticewave.dask._bundles import LazyBand
 from latticewave.dask._coefficients import Coefficients
@@ -78,7 +78,7 @@ def wavedec(
         )
     check_covered(problem)
     _arrays.check_dtype(x, problem.dtype)
-    warn_of_lone_axes(problem, x.ndim - len(problem.item_shape))
+    warn_if_doubtful(problem, x.ndim - len(problem.item_shape))
     approx, details = LazyBand(x), list[LazyBand]()
     for each in rounds(problem, x.chunks):
         approx, *finer = RoundTasks(each, "forward", threads, _effort(effort)).bands(approx.array)
