@@ -1,8 +1,11 @@
-"""Pictures of samples, spectra and wavelets on lattices of one or two dimensions. They need Matplotlib.
+"""Pictures of samples, spectra and wavelets on lattices and regions. They need Matplotlib.
 
 Axis 0 runs down and axis 1 to the right, as in ``imshow``. Every function draws into `ax`, by default the current
 axes. `basis` is a matrix whose columns span one period in the plane, or its diagonal, or one number. The default is
-`Lattice.cell`.
+`Lattice.cell`. For a region of points, `basis` multiplies their coordinates.
+
+A volume is drawn one layer at a time: ``plane=(axis, coordinate)`` takes the layer of sites nearest to that plane, and
+``plane=axis`` the one in the middle.
 """
 
 import math
@@ -13,10 +16,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from latticewave._pictures import cells as _cells
+from latticewave._pictures import sites as _sites
 from latticewave._pictures import tiles as _tiles
-from latticewave._pictures.cells import Floats
 from latticewave._pictures.drawing import draw, matplotlib, polygons, real, symmetric
-from latticewave._pictures.resample import numbers, sample_steps
+from latticewave._pictures.resample import numbers, short_basis
 from latticewave._plans.chebyshev import ChebyshevPlan
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.plan import WaveletPlan
@@ -25,12 +28,13 @@ from latticewave.planner.chebyshev import domain, series
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.fft.descriptor import spectrum_shape
 from latticewave.planner.lattices import orders
-from latticewave.planner.lattices.cells import as_matrix
 from latticewave.planner.lattices.forms import as_lattice
 from latticewave.planner.lattices.lattice import Lattice, layout
+from latticewave.planner.regions.region import Region
 
 __all__ = ["bands", "basis_function", "nodes", "samples", "spectrum"]
 
+PlaneLike = int | tuple[int, float] | None
 _CURVE_PIECES = 64  # straight pieces in a curved side of a Chebyshev domain
 _DECIBELS_SHOWN = 100
 _VISIBLE = 0.01  # of a basis function's peak
@@ -47,10 +51,9 @@ def _values(given: ArrayLike, what: str) -> NDArray[Any]:
     return numbers(given, what)
 
 
-def _period(lattice: Lattice, basis: ArrayLike | None) -> Floats:
-    if lattice.ndim > 2:
-        raise InvalidValueError(f"plots take lattices of 1 or 2 dimensions, got {lattice.ndim}; plot a slice")
-    return lattice.cell if basis is None else as_matrix(basis, lattice.ndim)
+def _refuse_centring(where: Lattice | Region, centred: bool) -> None:
+    if centred and isinstance(where, Region):
+        raise InvalidValueError("centred=True moves samples by a period, and a region has none; leave it out")
 
 
 def _colours(channels: NDArray[Any], black: float, white: float | None) -> NDArray[Any]:
@@ -64,9 +67,10 @@ def _colours(channels: NDArray[Any], black: float, white: float | None) -> NDArr
 
 def samples(
     x: ArrayLike,
-    lattice: Lattice | Sequence[int] | None = None,
+    lattice: Lattice | Region | Sequence[int] | None = None,
     *,
     basis: ArrayLike | None = None,
+    plane: PlaneLike = None,
     centred: bool = False,
     ax: Any = None,
     **style: Any,
@@ -78,8 +82,8 @@ def samples(
     x : array_like
         Of the lattice's shape; complex values show their magnitude. A first axis of 3 or 4 more is RGB(A), where white
         is `vmax`, or else whichever of 1, 255 and 65535 the values suggest.
-    lattice : Lattice or shape, optional
-        By default the box of `x`.
+    lattice : Lattice, Region or shape, optional
+        By default the box of `x`. Of a region, only the sites are drawn.
     centred : bool
         Draw the period that is nearest to the origin, which for `Lattice.hexagon` is a hexagon.
     **style
@@ -93,18 +97,20 @@ def samples(
     48
     """
     given = _values(x, "x")
-    lattice = as_lattice(given.shape if lattice is None else lattice)
-    cell = _period(lattice, basis)
-    if given.shape == lattice.shape:
-        values = real(given).ravel()
-    elif lattice.ndim == 2 and given.shape in [(3, *lattice.shape), (4, *lattice.shape)]:
-        values = _colours(given, style.pop("vmin", 0), style.pop("vmax", None))
+    where = lattice if isinstance(lattice, Region) else as_lattice(given.shape if lattice is None else lattice)
+    _refuse_centring(where, centred)
+    sites = _sites.of(where, basis)
+    if centred and isinstance(where, Lattice):
+        sites = sites._replace(centres=_cells.centred(sites.centres, _sites.period(where, basis).T))
+    sites = _sites.layer(sites, _sites.checked_plane(plane, sites))
+    if given.shape == where.shape:
+        values = real(given.ravel()[sites.elements])
+    elif where.ndim > 1 and given.shape in [(3, *where.shape), (4, *where.shape)]:
+        channels = given.reshape(len(given), -1)[:, sites.elements]
+        values = _colours(channels, style.pop("vmin", 0), style.pop("vmax", None))
     else:
-        raise InvalidValueError(f"expected one item of shape {lattice.shape}, got {given.shape}")
-    centres = lattice.points(cell).reshape(lattice.size, -1)
-    if centred:
-        centres = _cells.centred(centres, cell.T)
-    return draw(_axes(ax), values, centres, sample_steps(lattice, cell), style)
+        raise InvalidValueError(f"expected one item of shape {where.shape}, got {given.shape}")
+    return draw(_axes(ax), values, sites.centres, sites.steps, style)
 
 
 def nodes(y: ArrayLike, plan: ChebyshevPlan, *, angles: bool = False, ax: Any = None, **style: Any) -> Any:
@@ -139,7 +145,9 @@ def nodes(y: ArrayLike, plan: ChebyshevPlan, *, angles: bool = False, ax: Any = 
     values, ax = real(given if (np.abs(given.imag) > rounding).any() else given.real).ravel(), _axes(ax)
     if problem.rank == 1:
         x = plan.coordinates().real
-        return draw(ax, values, np.arccos(x) / (2 * np.pi) if angles else x, np.eye(1), {"marker": "."} | style)
+        return draw(
+            ax, values, np.arccos(x) / (2 * np.pi) if angles else x, np.full((1, 1), np.inf), {"marker": "."} | style
+        )
     corners = series.cells(problem)
     if angles:
         outlines = domain.in_alcove(plan.group, corners)
@@ -171,6 +179,7 @@ def spectrum(
     lattice: Lattice | Sequence[int] | None = None,
     *,
     basis: ArrayLike | None = None,
+    plane: PlaneLike = None,
     decibels: bool = True,
     ax: Any = None,
     **style: Any,
@@ -196,12 +205,17 @@ def spectrum(
     """
     given = np.abs(real(_values(y, "y")))
     lattice = as_lattice(given.shape if lattice is None else lattice)
-    cell, values = _period(lattice, basis), _whole_spectrum(given, lattice).ravel()
+    _sites.require_drawable(lattice)
+    cell, values = _sites.period(lattice, basis), _whole_spectrum(given, lattice).ravel()
     if decibels:
         peak = np.max(values, where=np.isfinite(values), initial=0) or 1
         values = 20 * np.log10(np.maximum(values / peak, 10 ** (-_DECIBELS_SHOWN / 20)))
     ax, dual = _axes(ax), np.linalg.inv(cell).astype(np.float64)
     centres = lattice.frequencies(cell).reshape(lattice.size, -1)
+    waves = _sites.Sites(np.arange(lattice.size), centres, short_basis(dual))
+    if cut := _sites.checked_plane(plane, waves, middle=0):
+        waves = _sites.layer(waves, cut)
+        return draw(ax, values[waves.elements], waves.centres, waves.steps, {"cmap": "magma"} | style, peaks=True)
     if lattice.ndim == 1:
         return draw(ax, values, centres, dual, style)
     aliases = lattice.matrix.astype(np.float64) @ dual
@@ -218,6 +232,7 @@ def bands(
     *,
     index: int | Sequence[int] | None = None,
     basis: ArrayLike | None = None,
+    plane: PlaneLike = None,
     centred: bool = False,
     ax: Any = None,
     **style: Any,
@@ -225,7 +240,11 @@ def bands(
     """Draw every band of a decomposition, and return the artists by (level, coset), or for packets by path.
 
     In 2-D the bands are labelled tiles that fill the axes, and in 1-D curves. The finest come first, and packets go by
-    rising frequency. Each has a scale of its own unless `vmin` and `vmax` are among the `style` settings.
+    rising frequency. Each has a scale of its own unless `vmin` and `vmax` are among the `style` settings. A band
+    of a region shows only its real coefficients, and one that has none is left out.
+
+    A detail's label ends in the direction of its coset, along which it measures change: an angle anticlockwise from
+    the right, or in a volume a vector.
 
     Parameters
     ----------
@@ -246,10 +265,12 @@ def bands(
     if not isinstance(coefficients, Coefficients):
         raise InvalidTypeError(f"bands takes the Coefficients of a wavelet plan, got {checks.shown(coefficients)}")
     problem = coefficients._problem
-    cell, shown = _period(problem.lattice, basis), _tiles.shown(coefficients, index)
-    if problem.lattice.ndim == 1:
-        return _tiles.curves(_axes(ax), shown, cell[0, 0], style)
-    return _tiles.tiled(_axes(ax), problem, shown, cell, centred, style)
+    where = problem.form.region or problem.lattice
+    _refuse_centring(where, centred)
+    shown = _tiles.shown(coefficients, index, basis, plane, centred)
+    if where.ndim == 1:
+        return _tiles.curves(_axes(ax), shown, style)
+    return _tiles.tiled(_axes(ax), problem, shown, style)
 
 
 def basis_function(
@@ -258,13 +279,14 @@ def basis_function(
     coset: Any = None,
     *,
     basis: ArrayLike | None = None,
+    plane: PlaneLike = None,
     ax: Any = None,
     **style: Any,
 ) -> Any:
     """Draw a wavelet or a scaling function around its peak, and return the artist.
 
     `level` and `coset` name its band, as in `WaveletPlan.basis_function`; a packet's `coset` is its path. A complex
-    function shows its real part.
+    function shows its real part. In a volume, the coordinate of `plane` counts from the peak.
 
     Examples
     --------
@@ -273,13 +295,17 @@ def basis_function(
     """
     if not isinstance(plan, WaveletPlan):
         raise InvalidTypeError(f"basis_function takes a wavelet plan, got {checks.shown(plan)}")
-    lattice, cell = plan.lattice, _period(plan.lattice, basis)
-    function, item = plan.basis_function(level, coset).real, plan._problem.placement
+    where, item = plan.lattice, plan._problem.placement
+    sites, function = _sites.of(where, basis), plan.basis_function(level, coset).real
     if item:  # the function lies in the middle of the other axes, and all else is zero
-        function = function.transpose(*item.axes, *item.others).reshape(lattice.size, -1).sum(axis=1)
-    ax, values = _axes(ax), function.ravel()
-    centres, steps = lattice.points(cell).reshape(lattice.size, -1), sample_steps(lattice, cell)
-    centres = _cells.centred(centres - centres[np.abs(values).argmax()], cell.T)
-    reach = np.abs(centres[np.abs(values) >= _VISIBLE * np.abs(values).max()]).max() + 2 * np.abs(steps).max()
-    near = np.abs(centres).max(axis=1) <= reach
-    return draw(ax, values[near], centres[near], steps, (symmetric(values) if lattice.ndim == 2 else {}) | style)
+        function = function.transpose(*item.axes, *item.others).reshape(math.prod(where.shape), -1).sum(axis=1)
+    values = function.ravel()
+    sizes = np.abs(values[sites.elements])
+    centres = sites.centres - sites.centres[sizes.argmax()]
+    if isinstance(where, Lattice):
+        centres = _cells.centred(centres, _sites.period(where, basis).T)
+    reach = np.abs(centres[sizes >= _VISIBLE * sizes.max()]).max() + 2 * np.abs(sites.steps).max()
+    sites = sites._replace(centres=centres).chosen(np.abs(centres).max(axis=1) <= reach)
+    sites = _sites.layer(sites, _sites.checked_plane(plane, sites, middle=0))
+    colours = symmetric(values) if where.ndim > 1 else {}
+    return draw(_axes(ax), values[sites.elements], sites.centres, sites.steps, colours | style)

@@ -24,7 +24,7 @@ def voronoi_cell(steps: Floats) -> Floats:
 
 def centred(points: Floats, periods: Floats) -> Floats:
     """The translates nearest to 0. A nudge sends all the ties of an edge one way, which keeps the edge straight."""
-    nudge = 1e-7 * np.abs(periods).max() * np.array([0.3, 1.0])[-len(periods) :]
+    nudge = 1e-7 * np.abs(periods).max() * np.array([0.11, 0.3, 1.0])[-len(periods) :]
     return np.asarray(brillouin.shortest(points + nudge, periods) - nudge)
 
 

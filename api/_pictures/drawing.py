@@ -40,6 +40,14 @@ def polygons(ax: Any, values: NDArray[Any], corners: Floats, style: dict[str, An
     return artist
 
 
+def curve(ax: Any, values: NDArray[Any], places: Floats, step: float, style: dict[str, Any]) -> Any:
+    """A curve that breaks where sites are missing. It then has dots too, or a lone site would not show."""
+    by_place = np.argsort(places)
+    gaps = 1 + np.flatnonzero(np.diff(places[by_place]) > 1.5 * step)
+    x, y = (np.insert(array[by_place], gaps, np.nan) for array in (places, values))
+    return ax.plot(x, y, **({"marker": "."} if len(gaps) else {}) | style)[0]
+
+
 def draw(
     ax: Any, values: NDArray[Any], centres: Floats, steps: Floats, style: dict[str, Any], *, peaks: bool = False
 ) -> Any:
@@ -48,8 +56,7 @@ def draw(
     With `peaks`, a pixel that holds several cells shows the largest value.
     """
     if centres.shape[1] == 1:
-        by_place = np.argsort(centres[:, 0])
-        return ax.plot(centres[by_place, 0], values[by_place], **style)[0]
+        return curve(ax, values, centres[:, 0], abs(steps[0, 0]), style)
     corners = cells.voronoi_cell(steps)
     low, high = centres.min(axis=0) + corners.min(axis=0), centres.max(axis=0) + corners.max(axis=0)
     if style.get("norm") is not None:
