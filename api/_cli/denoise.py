@@ -70,7 +70,7 @@ def denoise(options: argparse.Namespace) -> None:
 
     batch = x.shape[: min(axes)]
     made = Space(x.shape[len(batch) :], precision(x.dtype, real=x.dtype.kind != "c"))
-    settings = _settings(options) | {"lattice": where, "axes": [1 + axis - len(batch) for axis in axes]}
+    settings: dict[str, Any] = _settings(options) | {"lattice": where, "axes": [1 + axis - len(batch) for axis in axes]}
     step = max(1, arrays.PIECE_BYTES // made.nbytes)
     results: Iterator[NDArray[Any]] = (lw.denoise(piece, **settings) for piece in inputs.pieces(x, batch, step))
     keeps_depth = options.bits is None and target.suffix.lower() == ".png" and x.dtype in (np.uint8, np.uint16)

@@ -55,7 +55,7 @@ def _from_channels(channels: NDArray[np.bool_]) -> NDArray[np.bool_]:
     varied = [channel for channel in channels if channel.any() and not channel.all()] or [channels.any(axis=0)]
     if any(not np.array_equal(channel, varied[0]) for channel in varied):
         raise InvalidValueError("its channels show different masks; save it in grey, with black where no site is")
-    return varied[0]
+    return np.asarray(varied[0])
 
 
 def read_mask(options: argparse.Namespace, ndim: int | None = None) -> NDArray[np.bool_]:

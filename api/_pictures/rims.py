@@ -53,7 +53,7 @@ class SiteTable:
                 total[:, usable] += weight * self.values[:, column[usable]]
             count += usable
         self._add(missing[count > 0], total[:, count > 0] / count[count > 0])
-        return missing[count == 0]
+        return np.asarray(missing[count == 0])
 
     def _copy(self, missing: Keys, moves: Keys) -> None:
         """Add sites with the value of the first neighbour that has one."""

@@ -89,7 +89,10 @@ class Lattice:
         """An image whose odd rows are shifted by half a sample. `rows` is even."""
         rows, cols = checks.integer(rows, "rows", 1), checks.integer(cols, "cols", 1)
         if rows % 2:
-            raise InvalidValueError(f"a hexagonal grid repeats only with an even number of rows, got {rows}")
+            raise InvalidValueError(
+                f"a hexagonal grid repeats only with an even number of rows, got {rows}; for data that does not repeat,"
+                f" use Region.hex_grid({rows}, {cols})"
+            )
         return cls([[rows, 0], [rows // 2, cols]], order)
 
     @classmethod

@@ -127,8 +127,8 @@ class _Growth:
                 is_in_doubt = leverage[following] > max(1, _DOUBT**2 / (np.mean(errors**2) + _ROUNDING**2))
                 if is_in_doubt and errors.max() <= self.tolerance + _STRAY / 2:
                     return self._leap(tried, sites, following, rough[following, 1:], model[1:])
-            safe = np.count_nonzero(leverage <= _SAFE_LEVERAGE)
-            likely = min(count + count // 8, np.count_nonzero(leverage <= 1))
+            safe = int(np.count_nonzero(leverage <= _SAFE_LEVERAGE))
+            likely = min(count + count // 8, int(np.count_nonzero(leverage <= 1)))
             count = min(max(safe, likely, count + 1), _GROWTH * count, len(points))
             tried = np.sort(np.argpartition(leverage, count - 1)[:count])
             sites = _nearest_sites(points[tried] - model[0], model[1:])

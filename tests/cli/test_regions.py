@@ -185,6 +185,7 @@ def test_a_denoised_file_looks_like_its_input(command, rng):
     ("line", "message"),
     [
         ("explain fft --mask tissue.npy", "apply only to a problem that is written as wavelet"),
+        ("explain wavelet:hex_grid:9,8", "--region"),
         ("explain wavelet:hex_grid", "needs a size; write wavelet:hex_grid:480,640"),
         ("run wavelet events.npy --inverse --filters haar -o y.npy", "needs a size"),
         (
