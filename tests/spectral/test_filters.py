@@ -210,3 +210,9 @@ def test_the_command_runs_and_explains_a_typed_file(rng, tmp_path, capsys):
     assert error(np.load(result), np.fft.ifft2(np.fft.fft2(x) / [[1], [2], [4], [2]])) < 1e-6
     assert not main(["explain", plan])
     assert "filter, float32, real response" in capsys.readouterr().out
+
+
+def test_a_banks_sums_span_blocks_and_threads(rng):
+    plan = lw.plan_filter((5, 1000), noise(rng, (3, 5, 1000), "complex64"), "complex64", threads=2, effort="quick")
+    y = noise(rng, (2, 3, 5, 1000), "complex64")
+    assert error(plan.adjoint(y), np.fft.ifft2((np.fft.fft2(y) * plan.response.conj()).sum(axis=1))) < 1e-6
