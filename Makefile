@@ -10,7 +10,7 @@ KERNEL_PYTHON ?= $(VENV)/bin/python
 KERNEL_TESTS = tests/codegen $(wildcard tests/*/test_*kernels.py tests/*/test_quick.py) tests/banded
 RANDOM_TESTS = $(addprefix tests/,fft wavelets blocks banded chebyshev)
 
-.PHONY: demo test bench test-oldest test-newest test-random test-hosts test-kernels test-interfaces test-pywt test-bundle
+.PHONY: demo test bench test-combinations test-oldest test-newest test-random test-hosts test-kernels test-interfaces test-pywt test-bundle
 
 demo: $(VENV)/has-plot
 	$(VENV)/bin/python examples/demo.py $(if $(IMAGE),"$(IMAGE)")
@@ -20,6 +20,10 @@ test: $(VENV)/has-test
 
 bench: $(VENV)/has-bench
 	$(VENV)/bin/python benchmarks/run.py $(ARGS)
+
+# Plans with drawn features, for ten minutes from a new seed. ARGS="--seed 7 --minutes 60" changes both.
+test-combinations: $(VENV)/has-test
+	$(VENV)/bin/python -m tests.combinations $(ARGS)
 
 # The tests on the oldest versions that pyproject.toml allows. PYTHON should be the oldest too.
 test-oldest:

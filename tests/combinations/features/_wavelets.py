@@ -1,0 +1,46 @@
+"""What the wavelet features share: the stored order of bands, and levels that go axis by axis."""
+
+import numpy as np
+
+
+def flat(bands):
+    return np.concatenate([band.ravel() for band in bands])
+
+
+def tree(split, x, levels, packets=False, level=0):
+    """The bands in stored order. ``split(x, level)`` gives those of one level, the approximation first."""
+    if level == levels:
+        return [x]
+    low, *highs = split(x, level)
+    if packets:
+        return [leaf for band in (low, *highs) for leaf in tree(split, band, levels, packets, level + 1)]
+    return tree(split, low, levels, packets, level + 1) + highs
+
+
+def separable(halve, axes):
+    """The `split` of a tensor product. ``halve(x, axis, level)`` gives the low and the high band along one axis."""
+
+    def split(x, level):
+        bands = [x]
+        for axis in axes:
+            bands = [half for band in bands for half in halve(band, axis, level)]
+        return bands
+
+    return split
+
+
+def by_synthesis(matrix_of):
+    """The `halve` that solves for the columns of ``matrix_of(n)``: the coarse functions, then the wavelets."""
+
+    def halve(x, axis, level):
+        n = x.shape[axis]
+        both = np.moveaxis(np.tensordot(np.linalg.inv(matrix_of(n)), x, (1, axis)), 0, axis)
+        return np.split(both, [(n + 1) // 2], axis)
+
+    return halve
+
+
+def halving(draw, ndim):
+    """A diagonal of 1s and 2s, with at least one 2."""
+    certain = draw.randrange(ndim)
+    return tuple(2 if k == certain or draw.chance(0.8) else 1 for k in range(ndim))
