@@ -3,17 +3,17 @@
 A plan of your own can write into an array that you have, has the adjoints, and never changes its kernels.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from latticewave._calls import fourier, wavelets
-from latticewave._calls.boxes import AxesLike, LatticeLike, located
+from latticewave._calls import wavelets
+from latticewave._calls.boxes import AxesLike, LatticeLike
+from latticewave._calls.fourier import on_lattice
 from latticewave._calls.kept import kept_plan
-from latticewave._calls.prepared import SMALL, Run, Shape, is_small, plainly, precision, prepared
+from latticewave._calls.prepared import SMALL, Shape, is_small, prepared, with_defaults
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.doubts import warn_if_doubtful
 from latticewave._wavelets.plan import WaveletPlan
@@ -25,32 +25,12 @@ from latticewave.runtime.running.arrays import as_array
 _DEFAULT_NORM = "backward"  # an equal string that is another object only takes the longer way
 
 
-def _fourier(
-    kind: str,
-    shape: Shape,
-    dtype: np.dtype[Any],
-    given: Any = None,
-    axes: Any = None,
-    norm: Any = None,
-    threads: Any = None,
-    effort: Any = None,
-) -> Run:
-    precision(dtype, real=False)  # text has a shape too, and is refused for what it is
-    lattice, chosen = located(shape, given, axes, halved=kind == "irfft")
-    return fourier.on_lattice(kind, shape, dtype, lattice, chosen, norm, threads, effort)
-
-
-_fft, _ifft, _rfft, _irfft = (partial(_fourier, kind) for kind in ("fft", "ifft", "rfft", "irfft"))
-
-
-def _transformed(
-    preparer: Callable[..., Run], x: Any, lattice: Any, axes: Any, norm: Any, threads: Any, effort: Any
-) -> NDArray[Any]:
+def _transformed(kind: str, x: Any, lattice: Any, axes: Any, norm: Any, threads: Any, effort: Any) -> NDArray[Any]:
     if type(x) is not np.ndarray:
         x = as_array(x)
     if lattice is axes is threads is effort is None and norm is _DEFAULT_NORM:
-        return plainly(preparer, x.shape, x.dtype)(x, None)
-    return prepared(preparer, x.shape, x.dtype, lattice, axes, norm, threads, effort)(x, None)
+        return with_defaults(on_lattice, kind, x.shape, x.dtype)(x, None)
+    return prepared(on_lattice, kind, x.shape, x.dtype, lattice, axes, norm, threads, effort)(x, None)
 
 
 def fft(
@@ -88,7 +68,7 @@ def fft(
     >>> lw.fft([[1, 2, 3], [1, 0, 1]], axes=0).real.tolist()
     [[2.0, 2.0, 4.0], [0.0, 2.0, 2.0]]
     """
-    return _transformed(_fft, x, lattice, axes, norm, threads, effort)
+    return _transformed("fft", x, lattice, axes, norm, threads, effort)
 
 
 def ifft(
@@ -108,7 +88,7 @@ def ifft(
     >>> lw.ifft([4, 0, 0, 0]).real.tolist()
     [1.0, 1.0, 1.0, 1.0]
     """
-    return _transformed(_ifft, y, lattice, axes, norm, threads, effort)
+    return _transformed("ifft", y, lattice, axes, norm, threads, effort)
 
 
 def rfft(
@@ -128,7 +108,7 @@ def rfft(
     >>> lw.rfft([1, 1, 1, 1]).real.tolist()
     [4.0, 0.0, 0.0]
     """
-    return _transformed(_rfft, x, lattice, axes, norm, threads, effort)
+    return _transformed("rfft", x, lattice, axes, norm, threads, effort)
 
 
 def irfft(
@@ -148,7 +128,7 @@ def irfft(
     >>> lw.irfft([4, 0, 0]).tolist()
     [1.0, 1.0, 1.0, 1.0]
     """
-    return _transformed(_irfft, y, lattice, axes, norm, threads, effort)
+    return _transformed("irfft", y, lattice, axes, norm, threads, effort)
 
 
 def _small_plan(problem: WaveletProblem, shape: Shape, threads: Any, effort: Any) -> WaveletPlan | None:

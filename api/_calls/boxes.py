@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from latticewave._calls.kept import checked_effort
-from latticewave._calls.prepared import SMALL, Run, Shape
+from latticewave._calls.prepared import SMALL, PreparedCall, Shape
 from latticewave.planner import placement
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.fft.descriptor import halved_axis, spectrum_shape
@@ -101,8 +101,8 @@ def _checked_zeros(shape: Shape, dtype: np.dtype[Any]) -> NDArray[Any]:
         return np.zeros(shape, dtype)
 
 
-def resized(run: Run, shape: Shape, wanted: Shape) -> Run:
-    """A run on arrays of the wanted shape, for ones that must be cut or padded with zeros first."""
+def resized(run: PreparedCall, shape: Shape, wanted: Shape) -> PreparedCall:
+    """Make a call that takes the `wanted` shape serve arrays of `shape`, by cutting them or padding them with zeros."""
     if shape == wanted:
         return run
     common = tuple(slice(min(pair)) for pair in zip(shape, wanted, strict=True))
@@ -118,6 +118,6 @@ def resized(run: Run, shape: Shape, wanted: Shape) -> Run:
     return padding
 
 
-def empty(shape: Shape, dtype: DTypeLike) -> Run:
-    """The run for a batch without items whose axis is not in front, where a plan would take it."""
+def empty(shape: Shape, dtype: DTypeLike) -> PreparedCall:
+    """The call for a batch without items whose axis is not in front, where a plan would take it."""
     return lambda x, out: np.empty(shape, dtype) if out is None else out

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from latticewave._calls.boxes import empty, item_of, resized, with_lengths
-from latticewave._calls.prepared import Run, Shape, precision, running
+from latticewave._calls.prepared import PreparedCall, Shape, precision, running
 from latticewave._plans.cosines import DCTPlan
 from latticewave.planner.fft.cosines.problem import CosineProblem
 
@@ -23,7 +23,7 @@ def on_box(
     orthogonalize: bool | None,
     threads: Any,
     effort: Any,
-) -> Run:
+) -> PreparedCall:
     """One of the KINDS, of type `number`, with so many samples along each of these axes."""
     taken, real = with_lengths(shape, list(lengths), list(lengths.values())), np.dtype(precision(dtype, real=True))
     if dtype.kind == "c":  # the real and the imaginary parts lie along one further axis

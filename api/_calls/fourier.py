@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.boxes import empty, item_of, resized, with_lengths
-from latticewave._calls.prepared import Run, Shape, precision, running
+from latticewave._calls.boxes import empty, item_of, located, resized, with_lengths
+from latticewave._calls.prepared import PreparedCall, Shape, precision, running
 from latticewave._plans.fft import FFTPlan
 from latticewave.planner.fft.descriptor import spectrum_shape
 from latticewave.planner.fft.problem import COMPLEX, REAL, FftProblem
@@ -20,9 +20,18 @@ _OPPOSITE_NORM = {"backward": "forward", "ortho": "ortho", "forward": "backward"
 
 
 def on_lattice(
-    kind: str, shape: Shape, dtype: np.dtype[Any], lattice: Lattice, axes: Shape, norm: Any, threads: Any, effort: Any
-) -> Run:
-    """fft, ifft, rfft or irfft. The array's lengths on the axes must be those that the transform takes."""
+    kind: str,
+    shape: Shape,
+    dtype: np.dtype[Any],
+    given: Any = None,
+    axes: Any = None,
+    norm: Any = None,
+    threads: Any = None,
+    effort: Any = None,
+) -> PreparedCall:
+    """fft, ifft, rfft or irfft, for arrays of this shape and dtype. The other arguments are those of `lw.fft`."""
+    precision(dtype, real=False)  # text has a shape too, and is refused for what it is
+    lattice, axes = located(shape, given, axes, halved=kind == "irfft")
     samples, real = with_lengths(shape, axes, lattice.shape), kind in ("rfft", "irfft")
     item, places = item_of(samples, axes, effort)
     if 0 in item:
@@ -32,7 +41,7 @@ def on_lattice(
     return running(FFTPlan, problem, "inverse" if kind[0] == "i" else "forward", shape, dtype, threads, effort)
 
 
-def _real_part(run: Run) -> Run:
+def _real_part(run: PreparedCall) -> PreparedCall:
     def real_part(x: NDArray[Any], out: Any) -> Any:
         values = run(x, None).real
         if out is None:
@@ -43,7 +52,7 @@ def _real_part(run: Run) -> Run:
     return real_part
 
 
-def _hermitian(kind: str, run: Run) -> Run:
+def _hermitian(kind: str, run: PreparedCall) -> PreparedCall:
     """hfft from irfft, or ihfft from rfft."""
 
     def conjugated_after(x: NDArray[Any], out: Any) -> Any:
@@ -60,7 +69,7 @@ def result_shape(kind: str, shape: Shape, lengths: Mapping[int, int]) -> Shape:
 
 def on_box(
     kind: str, shape: Shape, dtype: np.dtype[Any], lengths: Mapping[int, int], norm: str, threads: Any, effort: Any
-) -> Run:
+) -> PreparedCall:
     """One of the KINDS, with so many samples along each of these axes. A real transform halves the last of them."""
     if kind in _HERMITIAN:
         return _hermitian(kind, on_box(_HERMITIAN[kind], shape, dtype, lengths, _OPPOSITE_NORM[norm], threads, effort))

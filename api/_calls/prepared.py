@@ -1,12 +1,13 @@
 """Work out once what a call's arguments mean. That takes many times longer than a small transform.
 
 A *preparer* is a function of an array's shape and dtype and of a call's other arguments. It checks them, and returns a
-`Run` that serves every array of that shape and dtype.
+`PreparedCall` that serves every array of that shape and dtype.
 """
 
 import contextlib
 import math
 import numbers
+import operator
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeVar
@@ -25,7 +26,7 @@ SMALL = 1 << 14
 _CALLS_KEPT = 512
 
 Shape = tuple[int, ...]
-Run = Callable[[NDArray[Any], Any], NDArray[Any]]
+PreparedCall = Callable[[NDArray[Any], Any], NDArray[Any]]
 """From the input, and `out` or None, to the result."""
 R = TypeVar("R")
 
@@ -75,16 +76,14 @@ def prepared(preparer: Callable[..., R], *arguments: Any) -> R:
     return _remembered(preparer, *key) if _is_key(key) else preparer(*arguments)
 
 
-@lru_cache(_CALLS_KEPT)
-def plainly(preparer: Callable[[Shape, np.dtype[Any]], Run], shape: Shape, dtype: np.dtype[Any]) -> Run:
-    """The same for a call with no further arguments, in a third of the time."""
-    return preparer(shape, dtype)
+with_defaults = lru_cache(_CALLS_KEPT)(operator.call)
+"""`prepared` in a third of the time, for a call whose arguments are only a name, a shape and a dtype."""
 
 
 def forget() -> None:
     """Drop all prepared calls and their plans."""
     _remembered.cache_clear()
-    plainly.cache_clear()
+    with_defaults.cache_clear()
     kept.forget()
 
 
@@ -110,7 +109,7 @@ def running(
     dtype: np.dtype[Any],
     threads: Any,
     effort: Any,
-) -> Run:
+) -> PreparedCall:
     """One direction of a problem, for arrays of this shape and dtype."""
     plan = kept.kept_plan(cls, problem, threads, effort)
     if not is_small(plan, shape):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from latticewave._calls import cosines, fourier
 from latticewave._calls.boxes import length_along, lengths_along
-from latticewave._calls.prepared import SMALL, Run, Shape, prepared
+from latticewave._calls.prepared import SMALL, PreparedCall, Shape, prepared
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.fft.problem import NORMS
@@ -71,7 +71,7 @@ def _unchanged(x: NDArray[Any], out: None) -> NDArray[Any]:
 
 def _fourier(
     shape: Shape, dtype: np.dtype[Any], workers: Any, effort: Any, kind: str, many: bool, s: Any, axes: Any, norm: Any
-) -> Run:
+) -> PreparedCall:
     if kind in fourier.REAL_INPUT and dtype.kind == "c":
         raise InvalidTypeError(f"x must be a real sequence, got {dtype}")
     lengths, threads, norm = _lengths(shape, many, s, axes), _threads(workers), _norm(norm)
@@ -87,7 +87,7 @@ def _fourier(
 
 def _cosine(
     shape: Shape, dtype: np.dtype[Any], workers: Any, effort: Any, kind: str, many: bool, *arguments: Any
-) -> Run:
+) -> PreparedCall:
     number, s, axes, norm, orthogonalize = arguments
     if not (lengths := _lengths(shape, many, s, axes)):
         return _unchanged
@@ -106,7 +106,7 @@ def _in_its_own_library(x: Any, kind: str, many: bool, *arguments: Any) -> Any:
         return getattr(fft, kind + "n" * many)(x, *arguments[: len(arguments) - len(options)], **options)
 
 
-def _served(preparer: Callable[..., Run], x: Any, workers: Any, *arguments: Any) -> Any:
+def _served(preparer: Callable[..., PreparedCall], x: Any, workers: Any, *arguments: Any) -> Any:
     """The result, unless the input has a precision or belongs to a library that plans do not serve."""
     if type(x) is not np.ndarray:
         if not isinstance(x, np.ndarray | np.generic):

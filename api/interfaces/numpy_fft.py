@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from latticewave._calls import fourier
 from latticewave._calls.boxes import length_along, lengths_along
-from latticewave._calls.prepared import Run, Shape, precision, prepared
+from latticewave._calls.prepared import PreparedCall, Shape, precision, prepared
 from latticewave.planner.fft.problem import NORMS
 from latticewave.planner.limits import MAX_DIMENSION
 
@@ -31,7 +31,7 @@ _OWN_PROTOCOL = np.ndarray.__array_function__
 
 
 class _PreparedCall(NamedTuple):
-    run: Run
+    run: PreparedCall
     shape: Shape
     dtype: np.dtype[Any]
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.prepared import Run, Shape, prepared, running
+from latticewave._calls.prepared import PreparedCall, Shape, prepared, running
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt
 from latticewave.planner.placement import counted_axes
@@ -114,11 +114,11 @@ class Decomposition:
         """Where each band lies in the flat coefficients, in PyWavelets' order."""
 
     @cached_property
-    def _forward(self) -> Run:
+    def _forward(self) -> PreparedCall:
         return running(WaveletPlan, self.problem, "forward", self.problem.item_shape, self.dtype, None, None)
 
     @cached_property
-    def inverse(self) -> Run:
+    def inverse(self) -> PreparedCall:
         return running(WaveletPlan, self.problem, "inverse", (self.problem.size,), self.dtype, None, None)
 
     def forward(self, samples: NDArray[Any]) -> NDArray[Any]:
