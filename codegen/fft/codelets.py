@@ -2,7 +2,7 @@
 
 Every codelet loads the legs of its sources, applies a rule, and stores the legs of its targets. A `Port` says how one
 source or target lies in memory, and which tables multiply it. The arguments are byte addresses: those to prefetch, then
-each port's followed by its tables', then those of the codelet's own twiddles.
+each port's followed by its guard's position and its tables', then those of the codelet's own twiddles.
 
 A quick codelet holds the three innermost loops too, and takes a record and a frame; `quick.py` describes those.
 """
@@ -14,101 +14,16 @@ from functools import cache
 from typing import Any
 
 from latticewave.codegen.fft import butterflies
-from latticewave.codegen.fft.halves import InHalves
-from latticewave.codegen.fft.ports import Port, Table
+from latticewave.codegen.fft.access import OperandAccess, TableReader
+from latticewave.codegen.fft.ports import Guard, Port, Table
 from latticewave.codegen.fft.quick import LOOPS
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.vectors.columns import Columns
 from latticewave.codegen.vectors.complex import Complex, Real
 from latticewave.codegen.vectors.index import Index, indices
 from latticewave.codegen.vectors.loops import counting
 from latticewave.codegen.vectors.unit import Unit
 
-__all__ = ["Port", "Table", "convolve", "copy", "dft", "mix", "untangle", "untangle_dft"]
-
-
-class _Factors:
-    """Tables at their addresses, by all of which a value is multiplied."""
-
-    def __init__(self, unit: Unit, tables: Sequence[Table], addresses: Iterator[Index]) -> None:
-        self._unit, self._tables = unit, [(table, next(addresses)) for table in tables]
-
-    def apply(self, value: Complex, leg: int) -> Complex:
-        for table, address in self._tables:
-            if leg >= table.first:
-                width, read = (self._unit.lanes, self._unit.load) if table.vector else (1, self._unit.broadcast)
-                offset = 2 * width * (leg - table.first) * table.per_leg
-                value = value * Complex.of(read(address, offset), read(address, offset + width))
-        return value
-
-
-class _PortAccess:
-    """Loads or stores the legs of a port, which is at the next of the `addresses`.
-
-    In a quick codelet, `words` gives the addresses of the strides and the scale that the port leaves to the record.
-    """
-
-    def __init__(
-        self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Index], words: Iterator[Index]
-    ) -> None:
-        self._unit, self._legs, address = unit, port.live or legs, next(addresses)
-        self.imaginary: _PortAccess | None = None
-
-        def number() -> Index:
-            return next(words).word(constant=True)
-
-        leg = number() if port.leg is None else Index(unit.builder, 0)
-        lines: int | list[Index]
-        if port.lane is None:
-            stride, last = number(), number()
-            lines = [Index(unit.builder, line).least(last) * stride for line in range(lanes)]
-        else:
-            lines = port.lane
-        imag = number() if port.apart else Index(unit.builder, 0)
-        self._scale = port.scale if port.scale is not None else Complex.of(unit.broadcast(next(words)))
-        self._factors = _Factors(unit, port.tables, addresses)
-        # Each leg's parts: the stretch of memory that they lie in, and their column there.
-        self._places: dict[tuple[int, int], tuple[tuple[int, int], int]] = {}
-        self._starts: dict[tuple[int, int], Index] = {}
-        for j, part in itertools.product(range(self._legs), range(1 if port.imag is None else 2)):
-            stretch = j * (port.leg is None), part * port.apart
-            self._places[j, part] = stretch, port.offset(j, unit.itemsize) + part * (not port.apart) * (port.imag or 0)
-            if stretch not in self._starts:
-                self._starts[stretch] = address + (leg * j if stretch[0] else 0) + (imag if stretch[1] else 0)
-        if (port.lane or 0) < 0 and unit.lanes * unit.itemsize == 32:
-            unit = InHalves(unit)
-        self._columns = {
-            stretch: Columns(unit, start, [c for s, c in self._places.values() if s == stretch], lines, lanes)
-            for stretch, start in self._starts.items()
-            if not port.planar
-        }
-
-    def _parts(self, leg: int) -> list[tuple[tuple[int, int], int]]:
-        return [self._places[leg, part] for part in (0, 1) if (leg, part) in self._places]
-
-    def load(self, leg: int) -> Complex:
-        if leg >= self._legs:
-            return Complex()
-        parts = (
-            self._columns[stretch].load(column) if self._columns else self._unit.load(self._starts[stretch], column)
-            for stretch, column in self._parts(leg)
-        )
-        if self.imaginary:
-            return self._factors.apply(Complex.of(*parts) * self._scale + self.imaginary.load(leg) * 1j, leg)
-        return self._factors.apply(Complex.of(*parts), leg) * self._scale
-
-    def store(self, leg: int, value: Complex) -> None:
-        if leg >= self._legs:
-            return
-        value = self._factors.apply(value, leg)
-        if self.imaginary:
-            self.imaginary.store(leg, Complex(value.im))
-        value *= self._scale
-        for (stretch, column), real in zip(self._parts(leg), (value.re, value.im), strict=False):
-            if self._columns:
-                self._columns[stretch].store(column, real.vector(self._unit))
-            else:
-                self._unit.store(real.vector(self._unit), self._starts[stretch], column)
+__all__ = ["Guard", "Port", "Table", "convolve", "copy", "dft", "mix", "untangle", "untangle_dft"]
 
 
 @contextlib.contextmanager
@@ -128,7 +43,13 @@ def _looped(record: Index, frame: Index) -> Iterator[tuple[Iterator[Index], Iter
         yield addresses(), words
 
 
-_Rule = Callable[[Callable[[int], Complex], _Factors], Iterable[tuple[int, Complex]]]
+_Rule = Callable[[Callable[[int], Complex], TableReader], Iterable[tuple[int, Complex]]]
+
+
+def _operands(ports: Sequence[Port]) -> list[Sequence[Port]]:
+    """The ports, grouped by the source or target that they belong to."""
+    starts = [i for i, port in enumerate(ports) if not (port.imaginary or port.further)]
+    return [ports[start:stop] for start, stop in itertools.pairwise([*starts, len(ports)])]
 
 
 def _codelet(
@@ -148,17 +69,16 @@ def _codelet(
         for offsets, address in zip(prefetch, addresses, strict=False):
             for offset in offsets:
                 unit.prefetch(address, offset, level=2)
-        inputs: list[_PortAccess] = []
-        outputs: list[_PortAccess] = []
-        for operands, ports in ((inputs, sources), (outputs, targets)):
-            for port in ports:
-                operand = _PortAccess(unit, port, legs, lanes, addresses, words)
-                if port.imaginary:
-                    operands[-1].imaginary = operand
-                else:
-                    operands.append(operand)
-        for k, value in rule(lambda j: inputs[j // legs].load(j % legs), _Factors(unit, twiddle, addresses)):
+        inputs, outputs = (
+            [OperandAccess(unit, group, legs, lanes, addresses, words) for group in _operands(ports)]
+            for ports in (sources, targets)
+        )
+        for operand in inputs:
+            operand.load_guarded()
+        for k, value in rule(lambda j: inputs[j // legs].load(j % legs), TableReader(unit, twiddle, addresses)):
             outputs[k // legs].store(k % legs, value)
+        for operand in outputs:
+            operand.store_guarded()
 
     def body(builder: Any, *arguments: Any) -> None:
         unit, given = Unit(builder, dtype, 1 << (lanes - 1).bit_length()), indices(builder, arguments)
@@ -176,9 +96,9 @@ def dft(dtype: str, legs: int, sign: int, **layout: Any) -> Any:
 
 
 def convolve(dtype: str, legs: int, **layout: Any) -> Any:
-    def rule(x: Callable[[int], Complex], factors: _Factors) -> Iterable[tuple[int, Complex]]:
+    def rule(x: Callable[[int], Complex], factors: TableReader) -> Iterable[tuple[int, Complex]]:
         spectrum = dict(butterflies.dft(legs, x, -1))
-        if len(layout["targets"]) > 1:
+        if len(_operands(layout["targets"])) > 1:
             yield from ((legs + k, value) for k, value in spectrum.items())
         yield from butterflies.dft(legs, lambda k: factors.apply(spectrum[k], k), 1)
 
@@ -191,9 +111,9 @@ def copy(dtype: str, legs: int, **layout: Any) -> Any:
 
 def mix(dtype: str, matrix: Sequence[Sequence[float]], legs: int = 1, **layout: Any) -> Any:
     def numbers(ports: Sequence[Port]) -> list[int]:
-        return [i * legs + j for i, port in enumerate(ports) for j in range(port.live or legs)]
+        return [i * legs + j for i, (first, *_) in enumerate(_operands(ports)) for j in first.live or range(legs)]
 
-    def rule(x: Callable[[int], Complex], _: _Factors) -> Iterable[tuple[int, Complex]]:
+    def rule(x: Callable[[int], Complex], _: TableReader) -> Iterable[tuple[int, Complex]]:
         parts = [part for value in map(x, numbers(layout["sources"])) for part in (value.re, value.im)]
         sums = [sum((part * Real(weight) for part, weight in zip(parts, row, strict=True)), Real()) for row in matrix]
         return zip(numbers(layout["targets"]), map(Complex, sums[::2], sums[1::2]), strict=True)
@@ -202,7 +122,7 @@ def mix(dtype: str, matrix: Sequence[Sequence[float]], legs: int = 1, **layout: 
 
 
 def untangle_dft(dtype: str, legs: int, **layout: Any) -> Any:
-    def rule(x: Callable[[int], Complex], factors: _Factors) -> Iterable[tuple[int, Complex]]:
+    def rule(x: Callable[[int], Complex], factors: TableReader) -> Iterable[tuple[int, Complex]]:
         pair = cache(lambda j: (x(j), x(legs + j).conjugate()))
 
         def untangled(leg: int) -> Complex:
@@ -216,7 +136,7 @@ def untangle_dft(dtype: str, legs: int, **layout: Any) -> Any:
 
 
 def untangle(dtype: str, **layout: Any) -> Any:
-    def rule(x: Callable[[int], Complex], factors: _Factors) -> Iterable[tuple[int, Complex]]:
+    def rule(x: Callable[[int], Complex], factors: TableReader) -> Iterable[tuple[int, Complex]]:
         a, b = x(0), x(1).conjugate()
         total, turned = a + b, factors.apply(a - b, 0)
         return enumerate([total + turned, (total - turned).conjugate()])

@@ -15,7 +15,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from latticewave.codegen.fft import quick
-from latticewave.codegen.fft.ports import Port, Table, definition
+from latticewave.codegen.fft.ports import Guard, Port, Table, definition
 from latticewave.codegen.fft.statements import Statement, Sum, Term, hoisted
 from latticewave.codegen.fft.tables import FactorTables
 from latticewave.codegen.module import Kernels, Section
@@ -72,13 +72,16 @@ class _Emitter:
             arguments.extend(address for _, address in pairs)
             return tuple(table for table, _ in pairs)
 
-        def port(view: View) -> Port:
+        def port(view: View, further: bool) -> Port:
             arguments.append(self._expression(view.buffer, view.index, self.itemsize, loops))
+            guard = view.bounds and Guard(view.bounds.position.stride(LANE), view.bounds.length)
+            if view.bounds:
+                arguments.append(self._expression("", view.first_position(), 1, loops))
             strides, factors = (view.index.stride(LEG), view.index.stride(LANE)), tables(view.factors)
-            plain = Port(*strides, view.imag, planar=view.planar, tables=factors, scale=float(view.scale))
-            return plain._replace(grouped=view.grouped, live=view.live, imaginary=view.imaginary)
+            plain = Port(*strides, view.imag, planar=view.planar, tables=factors, scale=float(view.scale), guard=guard)
+            return plain._replace(grouped=view.grouped, live=view.live, further=further, imaginary=view.imaginary)
 
-        ports = [port(view) for view in call.sources + call.targets]
+        ports = [port(part, i > 0) for view in call.sources + call.targets for i, part in enumerate(view.segments)]
         key = definition(call, f'"{self.precision}", lanes={call.lanes}', ports, tables(call.twiddle))
         if call.ahead:
             arguments[:0] = (self._expression(p.buffer, p.index, self.itemsize, loops) for p in call.ahead)

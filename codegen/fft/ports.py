@@ -17,6 +17,15 @@ class Table(NamedTuple):
     """Whether each lane has its own value."""
     per_leg: bool = True
     first: int = 0
+    real: bool = False
+    """Whether it has no imaginary parts."""
+
+
+class Guard(NamedTuple):
+    """Lane l exists if 0 ≤ position + l·`lane` < `length`. The position is an argument; None is in the record."""
+
+    lane: int | None
+    length: int | None
 
 
 class Port(NamedTuple):
@@ -35,8 +44,11 @@ class Port(NamedTuple):
     scale: float | None = 1.0
     grouped: bool = False
     """Whether each `imag` consecutive legs are the lanes of one planar vector."""
-    live: int = 0
-    """If not 0, only this many legs exist. Later ones read as 0 and are not stored."""
+    live: range | None = None
+    """If given, only these legs exist. The others read as 0 and are not stored."""
+    guard: Guard | None = None
+    further: bool = False
+    """Whether it holds more legs of the operand of the port before it."""
     imaginary: bool = False
     """Whether it holds the imaginary parts of the operand whose real parts the port before it holds."""
 
@@ -47,9 +59,10 @@ class Port(NamedTuple):
 
 
 def spelled(record: Any) -> str:
-    """A port or a table as source, without the fields that have their default."""
+    """A port, a guard or a table as source, without the fields that have their default."""
     fields = {name: v for name, v in record._asdict().items() if record._field_defaults.get(name, ...) != v}
-    texts = {name: f"({', '.join(map(spelled, v))},)" if name == "tables" else repr(v) for name, v in fields.items()}
+    special = {"tables": lambda tables: f"({', '.join(map(spelled, tables))},)", "guard": spelled}
+    texts = {name: special.get(name, repr)(value) for name, value in fields.items()}
     return f"fft.{type(record).__name__}({', '.join(f'{name}={text}' for name, text in texts.items())})"
 
 
@@ -64,6 +77,6 @@ def definition(call: CodeletCall, general: str, ports: Sequence[Port], twiddle: 
         "convolve": f"legs={call.legs}, {tables}",
         "untangle_dft": f"legs={call.legs}, {tables}",
     }[call.kind]
-    count = len(call.sources)
+    count = sum(len(view.segments) for view in call.sources)
     sources, targets = (", ".join(map(spelled, some)) for some in (ports[:count], ports[count:]))
     return call.kind, f"{general}, {particular}", f"sources=[{sources}]", f"targets=[{targets}]"

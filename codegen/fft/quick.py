@@ -27,7 +27,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from latticewave.codegen.fft.ports import Port, Table, definition
+from latticewave.codegen.fft.ports import Guard, Port, Table, definition
 from latticewave.codegen.fft.tables import FactorTables, Tabulated
 from latticewave.codegen.module import Kernels, Section, Unit, aligned
 from latticewave.codegen.rendering import render
@@ -99,7 +99,7 @@ class _Assembler:
         adjacent = view.grouped or (not dense and leg == unit)
         apart = not (view.planar or view.grouped or view.imag in (1, None))
         port = Port(
-            leg=0 if (view.live or call.legs) == 1 else unit if adjacent else None,
+            leg=0 if call.legs == 1 or view.live == range(1) else unit if adjacent else None,
             lane=0 if view.planar else lane if dense else None,
             imag=1 if apart else view.imag,
             apart=apart,
@@ -108,6 +108,7 @@ class _Assembler:
             scale=1.0 if view.planar and view.scale == 1 else None,
             grouped=view.grouped,
             live=view.live,
+            guard=view.bounds and Guard(None if view.bounds.position.stride(LANE) else 0, None),
             imaginary=view.imaginary,
         )
         numbers = [leg * size] * (port.leg is None) + [lane * size, call.lanes - 1] * (port.lane is None)
@@ -134,11 +135,14 @@ class _Assembler:
                 operands.append((_Address("tables", offset, terms), []))
 
         ports = []
-        for view in call.sources + call.targets:
+        for i, view in (each for whole in call.sources + call.targets for each in enumerate(whole.segments)):
             tables = tabulated(view.factors)
             port, numbers = self._port(view, call, tuple(each.table for each in tables))
-            ports.append(port)
+            ports.append(port._replace(further=True) if i else port)
             operands.append((_linear(view.buffer, view.index, self.itemsize, loops), numbers))
+            if view.bounds:
+                rise, length = view.bounds.position.stride(LANE), view.bounds.length
+                operands.append((_linear(None, view.first_position(), 1, loops), [rise] * (rise != 0) + [length]))
             note(tables)
         note(twiddle := tabulated(call.twiddle))
         general = f'"{self.precision}", lanes={self.lanes}, quick=True'

@@ -32,7 +32,7 @@ class Sum:
         parts = [(text if abs(weight) == 1 else f"{abs(weight)} * {text}", weight) for _, text, weight in self.terms]
         parts += [(str(abs(self.constant)), self.constant)] * bool(self.constant)
         rest = "".join(f" {'-' if sign < 0 else '+'} {text}" for text, sign in parts)
-        return (self.base + rest).removeprefix(" + ") or "0"
+        return (self.base + rest).removeprefix(" + ").lstrip() or "0"
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def hoisted(body: tuple[Statement, ...], depth: int, taken: Mapping[str, int] | 
     used, names = Counter(taken or {}), {}
     for head, uses in Counter(value.outside(depth) for value in _arguments(body)).items():
         if head.terms and uses > 1:
-            stem = head.base.partition("_")[0]
+            stem = head.base.partition("_")[0] or "position"
             # Numba names its temporaries by appending digits, so a name that extends another by digits can collide.
             names[head] = f"{stem}_{'z' * (used[stem] // 25)}{ascii_lowercase[used[stem] % 25]}"
             used[stem] += 1

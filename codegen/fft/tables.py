@@ -53,7 +53,8 @@ class FactorTables:
         extents |= {whole: loops[whole]} if whole in extents else {}
         first, lanes = int(per_leg and factor.spares_first_leg()), lines if vector else [0]
         axes = {name: range(n) for name, n in extents.items()} | {LEG: range(first, call.legs if per_leg else 1)}
-        shape, size = (*map(len, axes.values()), len(lanes)), 2 * np.dtype(self._precision).itemsize
+        shape, parts = (*map(len, axes.values()), len(lanes)), 1 if factor.is_real else 2
+        size = parts * np.dtype(self._precision).itemsize
 
         def build() -> Iterator[NDArray[Any]]:
             values = factor.prepared()
@@ -61,9 +62,9 @@ class FactorTables:
             for piece in _pieces(list(axes.values()), PIECE // len(lanes)):
                 variables = dict(zip([*axes, LANE], np.ix_(*piece, lanes), strict=True))
                 part = np.broadcast_to(values(unused | variables), (*map(len, piece), len(lanes)))
-                yield np.stack([part.real, part.imag], axis=-2).astype(self._precision)
+                yield np.stack([part.real, part.imag][:parts], axis=-2).astype(self._precision)
 
         if (key := (factor, shape, tuple(axes), tuple(lanes))) not in self._stored:
             self._stored[key] = self.tables.defer(size * math.prod(shape), build)
         strides = {name: (n, size * math.prod(shape[i + 1 :])) for i, (name, n) in enumerate(extents.items())}
-        return Tabulated(Table(vector, per_leg, first), self._stored[key], strides)
+        return Tabulated(Table(vector, per_leg, first, factor.is_real), self._stored[key], strides)

@@ -20,9 +20,8 @@ from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import Index, weighted
 from latticewave.planner.fft.lanes import elementwise
 from latticewave.planner.fft.nests import CodeletCall, Task, View
-from latticewave.planner.fft.passes import Line, one_pass
+from latticewave.planner.fft.passes import Line, one_pass, with_large_prime
 from latticewave.planner.fft.planar import planar_between
-from latticewave.planner.fft.primes import by_convolution
 from latticewave.planner.lattices.integers import prime_factors
 
 LONGEST_ROW = 4096
@@ -39,6 +38,8 @@ class Axis:
     """Whether its length has a large prime factor, and each whole line is one convolution that fills the lanes."""
     before: tuple[Factor, ...] = ()
     after: tuple[Factor, ...] = ()
+    gain: Factor | None = None
+    """If given, the spectrum is multiplied by it and transformed back, so that the results are indexed by `input`."""
 
     @classmethod
     def of(cls, name: str, sizes: Sequence[int]) -> "Axis":
@@ -63,17 +64,21 @@ class Axis:
 
     def at(self, values: Mapping[str, Index]) -> "Axis":
         """The axis with other indices in its factors."""
-        before, after = (
-            tuple(factor.map(lambda index: index.substitute(values)) for factor in factors)
-            for factors in (self.before, self.after)
-        )
-        return replace(self, before=before, after=after)
+        before, after = (tuple(factor.at(values) for factor in factors) for factors in (self.before, self.after))
+        return replace(self, before=before, after=after, gain=self.gain and self.gain.at(values))
+
+    def reversed(self) -> "Axis":
+        """With its digits in the opposite order, so that its input is indexed as this one's output, and vice versa."""
+        return Axis(self.name, dict(reversed(list(self.digits.items()))), self.undivided)
 
     def lines(self, sign: int) -> list[Line]:
+        """One for each pass. With a gain, the last digit's goes there and back, and the others follow again."""
         lines = [
             Line(name, n, sign, done, Index(self.output.terms[:t]))
             for t, ((name, n), done) in enumerate(zip(self.digits.items(), self._products(), strict=False))
         ]
+        if self.gain:
+            lines[-1:] = replace(lines[-1], gain=self.gain), *self.reversed().lines(-sign)[1:]
         if lines:
             lines[0] = replace(lines[0], before=self.before)
             lines[-1] = replace(lines[-1], after=self.after)
@@ -152,7 +157,7 @@ def passes(
         if undivided:
             line = lines[0]
             views = read.times(*line.before), write.times(*line.after)
-            body = by_convolution(AlongLine(context, {**around, **others}), line.name, line.n, *views, sign)
+            body = with_large_prime(AlongLine(context, {**around, **others}), line, *views)
             tasks.append(Task(others, body))
         else:
             tasks.append(one_pass(context, lines, others, read, write, around))

@@ -9,6 +9,8 @@ from latticewave.planner.fft.nests import PRIVATE, SHARED, Program, Task, View, 
 from latticewave.planner.fft.settings import Settings
 from latticewave.planner.schedule import Machine
 
+_PAGE_BYTES, _PADDING_LINES = 4096, 4
+
 
 @dataclass
 class Context:
@@ -34,6 +36,10 @@ class Context:
         """A loop variable that no other task has."""
         self._names[stem] = self._names.get(stem, -1) + 1
         return f"{stem}{self._names[stem]}"
+
+    def uncrowded(self, stride: int) -> int:
+        """A stride in reals, made longer if it is one of whole pages, which would put all lines in one cache set."""
+        return stride if stride * self.itemsize % _PAGE_BYTES else stride + _PADDING_LINES * self.cache_line
 
     def reserve(self, buffer: str, reals: int) -> int:
         """The start of fresh scratch. Successive stretches are staggered so that they fall in different cache sets."""

@@ -17,6 +17,12 @@ from latticewave.planner.schedule import Machine
 _WAYS, _PAGE, _LINE = 8, 4096, 64
 
 
+def _legs(call: CodeletCall, view: View) -> int:
+    if view.live is None:
+        return call.legs
+    return len({leg for segment in view.segments for leg in segment.legs(call.legs)})
+
+
 def _access(call: CodeletCall, view: View, itemsize: int) -> tuple[str, float]:
     """How one leg is loaded or stored, and the number of pieces that it moves in."""
     if view.planar or call.lanes == 1:
@@ -30,7 +36,7 @@ def _access(call: CodeletCall, view: View, itemsize: int) -> tuple[str, float]:
 
 def _crowding(call: CodeletCall, view: View, itemsize: int) -> tuple[float, float]:
     """The cache lines of one call, and how many of them fall into the same set of the L1 cache."""
-    legs, across = view.live or call.legs, view.planar or is_contiguous(view, LANE)
+    legs, across = _legs(call, view), view.planar or is_contiguous(view, LANE)
     count, apart, length = (legs, LEG, call.lanes) if across else (call.lanes, LANE, legs)
     stride = abs(view.index.stride(apart)) * itemsize
     return count * max(1, 2 * length * itemsize / _LINE), count * math.gcd(stride, _PAGE) / _PAGE if stride else 1
@@ -49,7 +55,7 @@ def _call_events(call: CodeletCall, machine: Machine, itemsize: int) -> dict[str
         events["table vector"] += products * any(LANE in index.variables() for index in factor.indices)
     for way, views in (("load", call.sources), ("store", call.targets)):
         for view in views:
-            (kind, pieces), legs = _access(call, view, itemsize), view.live or call.legs
+            (kind, pieces), legs = _access(call, view, itemsize), _legs(call, view)
             events[f"{kind} {way}"] += legs * pieces
             offsets = (view.index.constant, *(weight for atom, weight in view.index.terms if atom != LANE))
             if kind in ("planar", "contiguous") and call.lanes > 1:
@@ -76,13 +82,13 @@ def _call_footprint(call: CodeletCall, itemsize: int) -> _Footprint:
     for views in (call.sources, call.targets):
         for view in views:
             sharing = sum(other.buffer == view.buffer for other in views)
-            own.touched[view.buffer] = 2.0 * itemsize * (view.live or call.legs) * call.lanes * sharing
+            own.touched[view.buffer] = 2.0 * itemsize * _legs(call, view) * call.lanes * sharing
             own.movers.setdefault(view.buffer, set()).update(view.index.variables())
     for factor in call.twiddle + tuple(f for view in call.sources + call.targets for f in view.factors):
         indices = factor.indices[:1] if isinstance(factor, Shift) else factor.indices  # a shift repeats along its rows
         used = own.movers[id(factor)] = set().union(*(index.variables() for index in indices))
         own.touched[id(factor)] = (
-            2.0 * itemsize * (call.legs if LEG in used else 1) * (call.lanes if LANE in used else 1)
+            (2.0 - factor.is_real) * itemsize * (call.legs if LEG in used else 1) * (call.lanes if LANE in used else 1)
         )
     own.missed = [sum(own.touched.values())] * 3
     return own

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from latticewave.planner.fft import nests, search
-from latticewave.planner.fft.descriptor import Descriptor, spectrum_shape
+from latticewave.planner.fft.descriptor import Descriptor
 from latticewave.planner.fft.settings import KNOBS, Settings
 from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.lattice import Lattice, grid
@@ -33,13 +33,16 @@ class Dft(Stage):
 
     @property
     def spaces(self) -> tuple[Space, Space]:
-        """What it reads and what it writes, with their axes in the order of their memory."""
+        """What it reads and what it writes, with their axes in the order of their memory. With gaps, one is flat."""
         t = self.transform
-        spectra = "complex64" if t.precision == "float32" else "complex128"
-        whole, kept = t.grid.shape + t.others, spectrum_shape(t.grid.shape, t.real) + t.others
-        samples = Space(tuple(whole[k] for k in t.order(spectrum=False)), t.precision if t.real else spectra)
-        spectrum = Space(tuple(kept[k] for k in t.order(spectrum=True)), spectra)
-        return (spectrum, samples) if t.backward else (samples, spectrum)
+
+        def space(spectrum: bool) -> Space:
+            shape = tuple(t.shape(spectrum)[k] for k in t.order(spectrum))
+            if strides := t.strides[spectrum]:
+                shape = (1 + sum((n - 1) * stride for n, stride in zip(t.shape(spectrum), strides, strict=True)),)
+            return Space(shape, t.precision if t.is_real(spectrum) else f"complex{16 * t.itemsize}")
+
+        return space(t.backward), space(not t.backward)
 
     @property
     def _solution(self) -> search.Solution:
@@ -56,7 +59,7 @@ class Dft(Stage):
     def inverse(self) -> "Dft":
         t = self.transform
         reverse = replace(t, backward=not t.backward, scale=1 / (t.scale * t.grid.size), interior=1 / t.interior)
-        return replace(self, transform=reverse)
+        return replace(self, transform=replace(reverse, tie=0.5 / t.tie) if t.band else reverse)
 
     def adjoint(self) -> "Dft":
         t = self.transform
@@ -78,7 +81,7 @@ class Dft(Stage):
         t = self.transform
         heading = f"{self._title()} of {t.grid.shape}"
         heading += f", {t.count} arrays" * (t.count > 1) + f", times {t.scale:.6g}" * (not math.isclose(t.scale, 1))
-        if t.orders:
+        if t.orders or t.band or (t.filtering and t.shape(False) + t.shape(True) != 2 * (t.grid.shape + t.others)):
             heading += ", from an array of shape {} to one of {}".format(*(space.shape for space in self.spaces))
         return [heading + ", in place" * t.in_place, *(f"  {line}" for line in self.program.outline)]
 

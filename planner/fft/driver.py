@@ -3,9 +3,9 @@
     memory ──load──▶ scratch ──DFT──▶ (× spectrum ──inverse DFT──▶) scratch ──store──▶ memory
 
 A user of the driver says how a line is loaded and stored. The DCT reorders it on the way in and applies twiddles on the
-way out. Bluestein's algorithm loads n values into a longer line, convolves, and stores only the first n. The driver
-vectorises those loops in one of two ways: `AcrossLines` gives each lane a line, and `AlongLine` spreads one line over
-the lanes.
+way out. Bluestein's algorithm loads n values into a longer line, convolves, and stores only the first n. A filter
+multiplies by its response in the middle. The views on either side may be shorter than the line (`bounds.py`). The
+driver vectorises in one of two ways: `AcrossLines` gives each lane a line, and `AlongLine` spreads one over the lanes.
 
 A convolution works in place and reorders nothing, since the order of a spectrum is free if it never leaves scratch. For
 a length of 48 = 4·4·3, with decimation in frequency on the way in and its mirror image on the way out:
@@ -22,6 +22,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from latticewave.planner.fft import radices
+from latticewave.planner.fft.bounds import cut
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.factors import Factor, Twiddle
 from latticewave.planner.fft.indices import LANE, LEG, Index, Power, digit, variable, weighted
@@ -45,26 +46,32 @@ def _position(digits: Mapping[str, int]) -> Index:
     return weighted({name: math.prod(sizes[i + 1 :]) for i, name in enumerate(digits)})
 
 
-def _mirrored(natural: View, split: View, digits: Mapping[str, int], radix: int) -> tuple[CodeletCall, CodeletCall]:
+def _mirrored(
+    source: View, split: View, target: View, digits: Mapping[str, int], radix: int
+) -> tuple[CodeletCall, ...]:
     """A butterfly of the way in, and its mirror image. `digits` count the positions within one leg."""
     twiddle = Twiddle((variable(LEG), _position(digits)), -1, radix * math.prod(digits.values()))
-    inward = CodeletCall("dft", (natural,), (split.times(twiddle),), 0, radix, -1)
-    return inward, CodeletCall("dft", (split.times(twiddle.conjugate()),), (natural,), 0, radix, 1)
+    inward = CodeletCall("dft", (source,), (split.times(twiddle),), 0, radix, -1)
+    return inward, CodeletCall("dft", (split.times(twiddle.conjugate()),), (target,), 0, radix, 1)
+
+
+def _frequency(digits: Mapping[str, int]) -> Index:
+    """What the digits stand for once all are transformed: the first is the least significant."""
+    return _position(dict(reversed(list(digits.items()))))
 
 
 def _in_place(
-    block: Block, work: View, digits: Mapping[str, int], done: int, spectrum: Factor, sums: View | None, live: int = 0
+    block: Block, ends: tuple[View, View], work: View, digits: Mapping[str, int], spectrum: Factor, sums: View | None
 ) -> Body:
-    """Convolve along the digits. The spectrum is indexed by the frequency of the earlier digits, of product `done`."""
+    """Convolve from the first of the ends to the second, in `work`. The views and the spectrum take the digits."""
     (name, radix), *others = digits.items()
-    legs, rest = work.at({name: variable(LEG)}), dict(others)
+    rest, leg = dict(others), {name: variable(LEG)}
+    source, target = (view.at(leg) for view in ends)
     if not rest:
-        product = spectrum.map(lambda frequency: frequency + variable(LEG) * done)
-        targets = (legs, replace(sums, live=1)) if sums else (legs,)
-        return block.loop({}, CodeletCall("convolve", (legs,), targets, 0, radix, twiddle=(product,)))
-    inward, outward = _mirrored(replace(legs, live=live), legs, rest, radix)
-    spectrum = spectrum.map(lambda frequency: frequency + variable(name) * done)
-    inner = _in_place(block.inside({name: radix}), work, rest, done * radix, spectrum, sums)
+        targets = (target, replace(sums, live=range(1))) if sums else (target,)
+        return block.loop({}, CodeletCall("convolve", (source,), targets, 0, radix, twiddle=(spectrum.at(leg),)))
+    inward, outward = _mirrored(source, work.at(leg), target, rest, radix)
+    inner = _in_place(block.inside({name: radix}), (work, work), work, rest, spectrum, sums)
     nbytes = 2 * block.context.machine.vector_bytes * block.vectors * math.prod(digits.values())
     breadth_first = block.context.settings.quick and nbytes <= block.context.machine.l1  # for fewer, longer loops
     parts = [(node,) for node in inner] if breadth_first else [inner]
@@ -82,7 +89,7 @@ class LineDriver(ABC):
         return self.each(counter, load) + middle + self.each(counter, store)
 
     def each(self, counter: str, repeated: Sequence[RepeatedCall]) -> Body:
-        return tuple(node for times, call in repeated if times > 0 for node in self._loop({counter: times}, call))
+        return tuple(node for times, call in cut(counter, repeated) for node in self._loop({counter: times}, call))
 
     @abstractmethod
     def _loop(self, loops: Mapping[str, int], call: CodeletCall) -> Body:
@@ -96,7 +103,7 @@ class LineDriver(ABC):
     def convolution(self, name: str, length: int, points: int, spectrum: Factor, summed: bool = False) -> Convolution:
         """For a line along `name` whose elements from `points` on are 0 before, and of no interest after.
 
-        The spectrum's one index must be 0; the driver adds the frequency to it.
+        In the spectrum, that variable stands for the frequency.
         """
 
     def _digits(self, length: int, first: tuple[int, ...] = ()) -> dict[str, int]:
@@ -128,8 +135,16 @@ class AcrossLines(LineDriver):
             stride = work.index.stride(part)
             index += digit(variable(name), _position(digits).stride(part), 0) * (stride - below)
             below = stride * digits[part]
-        body = _in_place(self._block, work, digits, 1, spectrum, sums, live)
+        end = replace(work, live=range(live))
+        body = _in_place(self._block, (end, end), work, digits, spectrum.at({name: _frequency(digits)}), sums)
         return Convolution(replace(work, index=index), live * leg, body, (sums or work).at(zero))
+
+    def convolved(self, name: str, length: int, source: View, spectrum: Factor, target: View) -> Body:
+        """A convolution with no copies: the first butterfly loads from the source, and the last stores the target."""
+        digits = self._digits(length)
+        work = self._block.scratch(digits, padded=True) if len(digits) > 1 else target
+        source, target = (view.at({name: _position(digits)}) for view in (source, target))
+        return _in_place(self._block, (source, target), work, digits, spectrum.at({name: _frequency(digits)}), None)
 
 
 class AlongLine(LineDriver):
@@ -157,10 +172,11 @@ class AlongLine(LineDriver):
         live = radix if quick else -(-points // leg)
         line, work = self.scratch({name: live * leg}), block.scratch(digits, True, self._buffer)
         sums = block.scratch(dict(list(digits.items())[:-1]), False, self._buffer) if summed else None
-        natural = replace(line.at({name: variable(LEG) * leg + _position(digits)}), live=live)
+        natural = replace(line.at({name: variable(LEG) * leg + _position(digits)}), live=range(live))
         split = replace(work.at({LANE: variable(LEG) * 2, VECTOR: Index()}), planar=False, grouped=True)
-        inward, outward = (self._loop(digits, call) for call in _mirrored(natural, split, digits, radix))
+        inward, outward = (self._loop(digits, call) for call in _mirrored(natural, split, natural, digits, radix))
         frequency = weighted({LANE: 1} | ({VECTOR: lanes} if block.vectors > 1 else {}))
-        body = inward + _in_place(block, work, digits, radix, replace(spectrum, indices=(frequency,)), sums) + outward
+        spectrum = spectrum.at({name: frequency + _frequency(digits) * radix})
+        body = inward + _in_place(block, (work, work), work, digits, spectrum, sums) + outward
         total = replace((sums or work).at(dict.fromkeys([*digits, LANE, VECTOR], Index())), planar=False)
         return Convolution(line, live * leg, body, total)

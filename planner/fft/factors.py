@@ -1,4 +1,4 @@
-"""The complex constants by which a codelet multiplies its data: twiddles, the shifts of a lattice, and chirps.
+"""The complex constants by which a codelet multiplies its data: twiddles, shifts of a lattice, chirps, and gains.
 
 A factor is a formula in some indices. The emitter makes it a table over the loops on which those depend. Where that
 would be too large it is split, as w^(j·(a + 64·b)) = w^(j·a)·w^(64·j·b), at the price of a second product.
@@ -11,13 +11,14 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from latticewave.planner.fft.indices import LEG, Index, Power
 from latticewave.planner.fft.radices import divisors
 from latticewave.planner.fft.roots import Complexes, roots
 from latticewave.planner.lattices.orders import GridOrder, exact
 
-PIECE = 1 << 15
+PIECE = 1 << 13
 """Large tables are computed this many entries at a time, since each entry takes a dozen temporaries."""
 Values = Callable[[Mapping[str, Any]], Complexes]
 
@@ -32,12 +33,19 @@ class Factor(ABC):
     @abstractmethod
     def values(self, variables: Mapping[str, Any]) -> Complexes: ...
 
+    @property
+    def is_real(self) -> bool:
+        return False
+
     def prepared(self) -> Values:
         """The function `values`, for many calls: what they have in common is computed here, once."""
         return self.values
 
     def map(self, change: Callable[[Index], Index]) -> Self:
         return replace(self, indices=tuple(map(change, self.indices)))
+
+    def at(self, values: Mapping[str, Index]) -> Self:
+        return self.map(lambda index: index.substitute(values))
 
     def conjugate(self) -> Self:
         return replace(self, sign=-self.sign)
@@ -157,6 +165,27 @@ class PrimeSpectrum(Factor):
             return np.asarray(found / self.length)
 
         return values
+
+
+@dataclass(frozen=True)
+class Gain(Factor):
+    """The response of a filter, times a scale. Its index is the flat position of a frequency in the spectrum.
+
+    Programs are built without the values, so that one serves every response. `table` gives them once they are bound.
+    """
+
+    real: bool
+    scale: float
+    table: Callable[[], NDArray[Any]] | None = None
+
+    @property
+    def is_real(self) -> bool:
+        return self.real
+
+    def values(self, variables: Mapping[str, Any]) -> Complexes:
+        assert self.table is not None
+        # A last block with fewer vectors has a table as long as the others', whose surplus is never read.
+        return np.asarray(np.take(self.table(), self.indices[0].evaluate(variables), mode="clip") * self.scale)
 
 
 def _spectrum_in_place(taps: Complexes) -> Complexes:

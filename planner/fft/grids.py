@@ -14,7 +14,7 @@ from dataclasses import replace
 
 from latticewave.planner.fft import real
 from latticewave.planner.fft.axes import Axis, as_input, as_output, digit_loops, fits_in_cache, passes, split
-from latticewave.planner.fft.context import Context, dense
+from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.descriptor import Descriptor
 from latticewave.planner.fft.factors import Factor, Shift
 from latticewave.planner.fft.indices import Index, variable, weighted
@@ -24,7 +24,6 @@ from latticewave.planner.fft.settings import Settings
 from latticewave.planner.schedule import Machine
 
 _IN_PLACE_SHARE = 12  # panels take this part of the data, which leaves room for the blocks within an eighth
-_PAGE_BYTES, _PADDING_LINES = 4096, 4
 
 
 class _Grid:
@@ -37,11 +36,8 @@ class _Grid:
     def __init__(self, context: Context, transform: Descriptor) -> None:
         self.context, self.transform, shape = context, transform, transform.grid.shape
         self.sign = 1 if transform.backward else -1
-        numbers = [k for k, n in enumerate(shape) if n > 1] or [0]
+        numbers = transform.turns(not transform.backward)
         self.is_shifted = any(map(transform.grid.is_shifted, numbers))
-        if not self.is_shifted:  # then only the halved axis has a fixed turn, and the others go by the target's memory
-            free = len(numbers) - transform.real
-            numbers[:free] = sorted(numbers[:free], key=transform.order(not transform.backward).index)
         self.last_number = numbers.pop()
         self.last, self.n = f"i{self.last_number}", shape[self.last_number]
         others = {k: n for k, n in enumerate(transform.others, len(shape)) if n > 1}
@@ -77,14 +73,15 @@ class _Grid:
         names = (self._names[k] for k in self.transform.order(spectrum) if k in self._names)
         return {name: lengths[name] for name in names}
 
-    def array(self, buffer: str, length: int, unit: int = 2) -> View:
-        """The caller's array, whose last axis has this length."""
+    def array(self, buffer: str) -> View:
+        """One of the caller's two arrays."""
         spectrum = (buffer == SOURCE) == self.transform.backward
-        return View(buffer, dense(self.extents(length, spectrum), unit)[0], 1 if unit == 2 else None)
+        strides = {self._names[k]: n for k, n in self.transform.real_strides(spectrum).items() if k in self._names}
+        return View(buffer, weighted(strides), None if self.transform.is_real(spectrum) else 1)
 
-    def view(self, buffer: str, length: int, unit: int = 2) -> View:
+    def view(self, buffer: str) -> View:
         """The caller's array, indexed by the digits of the outer axes."""
-        return (as_input if buffer == SOURCE else as_output)(self.array(buffer, length, unit), self.outer)
+        return (as_input if buffer == SOURCE else as_output)(self.array(buffer), self.outer)
 
     def scratch(self, length: int) -> View:
         return as_output(self.context.array(SHARED, self.extents(length, not self.transform.backward)), self.outer)
@@ -99,19 +96,19 @@ class _Grid:
 
 def _padded(context: Context, loops: Mapping[str, int], target: View) -> View | None:
     """Scratch in the order of the target, with no stride of whole pages; or None if the target has no such stride."""
-    page, strides = _PAGE_BYTES // context.itemsize, {name: target.index.stride(name) for name in loops}
-    if not context.settings.padded or all(stride % page for stride in strides.values()):
+    strides = {name: target.index.stride(name) for name in loops}
+    if not context.settings.padded or all(context.uncrowded(stride) == stride for stride in strides.values()):
         return None
     weights, reals = {}, 2
     for name in sorted(loops, key=strides.__getitem__):
-        weights[name] = reals if reals % page else reals + _PADDING_LINES * context.cache_line
+        weights[name] = context.uncrowded(reals)
         reals = weights[name] * loops[name]
     return View(SHARED, weighted(weights) + context.reserve(SHARED, reals))
 
 
 def _complex(grid: _Grid) -> list[Task]:
     context, transform, n = grid.context, grid.transform, grid.n
-    source, target = grid.view(SOURCE, n), grid.view(TARGET, n)
+    source, target = grid.view(SOURCE), grid.view(TARGET)
     last = grid.with_shift(grid.split(grid.last_number), grid.last_number)
     final = as_output(target, [last]).times(scale=transform.scale)
     loops = grid.rows | digit_loops([last])
@@ -130,7 +127,7 @@ def _complex(grid: _Grid) -> list[Task]:
 
 def _in_place(grid: _Grid) -> list[Task]:
     """One whole axis after another, since a pass that moved digits would overwrite what others have yet to read."""
-    transform, array, tasks = grid.transform, grid.array(TARGET, grid.n), []
+    transform, array, tasks = grid.transform, grid.array(TARGET), []
     axes = [*grid.outer, grid.with_shift(grid.split(grid.last_number), grid.last_number)]
     *earlier, final = axes if transform.backward else axes[::-1]
     room = transform.nbytes // (_IN_PLACE_SHARE * grid.context.machine.threads)
@@ -146,10 +143,10 @@ def _real(grid: _Grid) -> list[Task]:
     shift = grid.shift(grid.last_number, variable(grid.last))
     rows = real.Rows(grid.context, transform, grid.last, grid.n, grid.rows, frozenset(grid.batch))
     if not transform.backward:
-        spectrum = grid.view(TARGET, kept)
-        tasks = rows.solve(grid.view(SOURCE, grid.n, unit=1), spectrum.times(*shift))
+        spectrum = grid.view(TARGET)
+        tasks = rows.solve(grid.view(SOURCE), spectrum.times(*shift))
         return tasks + (grid.outer_passes(kept, spectrum, spectrum) if grid.outer else [])
-    source, samples = grid.view(SOURCE, kept), grid.view(TARGET, grid.n, unit=1)
+    source, samples = grid.view(SOURCE), grid.view(TARGET)
     if not grid.outer:
         return rows.solve(samples, source.times(*shift))
     if grid.n % 2 or not fits_in_cache(grid.context, kept):

@@ -115,6 +115,15 @@ class Index:
             total = total + weight * value
         return total
 
+    def limits(self, extents: Mapping[str, int]) -> tuple[int, int]:
+        """Bounds on its value, where each variable runs from 0 to below its extent. It has no `Digit`."""
+        low = high = self.constant
+        for atom, weight in self.terms:
+            assert not isinstance(atom, Digit)
+            reach = weight * ((atom.prime if isinstance(atom, Power) else extents[atom]) - 1)
+            low, high = low + min(reach, 0), high + max(reach, 0)
+        return low, high
+
     def period(self, name: str, modulus: int) -> int:
         """An increment of the variable that leaves the value unchanged modulo `modulus`."""
         period = 1

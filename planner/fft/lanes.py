@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from latticewave.planner.fft import factors
+from latticewave.planner.fft import bounds, factors
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.factors import Factor
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
@@ -64,13 +64,10 @@ class Block:
         def small(given: tuple[Factor, ...]) -> tuple[Factor, ...]:
             return tuple(part for factor in given for part in factors.within(factor, extents, most))
 
-        def views(given: tuple[View, ...]) -> tuple[View, ...]:
-            return tuple(replace(view, factors=small(view.factors)) if view.factors else view for view in given)
-
-        call = replace(call, lanes=self.lanes)
+        call = bounds.resolved(replace(call, lanes=self.lanes), extents)
         given = [*call.twiddle, *(factor for view in call.sources + call.targets for factor in view.factors)]
         if any(factors.entries(factor, extents) > most for factor in given):
-            call = replace(call, sources=views(call.sources), targets=views(call.targets), twiddle=small(call.twiddle))
+            call = call.with_factors(small)
         body: Body = (call,)
         return Task(loops, (Loop(VECTOR, self.vectors, body, self.limit, self.share),) if self.vectors > 1 else body)
 
@@ -99,6 +96,8 @@ def _scatter(context: Context, view: View, name: str) -> float:
 def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], wanted: int) -> list[str]:
     """Loops, least significant first, that every view sees as one, and that fill the lanes at the least cost."""
     tabled = {name for view in views for factor in view.factors for name in factor.extents(loops)}
+    indices = [part.index for view in views for part in view.segments]
+    indices += [part.bounds.position for view in views for part in view.segments if part.bounds]
     cache = context.machine.l2 // 2
     options: list[tuple[float, int, list[str]]] = []
     for first in loops:
@@ -115,10 +114,8 @@ def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], w
             span = lines * context.itemsize * max(abs(view.index.stride(first)) for view in views)
             cost += 0.6 * (min(scatters) > 0.5 and span > cache)
             options.append((cost, abs(views[-1].index.stride(first)), list(chain)))
-            strides = [lines * view.index.stride(first) for view in views]
-            follower = next(
-                (n for n in loops if n not in chain and [v.index.stride(n) for v in views] == strides), None
-            )
+            strides = [lines * index.stride(first) for index in indices]
+            follower = next((n for n in loops if n not in chain and [i.stride(n) for i in indices] == strides), None)
             if follower is None:
                 break
             chain.append(follower)
@@ -186,8 +183,6 @@ def elementwise(context: Context, loops: Mapping[str, int], call: CodeletCall, a
         return []
 
     def build(block: Block, rewrite: Callable[[Index], Index]) -> Body:
-        sources, targets = (tuple(view.map(rewrite) for view in views) for views in (call.sources, call.targets))
-        twiddle = tuple(factor.map(rewrite) for factor in call.twiddle)
-        return block.loop({}, replace(call, sources=sources, targets=targets, twiddle=twiddle))
+        return block.loop({}, call.map(rewrite))
 
     return [vectorise(context, loops, call.sources + call.targets, build, 128, around)]

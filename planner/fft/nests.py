@@ -17,7 +17,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from latticewave.planner.fft.factors import Factor
-from latticewave.planner.fft.indices import Index
+from latticewave.planner.fft.indices import LEG, Index
 from latticewave.planner.fft.radices import arithmetic
 
 SOURCE, TARGET, SHARED, PRIVATE = "source", "target", "shared", "private"
@@ -26,6 +26,13 @@ ONCE = {"once": 1}
 _ITEMS_PER_THREAD = 32
 
 Matrix = tuple[tuple[float, ...], ...]
+
+
+class Bounds(NamedTuple):
+    """An element exists where 0 ≤ position < length. `bounds.py` has a worked case."""
+
+    position: Index
+    length: int
 
 
 @dataclass(frozen=True)
@@ -42,16 +49,38 @@ class View:
     scale: float = 1.0
     grouped: bool = False
     """Whether each `imag` consecutive legs are stored as the lanes of one planar vector, which transposes them."""
-    live: int = 0
-    """If not 0, only this many legs exist. Later ones read as 0 and are not stored."""
+    live: range | None = None
+    """If given, only these legs exist. The others read as 0 and are not stored."""
     imaginary: bool = False
     """Whether it completes the view before it in the call: that holds the real parts of an operand and all its factors,
     and this one the imaginary parts. So a DCT stores the two parts of one number at k and at n − k."""
+    bounds: Bounds | None = None
+    further: tuple["View", ...] = ()
+    """More segments of the same lines, which hold other legs or other positions. This view's factors apply to all."""
+
+    @property
+    def segments(self) -> tuple["View", ...]:
+        return (self, *self.further)
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.bounds is not None or any(each.bounds for each in self.further)
+
+    def legs(self, count: int) -> range:
+        """Those of so many legs that this segment holds."""
+        return range(count) if self.live is None else self.live
+
+    def first_position(self) -> Index:
+        """The position of the first live leg of a segment with bounds."""
+        assert self.bounds
+        return self.bounds.position.substitute({LEG: Index((), self.legs(1)[0])})
 
     def map(self, change: Callable[[Index], Index]) -> "View":
         factors = self.factors and tuple(factor.map(change) for factor in self.factors)
-        flags = self.grouped, self.live, self.imaginary
-        return View(self.buffer, change(self.index), self.imag, self.planar, factors, self.scale, *flags)
+        bounds = self.bounds and Bounds(change(self.bounds.position), self.bounds.length)
+        further = self.further and tuple(each.map(change) for each in self.further)
+        others = self.grouped, self.live, self.imaginary, bounds, further
+        return View(self.buffer, change(self.index), self.imag, self.planar, factors, self.scale, *others)
 
     def at(self, values: Mapping[str, Index]) -> "View":
         return self.map(lambda index: index.substitute(values))
@@ -59,11 +88,16 @@ class View:
     def times(self, *factors: Factor, scale: float = 1.0) -> "View":
         if not factors and scale == 1:
             return self
-        flags = self.grouped, self.live, self.imaginary
-        return View(self.buffer, self.index, self.imag, self.planar, self.factors + factors, self.scale * scale, *flags)
+        further = tuple(each.times(scale=scale) for each in self.further)
+        others = self.grouped, self.live, self.imaginary, self.bounds, further
+        return View(
+            self.buffer, self.index, self.imag, self.planar, self.factors + factors, self.scale * scale, *others
+        )
 
     def plain(self) -> "View":
-        return replace(self, factors=(), scale=1.0)
+        """Without its factors and its scale. Further segments keep their scales relative to this one's."""
+        further = tuple(replace(each, scale=each.scale / self.scale) for each in self.further)
+        return replace(self, factors=(), scale=1.0, further=further)
 
 
 @dataclass(frozen=True)
@@ -100,21 +134,27 @@ class CodeletCall:
     matrix: Matrix = ()
     ahead: tuple[Prefetch, ...] = ()
 
+    def map(self, change: Callable[[Index], Index]) -> "CodeletCall":
+        sources, targets = (tuple(view.map(change) for view in views) for views in (self.sources, self.targets))
+        return replace(self, sources=sources, targets=targets, twiddle=tuple(f.map(change) for f in self.twiddle))
+
+    def at(self, values: Mapping[str, Index]) -> "CodeletCall":
+        return self.map(lambda index: index.substitute(values))
+
     def backwards(self) -> "CodeletCall":
         """From the targets to the sources, with the matrix transposed and every factor as it is."""
         return replace(self, sources=self.targets, targets=self.sources, matrix=tuple(zip(*self.matrix, strict=True)))
 
     def transposed(self) -> "CodeletCall":
         """The adjoint of a call that copies, mixes or untangles."""
+        return self.with_factors(lambda factors: tuple(factor.conjugate() for factor in factors)).backwards()
 
-        def conjugated(factors: tuple[Factor, ...]) -> tuple[Factor, ...]:
-            return tuple(factor.conjugate() for factor in factors)
-
+    def with_factors(self, change: Callable[[tuple[Factor, ...]], tuple[Factor, ...]]) -> "CodeletCall":
         sources, targets = (
-            tuple(replace(view, factors=conjugated(view.factors)) for view in views)
+            tuple(replace(view, factors=change(view.factors)) if view.factors else view for view in views)
             for views in (self.sources, self.targets)
         )
-        return replace(self, sources=sources, targets=targets, twiddle=conjugated(self.twiddle)).backwards()
+        return replace(self, sources=sources, targets=targets, twiddle=change(self.twiddle))
 
     def operations(self) -> int:
         """Real additions and multiplications for one line."""
@@ -184,6 +224,10 @@ def calls(body: Body, times: float = 1) -> Iterator[tuple[CodeletCall, float]]:
             yield node, times
         else:
             yield from calls(node.body, times * node.extent * node.share)
+
+
+def rewritten(body: Body, change: Callable[[CodeletCall], CodeletCall]) -> Body:
+    return tuple(replace(n, body=rewritten(n.body, change)) if isinstance(n, Loop) else change(n) for n in body)
 
 
 def operations(body: Body) -> int:

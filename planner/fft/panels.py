@@ -73,18 +73,25 @@ def in_panels(
 
 
 def through_scratch(
-    context: Context, axis: Axis, loops: Loops, source: View, target: View, sign: int, room: int | None = None
+    context: Context,
+    axis: Axis,
+    loops: Loops,
+    source: View,
+    target: View,
+    sign: int,
+    room: int | None = None,
+    outside: Loops | None = None,
 ) -> list[Task]:
-    """The DFT of an axis whose target may be its source, which needs scratch if the axis' digits must move.
+    """The DFT of an axis whose target cannot hold the data between passes: it is the source, or shorter than the axis.
 
-    The views are indexed by the loops and the digits. `room` bounds the bytes of one panel.
+    The views are indexed by the loops and the digits. `room` bounds the bytes of one panel. `outside` are outer loops.
     """
     if len(axis.digits) <= 1:
-        return passes(context, [axis], {**loops, **axis.digits}, source, target, sign)
+        return passes(context, [axis], {**loops, **axis.digits}, source, target, sign, around=outside)
 
     def solve(around: Loops, inside: Loops, values: Mapping[str, Index]) -> list[Task]:
         middle = as_output(context.array(PRIVATE, {axis.name: axis.n, **inside}), [axis])
-        views = source.at(values), target.at(values)
+        views, around = (source.at(values), target.at(values)), {**(outside or {}), **around}
         return passes(context, [axis.at(values)], {**inside, **axis.digits}, *views, sign, middle, around)
 
     stride = min(map(target.index.stride, axis.digits))

@@ -12,13 +12,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from latticewave.planner.fft.bounds import cut
 from latticewave.planner.fft.context import Context
-from latticewave.planner.fft.driver import AcrossLines
+from latticewave.planner.fft.driver import AcrossLines, LineDriver
 from latticewave.planner.fft.factors import Factor, Twiddle
 from latticewave.planner.fft.indices import LANE, LEG, Index, variable, weighted
 from latticewave.planner.fft.lanes import Block, needs_transposing, vectorise
-from latticewave.planner.fft.nests import Body, CodeletCall, Task, View, fuse, nest
-from latticewave.planner.fft.primes import by_convolution
+from latticewave.planner.fft.nests import Body, CodeletCall, Task, View, copy, fuse, nest
+from latticewave.planner.fft.primes import by_convolution, there_and_back
 from latticewave.planner.fft.radices import is_smooth, line_cost
 
 
@@ -36,10 +37,13 @@ class Line:
     before: tuple[Factor, ...] = ()
     after: tuple[Factor, ...] = ()
     """Factors on its samples and on its results."""
+    gain: Factor | None = None
+    """If given, the results are multiplied by it and transformed back, all in this pass."""
 
     def map(self, change: Callable[[Index], Index]) -> "Line":
         before, after = (tuple(factor.map(change) for factor in factors) for factors in (self.before, self.after))
-        return replace(self, output=change(self.output), before=before, after=after)
+        gain = self.gain and self.gain.map(change)
+        return replace(self, output=change(self.output), before=before, after=after, gain=gain)
 
     def twiddle(self) -> tuple[Factor, ...]:
         """What earlier digits contribute, as one factor on the whole line."""
@@ -77,9 +81,18 @@ def _butterflies(block: Block, line: Line, source: View, target: View) -> Body:
 def in_block(block: Block, line: Line, source: View, target: View) -> Body:
     """The DFT of each line of a block. The source may be the target."""
     source, target = source.times(*line.before), target.times(*line.after)
-    if is_smooth(line.n):
+    if is_smooth(line.n) and not line.gain:
         return _butterflies(block, line, source, target)
-    return by_convolution(AcrossLines(block), line.name, line.n, source.times(*line.twiddle()), target, line.sign)
+    driver, source = AcrossLines(block), source.times(*line.twiddle())
+    if is_smooth(line.n) and line.gain:
+        return driver.convolved(line.name, line.n, source, line.gain, target)
+    return with_large_prime(driver, line, source, target)
+
+
+def with_large_prime(driver: LineDriver, line: Line, source: View, target: View) -> Body:
+    if line.gain:
+        return there_and_back(driver, line.name, line.n, source, line.gain, target)
+    return by_convolution(driver, line.name, line.n, source, target, line.sign)
 
 
 def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inward: bool) -> tuple[View, Body]:
@@ -103,6 +116,8 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
     legs = max(context.cache_line // abs(far.index.stride(inner)), context.lanes)
     body: Body = ()
     with context.scope("transposed load" if inward else "transposed store"):
+        if view.is_bounded:
+            return buffer.times(*view.factors, scale=view.scale), moved(block, inner, count, far, near, inward)
         for start, chunks, size in ((0, count // legs, legs), (count - count % legs, 1, count % legs)):
             if chunks and size:
                 where = {inner: weighted({inner: legs, LEG: 1}) + start}
@@ -117,14 +132,15 @@ def moved(block: Block, name: str, n: int, far: View, near: View, inward: bool) 
 
     A contiguous line moves in whole cache lines, and its rest singly.
     """
-    context, stride = block.context, abs(far.index.stride(name))
-    legs = max(context.cache_line // stride, context.lanes) if needs_transposing(far, name) else 1
     body: Body = ()
-    for start, count, size in ((0, n // legs, legs), (n - n % legs, n % legs, 1)):
-        if count:
-            where = {name: weighted({name: size, LEG: 1} if size > 1 else {name: 1}) + start}
-            views = (far.at(where),), (near.at(where),)
-            body += block.loop({name: count}, CodeletCall("copy", *(views if inward else views[::-1]), 0, size))
+    for times, call in cut(name, [copy(n, *((far, near) if inward else (near, far)))]):
+        (view,) = call.sources if inward else call.targets
+        is_row = needs_transposing(view, name) and not view.is_bounded
+        legs = max(block.context.cache_line // abs(view.index.stride(name)), block.context.lanes) if is_row else 1
+        for start, count, size in ((0, times // legs, legs), (times - times % legs, times % legs, 1)):
+            if count:
+                where = {name: weighted({name: size, LEG: 1} if size > 1 else {name: 1}) + start}
+                body += block.loop({name: count}, replace(call.at(where), legs=size))
     return body
 
 
@@ -134,7 +150,7 @@ def _in_scratch(block: Block, line: Line, source: View, target: View) -> Body:
     move = partial(moved, block, line.name, line.n)
     load = () if source is buffer else move(source.times(*line.twiddle(), *line.before), buffer, True)
     store = () if target is buffer else move(target.times(*line.after), buffer, False)
-    return load + in_block(block, Line(line.name, line.n, line.sign), buffer, buffer) + store
+    return load + in_block(block, Line(line.name, line.n, line.sign, gain=line.gain), buffer, buffer) + store
 
 
 def block_pass(block: Block, lines: Sequence[Line], source: View, target: View) -> Body:

@@ -5,15 +5,10 @@
 Both take the same memory, so only the stores of one pass and the loads of the next need to agree.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from latticewave.planner.fft.indices import LANE, LEG, variable
-from latticewave.planner.fft.nests import Body, CodeletCall, Loop, Task, View, calls
-
-
-def _rewritten(body: Body, change: Callable[[CodeletCall], CodeletCall]) -> Body:
-    return tuple(replace(n, body=_rewritten(n.body, change)) if isinstance(n, Loop) else change(n) for n in body)
+from latticewave.planner.fft.nests import CodeletCall, Task, View, calls, rewritten
 
 
 def planar_between(writer: Task, reader: Task, buffer: str, lanes: int) -> tuple[Task, Task]:
@@ -39,6 +34,6 @@ def planar_between(writer: Task, reader: Task, buffer: str, lanes: int) -> tuple
         store = in_legs
     else:
         return writer, reader
-    written = _rewritten(writer.body, lambda s: replace(s, targets=tuple(store(s, view) for view in s.targets)))
-    read = _rewritten(reader.body, lambda s: replace(s, sources=tuple(in_lanes(s, view) for view in s.sources)))
+    written = rewritten(writer.body, lambda s: replace(s, targets=tuple(store(s, view) for view in s.targets)))
+    read = rewritten(reader.body, lambda s: replace(s, sources=tuple(in_lanes(s, view) for view in s.sources)))
     return replace(writer, body=written), replace(reader, body=read)

@@ -55,8 +55,8 @@ def _placed(body: Body, loops: Mapping[str, int]) -> Iterator[tuple[CodeletCall,
             yield from _placed(node.body, {**loops, node.variable: node.extent})
 
 
-def _area(view: View, loops: Mapping[str, int], line: int) -> _Area:
-    start = view.index.substitute(dict.fromkeys(loops, Index()))
+def _area(view: View, loops: Mapping[str, int], line: int, first_leg: int) -> _Area:
+    start = view.index.substitute(dict.fromkeys(loops, Index())) + first_leg * view.index.stride(LEG)
     strides = [(view.index.stride(name), extent) for name, extent in loops.items()] + [(view.imag or 0, 2)]
     start += sum(stride * (extent - 1) for stride, extent in strides if stride < 0)
     axes = [(1, 1)]
@@ -76,8 +76,13 @@ def _areas(body: Body, line: int) -> list[_Area]:
     found: dict[str, list[_Area]] = {}
     for call, loops in _placed(body, {}):
         for views in (call.sources, call.targets):
-            plain = [v for v in views if v.buffer != PRIVATE and all(isinstance(a, str) for a, _ in v.index.terms)]
-            areas = [_area(view, {**loops, LEG: call.legs, LANE: call.lanes}, line) for view in plain]
+            areas = [
+                _area(view, {**loops, LEG: len(legs), LANE: call.lanes}, line, legs[0])
+                for whole in views
+                for view in whole.segments
+                if view.buffer != PRIVATE and all(isinstance(atom, str) for atom, _ in view.index.terms)
+                if (legs := view.legs(call.legs)) and not (view.bounds and view.bounds.length == 1)
+            ]
             if areas and sum(a.lines for a in areas) > sum(a.lines for a in found.get(areas[0].buffer, [])):
                 found[areas[0].buffer] = areas
     return [area for areas in found.values() for area in areas]

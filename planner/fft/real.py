@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 
 from latticewave.planner.fft import radices
 from latticewave.planner.fft.axes import Axis, as_input, as_output, digit_loops, fits_in_cache, passes, split
+from latticewave.planner.fft.bounds import cut, joined, segment
 from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.descriptor import Descriptor
 from latticewave.planner.fft.driver import AcrossLines
@@ -28,7 +29,11 @@ _Values = Mapping[str, Index]
 
 def paired(samples: View, name: str) -> View:
     """Real rows along the variable `name`, read as complex ones of half the length."""
-    return replace(samples.at({name: variable(name) * 2}), imag=samples.index.stride(name))
+    pairs = replace(samples.at({name: variable(name) * 2}), imag=samples.index.stride(name))
+    if samples.bounds is None:
+        return pairs
+    whole, lone = divmod(samples.bounds.length, 2)
+    return joined([segment(pairs, name, 0, whole), segment(replace(pairs, imag=None), name, whole, lone)])
 
 
 def in_pairs(
@@ -112,7 +117,7 @@ class Rows:
             return self._in_passes(samples, [spectrum], edge)
 
         def solve(around: Loops, inside: Loops, values: _Values) -> list[Task]:
-            panel = replace(self, loops=inside, around=around or ONCE)
+            panel = replace(self, loops=inside, around={**self.around, **around} or ONCE)
             return panel._in_passes(samples.at(values), [spectrum.at(values)], edge.at(values))
 
         return in_panels(context, self.loops, samples.index, stride, panel_width(context, self._length), solve)
@@ -129,7 +134,7 @@ class Rows:
             large = 2 * context.itemsize * self.n * lines > context.machine.l2 // 4
             if large and loops[name] > 1 and (fill_their_own or lines // loops[name] >= context.lanes):
                 around[name] = loops.pop(name)
-        tasks = replace(self, loops=loops, around=around)._in_passes(samples, spectra, second)
+        tasks = replace(self, loops=loops, around={**self.around, **around})._in_passes(samples, spectra, second)
         return [Task(around, nest(ONCE, fuse(tasks)))] if around else tasks
 
     def _in_blocks(self, samples: View, spectra: list[View], apart: View | None) -> Task:
@@ -162,13 +167,13 @@ class Rows:
 
     def _in_passes(self, samples: View, spectra: list[View], apart: View | None) -> list[Task]:
         """The passes of the packed rows' DFT, and one more that untangles. `apart` is as in `Untangling.calls`."""
-        in_place = self.n % 2 == 0 and not self.around and spectra[0].buffer != SOURCE
+        in_place = self.n % 2 == 0 and not self.around and spectra[0].buffer != SOURCE and not spectra[0].is_bounded
         packed = spectra[0].plain() if in_place else self._scratch(samples)
         untangling = Untangling(self.transform, self.name, self.n, self.context.name("k"))
         fused = self._untangles_in_last_pass(samples)
         repeated = untangling.last_pass(packed, spectra[0]) if fused else untangling.calls(packed, spectra, apart)
         tasks = []
-        for times, call in repeated:
+        for times, call in cut(untangling.counter, repeated):
             is_counted = untangling.counter in call.sources[0].index.variables()
             loops = {**self.loops, untangling.counter: times} if is_counted else self.loops
             tasks += elementwise(self.context, loops, call, self.around)
@@ -200,9 +205,11 @@ class Rows:
         axis = self._axis(target)
         views = as_input(source, [axis]), as_output(target, [axis])
         if source.buffer == target.buffer and len(axis.digits) > 1:
-            return through_scratch(self.context, axis, self.loops, *views, 1)
-        # Passes between the first and the last need room for imaginary parts, which lone real rows lack.
-        spare = as_output(self._scratch(samples), [axis]) if target.imag is None and len(axis.digits) > 1 else None
+            return through_scratch(self.context, axis, self.loops, *views, 1 if backward else -1, outside=self.around)
+        # Passes between the first and the last need room for imaginary parts, which lone real rows lack, and for
+        # whole rows.
+        is_cramped = (target.imag is None or target.is_bounded) and len(axis.digits) > 1
+        spare = as_output(self._scratch(samples), [axis]) if is_cramped else None
         loops = {**self.loops, **digit_loops([axis])}
         return passes(self.context, [axis], loops, *views, 1 if backward else -1, spare, self.around)
 

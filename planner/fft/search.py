@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from latticewave.planner.fft import cost, grids, nests
+from latticewave.planner.fft import cost, grids, nests, padding
 from latticewave.planner.fft.cosines import lines
 from latticewave.planner.fft.descriptor import Descriptor
 from latticewave.planner.fft.nests import Loop, Program
@@ -45,7 +45,9 @@ def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[t
 
     leads = (0, *reached((8, 16, 64), last // 2))
     # Untangling in the last pass gains nothing measurable beside other axes, and loses beyond the L2 cache.
-    is_real_row = transform.real and not (transform.backward or transform.kinds or outer)
+    is_real_row = transform.real and not (
+        transform.backward or transform.kinds or transform.band or transform.filtering or outer
+    )
     return [
         ("prime", () if all(map(is_smooth, transform.lengths)) else (0, 1, 2, 3)),
         ("lead", leads),
@@ -68,7 +70,7 @@ def _exchanges(program: Program, transform: Descriptor, machine: Machine) -> flo
 
 
 def _program(transform: Descriptor, machine: Machine, settings: Settings) -> Program:
-    build = lines.build if transform.kinds else grids.build
+    build = lines.build if transform.kinds else padding.build if transform.band or transform.filtering else grids.build
     return build(transform, machine, settings)
 
 

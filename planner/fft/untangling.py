@@ -72,7 +72,9 @@ class Untangling:
 
         def legs(view: View) -> tuple[View, ...]:
             starts = k, k * -1 + length
-            return tuple(replace(self._at(view, start + variable(LEG) * length), live=LAST_DIGIT) for start in starts)
+            return tuple(
+                replace(self._at(view, start + variable(LEG) * length), live=range(LAST_DIGIT)) for start in starts
+            )
 
         twiddle = Twiddle((variable(LEG), k), -1, self.n, spectrum.scale * self.transform.interior / 2)
         butterfly = CodeletCall(

@@ -54,16 +54,29 @@ def _call(call, memory, variables):
     variables |= {LANE: np.arange(call.lanes)[:, None], LEG: np.arange(call.legs)}
     shape = np.broadcast_shapes(*map(np.shape, variables.values()))
 
-    def addresses(view):
+    def places(view):
+        """Which elements exist, and their addresses."""
         at = np.broadcast_to(view.index.evaluate(variables), shape)
-        assert at.min() >= 0
-        return (at - variables[LEG] % view.imag if view.grouped else at)[..., : view.live or None]
+        if view.live is None and not view.bounds:
+            exists = ...
+        else:
+            legs = view.legs(call.legs)
+            exists = np.broadcast_to((variables[LEG] >= legs.start) & (variables[LEG] < legs.stop), shape)
+        if view.bounds:
+            position = view.bounds.position.evaluate(variables)
+            assert len(view.live) == 1
+            assert view.bounds.position.stride(LANE) >= 0
+            exists = exists & (position >= 0) & (position < view.bounds.length)
+        at = (at - variables[LEG] % view.imag if view.grouped else at)[exists]
+        assert at.min(initial=0) >= 0
+        return exists, at
 
     values, factors = [], []
     for view in call.sources:
-        at, buffer = addresses(view), memory[view.buffer]
-        value = buffer[at] + (0j if view.imag is None else 1j * buffer[at + view.imag])
-        value = view.scale * np.concatenate([value, np.zeros((*shape[:-1], call.legs - at.shape[-1]))], axis=-1)
+        value = np.zeros(shape, complex)
+        for part in view.segments:
+            (exists, at), buffer = places(part), memory[part.buffer]
+            value[exists] += part.scale * (buffer[at] + (0j if part.imag is None else 1j * buffer[at + part.imag]))
         if view.imaginary:
             values[-1] += 1j * value
         else:
@@ -89,16 +102,20 @@ def _call(call, memory, variables):
         legs = [
             value[..., j]
             for view, value in zip(call.sources, values, strict=True)
-            for j in range(view.live or call.legs)
+            for j in view.live or range(call.legs)
         ]
         parts = [part for value in legs for part in (value.real, value.imag)]
         sums = [sum((w * p for w, p in zip(row, parts, strict=True) if w), np.zeros(shape[:-1])) for row in call.matrix]
         legs = [re + 1j * im for re, im in zip(sums[::2], sums[1::2], strict=True)]
-        values = [np.stack([legs.pop(0) for _ in range(view.live or call.legs)], axis=-1) for view in call.targets]
+        values = [np.stack([legs.pop(0) for _ in view.live or range(call.legs)], axis=-1) for view in call.targets]
     whole = None
     for view in call.targets:
         whole = whole.imag if view.imaginary else values.pop(0) * _product(view.factors, variables)
-        at, value = addresses(view), (whole * view.scale)[..., : view.live or None]
-        memory[view.buffer][at] = value.real
-        if view.imag is not None:
-            memory[view.buffer][at + view.imag] = value.imag
+        padded = np.zeros(shape, complex)
+        padded[..., : whole.shape[-1]] = whole
+        for part in view.segments:
+            exists, at = places(part)
+            value = padded[exists] * part.scale
+            memory[part.buffer][at] = value.real
+            if part.imag is not None:
+                memory[part.buffer][at + part.imag] = value.imag

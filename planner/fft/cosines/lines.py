@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 from latticewave.planner.fft import radices
 from latticewave.planner.fft.axes import LONGEST_ROW, Axis, as_input, as_output, passes, split
-from latticewave.planner.fft.context import Context, dense
+from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.cosines.kinds import CosineKind
 from latticewave.planner.fft.cosines.packing import Packing
 from latticewave.planner.fft.descriptor import Descriptor
 from latticewave.planner.fft.driver import AcrossLines, AlongLine, LineDriver
-from latticewave.planner.fft.indices import Index, variable
+from latticewave.planner.fft.indices import Index, variable, weighted
 from latticewave.planner.fft.lanes import VECTOR, Block, needs_transposing, vectorise
 from latticewave.planner.fft.nests import ONCE, SOURCE, TARGET, Body, Loop, Program, Task, View, fuse, nest
 from latticewave.planner.fft.passes import Line, in_block, moved
@@ -133,8 +133,8 @@ def build(transform: Descriptor, machine: Machine, settings: Settings) -> Progra
     context, lengths = Context(machine, settings, transform.itemsize), transform.grid.shape + transform.others
 
     def array(buffer: str, spectrum: bool) -> View:
-        extents = {f"i{k}": lengths[k] for k in transform.order(spectrum)}
-        return View(buffer, dense(extents, 1)[0], None).at({name: Index() for name, n in extents.items() if n == 1})
+        strides = {f"i{k}": stride for k, stride in transform.real_strides(spectrum).items()}
+        return View(buffer, weighted(strides), None).at({f"i{k}": Index() for k, n in enumerate(lengths) if n == 1})
 
     source, target, tasks = array(TARGET if transform.in_place else SOURCE, False), array(TARGET, True), []
     numbers = sorted(range(len(transform.kinds)), key=transform.order(True).index, reverse=True)

@@ -95,7 +95,7 @@ class Packing:
 
     def _dealt(self, times: int, source: View, targets: list[View], matrix: Matrix) -> RepeatedCall:
         """The two legs of the source go to two targets."""
-        single = tuple(replace(view, live=1) for view in targets)
+        single = tuple(replace(view, live=range(1)) for view in targets)
         return RepeatedCall(times, CodeletCall("mix", (source,), single, 0, legs=2, matrix=matrix))
 
     def _reordered(self) -> list[RepeatedCall]:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from latticewave.planner.fft.cosines.kinds import CosineKind
 from latticewave.planner.fft.dft import Dft
-from latticewave.planner.schedule import Space
 
 
 @dataclass(frozen=True)
@@ -17,15 +16,8 @@ class Cosines(Dft):
         """On the axes, with the scale and the choices, of a real FFT of a box."""
         return cls(replace(stage.transform, kinds=kinds), stage.machine, stage.fixed)
 
-    @property
-    def spaces(self) -> tuple[Space, Space]:
-        t, lengths = self.transform, self.transform.grid.shape + self.transform.others
-        source, target = (Space(tuple(lengths[k] for k in t.order(last)), t.precision) for last in (False, True))
-        return source, target
-
     def _backwards(self, kinds: list[CosineKind], scale: float) -> "Cosines":
-        orders = self.transform.orders and self.transform.orders[::-1]
-        return replace(self, transform=replace(self.transform, kinds=tuple(kinds), scale=scale, orders=orders))
+        return replace(self, transform=replace(self.transform.exchanged(), kinds=tuple(kinds), scale=scale))
 
     def inverse(self) -> "Cosines":
         t = self.transform
