@@ -23,7 +23,9 @@ def stored(version, name):
 
 def assert_same_transform(plan, expected, rng):
     x = 100 * noise(rng, expected.input_shape, expected.input_dtype)
-    assert (type(plan), plan.threads, plan._problem) == (type(expected), expected.threads, expected._problem)
+    assert (type(plan), plan.threads) == (type(expected), expected.threads)
+    # The last of a filter's 60 digits depend on the LAPACK that guessed its roots, so compare the stored forms.
+    assert plan._problem.to_json() == expected._problem.to_json()
     assert np.array_equal(interpret(plan, x), interpret(expected, x))
 
 
