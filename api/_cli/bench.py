@@ -72,8 +72,11 @@ def bench(options: argparse.Namespace) -> None:
         x = _noise(plan)
         y = plan._runner("forward")(x, None)
         ready = time.perf_counter() - start
-        back = plan._runner("inverse")(y, None)
         forward = _seconds(functools.partial(plan.forward, x, y))
+        if not plan._problem.tunes_inverse:  # a filter may have none, or one that amplifies rounding
+            row(text, plan.threads, f"{ready:.2f}", f"{forward * 1e3:.4g}", *"----")
+            continue
+        back = plan._runner("inverse")(y, None)
         inverse = _seconds(functools.partial(plan.inverse, y, back))
         error, peer = _error(back, x), ["-", "-"]
         if plan._problem.kind == "fft":

@@ -41,14 +41,14 @@ _CACHES = [
 _INTEGER_REACH = 50  # of samples, so that no coefficient overflows int16
 
 
-def _interpreted(executor, source, target, batch, *_, **__):
+def _interpreted(executor, source, target, batch, in_a_loop=False, operands=()):
     """Stands in for `Executor.run`, so the arrays are dense in some order of their axes."""
     ast.parse(executor.source)
     schedule = executor.schedule
     items, results = source.ravel("K").reshape(batch, *schedule.domain.shape), target.ravel("K").reshape(batch, -1)
     assert np.shares_memory(results, target)
     for item, result in zip(items, results, strict=True):
-        result[...] = interpreter.run(schedule, item).ravel()
+        result[...] = interpreter.run(schedule, item, *operands).ravel()
 
 
 @contextlib.contextmanager

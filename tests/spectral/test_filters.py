@@ -210,6 +210,9 @@ def test_the_command_runs_and_explains_a_typed_file(rng, tmp_path, capsys):
     assert error(np.load(result), np.fft.ifft2(np.fft.fft2(x) / [[1], [2], [4], [2]])) < 1e-6
     assert not main(["explain", plan])
     assert "filter, float32, real response" in capsys.readouterr().out
+    Path(plan).write_text('{"kind": "filter", "lattice": [4, 8], "dtype": "float32", "response": 0}')
+    assert not main(["bench", plan, "--effort", "quick"])
+    assert capsys.readouterr().out.split()[-4:] == ["-"] * 4
 
 
 def test_a_banks_sums_span_blocks_and_threads(rng):
