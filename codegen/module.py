@@ -39,6 +39,7 @@ EMITTERS = {
     "repeated": "repeated",
     "blocks": "blocks.emitter",
     "regions_sparse": "regions.emitter",
+    "regions_strips": "regions.strips",
     "banded": "banded.emitter",
     "chebyshev_fold": "chebyshev.fold",
     "chebyshev_cosines": "chebyshev.cosines",
@@ -91,6 +92,12 @@ class Tables:
             self.builders[offset] = nbytes, build
         self.nbytes += aligned(nbytes)
         return offset
+
+    def include(self, other: "Tables") -> int:
+        """Append the tables of a stage that this one calls, and return their byte offset."""
+        start, self.nbytes = self.nbytes, self.nbytes + other.nbytes
+        self.builders |= {start + offset: builder for offset, builder in other.builders.items()}
+        return start
 
     def write(self, memory: NDArray[np.uint8]) -> None:
         """Build the arrays, one at a time, into these bytes."""

@@ -21,10 +21,8 @@ class _CallTables:
         self._emitted = {s: module.emit(s) for s in dict.fromkeys(call.stage for loop in loops for call in loop.calls)}
         self._starts: dict[Stage, int] = {}
         for stage, (kernels, _) in self._emitted.items():
-            start = self._starts[stage] = self.tables.nbytes
-            self.tables.builders |= {start + offset: builder for offset, builder in kernels.tables.builders.items()}
+            start = self._starts[stage] = self.tables.include(kernels.tables)
             self.callees |= {start + offset: unit for offset, unit in kernels.callees.items()}
-            self.tables.nbytes += kernels.tables.nbytes
 
     def table(self, loop: CallLoop) -> int:
         """Private scratch holds four addresses, the temporaries, and the calls' shared and private scratch."""

@@ -5,9 +5,12 @@ from typing import Any
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors.index import Index, indices
 from latticewave.codegen.vectors.loops import Carried, counting, covering
+from latticewave.codegen.vectors.shuffles import gather, scatter
 from latticewave.codegen.vectors.unit import Unit
+from latticewave.planner.regions.sparse import BLOCK
 
 _WIDTH, _FIRST_COLUMN = 5, 6  # words of a table's header
+_AHEAD = 256  # terms; by itself the CPU fetches the tables too late, between all the scattered values
 
 
 class _PhaseTable:
@@ -20,34 +23,51 @@ class _PhaseTable:
     def entry(self, column: int, row: Index) -> Index:
         return (self.columns[column] + row * (self._bits // 8)).word(0, self._bits)
 
+    def base(self, code: Index) -> Index:
+        return (self._bases + (code & 3) * 8).word()
+
     def address(self, column: int, row: Index) -> Index:
         code = self.entry(column, row)
-        return (self._bases + (code & 3) * 8).word() + code
+        return self.base(code) + code
 
 
 def listed_sums(dtype: str, bits: int, lanes: int, width: int | None) -> Any:
-    """The columns are the targets, where each one's terms start, and the terms' sources and weights.
+    """The columns are the blocks' targets, where each block's terms start, the terms' sources, where each block's
+    weights start, and the weights.
 
-    A site has `width` reals, or for None more than a vector's `lanes`: the table then says how many.
+    A site has `width` reals, or for None more than a vector's `lanes`: the table then says how many. As many sums of a
+    block as fit share a vector.
     """
+    reals = width or lanes
+    together = min(BLOCK, 1 << (lanes // reals).bit_length() - 1)
+    parts = [range(first, first + together) for first in range(0, BLOCK, together)]
 
     def body(builder: Any, *arguments: Any) -> None:
         bases, table, start, stop = indices(builder, arguments)
-        unit, phase = Unit(builder, dtype, width or lanes), _PhaseTable(bases, table, 4, bits)
+        unit, phase = Unit(builder, dtype, together * reals), _PhaseTable(bases, table, 5, bits)
 
-        def summed(row: Index, offset: Index | int) -> None:
-            total = Carried(unit.zeros())
-            with counting(phase.entry(1, row), phase.entry(1, row + 1)) as term:
-                weight = unit.broadcast(phase.columns[3] + term * unit.itemsize)
-                total.set(total.get() + unit.load(phase.address(2, term) + offset) * weight)
-            unit.store(total.get(), phase.address(0, row) + offset)
+        def summed(block: Index, offset: Index | int) -> None:
+            totals = [Carried(unit.zeros()) for _ in parts]
+            first, end = (phase.entry(1, block + k) * BLOCK for k in (0, 1))
+            weights = phase.columns[4] + (phase.entry(3, block) * BLOCK - first) * unit.itemsize
+            with counting(first, end, BLOCK) as term:
+                unit.prefetch(phase.columns[2] + (term + _AHEAD) * (bits // 8))
+                unit.prefetch(weights + (term + _AHEAD) * unit.itemsize)
+                base = phase.base(phase.entry(2, term)) + offset
+                for total, part in zip(totals, parts, strict=True):
+                    values = gather(unit, [base + phase.entry(2, term + k) for k in part], reals)
+                    factors = unit.load(weights + term * unit.itemsize, part.start, together)
+                    total.set(total.get() + values * factors.shuffle([k // reals for k in range(unit.lanes)]))
+            targets = [phase.address(0, block * BLOCK + k) + offset for k in range(BLOCK)]
+            for total, part in zip(totals, parts, strict=True):
+                scatter(total.get(), targets[part.start : part.stop])
 
-        with counting(start, stop) as row:
+        with counting(start, stop) as block:
             if width:
-                summed(row, 0)
+                summed(block, 0)
             else:
                 with covering(Index(builder, 0), table.word(_WIDTH), lanes) as real:
-                    summed(row, real * unit.itemsize)
+                    summed(block, real * unit.itemsize)
 
     return codelet(body)
 

@@ -18,10 +18,9 @@ from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.placing import placed
 from latticewave.planner.lifting.stages import LevelTuning
 from latticewave.planner.lifting.steps import Bank
-from latticewave.planner.lifting.strategy import planned
 from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.placement import Placement
-from latticewave.planner.problem import Choices
+from latticewave.planner.problem import Choices, Layout
 from latticewave.planner.regions import region as regions
 from latticewave.planner.regions.edges import EdgeRule, MirroredRuns, NearestMeans
 from latticewave.planner.regions.layouts import Floats
@@ -30,7 +29,8 @@ from latticewave.planner.regions.patches import LevelEdges, Patch
 from latticewave.planner.regions.region import Region
 from latticewave.planner.regions.sites import Booleans
 from latticewave.planner.regions.sparse import Embedding
-from latticewave.planner.schedule import Machine, Node, Subarray
+from latticewave.planner.regions.strips import patched
+from latticewave.planner.schedule import Machine, Node, Schedule, Subarray
 from latticewave.planner.transpose import Transpose
 from latticewave.planner.wavelets.families import _banks
 from latticewave.planner.wavelets.families._spatial import SpatialFamily
@@ -179,10 +179,17 @@ class OnRegion(WaveletForm):
             edges = LevelEdges(
                 self.region, self.dilations[: index + 1], rules[: index + 1], not (index or moves), is_last
             )
-            nodes.append(Node(planned(periodic), (source,), (approx, details)))
-            nodes += [Node(Patch(edges, **common), (source,), (approx, details), amends=True), *last, *others]
+            nodes += [*patched(periodic, Patch(edges, **common), (source,), (approx, details)), *last, *others]
             source = approx
         return nodes
+
+    def grouped(self, problem: WaveletProblem, machine: Machine) -> tuple[int, Schedule] | None:
+        """Small items go side by side. Each site is then one vector, in the short rows and in the patches alike."""
+        count = machine.vector_bytes // np.dtype(problem.dtype).itemsize
+        if problem.placement or count < 2 or problem.size * machine.vector_bytes > machine.l2:
+            return None
+        layout = Layout((count,), tuple(range(1 + len(problem.item_shape))), (0, 1))
+        return count, problem.strided({"ahead": 0}, machine, layout)
 
     def describe(self, problem: WaveletProblem) -> list[str]:
         counts = ", ".join(f"{self.site_level(index).coarse.count:,}" for index in range(len(self.dilations)))

@@ -45,7 +45,7 @@ class SiteLevel:
         """For each place of the fine array, its place among the bands if they all lie end to end."""
         fine, coarse = grid(self.fine.lattice), grid(exact_split(self.fine.lattice, self.dilation).coarse)
         inverse, points = integers.scaled_inverse(rows(self.fine.lattice))[0], coarse.points(orders.mesh(coarse.shape))
-        slots = np.empty(fine.size, np.int32 if fine.size < 2**31 else np.int64)
+        slots: NDArray[np.integer] = np.empty(fine.size, np.int32 if fine.size < 2**31 else np.int64)
         for channel, coset in enumerate(cosets(self.dilation)):
             steps = integers.apply(inverse, coset)
             moved = [y * (fine.size // coarse.size) + step % fine.size for y, step in zip(points, steps, strict=True)]

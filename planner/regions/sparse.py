@@ -21,6 +21,7 @@ from latticewave.planner.regions.sites import Booleans, Places
 from latticewave.planner.schedule import Machine, Stage
 
 SCRATCH = 3
+BLOCK = 4
 _LONGEST_RUN = 1 << 13  # sites in a work item
 _SORTED_TOGETHER = 2048
 _SHORTEST_RUN = 4  # shorter runs are copied site by site
@@ -70,24 +71,71 @@ class Copies(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """A phase in which targets[i] becomes the sum of the next counts[i] of the `sources`, each times its weight."""
+    """A phase in which targets[i] becomes the sum of the next counts[i] of the `sources`, each times its weight.
+
+    Only sums of one of the `groups` share a work item. By default those are runs of neighbours.
+    """
 
     targets: Places
     counts: Places
     sources: Places
     weights: Floats
+    groups: Places | None = None
 
     @classmethod
     def of(cls, targets: Places, terms: Terms) -> "Sums":
-        """The sums for these codes. A term's source is a code too, and its target an index into `targets`.
-
-        They keep their order roughly, and with it their nearness in memory. Neighbours are sorted by their number of
-        terms, or the CPU would mispredict the end of most sums.
-        """
+        """The sums for these codes. A term's source is a code too, and its target an index into `targets`."""
+        order = np.argsort(terms.targets, kind="stable")
         counts = np.bincount(terms.targets, minlength=len(targets))
-        order = np.lexsort((counts, np.arange(len(targets)) // _SORTED_TOGETHER))
-        by_result = np.argsort(np.argsort(order)[terms.targets], kind="stable")
-        return Sums(targets[order], counts[order], terms.sources[by_result], terms.weights[by_result])
+        return Sums(targets, counts, terms.sources[order], terms.weights[order])
+
+    def where(self, chosen: Booleans) -> "Sums":
+        terms = np.repeat(chosen, self.counts)
+        return Sums(self.targets[chosen], self.counts[chosen], self.sources[terms], self.weights[terms])
+
+
+class SumBlocks(NamedTuple):
+    """Sums as the kernel takes them: BLOCK at a time, side by side, so each array has a column for each of a block.
+
+    Block i has the next counts[i] rows of `sources`, and as many of `weights` from first_weights[i] on. The codes in a
+    row name one operand. A loop over a lone sum's terms spends more on counting and on operands than on adding.
+    """
+
+    targets: Places
+    counts: Places
+    sources: Places
+    first_weights: Places
+    weights: Floats
+    groups: Places
+
+    @classmethod
+    def of(cls, sums: Sums) -> "SumBlocks":
+        """Each group is sorted by the number of terms and their operands. The last sum of a kind fills up its block."""
+        starts, number = sums.counts.cumsum() - sums.counts, np.arange(len(sums.targets))
+        groups = number // _SORTED_TOGETHER if sums.groups is None else sums.groups
+        position, operands = counting_up(np.zeros_like(starts), sums.counts), sums.sources & 3
+        changes = np.flatnonzero((np.diff(operands, prepend=-1) != 0) | (position == 0))
+        # A sum is known by where its terms go over to another operand, and to which. Few do that more than twice.
+        runs, first = 4 * position[changes] + operands[changes] + 1, np.searchsorted(changes, starts)
+        lengths, keys = np.diff(first, append=len(changes)), [sums.counts, groups]
+        for k in range(lengths.max()):
+            keys.insert(0, np.where(k < lengths, runs.take(first + k, mode="clip"), 0))
+        order = np.lexsort(keys)
+        kinds = np.flatnonzero(np.diff(np.array(keys)[:, order], prepend=-1).any(axis=0))
+        sizes = np.diff(kinds, append=len(order))
+        padded = sizes + -sizes % BLOCK
+        members = order[np.minimum(counting_up(kinds, padded), np.repeat(kinds + sizes - 1, padded))].reshape(-1, BLOCK)
+        counts = sums.counts[members[:, 0]]
+        terms = np.repeat(starts[members], counts, axis=0) + counting_up(np.zeros_like(counts), counts)[:, None]
+        shared = _shared_weights(sums.weights[terms], counts)
+        return SumBlocks(sums.targets[members], counts, sums.sources[terms], *shared, groups[members[:, 0]])
+
+
+def _shared_weights(weights: Floats, counts: Places) -> tuple[Places, Floats]:
+    """Each block's first row of weights, and those rows, if a block with the weights of the one before has no own."""
+    differs = (weights != weights.take(np.arange(len(weights)) - np.repeat(counts, counts), 0, mode="clip")).any(axis=1)
+    is_new = np.logical_or.reduceat(differs, counts.cumsum() - counts) | (np.diff(counts, prepend=0) != 0)
+    return np.cumsum(counts * is_new) - counts, weights[np.repeat(is_new, counts)]
 
 
 Phase = Zeros | Copies | Sums
@@ -171,6 +219,11 @@ class Sparse(Stage):
     @property
     def phases(self) -> list[Phase]:
         return [phase for phase in self.tables.phases if len(phase.targets)]
+
+    @cached_property
+    def sections(self) -> list[Zeros | Copies | SumBlocks]:
+        """The phases as the kernels take them. A run or a block is a work item."""
+        return [SumBlocks.of(phase) if isinstance(phase, Sums) else phase for phase in self.phases]
 
     @property
     def real_dtype(self) -> str:

@@ -208,6 +208,10 @@ class WaveletForm:
         """The forward transform, from `problem.source` to the subarrays of `problem.bands`."""
         return problem.family.nodes(problem, choices, machine)
 
+    def grouped(self, problem: "WaveletProblem", machine: Machine) -> tuple[int, Schedule] | None:
+        """See `Problem.grouped`."""
+        return problem.family.grouped(problem, machine)
+
     def describe(self, problem: "WaveletProblem") -> list[str]:
         """Lines for `explain()`."""
         return ["the input and the bands are spectra"] * self.spectra
@@ -384,7 +388,7 @@ class WaveletProblem(Problem):
         return self.family.quick()
 
     def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
-        return self.family.grouped(self, machine)
+        return self.form.grouped(self, machine)
 
     def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule:
         problem = self

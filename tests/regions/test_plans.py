@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numba
@@ -9,8 +10,10 @@ import numpy as np
 import pytest
 
 import latticewave as lw
-from tests.interpreter import interpret
-from tests.regions.definitions import camera, ragged
+from latticewave.planner.schedule import DIRECTIONS
+from latticewave.runtime.running.executor import Executor
+from tests.interpreter import interpret, run
+from tests.regions.definitions import camera, disc, ragged
 from tests.regions.test_wavelets import assert_is_its_dense_matrix
 from tests.support import error, noise
 
@@ -58,7 +61,7 @@ def test_other_axes_get_the_plain_transform(rng, region, shape, axes, band_axes,
     c = plan.coefficients(interpret(plan, x))
     items = np.moveaxis(x, axes, range(-len(axes), 0)).reshape(-1, *region.shape)
     expected = plain.coefficients(np.stack([interpret(plain, item) for item in items]))
-    for key in plain.band_norms():
+    for key in (band.key for band in plain._problem.bands):
         assert error(np.moveaxis(c[key], band_axes, (-2, -1)).reshape(expected[key].shape), expected[key]) < 1e-14
     assert np.array_equal(c.mask, c.data != 0)
     back = np.moveaxis(interpret(plan, c.data, "inverse"), axes, range(-len(axes), 0)).reshape(items.shape)
@@ -162,3 +165,40 @@ def test_arrays_stay_small_under_a_dilation_that_rotates():
 def test_what_a_region_cannot_do_is_refused(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def in_strips(plan, direction):
+    """The plan's schedule for a tiny cache, which cuts its first level into strips."""
+    schedule = plan._problem.schedule({}, replace(plan._machine, l2=64)).towards(direction)
+    assert any(node.stage.kind == "regions_strips" for node in schedule.nodes)
+    return schedule
+
+
+@pytest.mark.parametrize(
+    ("whole", "dilation", "filters"),
+    [
+        (lw.Region.hex_grid(72, 12), 2, lw.coset_sum(order=4)),
+        (lw.Region.hex_grid(71, 13), 2, "cdf53"),
+        (lw.Region((70, 10)), [[1, -1], [1, 1]], lw.neville(2)),
+        (lw.Region(lw.Lattice.bcc(8)), 2, lw.coset_sum()),
+    ],
+)
+def test_strips_give_the_results_of_a_whole_level(rng, whole, dilation, filters):
+    plan = lw.plan_wavelet(ragged(whole, 0.97), dilation, filters, 2)
+    for direction in DIRECTIONS:
+        x = noise(rng, plan._spaces(direction)[0].shape)
+        assert error(run(in_strips(plan, direction), x), interpret(plan, x, direction)) < 1e-15
+
+
+@pytest.mark.parametrize("direction", ["forward", "inverse"])
+def test_the_kernel_of_strips_on_two_threads(rng, direction):
+    plan = lw.plan_wavelet(disc(lw.Region.hex_grid(100, 96), 0.02), 2, lw.coset_sum(), 1)
+    x, y = (noise(rng, space.shape) for space in plan._spaces(direction))
+    Executor(in_strips(plan, direction), 2, item_threads=2).run(x, y, 1)
+    assert error(y, interpret(plan, x, direction)) < 1e-15
+
+
+def test_a_batch_of_events_goes_side_by_side(rng):
+    plan, x = lw.plan_wavelet(camera(5), 2, lw.coset_sum(), 2), noise(rng, (19, 91))
+    assert plan._problem.grouped(plan._machine)[0] <= len(x)
+    assert error(plan.forward(x).data, [interpret(plan, event) for event in x]) < 1e-15

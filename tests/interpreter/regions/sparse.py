@@ -2,10 +2,20 @@
 
 import numpy as np
 
-from latticewave.planner.regions.sparse import SCRATCH, Copies, Sums, counting_up
+from latticewave.planner.regions.sparse import SCRATCH, Copies, SumBlocks, counting_up
 
 
-def apply(stage, *arrays):
+def some(phase, items):
+    """A slice of a phase's work items."""
+    if not isinstance(phase, SumBlocks):
+        return type(phase)(*(column[items] for column in phase))
+    terms = slice(phase.counts[: items.start].sum(), phase.counts[: items.stop].sum())
+    return SumBlocks(
+        phase.targets[items], phase.counts[items], phase.sources[terms], phase.first_weights[items], phase.weights, None
+    )
+
+
+def apply(stage, *arrays, items=None):
     """`arrays` are the sources, and the targets too if the stage amends them. Otherwise it has one of each."""
     strides, sources = stage.tables.strides, stage.source_count
 
@@ -22,12 +32,16 @@ def apply(stage, *arrays):
         assert ((index >= 0) & (index < np.diff(starts)[operand])).all()
         return starts[operand] + index
 
-    for phase in stage.phases:
-        for array in range(stage.outer):
-            if isinstance(phase, Sums):
+    for phase in stage.sections if items is None else map(some, stage.sections, items):
+        for array in range(stage.outer if len(phase.targets) else 0):
+            if isinstance(phase, SumBlocks):
                 written, read = located(phase.targets, array), located(phase.sources, array)
-                terms = memory[read] * phase.weights[:, None]
-                values = np.add.reduceat(terms, phase.counts.cumsum() - phase.counts)
+                assert (phase.sources & 3 == phase.sources[:, :1] & 3).all()
+                weights = phase.weights[counting_up(phase.first_weights, phase.counts)]
+                values = np.add.reduceat(memory[read] * weights[..., None], phase.counts.cumsum() - phase.counts)
+                is_new = np.diff(written, prepend=-1) != 0  # a sum may be repeated to fill its block
+                assert np.array_equal(values[:, 1:][~is_new[:, 1:]], values[:, :-1][~is_new[:, 1:]], equal_nan=True)
+                written, values = written[is_new], values[is_new]
             else:
                 along = 4 * counting_up(0 * phase.lengths, phase.lengths)
                 written = located(phase.targets.repeat(phase.lengths) + along, array)
