@@ -1,4 +1,4 @@
-"""Sample a photograph on a hexagonal lattice, blur it through the FFT, and compress it with a coset sum.
+"""Sample a photograph on a hexagonal region, blur it through the FFT, and compress it with a coset sum.
 
 Usage: python examples/demo.py [IMAGE] [-o output/demo.png]
 """
@@ -15,7 +15,7 @@ from PIL import Image, ImageOps
 
 import latticewave as lw
 
-LEVELS, KEPT_SHARE, BLUR_PIXELS, LONGEST_SIDE = 4, 0.05, 3.0, 2048
+LEVELS, KEPT_SHARE, BLUR_SPACINGS, MARGIN, LONGEST_SIDE = 4, 0.05, 3.0, 12, 2048
 
 
 def read(path):
@@ -32,11 +32,21 @@ def read(path):
     return np.asarray(image) / 255
 
 
-def hexagonal_grid(height, width):
-    """Nearly regular hexagons, about as many as there are pixels, with sides that every level can halve."""
+def hexagonal_region(height, width):
+    """Regular hexagons, about as many as there are pixels. A region has any size, and does not wrap around."""
     spacing = np.sqrt(2 / np.sqrt(3))
-    counts = (height / (spacing * np.sqrt(3) / 2), 2 ** (LEVELS + 1)), (width / spacing, 2**LEVELS)
-    return lw.Lattice.hex_grid(*(unit * max(1, round(count / unit)) for count, unit in counts))
+    return lw.Region.hex_grid(max(2, round(height / (spacing * np.sqrt(3) / 2))), max(2, round(width / spacing)))
+
+
+def with_margins(x):
+    """The samples inside mirrored margins, since an FFT is periodic; their lattice; and the index of the samples.
+
+    The margin above is even, so that odd rows stay odd. The others make the sides multiples of 32, which is fast.
+    """
+    margins = [(MARGIN, MARGIN + -(n + 2 * MARGIN) % 32) for n in x.shape[1:]]
+    padded = np.pad(x, [(0, 0), *margins], "reflect")
+    inner = (..., *(slice(MARGIN, MARGIN + n) for n in x.shape[1:]))
+    return padded, lw.Lattice.hex_grid(*padded.shape[1:]), inner
 
 
 def timed(label, function, given):
@@ -51,21 +61,22 @@ def timed(label, function, given):
 def main(image, output):
     photo = read(image)
     size = photo.shape[:2]
-    lattice, cell = hexagonal_grid(*size), np.diag(size)
-    x = np.ascontiguousarray(lw.from_image(photo, lattice, channel_axis=-1))
-    print(f"{size[0]} x {size[1]} pixels, sampled as 3 channels on {lattice}")
+    region = hexagonal_region(*size)
+    x = np.ascontiguousarray(lw.from_image(photo, region, channel_axis=-1))
+    print(f"{size[0]} x {size[1]} pixels, sampled as 3 channels on {region}")
 
+    padded, lattice, inner = with_margins(x)
     fft = lw.plan_rfft(lattice)
-    spectrum = timed("real FFT", fft.forward, x)
-    gaussian = np.exp(-2 * (np.pi * BLUR_PIXELS * np.linalg.norm(fft.frequencies(cell), axis=-1)) ** 2)
-    blurred = timed("inverse FFT", fft.inverse, spectrum * gaussian)
+    spectrum = timed("real FFT", fft.forward, padded)
+    gaussian = np.exp(-2 * (np.pi * BLUR_SPACINGS * np.linalg.norm(fft.frequencies(lattice.cell), axis=-1)) ** 2)
+    blurred = timed("inverse FFT", fft.inverse, spectrum * gaussian)[inner]
 
-    wavelet = lw.plan_wavelet(lattice, 2, lw.coset_sum(order=4), levels=LEVELS)
+    wavelet = lw.plan_wavelet(region, 2, lw.coset_sum(order=4), levels=LEVELS)
     bands = timed("coset sum", wavelet.forward, x)
-    kept = bands.keep_largest(round(KEPT_SHARE * lattice.size), norms=wavelet.band_norms())
+    kept = bands.keep_largest(round(KEPT_SHARE * region.size), norms=wavelet.band_norms())
     compressed = timed("inverse coset sum", wavelet.inverse, kept)
 
-    errors = (np.abs(plan.inverse(y) - x).max() for plan, y in ((fft, spectrum), (wavelet, bands)))
+    errors = np.abs(fft.inverse(spectrum) - padded).max(), np.abs(wavelet.inverse(bands) - x).max()
     print("Largest error of a round trip: FFT {:.1e}, coset sum {:.1e}".format(*errors))
     rms = np.sqrt(np.mean((compressed - x) ** 2))
     psnr = -20 * np.log10(max(rms, 1e-16))
@@ -79,13 +90,13 @@ def main(image, output):
         f"{KEPT_SHARE:.0%} of the coefficients: {psnr:.1f} dB": compressed,
     }
     for ax, (title, samples) in zip(axes[0], titles.items(), strict=True):
-        ax.imshow(lw.to_image(samples, lattice, size, channel_axis=-1).clip(0, 1))
+        ax.imshow(lw.to_image(samples, region, size, channel_axis=-1).clip(0, 1))
         ax.set_title(title)
-    row, column = lattice.shape[0] // 6 * 2, lattice.shape[1] * 5 // 12
+    row, column = region.shape[0] // 6 * 2, region.shape[1] * 5 // 12
     patch = x[:, row : row + 36, column : column + 32].clip(0, 1)
-    lw.plot.samples(patch, lw.Lattice.hex_grid(*patch.shape[1:]), ax=axes[1, 0], edgecolor="black", linewidth=0.2)
-    lw.plot.spectrum(spectrum.mean(axis=0), lattice, basis=cell, ax=axes[1, 1])
-    lw.plot.bands(wavelet.coefficients(bands.data.mean(axis=0)), basis=cell, ax=axes[1, 2])
+    lw.plot.samples(patch, lw.Region.hex_grid(*patch.shape[1:]), ax=axes[1, 0], edgecolor="black", linewidth=0.2)
+    lw.plot.spectrum(spectrum.mean(axis=0), lattice, ax=axes[1, 1])
+    lw.plot.bands(wavelet.coefficients(bands.data.mean(axis=0)), ax=axes[1, 2])
     for ax, title in zip(axes[1], ["Close up", "The spectrum on its Brillouin zone", "The wavelet bands"], strict=True):
         ax.set_title(title)
     for ax in axes.flat:
