@@ -63,7 +63,7 @@ def read_mask(options: argparse.Namespace, ndim: int | None = None) -> NDArray[n
     with _side_file(options, "mask") as (path, kind, reading):
         array = arrays.read(path, reading)[0]
         with documents.located(path):
-            if array.dtype.kind in "fc" and not (array == np.round(array)).all():
+            if array.dtype.kind in "fc" and not (np.isfinite(array) & (array == np.round(array))).all():
                 raise InvalidValueError(
                     "a mask holds whole numbers, with 0 where no site is; this has fractions or NaNs"
                 )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from latticewave._files import headers
 from latticewave._files.cells import LINES_TO_JUDGE_BY, WHOLE, Line, Row, decode, is_number, lines, separator_of, split
 from latticewave.planner.checks import shown
-from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.errors import InvalidValueError, warn
 
 _NO_DATA = re.compile(r"\s*(%|#(?![A-Z/0]{3,})|```|[-=+|:\s]*(---|===)[-=+|:\s]*$|$)")  # #REF! is a cell, no comment
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
@@ -113,6 +113,15 @@ def _picked(rows: list[Row], places: list[int]) -> list[Row]:
     return [row for row in rows if any(row[1])]
 
 
+def _warn_of_gaps(rows: list[Row], chosen: list[Row], header: int) -> None:
+    """A row of numbers with none in the chosen columns is left out, which moves up the values below it."""
+    kept = {number for number, _ in chosen}
+    for number, cells in rows:
+        if header < number < chosen[-1][0] and number not in kept and any(map(is_number, cells)):
+            warn(f"line {number} has no number in the chosen columns, and is left out")
+            return
+
+
 def _rows(text: str, dialect: Dialect) -> tuple[list[Row], list[int], str]:
     """The chosen cells of the rows below the header, the file's columns that they come from, and the separator."""
     everything, rows, separator = _cut(text, dialect)
@@ -131,6 +140,7 @@ def _rows(text: str, dialect: Dialect) -> tuple[list[Row], list[int], str]:
     chosen = chosen and _without_header(chosen, dialect)
     if not chosen:
         raise InvalidValueError("it has no rows of numbers" + (" in the chosen columns" if dialect.columns else ""))
+    _warn_of_gaps(rows, chosen, header if by_name else chosen[0][0])
     if dialect.skip_rows is None and not by_name:
         start = [number for number, _ in whole].index(chosen[0][0])
         above = whole[start - 1][1] if start else []

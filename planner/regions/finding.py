@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.errors import InvalidValueError, warn
 from latticewave.planner.lattices import brillouin
 from latticewave.planner.regions import fitting
 from latticewave.planner.regions.fitting import Fit
-from latticewave.planner.regions.layouts import Floats, Integers, repeated
+from latticewave.planner.regions.layouts import MAX_LISTED, Floats, Integers, repeated
 
 _SEEDS = (48, 256)  # the fewest and the most points whose neighbours are listed
 _PAIRS = 3_000_000  # between those limits, seeds times points
@@ -30,6 +30,7 @@ _CLUSTER_STARTS = 128
 _CLUSTERS_TRIED = 3
 _CLEARLY_THE_LATTICE = 0.95  # a fit of this share of many points ends the search, and the others are at fault
 _MANY = 200
+_FAR = 5  # times as far out as any other point
 _MOST_ADVISED = 0.4  # tolerance; with more, any points fit
 _MOSTLY = 0.85  # share of the points on a lattice, from which the rest count as stray
 _RESTARTS = 4
@@ -167,6 +168,17 @@ def _named(points: Floats, row: int) -> str:
     return f"point {row} at ({', '.join(f'{a:.10g}' for a in points[row])})"
 
 
+def _check_reach(points: Floats, sites: Integers) -> None:
+    """One point far from all others fits any lattice. It is often a table's total, or its mark for a missing value."""
+    reach = np.abs(sites - np.median(sites, axis=0)).max(axis=1)
+    next_farthest, farthest = np.argsort(reach)[-2:]
+    remark = f"{_named(points, farthest)} lies {reach[farthest]:.3g} sites from the middle of the others"
+    if np.abs(sites).max() > MAX_LISTED:
+        raise InvalidValueError(f"{remark}, which is too far; leave it out")
+    if len(points) >= _NO_ACCIDENT and reach[farthest] > _FAR * reach[next_farthest]:
+        warn(f"{remark}; if it is no site, leave it out")
+
+
 def integer_coordinates(points: Floats, tolerance: float) -> Integers:
     """The site of each point, of shape (count, d), on a lattice that passes within `tolerance` spacings of them all."""
     if len(points) == 1:
@@ -180,7 +192,9 @@ def integer_coordinates(points: Floats, tolerance: float) -> Integers:
     best: Fit | None = None
     for fit in _fits(centred / scale, tolerance):
         if fit.share == 1:
-            return np.asarray(_in_standard_basis(fit.sites, fit.steps)[np.argsort(order)])
+            sites = _in_standard_basis(fit.sites, fit.steps)[np.argsort(order)]
+            _check_reach(points, sites)
+            return np.asarray(sites)
         best = max(best or fit, fit, key=_merit)
         if best.share >= _CLEARLY_THE_LATTICE and len(points) >= _MANY:
             break

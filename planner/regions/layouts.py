@@ -21,7 +21,8 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 MAX_SPACE = 3
 """Bound on the coordinates of a listed point."""
-_MAX_LISTED = 2**31
+MAX_LISTED = 2**31
+"""Bound on the count of listed points, and on their integer coordinates."""
 _FARTHEST = 1e100  # coordinate: the squares of lengths are then finite
 
 
@@ -91,9 +92,6 @@ class PointList:
     @classmethod
     def of(cls, points: Floats, sites: Integers) -> Self:
         """The list of points of shape (count, space) with integer coordinates of shape (count, ndim)."""
-        if (farthest := np.abs(sites).max(axis=1)).max() > _MAX_LISTED:
-            row = np.argmax(np.abs(points - np.median(points, axis=0)).max(axis=1))
-            raise InvalidValueError(f"point {row} lies {farthest.max():.2g} spacings from the others; leave it out")
         centre, middle = points.mean(axis=0), sites.mean(axis=0)
         vectors = np.linalg.lstsq(sites - middle, points - centre)[0] if len(points) > 1 else np.eye(1, len(centre))
         given, frame = (
@@ -127,7 +125,7 @@ class PointList:
     def from_json(cls, data: dict[str, Any]) -> Self:
         """The list in an untrusted object. Its lattice is read, not found anew, so stored coefficients stay valid."""
         fields = checks.fields(data, "a region of points", ["count", "origin", "basis", "points", "steps"], {})
-        count = checks.integer(fields["count"], "the region's count", 1, _MAX_LISTED)
+        count = checks.integer(fields["count"], "the region's count", 1, MAX_LISTED)
         origin, basis = (checks.real_array(fields[name], f"the region's {name}") for name in ("origin", "basis"))
         if basis.ndim != 2 or origin.shape != basis.shape[:1] or not 1 <= basis.shape[1] <= len(basis) <= MAX_SPACE:
             raise InvalidValueError(
@@ -138,8 +136,8 @@ class PointList:
         steps = packing.unpacked(fields["steps"], 8 * count * ndim, "the region's list of steps")
         found = cls(space, ndim, given, steps, np.vstack([origin, basis.T]).astype("<f8").tobytes())
         points, sites = checked_points(found.points()), np.stack(found.coordinates(), axis=1)
-        if sites.min() < -_MAX_LISTED or sites.max() > _MAX_LISTED or repeated(sites):
-            raise InvalidValueError(f"the region's integer coordinates must be distinct, and within ±{_MAX_LISTED:,}")
+        if sites.min() < -MAX_LISTED or sites.max() > MAX_LISTED or repeated(sites):
+            raise InvalidValueError(f"the region's integer coordinates must be distinct, and within ±{MAX_LISTED:,}")
         is_basis = np.abs(basis).max() < 2 * _FARTHEST and np.linalg.matrix_rank(basis) == ndim
         if not is_basis or np.abs(points - origin - sites @ basis.T).max() > np.abs(basis).sum():
             raise InvalidValueError("the region's points do not lie on its lattice")

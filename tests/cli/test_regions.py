@@ -213,3 +213,11 @@ def test_a_column_that_counts_is_not_taken_for_a_coordinate(command):
     write("numbered.txt", "", [f"{k} {x} {y}" for k, (x, y) in enumerate(SPOTS, 1)])
     assert "pass --points-columns 2,3" in command("info --points numbered.txt", status=1)
     assert planned(command, "wavelet --points numbered.txt --points-columns 2,3") == Region.from_points(SPOTS)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(["1,5", "2,", "3,7"], "2"), (["1,n.a.", "2,5", "3,7"], "level")])
+def test_a_row_that_is_left_out_of_a_signal_is_named(capsys, rows, columns):
+    write("signal.csv", "time,level", rows)
+    assert main(["run", "fft", "signal.csv", "--columns", columns, "--decimal", "point", "-o", "y.npy"]) == 0
+    assert "has no number in the chosen columns" in capsys.readouterr().err
+    assert np.allclose(np.load("y.npy"), [12, -2])

@@ -134,6 +134,11 @@ def test_a_stray_point_is_named(shift):
         Region.from_points(points)
 
 
+def test_a_lone_far_point_is_pointed_out():
+    with pytest.warns(UserWarning, match=r"point 81 at \(-9999, -9999\) lies"):
+        Region.from_points(np.r_[CAMERA, [[-9999, -9999]]])
+
+
 def test_the_advised_tolerance_works(rng):
     points = CAMERA + rng.uniform(-0.1, 0.1, CAMERA.shape)
     with pytest.raises(lw.LatticewaveError, match="pass tolerance=") as refusal:
