@@ -35,6 +35,7 @@ _MODULES = {
     "_files.plans": ["load_plan"],
     "_one_call": ["fft", "ifft", "rfft", "irfft", "wavedec", "waverec"],
     "_denoise": ["denoise"],
+    "_interpolation": ["interpolate", "interpolation_operator"],
     "_scipy_backend": ["scipy_backend"],
     "_pictures.resample": ["from_image", "to_image"],
     "_arrays": ["empty_aligned"],
@@ -52,6 +53,8 @@ if TYPE_CHECKING:
     from latticewave._denoise import denoise as denoise
     from latticewave._files.pickles import restore as restore
     from latticewave._files.plans import load_plan as load_plan
+    from latticewave._interpolation import interpolate as interpolate
+    from latticewave._interpolation import interpolation_operator as interpolation_operator
     from latticewave._one_call import fft as fft
     from latticewave._one_call import ifft as ifft
     from latticewave._one_call import irfft as irfft

@@ -29,7 +29,7 @@ def _transformed(kind: str, x: Any, lattice: Any, axes: Any, norm: Any, threads:
     if type(x) is not np.ndarray:
         x = as_array(x)
     if lattice is axes is threads is effort is None and norm is _DEFAULT_NORM:
-        return with_defaults(on_lattice, kind, x.shape, x.dtype)(x, None)
+        return with_defaults(on_lattice, kind, x.shape, x.dtype)(x, None)  # type: ignore[no-any-return]
     return prepared(on_lattice, kind, x.shape, x.dtype, lattice, axes, norm, threads, effort)(x, None)
 
 

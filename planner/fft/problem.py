@@ -10,8 +10,9 @@ import numpy as np
 
 from latticewave.planner import checks, placement
 from latticewave.planner.fft.dft import KNOBS, Dft, dft
+from latticewave.planner.fft.radices import is_smooth
 from latticewave.planner.lattices import forms
-from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.lattices.lattice import GENERATOR, Lattice
 from latticewave.planner.placement import Placement
 from latticewave.planner.problem import QUICK, Choices, Layout, Problem
 from latticewave.planner.schedule import Machine, Schedule
@@ -81,6 +82,14 @@ class DftProblem(Problem):
         return (count, group) if group.cost() <= 0.95 * count * self.schedule({}, machine).cost() else None
 
 
+def _advice(lattice: Lattice) -> list[str]:
+    """A line for `explain()` if the lattice has a prime that is too large for a codelet."""
+    if lattice.order == GENERATOR or all(map(is_smooth, lattice.shape)):
+        return []
+    fast = lattice.next_fast()
+    return [f"a large prime makes this slow; lattice.next_fast() is {fast}, of shape {fast.shape}"]
+
+
 @dataclass(frozen=True)
 class FftProblem(DftProblem):
     """A real dtype makes it the real FFT."""
@@ -109,7 +118,12 @@ class FftProblem(DftProblem):
     def describe(self) -> list[str]:
         name = "real FFT" if self.dtype in REAL else "FFT"
         where = [self.placement.describe()] if self.placement else []
-        return [f"{name}, {self.dtype}, norm {self.norm}", *forms.describe(self.lattice), *where]
+        return [
+            f"{name}, {self.dtype}, norm {self.norm}",
+            *forms.describe(self.lattice),
+            *where,
+            *_advice(self.lattice),
+        ]
 
     @property
     def version(self) -> int:

@@ -116,6 +116,18 @@ def _on_rule(rule: GeneratorOrder, y: Floats, slack: _Slack) -> tuple[orders.Coo
     return numerators, np.asarray((far | (steps != expected)).any(axis=-1))
 
 
+def in_periods(wanted: ArrayLike, ndim: int, cell: Floats | None) -> Floats:
+    """A user's points, which are in the cell if there is one, in the coordinates of the unit cube."""
+    given = checks.real_array(wanted, "points")
+    if given.shape[-1:] != (ndim,):
+        raise InvalidValueError(f"points must have shape (..., {ndim}), got {given.shape}")
+    if cell is None:
+        return given
+    with np.errstate(over="ignore", invalid="ignore"):
+        y = given / cell if cell.ndim == 1 else given @ np.linalg.inv(cell).T
+    return checks.real_array(y, "the points, in units of the basis,")
+
+
 def point_index(
     pattern: GridOrder | GeneratorOrder,
     order: Order,
@@ -129,13 +141,7 @@ def point_index(
     allowed = checks.real_array(tolerance, "tolerance")
     if allowed.ndim or not 0 <= allowed <= 0.5:
         raise InvalidValueError(f"tolerance must be one number from 0 to 0.5 spacings, got {checks.shown(tolerance)}")
-    given = y = checks.real_array(wanted, "points")
-    if given.shape[-1:] != (ndim,):
-        raise InvalidValueError(f"points must have shape (..., {ndim}), got {given.shape}")
-    if cell is not None:
-        with np.errstate(over="ignore", invalid="ignore"):
-            y = given / cell if cell.ndim == 1 else given @ np.linalg.inv(cell).T
-        y = checks.real_array(y, "the points, in units of the basis,")
+    y = in_periods(wanted, ndim, cell)
     is_single = getattr(wanted, "dtype", None) == np.float32
     slack = _Slack(float(allowed), float(np.finfo(np.float32 if is_single else np.float64).eps))
     if isinstance(pattern, GridOrder):
@@ -146,15 +152,16 @@ def point_index(
         where, hint = (
             (name, ", and for physical ones their basis=") if cell is None else (f"{name} with that basis", "")
         )
+        first = np.asarray(wanted, np.float64)[wrong][0].tolist()
         raise InvalidValueError(
-            f"the point {checks.shown(given[wrong][0].tolist())} is not on {where}, to within {slack.tolerance:g} of a"
+            f"the point {checks.shown(first)} is not on {where}, to within {slack.tolerance:g} of a"
             f" spacing on each axis; for rounded or measured coordinates pass a larger tolerance={hint}"
         )
-    return _index(order.point_index(numerators), given.shape[:-1])
+    return _index(order.point_index(numerators), y.shape[:-1])
 
 
-def _residues(wanted: ArrayLike, modulus: int) -> NDArray[Any]:
-    """A user's integer frequencies, of any size, modulo a number. Nothing is rounded."""
+def whole_frequencies(wanted: ArrayLike) -> NDArray[Any]:
+    """A user's integer frequencies, as int64 or, if they are too large, as Python's integers. Nothing is rounded."""
     checks.refuse_masked(wanted, "the array of frequencies")
     try:
         given = np.asarray(wanted)
@@ -167,15 +174,41 @@ def _residues(wanted: ArrayLike, modulus: int) -> NDArray[Any]:
     if given.dtype.kind == "O" or not np.all((given == np.rint(given)) & (np.abs(given) < np.float64(MAX_ENTRY))):
         hint = "; a wave vector k in the cell B has the frequency np.rint(k @ B)"
         whole = [h if type(h) is int else checks.integer(h, "a frequency", hint=hint) for h in given.ravel().tolist()]
-        return np.array([h % modulus for h in whole], dtype=object).reshape(given.shape)
-    return np.asarray(orders.exact(given.astype(np.int64), modulus) % modulus)
+        return np.array(whole, dtype=object).reshape(given.shape)
+    return given.astype(np.int64)
 
 
 def frequency_index(order: Order, wanted: ArrayLike, ndim: int) -> Index:
     """The index of each of a user's integer frequencies in a spectrum."""
-    residues = _residues(wanted, order.size)
+    whole = whole_frequencies(wanted)
+    residues = np.asarray((whole if whole.dtype == object else orders.exact(whole, order.size)) % order.size)
     if residues.shape[-1:] != (ndim,):
         raise InvalidValueError(f"frequencies must have shape (..., {ndim}), got {residues.shape}")
     if max(order.shape) > MAX_ENTRY:
         raise InvalidValueError(f"an axis of {checks.shown(max(order.shape))} points is too long for an array's index")
     return _index(order.frequency_index([residues[..., k] for k in range(ndim)]), residues.shape[:-1])
+
+
+def samples(x: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
+    """A user's array of any dtype, which may be masked, and whose last axes must have this shape."""
+    try:
+        array = np.ma.asarray(x) if checks.has_masked(x) else np.asarray(x)
+    except ValueError:
+        raise InvalidValueError(f"the array is ragged: {checks.shown(x)}") from None
+    if array.shape[-len(shape) :] != shape:
+        raise InvalidValueError(f"expected an array whose shape ends in {shape}, got {array.shape}")
+    return array
+
+
+def rolled(x: ArrayLike, matrix: Matrix, order: Order, offset: object) -> NDArray[Any]:
+    """A user's samples, each moved on by an offset in integer coordinates."""
+    steps = checks.integer_vector(offset if checks.is_sequence(offset) else [offset], "the offset")
+    if len(steps) != len(matrix):
+        raise InvalidValueError(f"the offset must have {len(matrix)} entries, one for each dimension; got {steps}")
+    array, m = samples(x, order.shape), order.size
+    move = [orders.exact(n % m, m) for n in integers.apply(integers.scaled_inverse(matrix)[0], steps)]
+    if orders.is_linear(order):
+        return np.roll(array, [int(i) for i in order.point_index(move)], range(-len(order.shape), 0))
+    origins = [(y - n) % m for y, n in zip(order.points(orders.mesh(order.shape)), move, strict=True)]
+    flattened = array.reshape(*array.shape[: -len(order.shape)], m)
+    return np.take(flattened, orders.flat(order.point_index(origins), order.shape), axis=-1)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.lattices import cells, coordinates, integers, orders
+from latticewave.planner.lattices import cells, coordinates, integers, orders, sizes
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.orders import CycleOrder, GeneratorOrder, GridOrder, Order
 from latticewave.planner.limits import MAX_DIMENSION, MAX_GENERATOR
@@ -156,6 +156,31 @@ class Lattice:
         lattice._order, lattice._size = GENERATOR, m
         lattice._rule = GeneratorOrder(m, tuple(entry % m for entry in generator))
         return lattice
+
+    @classmethod
+    def rank1_for(cls, frequencies: ArrayLike, order: str = GENERATOR) -> Self:
+        """A small rank-1 lattice on which these frequencies have different places in the spectrum.
+
+        One FFT then gives the coefficients of any sum of these waves. The size has no prime factor above 7.
+
+        Parameters
+        ----------
+        frequencies : array_like
+            Integer vectors, of shape (..., d). One that comes twice counts once.
+        order : {"generator", "grid", "cycles"}
+
+        Examples
+        --------
+        >>> Lattice.rank1_for([[0, 0], [1, 0], [2, 0], [0, 1], [1, 1], [2, 1]])
+        Lattice.rank1(6, [1, 3], order='generator')
+        """
+        whole = coordinates.whole_frequencies(frequencies)
+        if whole.ndim < 2 or not whole.size or whole.shape[-1] > MAX_GENERATOR:
+            raise InvalidValueError(
+                f"frequencies must be one or more vectors of up to {MAX_GENERATOR:,} entries, in an array of shape"
+                f" (..., d); got the shape {whole.shape}"
+            )
+        return cls.rank1(*sizes.rank1_rule(whole.reshape(-1, whole.shape[-1])), order)
 
     @cached_property
     def _rows(self) -> Matrix:
@@ -355,16 +380,40 @@ class Lattice:
             checks.flag(spectrum, "spectrum")
         same = isinstance(order, str) and order == self._order
         target = layout(self, None if same else _matrix_order(order))
-        try:
-            array = np.ma.asarray(x) if checks.has_masked(x) else np.asarray(x)
-        except ValueError:
-            raise InvalidValueError(f"the array is ragged: {checks.shown(x)}") from None
-        if array.shape[-len(self.shape) :] != self.shape:
-            raise InvalidValueError(f"expected an array whose shape ends in {self.shape}, got {array.shape}")
+        array = coordinates.samples(x, self.shape)
         if same:
             return array.copy()
         flattened = array.reshape(*array.shape[: -len(self.shape)], self._size)
         return np.take(flattened, orders.positions(layout(self), target, spectrum), axis=-1)
+
+    def roll(self, x: ArrayLike, offset: int | Sequence[int]) -> NDArray[Any]:
+        """A copy of `x` with every sample moved on by `offset`, in integer coordinates. Leading axes are a batch.
+
+        On a box this is `numpy.roll`, which on other lattices moves samples to the wrong sites.
+
+        Examples
+        --------
+        >>> Lattice.hex_grid(2, 3).roll([[1, 2, 3], [4, 5, 6]], (1, 1)).tolist()
+        [[6, 4, 5], [1, 2, 3]]
+        """
+        return coordinates.rolled(x, self._rows, layout(self), offset)
+
+    def next_fast(self) -> "Lattice":
+        """The nearest lattice of this kind, and no smaller, whose number of points has no prime factor above 7.
+
+        Examples
+        --------
+        >>> Lattice.hex_grid(78, 67).next_fast() == Lattice.hex_grid(80, 70)
+        True
+        """
+        if not self._rule:
+            return Lattice(sizes.next_fast(self._rows), self._order)
+        if sizes.next_smooth(self._size) != self._size:
+            raise InvalidValueError(
+                f"a generator suits only its own m, here {self._size}; Lattice.rank1_for(frequencies) finds a rule of a"
+                " fast size"
+            )
+        return self
 
     def _key(self) -> object:
         return self._rule or (self._rows, self._order)
