@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner import checks
+from latticewave.planner.errors import needing
 
 Keys = NDArray[np.int64]
 _LAYERS = 3  # a cubic kernel reads two sites beyond the nearest, which at the end of an array may itself be missing
 
 
 class SiteTable:
-    """Values of shape (batch, count) at distinct integer coordinates of shape (count, d), sorted for look-up.
+    """Values of shape (batch, count) at distinct integer coordinates of shape (count, d), and a table to look them up.
 
     The key of a site is its flat position in a box that has room for the rim.
     """
@@ -23,7 +24,9 @@ class SiteTable:
     def __init__(self, sites: NDArray[np.int64], values: NDArray[Any]) -> None:
         self._corner = sites.min(axis=0) - 3 * _LAYERS
         self._sides = (sites.max(axis=0) + 3 * _LAYERS + 1 - self._corner).tolist()
-        checks.within_point_limit(math.prod(self._sides), "an array around this region")
+        checks.within_point_limit(size := math.prod(self._sides), "an array around this region")
+        with needing(f"an array around this region needs {8 * size:,} bytes"):
+            self._numbers = np.zeros(size, np.intp)  # by key: the site's column counted from 1, or 0
         self._keys, self.values = np.empty(0, np.int64), values[:, :0]
         self._add(self._key(list(sites.T)), values)
 
@@ -32,12 +35,11 @@ class SiteTable:
         return np.asarray(np.ravel_multi_index(index, self._sides, mode="clip"))
 
     def _add(self, keys: Keys, values: NDArray[Any]) -> None:
-        order = np.argsort(keys := np.concatenate([self._keys, keys]), kind="stable")
-        self._keys, self.values = keys[order], np.concatenate([self.values, values], axis=1)[:, order]
+        self._numbers[keys] = len(self._keys) + 1 + np.arange(len(keys))
+        self._keys, self.values = np.concatenate([self._keys, keys]), np.concatenate([self.values, values], axis=1)
 
     def _columns(self, keys: Keys) -> NDArray[np.intp]:
-        found = np.searchsorted(self._keys, keys) % len(self._keys)
-        return np.where(self._keys[found] == keys, found, -1)
+        return np.asarray(self._numbers[keys] - 1)
 
     def columns(self, coordinates: Sequence[NDArray[Any]]) -> NDArray[np.intp]:
         """The column of `values` for each site, or −1. Coordinates come as one array for each axis."""
