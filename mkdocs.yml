@@ -11,6 +11,7 @@ nav:
   - Quick start: index.md
   - Transforms:
       - Lattices and orders: lattices.md
+      - Regions: regions.md
       - FFT: fft.md
       - Cosine and sine transforms: cosines.md
       - Filtering: filtering.md
