@@ -1,4 +1,8 @@
-"""Stages that call other stages in a loop, and the one that runs a schedule on each of several arrays."""
+"""Stages that call other stages in a loop, and `Repeated`, which runs a schedule on each of several arrays.
+
+A schedule lists each of its nodes. A `Looping` stage lists the calls of one turn, and says how far their subarrays move
+on with each turn. So a thousand equal bands, or chunks of a signal, cost one entry.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -24,7 +28,7 @@ class StageCall(NamedTuple):
 
 
 class CallLoop(NamedTuple):
-    """The turns are independent work items."""
+    """Calls that are made in order, so many times. The turns are independent work items."""
 
     turns: int
     calls: list[StageCall]
@@ -33,12 +37,12 @@ class CallLoop(NamedTuple):
 class Looping(Stage):
     @abstractmethod
     def loops(self) -> list[CallLoop]:
-        """Each ends before the next begins."""
+        """The stage's loops. Each ends before the next begins."""
 
 
 @dataclass(frozen=True)
 class Repeated(Looping):
-    """The arrays lie end to end."""
+    """A schedule on each of `count` arrays that lie end to end."""
 
     kind: ClassVar[str] = "repeated"
     schedule: Schedule

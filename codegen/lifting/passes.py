@@ -1,4 +1,8 @@
-"""Kernels for a tensor-product level that runs as nested passes, and for the folds that end some adjoints."""
+"""Kernels for a tensor-product level that runs as nested passes, and for the folds that end some adjoints.
+
+`planner/lifting/passes.py` explains the passes and makes their tables. Each pass becomes a function that calls that
+of the next pass for every slab, and reads its sizes from a header at the start of the tables.
+"""
 
 import math
 from dataclasses import replace
@@ -41,14 +45,15 @@ def _sizes(axis: AxisPass, tables: Tables, scratch: int) -> tuple[dict[str, int]
     if not axis.is_last:
         sizes |= {"scratch": scratch + 64, "pitch": axis.pitch, "slots": axis.slots}
         if not axis.level.splits:
-            sizes["positions"] = tables.defer(8 * axis.reach, lambda: axis.windows()[0])
+            sizes["positions"] = tables.defer(8 * axis.covered, lambda: axis.windows()[0])
     return sizes, aligned(scratch + axis.slots * axis.pitch)
 
 
 def emit(stage: TensorLevel, name: str, tables: Tables | None = None, role: str = "", scratch: int = 0) -> Kernels:
-    """The role "fallback" runs only if a pipeline gave up, and "padded" merges into shared scratch.
+    """The passes of a level. With a `role` they are part of another strategy, and add to its `tables`.
 
-    "feeder" does the first axis alone. The pipeline behind it has the first `scratch` bytes of the private scratch.
+    "padded" merges into shared scratch, for folds to follow. "fallback" runs only if a pipeline met an integer too
+    large for it. "feeder" does the first axis alone, for a pipeline that has the first `scratch` private bytes.
     """
     tables = tables or Tables()
     passes, offset = lifting_passes.passes(stage)[: 1 if role == "feeder" else None], tables.nbytes
@@ -77,7 +82,7 @@ def emit(stage: TensorLevel, name: str, tables: Tables | None = None, role: str 
 
 
 def emit_with_folds(stage: TensorLevel, name: str) -> Kernels:
-    """The arrays between the folds take turns in the two halves of the shared scratch."""
+    """Passes into a padded box, and a section for each fold. Those take turns in two halves of the shared scratch."""
     (padded, folds), tables, itemsize = unfolded(stage), Tables(), np.dtype(stage.real_dtype).itemsize
     merge, half = emit(padded, name, tables, "padded"), aligned(math.prod(padded.shape) * padded.parts * itemsize)
     sections = []
@@ -98,5 +103,5 @@ def emit_with_folds(stage: TensorLevel, name: str) -> Kernels:
 
 
 def ranges_per_thread(stage: TensorLevel, items: int, overlap: int) -> int:
-    """Every range does `overlap` items again, so short axes are cut into fewer."""
+    """Into how many ranges a thread's share is cut. Each repeats `overlap` items, so short axes get fewer."""
     return max(1, min(4, items // (32 * overlap * stage.tuning.machine.threads or 1)))

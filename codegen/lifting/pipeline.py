@@ -1,4 +1,11 @@
-"""Kernels for a tensor-product level that runs as a pipeline."""
+"""Kernels for a tensor-product level that runs as a pipeline, which `planner/lifting/pipeline/` explains.
+
+The main section calls one codelet for each block of rows in a table. Some levels have more around it:
+
+    a mode that sums rows   make the ghost rows → blocks
+    integers                clear a flag → blocks, which set it if a sample is too large → exact passes, if it is set
+    a fed pipeline          the pass over the first axis, which calls the blocks of each plane
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Kernels for a stationary level on a box. They read shapes and spacings from the tables, and serve them all."""
+"""Kernels for the passes of `planner/lifting/stationary/passes.py`. Shapes and spacings are read from the tables."""
 
 from functools import partial
 
@@ -18,7 +18,10 @@ _PASS_WORDS = 16
 
 
 def _along(axis: StationaryPass, tables: Tables) -> tuple[dict[str, int], int]:
-    """A piece's record has the table of its cells and their number, and the table of its segments and their number."""
+    """The sizes that a pass along the row reads, and its bytes of scratch.
+
+    A piece's record has the table of its staged cells and their number, and the table of its segments and their number.
+    """
     pieces = []
     for first, last, is_staged in axis.pieces:
         count, segments = axis.staged_elements(first, last) * is_staged, axis.segments(first, last, is_staged)
@@ -30,6 +33,7 @@ def _along(axis: StationaryPass, tables: Tables) -> tuple[dict[str, int], int]:
 
 
 def _across(axis: StationaryPass, tables: Tables) -> tuple[dict[str, int], int]:
+    """The sizes that a pass across rows reads, and the bytes of its ring buffer."""
     items, record = axis.group_count, 8 * axis.group_words
     sizes = {
         "items": items,

@@ -1,4 +1,8 @@
-"""Kernels for a level on any lattice. Sizes are read from the tables, so the levels of a transform share their code."""
+"""Kernels for a level that runs as sweeps: stencils along the rows of a lattice (`planner/lifting/sweeps.py`).
+
+Each sweep is a section over all rows. But if a ring buffer holds what the first of two sweeps stores, one section does
+both: before each row of the second, it runs the first on those rows that the ring lacks.
+"""
 
 from functools import partial
 

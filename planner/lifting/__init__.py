@@ -1,1 +1,1 @@
-"""Wavelet levels on samples: their steps, their stages, and the three ways in which those run."""
+"""Wavelet levels on samples. Read `steps`, `stages` and `strategy` first: the last says which file runs what."""

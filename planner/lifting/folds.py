@@ -1,4 +1,11 @@
-"""The adjoint of a level that pads by a mode: merge into the padded box, and add the padding back, axis by axis."""
+"""The adjoint of a level that pads by a mode: merge into the padded box, then fold the padding back, axis by axis.
+
+With four samples, filters of four taps and the mode "symmetric", the forward level reads
+
+    y0 y1 | y2 y3 y4 y5 | y6 y7   =   x1 x0 | x0 x1 x2 x3 | x3 x2
+
+So its adjoint merges the bands into all eight y, and the fold gives x = (y2 + y1, y3 + y0, y4 + y7, y5 + y6).
+"""
 
 import itertools
 import math
@@ -25,7 +32,10 @@ class PaddingFold(NamedTuple):
         return _padded_length(self.axis, self.length)
 
     def runs(self, itemsize: int) -> NDArray[np.int64]:
-        """For each run of neighbouring samples: its byte offset, its elements, and its record of `modes.sums`."""
+        """The fold's table. Neighbouring samples that get no padding form one run, and each other sample is its own.
+
+        A run has its byte offset in the result, its number of elements, and a record of `modes.sums`.
+        """
         before, slab = self.axis.taps - 2, self.inner * itemsize
         outside = np.r_[-before:0, self.length : self.padded - before]
         samples, weights = modes.extension(self.axis.boundary, self.length, outside)

@@ -1,6 +1,11 @@
-"""Fused levels of a long signal.
+"""The first levels of a long signal as one stage that goes chunk by chunk, so that the approximations stay in cache.
 
-A chunk never meets a boundary. The two ends of the signal are joined into a short one, which ordinary levels transform.
+    | margin | chunk 0 | chunk 1 |  …  | chunk n−1 | the rest, two margins or more |
+
+A chunk goes through all levels before the next begins. It also reads a halo on each side, which shrinks with each
+level, so it needs nothing from other chunks and never meets a boundary. Neighbouring chunks write some details twice,
+with equal values. For what is left, the two ends of the signal are joined into one short signal. Ordinary levels
+transform that with the true boundary, and its results away from the joint are copied to their places.
 """
 
 import itertools
@@ -67,6 +72,7 @@ class FusedLevels(Looping):
         return (self._first(depth - 1) + self._axis.origin) // 2 if depth else self._margin
 
     def _place(self, buffer: str, start: int, count: int, step: int = 0) -> MovingSubarray:
+        """So many samples of a buffer, which move on by `step` samples with each chunk."""
         width = self._width
         return MovingSubarray(Subarray(buffer, count * width, self.levels[0].dtype, start * width), step * width)
 
@@ -84,6 +90,7 @@ class FusedLevels(Looping):
         return StageCall(stage, [fine, *bands] if level.splits else [*bands, fine])
 
     def _interior(self) -> list[StageCall]:
+        """The calls for one chunk."""
         count, splits, halo = len(self.levels), self.levels[0].splits, self._halo
 
         def part(number: int, depth: int) -> MovingSubarray:
@@ -103,7 +110,7 @@ class FusedLevels(Looping):
         return calls if splits else calls[::-1]
 
     def _ends(self) -> list[StageCall]:
-        """The short signal has two margins of the head, and the tail from one margin before the last chunk's end."""
+        """The calls for the short signal: two margins of the head, and the tail from a margin before the chunks end."""
         count, splits, dropped = len(self.levels), self.levels[0].splits, self.chunks * self._chunk - 2 * self._margin
         lengths = [self._axis.lengths(level.shape[0] - (dropped >> depth)) for depth, level in enumerate(self.levels)]
         lows = [

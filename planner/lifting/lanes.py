@@ -16,7 +16,10 @@ _LARGEST_ITEM = 4096  # bytes
 
 
 def grouped(schedule: Schedule, machine: Machine) -> tuple[int, Schedule] | None:
-    """The answer to `Problem.grouped` for a forward schedule of levels."""
+    """How many items go together, and a schedule for so many, if that pays for this forward schedule of levels.
+
+    The items become a last axis that the levels leave alone, between two transposes.
+    """
     domain, stages = schedule.domain, [node.stage for node in schedule.nodes]
     levels = [each.level for each in stages if isinstance(each, PlannedLevel) and isinstance(each.level, TensorLevel)]
     if len(levels) < len(schedule.nodes) or domain.nbytes > _LARGEST_ITEM:

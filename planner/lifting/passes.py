@@ -1,7 +1,19 @@
 """A tensor-product level as nested passes, one for each halved axis, that together cross memory once.
 
-Splitting, a pass filters a window of slabs into a few slabs of scratch, and the next pass takes those apart. Merging,
-the next pass fills a ring of slabs, which this one filters. Positions on an axis alternate low and high coefficients.
+A position is an index on a pass's axis, and a slab is all that lies at one position: a row of a plane, or a plane of a
+volume. Among coefficients, low and high ones take alternate positions. This is one work item of CDF 5/3 on a plane:
+
+    samples                        scratch                      bands
+    rows −2..4   ── pass 0 ──→   slab 0 (low)    ── pass 1 ──→  row 0 of (0, 0) and (0, 1)
+    (its window)                 slab 1 (high)   ── pass 1 ──→  row 0 of (1, 0) and (1, 1)
+                                 slabs 2 and 3   ── pass 1 ──→  row 1 of all four
+
+The next item moves on by four rows. Merging runs the other way: pass 1 fills a ring buffer with the slabs of the
+window, and pass 0 filters those. Pass 0 works across rows: its vector lanes hold neighbouring elements of a slab. The
+last pass usually works along the row: it copies a piece of it into two line buffers, for the even and the odd
+positions, and adds ghost cells, which are the values beyond the piece's ends.
+
+The tables made here say where each window and each ghost cell is found, so the kernels know nothing of boundaries.
 """
 
 import itertools
@@ -28,7 +40,10 @@ _WIDEST_SAMPLE = 32  # bytes; behind wider ones the last halved axis is filtered
 def axis_stencil(
     steps: tuple[Step, ...] | Bank, direction: LevelDirection, pairs: int, is_lone: bool = False, origin: int = 0
 ) -> Stencil:
-    """The stencil that gives the positions 0..2·pairs−1. It loads positions."""
+    """The stencil that gives the positions 0..2·pairs−1 of an axis. Its loads are positions too.
+
+    `is_lone` is for a mirrored axis of one sample, and `origin` is that of the `HalvedAxis`.
+    """
     splits = direction.splits
     written, read_from = (0, origin) if splits else (origin, 0)
     results = range(written, written + 2 * pairs)
@@ -53,7 +68,7 @@ def axis_stencil(
 
 @dataclass(frozen=True)
 class AxisPass:
-    """One halved axis of an array of shape (outer, length, inner), where `inner` counts real elements."""
+    """The pass over the level's axis `number`. It sees an array (outer, length, inner) of real elements."""
 
     level: TensorLevel
     number: int
@@ -63,7 +78,7 @@ class AxisPass:
     inner: int
     is_last: bool
     has_lines: bool
-    """Whether its kernel loops over `outer`."""
+    """Whether its kernel loops over `outer`, the untouched axes since the pass before."""
 
     @property
     def itemsize(self) -> int:
@@ -81,17 +96,17 @@ class AxisPass:
 
     @property
     def results(self) -> int:
-        """The positions that it writes."""
+        """How many positions it writes."""
         return self.count if self.level.splits else self.length
 
     @property
     def whole_pairs(self) -> int:
-        """The pairs that both the samples and the coefficients have."""
+        """The pairs of positions that exist both among the samples and among the coefficients."""
         return min(self.length, self.count) // 2
 
     @property
     def is_along(self) -> bool:
-        """Whether the lanes run along the axis."""
+        """Whether the vector lanes run along the axis. Otherwise the pass works across rows."""
         return self.is_last and self.slab_bytes <= _WIDEST_SAMPLE
 
     @property
@@ -105,7 +120,7 @@ class AxisPass:
 
     @cached_property
     def window(self) -> range:
-        """The positions that the stencil spans."""
+        """The positions that the stencil loads, counted from its first result."""
         loads = self.stencil.loads()
         return range(loads[0], loads[-1] + 1)
 
@@ -124,10 +139,11 @@ class AxisPass:
 
     @property
     def edges(self) -> str:
-        """How an adjoint departs from the plain extension, if it does.
+        """The correction that an adjoint needs at the ends of the axis, or "" if extending the input is enough.
 
-        "halve": mirrored, it doubles both end inputs and halves both end results. At an odd period it has a "zero" for
-        the repeated sample, or must "fold" the result there onto the last. "valid" has a "zero" beyond the bands.
+        "halve": on a mirrored axis, both end inputs are doubled and both end results halved.
+        "zero": the repeated last sample of an odd period counts as 0, and so does all beyond the bands of "valid".
+        "fold": at an odd period, the result for the repeated sample is added to that for the last.
         """
         if not self.level.transposed or self.count == 1 or self.axis.boundary in modes.PADDING:
             return ""
@@ -148,7 +164,10 @@ class AxisPass:
         return modes.TERMS.get(self._padding, 0)
 
     def extended(self, j: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """The positions whose sum each of these stands for, and their factors, on a new last axis."""
+        """For positions that may lie beyond the ends: the real positions whose sum gives each, and their factors.
+
+        The terms of the sums lie on a new last axis. With a period of 8, the position −1 gives [7] and [1].
+        """
         if self._padding:
             return modes.extension(self._padding, self.length, j)
         n, j = self.length, j[..., None]
@@ -165,6 +184,7 @@ class AxisPass:
 
     @cached_property
     def items(self) -> int:
+        """Work items for one line: windows across rows, or pieces along the row."""
         if not self.is_along:
             return -(-self.results // (2 * self.pairs))
         return max(1, min(self.whole_pairs // self.points, -(-2 * self.whole_pairs * self.slab_bytes // PIECE_BYTES)))
@@ -187,12 +207,14 @@ class AxisPass:
         return before, before + after + PIECE_BYTES // 2 + 2 * self.points * self.slab_bytes // 64 * 64 + 64
 
     def pieces(self, start: int = 0) -> NDArray[np.int64]:
-        """For a pass along the axis, a record of each work item from `start` on.
+        """For a pass along the axis, a record of each work item from `start` on. Its words are:
 
-        It holds the first pair, the pairs that it copies to the lines, those that it computes, 1 if a lone sample
-        follows, two bits for being the first and the last item, and the number of ghost cells. For each of those: its
-        byte offset from the even line, whether it comes from the high band, and for each term a byte offset there or
-        in the fine row, and a factor.
+            0  the piece's first pair              3  1 if a lone last sample follows
+            1  pairs to copy to the line buffers   4  bit 0 for the first piece of the row, bit 1 for the last
+            2  pairs to compute                    5  the number of ghost cells
+
+        Each ghost cell then has its byte offset from the even line, 1 if it comes from the high band, and for each term
+        of its sum a byte offset in that band or among the samples, and a factor.
         """
         cuts = self.cuts(np.arange(start, self.items + 1))
         first, (results, spare) = cuts[:-1, None] // 2, np.divmod(np.diff(cuts)[:, None], 2)
@@ -211,7 +233,7 @@ class AxisPass:
 
     @property
     def pitch(self) -> int:
-        """Bytes between slabs of scratch: room for the tag, and an odd count of cache lines against aliasing."""
+        """Bytes between slabs of scratch: an odd count of cache lines against aliasing, with room for a tag."""
         return 64 * ((-(-self.slab_bytes // 64) + 4) | 1)
 
     @property
@@ -230,26 +252,28 @@ class AxisPass:
         return len(self.window) * (self.axis.boundary == "periodic" and len(self.window) * self.pitch <= room)
 
     @property
-    def reach(self) -> int:
-        """The positions that the windows across rows slide over."""
+    def covered(self) -> int:
+        """How many positions the windows of all work items cover together."""
         return 2 * self.pairs * (self.items - 1) + len(self.window)
 
     @property
     def window_words(self) -> int:
         """The size of the second table of `windows`."""
-        first, end = self.window[0], self.window[0] + self.reach
+        first, end = self.window[0], self.window[0] + self.covered
         if not self.terms:
-            return self.reach * (2 if self.edges else 1)
+            return self.covered * (2 if self.edges else 1)
         weights = self.extended(np.r_[first : min(0, end), max(self.length, first) : end])[1]
-        return self.reach + int(np.count_nonzero(~modes.are_copies(weights))) * (1 + 2 * self.terms)
+        return self.covered + int(np.count_nonzero(~modes.are_copies(weights))) * (1 + 2 * self.terms)
 
     def windows(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """The positions in `reach`, and each one's byte offset (and factor).
+        """For a pass across rows, two tables with an entry for each of the `covered` positions.
 
-        Where a mode makes a slab from others, its entry is minus the bytes from there to its record of `modes.sums`.
+        The first has the real position that it stands for. The second has its byte offset among the samples, in its
+        band, or in the ring buffer, and under `edges` a factor. Where a mode makes a slab from others, the entry is
+        minus the bytes from there to a record of `modes.sums` at the table's end.
         """
-        reach = np.arange(self.reach)
-        every, weights = self.extended(reach + self.window[0])
+        entry = np.arange(self.covered)
+        every, weights = self.extended(entry + self.window[0])
         j, factors = every[:, 0], weights[:, 0]
         if self.terms:
             entries, ghosts = j * self.slab_bytes, np.flatnonzero(~modes.are_copies(weights))
@@ -261,12 +285,13 @@ class AxisPass:
         elif self.slots == self.count:
             offsets = j * self.pitch
         else:
-            is_kept, ring = reach % self.count < self._kept, self._kept + reach % len(self.window)
-            offsets = np.where(is_kept, reach % self.count, ring) * self.pitch
+            is_kept, ring = entry % self.count < self._kept, self._kept + entry % len(self.window)
+            offsets = np.where(is_kept, entry % self.count, ring) * self.pitch
         return j, np.stack([offsets, factors], axis=-1) if self.edges else offsets
 
 
 def passes(level: TensorLevel) -> list[AxisPass]:
+    """The level's passes, the outermost first."""
     halved = [(k, axis) for k, axis in enumerate(level.axes) if axis]
     return [
         AxisPass(

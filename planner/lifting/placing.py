@@ -59,6 +59,7 @@ def takes_any_order(level: TensorLevel | LatticeLevel) -> bool:
 
 
 def placed(level: TensorLevel | LatticeLevel, placement: Placement | None) -> TensorLevel | LatticeLevel:
+    """The level of a lone array, moved to the axes that the placement names."""
     if placement is None:
         return level
     return _tensor(level, placement) if isinstance(level, TensorLevel) else _lattice(level, placement)

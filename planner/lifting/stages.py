@@ -1,9 +1,15 @@
-"""The stages of one wavelet level: `TensorLevel` on a box, and `LatticeLevel` for any dilation of any lattice.
+"""What one wavelet level computes: `TensorLevel` on a box, and `LatticeLevel` for any dilation of any lattice.
 
-Forwards a level has one source, the fine samples, and two targets: the approximation, and all detail bands end to end
-in sorted coset order. Every array is C-contiguous and in grid order. Levels trust their fields: the caller has checked
-them. The dtype is a real or complex float or a signed integer. An integer level is reversible bit for bit, has no
-adjoint, and fails if a step gives a value that the dtype cannot hold.
+A level that splits reads one subarray, the fine samples, and writes two: the approximation, and all detail bands end to
+end in sorted coset order. One that merges goes the other way. Every array is C-contiguous and in grid order. Here a
+4×6 box is halved on both axes:
+
+    samples (4, 6)  →  approximation: the band (0, 0), of shape (2, 3)
+                       details:       the bands (0, 1), (1, 0) and (1, 1), 18 values
+
+A level enters a schedule through `strategy.planned`, which chooses how it runs. Levels trust their fields: the caller
+has checked them. The dtype is a real or complex float or a signed integer. An integer level is reversible bit for bit,
+has no adjoint, and fails if a step gives a value that the dtype cannot hold.
 """
 
 import itertools
@@ -65,7 +71,7 @@ class LevelTuning:
 
 
 class LevelDirection(NamedTuple):
-    """All that the arithmetic of a level depends on, beside its steps."""
+    """In which of the four directions a level runs, and whether it rounds. With the steps, that fixes its sums."""
 
     is_integer: bool
     inverted: bool
@@ -124,19 +130,23 @@ class LevelStage(Stage):
 
 @dataclass(frozen=True)
 class HalvedAxis:
-    """How one axis is halved: by steps on the even (0) and odd (1) samples with offsets (o,), or by a bank.
+    """How one axis is halved: by lifting steps on the even (0) and odd (1) samples, or by a bank of filters.
 
-    "periodic" first repeats the last sample of an odd length, so both bands have ⌈n/2⌉; the inverse drops it again.
-    "mirror" reflects about the first and last sample, gives ⌈n/2⌉ and ⌊n/2⌋, and needs `steps.is_symmetric`.
-    It takes a lone sample to `steps.constant_gain` times itself, or to itself if it is an integer.
+        boundary              beyond the ends                        lengths of the bands
+        "periodic"            the signal repeats                     ⌈n/2⌉ each
+        "mirror"              reflected about the end samples        ⌈n/2⌉ and ⌊n/2⌋
+        one of modes.PADDING  as in PyWavelets                       ⌊(n + taps − 1)/2⌋ each
+        "valid"               nothing is read there                  the coefficients whose filter lies within
 
-    The boundaries of `modes.PADDING` keep all ⌊(n + taps − 1)/2⌋ coefficients whose filter of so many `taps` touches
-    the signal. "valid" keeps those whose filter lies within it. It serves their adjoints, and chunks.
+    "periodic" first repeats the last sample of an odd length, and the inverse drops it again. "mirror" needs
+    `steps.is_symmetric`; it takes a lone sample to `steps.constant_gain` times itself, or to itself if it is an
+    integer. "valid" serves the adjoints of the modes, and chunks of a signal.
     """
 
     steps: tuple[Step, ...] | Bank
     boundary: str = "periodic"
     taps: int = 0
+    """The length of the filters under a mode or "valid", and otherwise 0."""
     shift: int = 0
     """1 for a part of a signal that starts at an odd position."""
     spacing: int = 1

@@ -1,7 +1,15 @@
-"""Steps become a stencil: the straight-line sums that give a few results from nearby values, all in registers.
+"""Lifting steps become a stencil: the straight-line sums that give a few results from nearby values.
 
-A value has a number: −1 − c is channel c before any step, and i ≥ 0 is what step i leaves in its target. A stencil
-keeps nothing from one point to the next, so it recomputes the neighbours' values, unless those are stored.
+Each value has a number: −1 − c is channel c before any step, and i ≥ 0 is what step i leaves in its target. So for
+CDF 5/3, the even samples are the value −1, the odd ones −2, the predicted details 0 and the updated approximation 1.
+The stencil for one pair of results loads (value, offset), and has three sums:
+
+    v0 = (−2, −1) − ½·(−1, −1) − ½·(−1, 0)      the detail of the pair before
+    v1 = (−2, 0)  − ½·(−1, 0)  − ½·(−1, 1)      this pair's detail
+    v2 = (−1, 0)  + ¼·v0 + ¼·v1                 this pair's approximation
+
+A stencil keeps nothing from one point to the next, so it computes v0 again, unless an earlier sweep has stored the
+value 0 for it to load. A `DelayLine` remembers it instead.
 """
 
 import math
@@ -47,6 +55,7 @@ class Stencil(NamedTuple):
         return [total.base, *total.numerators] if isinstance(total, Rounded) else list(total)
 
     def loads(self) -> list[Term]:
+        """The terms that come from memory, in rising order."""
         every = [*(term for name in self.sums for term in self.terms(name)), *self.results]
         return sorted({term for term in every if not isinstance(term, str)})
 
@@ -58,7 +67,7 @@ class Stencil(NamedTuple):
         )
 
     def loading(self, rename: Callable[[Any], Any]) -> "Stencil":
-        """The same sums, with other names for what they load. Loads that get one name add their weights."""
+        """This stencil with its loads renamed. Loads that get one name add their weights."""
 
         def term(old: Term) -> Term:
             return old if isinstance(old, str) else rename(old)
@@ -92,7 +101,7 @@ class DelayLine(NamedTuple):
         return {value: age for value, age in self.stencil.loads() if age}
 
     def reading(self, shift: int) -> "DelayLine":
-        """The line that finds at the position j + shift what this one finds at j."""
+        """This line moved along its input: it finds at the position j + shift what it found at j."""
         moved = {-1 - c: divmod(2 * lead + c + shift, 2) for c, lead in enumerate(self.leads)}
         stencil = self.stencil.loading(lambda load: (-1 - moved[load[0]][1], load[1]) if load[0] < 0 else load)
         leads = {channel: lead for lead, channel in moved.values()}
@@ -203,9 +212,10 @@ class StepGraph:
         return [self._expanded(result, places) for result in results]
 
     def delay_line(self, adjacent: bool, shift: int = 0) -> DelayLine:
-        """Steps in one dimension, each value as late as possible. An `adjacent` line is fed neighbouring samples.
+        """Two channels in one dimension as a delay line, which computes each value as late as possible.
 
-        Even and odd results alternate in one sequence, of which the line gives the positions from `shift` on.
+        An `adjacent` line is fed two neighbouring samples at a time, so that one load gets both. Even and odd results
+        alternate in one sequence, of which the line gives the positions from `shift` on.
         """
         results = [(self.final[j % 2], j // 2) for j in (shift, shift + 1)]
         leads, trails = dict(results), dict(results)
@@ -248,7 +258,7 @@ class StepGraph:
 
 
 shared_graph = lru_cache(maxsize=16)(StepGraph)
-"""Levels of every shape have the same graph, and finding its stencils in exact arithmetic is slow."""
+"""Levels of every shape share one graph, and finding its stencils in exact arithmetic is slow."""
 
 
 def convolution(results: Sequence[dict[Term, float]]) -> Stencil:

@@ -1,7 +1,13 @@
-"""A level with too many taps to compile, as a table of taps that one kernel runs through.
+"""A level with too many taps to compile, run stepwise: one small kernel goes through a table of the taps.
 
-The channels are gathered into scratch in the cycle order of the coarse lattice. That is a box, so an offset moves each
-index by itself. Each tap adds a moved row of one channel to a row of another. At last the channels are scattered.
+The channels are first gathered into scratch, in the cycle order of the coarse lattice. In that order the lattice is a
+periodic box, so a tap's offset moves each index by itself. If the box is 2×6 and the offset moves by (1, 4), the tap
+c1(k) += w·c0(k + offset) is the record (1, w, target 1, source 0, 1, 4), and the kernel does
+
+    c1[i, j] = 1·c1[i, j] + w·c0[(i + 1) mod 2, (j + 4) mod 6]
+
+a row at a time. Steps that do not depend on each other form a phase, whose rows threads may share. At last the channels
+are scattered to their places. This compiles at once, and runs several times slower than sweeps.
 """
 
 import math
@@ -53,6 +59,8 @@ def _moves(matrix: Matrix, offsets: list[Offset]) -> list[NDArray[np.int64]]:
 
 @dataclass(frozen=True)
 class Stepwise:
+    """The tables of a stepwise level."""
+
     level: LatticeLevel
 
     @cached_property
@@ -61,7 +69,7 @@ class Stepwise:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of a channel. Its rows run along the longest cycle."""
+        """The box of one channel. Its rows run along the longest cycle."""
         return self._cycles.shape
 
     @cached_property
@@ -130,7 +138,7 @@ class Stepwise:
         return np.frombuffer(data, np.uint8)
 
     def channels(self, is_fine: bool) -> int:
-        """How many meet the samples or the bands. A stationary merge has summed its own into the first."""
+        """How many channels meet the samples (`is_fine`) or the bands. A stationary merge sums all into the first."""
         is_summed = isinstance(self.level, StationaryLattice) and is_fine and not self.level.splits
         return 1 if is_summed else len(self.level.bands)
 

@@ -1,8 +1,17 @@
-"""A level on any lattice as sweeps over the rows of the coarse lattice.
+"""A level on any lattice as sweeps: stencils that run along the rows of the coarse lattice.
 
-In grid order an offset takes a whole row to another row with one cyclic shift. So a sweep is a stencil on streams:
-rows of its arrays, each with a start that a table gives for every coarse row. One sweep does the whole level if
-recomputing the neighbours' values is cheap. Otherwise earlier sweeps store those values, in a ring of rows if possible.
+In grid order, the offset of a tap takes a whole row to another row with one cyclic shift. A row that is read or written
+from such a shifted start is a stream. Take three rows of four points, sheared so that the row after the last is the
+first, moved by two. A tap that reads the next row is one stream, with these entries in the table:
+
+    coarse row   it reads the points   its row begins at   it starts at
+        0            4  5  6  7               4                 0
+        1            8  9 10 11               8                 0
+        2            2  3  0  1               0                 2
+
+So the kernel knows nothing of the lattice. A stream of fine samples has a stride, since several channels take turns in
+a fine row. One sweep does the whole level if computing the neighbours' intermediate values again is cheap. Otherwise
+earlier sweeps store those values: in a ring buffer of a few rows if there are only two sweeps, or else in whole arrays.
 """
 
 import math
@@ -30,7 +39,7 @@ _MOST_RING_ROWS = 1 << 21  # finding the ring takes a table of all rows
 _SMALL_RING = 8192  # samples; a ring of all rows may be so large
 
 StreamStart = tuple[str, int, Offset]
-"""An array, the number of a band or stored value in it, and a move in that array's own integer coordinates."""
+"""Where a stream starts: an array, the number of a band or stored value in it, and an offset in its coordinates."""
 
 
 def ring_slots(rows: int, together: int) -> int:
@@ -55,7 +64,7 @@ class Stream(NamedTuple):
 
 @dataclass(frozen=True)
 class RowSweep:
-    """The stencil loads (stream, sample). Its results fill the spans of the last `targets` streams."""
+    """One sweep. Its stencil loads (stream, sample), and its results fill the spans of the last `targets` streams."""
 
     stencil: Stencil
     streams: tuple[Stream, ...]
@@ -97,17 +106,18 @@ class Sweeps:
 
     @property
     def chunks(self) -> int:
-        """Work items in a row."""
+        """Work items in a row. Rows are cut only where they are too few to share among threads."""
         return 1 if self.rows >= 32 else -(-self.length // _CHUNK)
 
     @property
     def _native(self) -> int:
+        """The points that fill whole vectors."""
         vector, size = self.level.tuning.machine.vector_bytes, self.level.point_bytes
         return vector // math.gcd(vector, size) if size < vector else 1
 
     @property
     def _goes_singly(self) -> bool:
-        """Quick kernels come in two forms: one for rows that hold any stream and a vector, and one for all others."""
+        """Whether a quick kernel goes point by point, because its rows may be too short for a stream and a vector."""
         return bool(self.level.tuning.quick) and self.length < _LONGEST_SPAN + self._native
 
     @property
@@ -119,7 +129,7 @@ class Sweeps:
         return min(self._native, 1 << room.bit_length() - 1)
 
     def _move(self, array: str, offset: Offset) -> Offset:
-        """The numerators of the step between points that an offset in the array's coordinates makes."""
+        """The step between points that an offset in the array's coordinates makes, times the array's size."""
         return integers.apply(self._inverses[array == FINE], offset)
 
     @cached_property
@@ -128,7 +138,10 @@ class Sweeps:
 
     @cached_property
     def _row_kinds(self) -> list[list[tuple[int, Offset]]]:
-        """The channels that take turns in each kind of fine row, each with the offset at which it is met."""
+        """For each kind of fine row, the channels that take turns in it, each with the coarse offset where it is met.
+
+        With the dilation 2 in the plane, even rows hold the channels 0 and 1, and odd rows hold 2 and 3.
+        """
         level, m = self.level, self.level.fine.size
         neighbour = level.fine.points([np.array(int(k == self.axis)) for k in range(len(level.matrix))])
         step = [a // m for a in integers.apply(level.matrix, [m // 2 - (m // 2 - int(y)) % m for y in neighbour])]
@@ -171,20 +184,20 @@ class Sweeps:
         """Gather the stencil's loads into streams: those in one row and close together share one."""
         rows: dict[tuple[str, int, Offset], list[tuple[int, ValueAt, Offset]]] = {}
         for value, at in stencil.loads():
-            head = (
+            origin = (
                 (STORED, stored.index(value), at)
                 if value >= 0
                 else self._stream_start(-1 - value, at, self.level.splits)
             )
-            move = self._move(head[0], head[2])
-            rows.setdefault((*head[:2], move[: self.axis]), []).append((move[self.axis], (value, at), head[2]))
+            move = self._move(origin[0], origin[2])
+            rows.setdefault((*origin[:2], move[: self.axis]), []).append((move[self.axis], (value, at), origin[2]))
         streams: list[Stream] = []
         starts: list[StreamStart] = []
 
-        def add(head: StreamStart) -> None:
-            stride = self.stride if head[0] == FINE else 1
-            streams.append(Stream(head[0], stride, stride))
-            starts.append(head)
+        def add(origin: StreamStart) -> None:
+            stride = self.stride if origin[0] == FINE else 1
+            streams.append(Stream(origin[0], stride, stride))
+            starts.append(origin)
 
         names = {}
         for (array, band, _), members in sorted(rows.items()):
@@ -207,8 +220,8 @@ class Sweeps:
         return shared_graph(self.level.direction, self.level.steps, len(self._cosets))
 
     @cached_property
-    def _goal(self) -> tuple[list[ValueAt], list[StreamStart]]:
-        """The results at one point, and where each row of them goes."""
+    def _results(self) -> tuple[list[ValueAt], list[StreamStart]]:
+        """The results at one point, and the start of each stream that takes them."""
         splits, here = self.level.splits, (0,) * len(self.level.matrix)
         kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if splits else self._row_kinds
         results = [(self._graph.final[channel], offset) for kind in kinds for channel, offset in kind]
@@ -217,7 +230,7 @@ class Sweeps:
     @cached_property
     def _storing(self) -> list[RowSweep]:
         """Sweeps that compute each value once."""
-        graph, (results, targets), here = self._graph, self._goal, (0,) * len(self.level.matrix)
+        graph, (results, targets), here = self._graph, self._results, (0,) * len(self.level.matrix)
         sweeps, stored = [], list[int]()
         for phase in graph.phases():
             starts = [(STORED, len(stored) + i, here) for i in range(len(phase))]
@@ -228,7 +241,7 @@ class Sweeps:
     @cached_property
     def all(self) -> list[RowSweep]:
         """The sweeps that store values, if any, and then the one that writes the results."""
-        graph, (results, targets), store = self._graph, self._goal, self.level.tuning.store
+        graph, (results, targets), store = self._graph, self._results, self.level.tuning.store
         if store or graph.computed(results, (), 8 * sum(len(taps) or 1 for _, _, taps in graph.steps)) is None:
             return self._storing
         lone = self._sweep(graph.stencil(results), (), targets)
@@ -269,6 +282,7 @@ class Sweeps:
 
     @cached_property
     def _ring(self) -> int:
+        """The `slots` that the storing sweeps would have."""
         quick = self.level.tuning.quick
         if len(self._storing) != 2 or self.rows > _MOST_RING_ROWS or (self.axis == 0 if quick else self.chunks > 1):
             return 0
@@ -306,9 +320,9 @@ class Sweeps:
         return np.dtype(np.int32 if largest < 2**31 else np.int64)
 
     def table(self, sweep: RowSweep) -> NDArray[Any]:
-        """For each coarse row: the positions where the streams' rows begin, and then their starts within those.
+        """For each coarse row: where each stream's row begins in its array, and then its start within that row.
 
-        The first rows follow again, for the prefetching at the last.
+        Both count points. The first rows follow again at the end, for the prefetching at the last.
         """
         table = np.empty((self.rows, 2, len(sweep.starts)), self.entry_dtype)
         places: dict[tuple[bool, Offset], tuple[NDArray[np.int64], NDArray[np.int64]]] = {}

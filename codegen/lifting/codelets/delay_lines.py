@@ -1,4 +1,10 @@
-"""Signals on their way through delay lines, along rows and across them."""
+"""Vector code for delay lines: filters that are fed pairs of samples, and remember the values that later pairs read.
+
+A line's stencil loads (value, age): one of its values as it was `age` pairs ago. With four lanes, and k the first pair:
+
+    along a row    lanes hold the pairs k..k+3; age 1 is k−1..k+2, shuffled from this vector and the one before
+    across rows    lanes hold four columns of the pair of rows k; age 1 is loaded from scratch, or is still in registers
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -15,7 +21,7 @@ Block = dict[Row, Vector]
 
 
 def _newest_first(total: dict[Term, float]) -> dict[Term, float]:
-    """The same sum with its taps from new to old. The newest is ready while the others are still being shifted."""
+    """A sum with its taps ordered from new to old. The newest is ready while the others are still being shifted."""
     base, *taps = total.items()
     return dict([base, *reversed(taps)])
 

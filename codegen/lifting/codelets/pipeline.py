@@ -1,4 +1,8 @@
-"""The codelet that takes a block of rows through a pipeline."""
+"""The codelet that takes a block of rows through a pipeline, which `planner/lifting/pipeline/` explains.
+
+It loops along the rows. In each vector step it loads the even and the odd samples of every row, feeds them through the
+delay line of each axis in turn, and stores the results. A block's rows and the steps at their ends are unrolled.
+"""
 
 import contextlib
 import itertools
@@ -49,9 +53,9 @@ def pipeline(
     terms: int,
     staging_pitch: int,
 ) -> Any:
-    """Run one block of rows, whose samples are `width` elements each. See `planner.lifting.pipeline`.
+    """Run one block of rows, whose samples are `width` elements each.
 
-    `gains` has a factor for each band.
+    The `lines` run in this `order`, and `gains` has a factor for each band. A vector step covers `points` pairs.
 
     The codelet takes (fine, approximation, details, ghosts, record, warming, discard, *ends, *memories):
 

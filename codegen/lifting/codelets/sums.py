@@ -24,7 +24,7 @@ def times(vector: Vector, factor: Index) -> Vector:
 
 
 def weighted(vector: Vector, factor: Index) -> Vector:
-    """The same, where times 0 is 0 even for a NaN."""
+    """The vector times a whole number, where times 0 is 0 even for a NaN."""
     builder = vector.unit.builder
     product = builder.select(factor.compare("==", 0), vector.value.type(None), times(vector, factor).value)
     return Vector(vector.unit, product)

@@ -1,7 +1,12 @@
-"""The codelet for one row of a sweep over a lattice.
+"""The codelet for one row of a sweep: a stencil on streams, which are rows that are read or written cyclically.
 
-It runs in stretches, each until some stream is about to pass the end of its row. For the next vector step that stream
-moves to a seam: scratch that holds the end of the row, followed by its beginning.
+Each stream starts somewhere in its row, so each wraps round at another point. The loop runs in stretches of plain
+vector steps, each until some stream is about to pass the end of its row. For the next step that stream is moved to its
+seam: scratch that holds the end of the row, followed by its beginning. For ten samples from 3 on, and four lanes:
+
+    3 4 5 6 (in the row)      7 8 9 0 (in the seam)      9 0 1 2 (in the seam; the last step overlaps)
+
+What is written to a seam is copied to the row afterwards.
 """
 
 import itertools
@@ -13,6 +18,7 @@ from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting.codelets.stencils import StencilLoop
+from latticewave.codegen.lifting.codelets.sums import any_length
 from latticewave.codegen.vectors.index import I64, Index, indices
 from latticewave.codegen.vectors.loops import counting, covering, variable
 from latticewave.codegen.vectors.shuffles import every, interleaved
@@ -20,12 +26,12 @@ from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lifting.stencils import Stencil
 from latticewave.planner.lifting.sweeps import APPROXIMATION, DETAILS, FINE, STORED, Stream
 
-_BUNDLE = 8
+_GROUP_LANES = 8
 _IN_REGISTERS = 12  # streams
 
 
-class _Bundle:
-    """Consecutive streams of one array at the start of a stretch. There may be hundreds, so each takes just a lane."""
+class _StreamGroup:
+    """Up to eight streams of one array. There may be hundreds, so their addresses are computed in vector lanes."""
 
     def __init__(self, builder: Any, streams: Sequence[Stream], numbers: range, points: int, size: int) -> None:
         self._builder, self._size, self._unit = builder, size, Unit(builder, "int64", len(numbers))
@@ -78,18 +84,18 @@ class _Bundle:
             ]
 
 
-def _bundled(streams: Sequence[Stream], numbers: range) -> Iterator[range]:
-    """Cut these streams into bundles. The last of an array may overlap the one before."""
+def _grouped(streams: Sequence[Stream], numbers: range) -> Iterator[range]:
+    """Cut these streams into groups. The last of an array may overlap the one before."""
     for _, members in itertools.groupby(numbers, lambda number: streams[number].array):
-        group = list(members)
-        lanes = min(_BUNDLE, 1 << len(group).bit_length() - 1)
-        yield from (range(first, first + lanes) for first in [*group[:-lanes:lanes], group[-lanes]])
+        own = list(members)
+        lanes = min(_GROUP_LANES, 1 << len(own).bit_length() - 1)
+        yield from (range(first, first + lanes) for first in [*own[:-lanes:lanes], own[-lanes]])
 
 
 def _copy(unit: Unit, source: Index, target: Index, count: Index) -> None:
     """Copy exactly so many elements."""
-    zero, is_long = Index(unit.builder, 0), count.compare(">=", unit.lanes)
-    for lanes, stop in ((unit.lanes, count.where(is_long, 0)), (1, zero.where(is_long, count))):
+    zero = Index(unit.builder, 0)
+    for stop, lanes in any_length(zero, count, unit.lanes):
         with covering(zero, stop, lanes) as i:
             unit.store(unit.load(source + i * unit.itemsize, 0, lanes), target + i * unit.itemsize)
 
@@ -121,7 +127,7 @@ def sweep_row(
         unit, table = Unit(builder, dtype, points * width), Unit(builder, f"int{table_bits}", 1)
         size, origins = width * unit.itemsize, seams + len(streams) * seam_bytes
         reading, writing = (
-            [_Bundle(builder, streams, numbers, points, size) for numbers in _bundled(streams, some)]
+            [_StreamGroup(builder, streams, numbers, points, size) for numbers in _grouped(streams, some)]
             for some in (range(len(sources)), range(len(sources), len(streams)))
         )
 
@@ -156,17 +162,17 @@ def sweep_row(
         builder.position_at_end(stretch)
         begin = Index(builder, builder.load(cursor)).least(last - points)
         room = last - points - begin
-        for bundle in reading + writing:
-            number, lanes = bundle.numbers[0], len(bundle.numbers)
+        for group in reading + writing:
+            number, lanes = group.numbers[0], len(group.numbers)
             halves = [table.load(entries, at + number, lanes) for at in (0, len(streams))]
-            located = bundle.locate(halves, arrays[bundle.array], length, begin, seams, seam_bytes)
+            located = group.locate(halves, arrays[group.array], length, begin, seams, seam_bytes)
             located.unit.store(located, origins, number)
-            room = room.least(bundle.room())
-        for bundle in reading:
-            with bundle.passing() as (row, seam, _):
-                for at in [*range(0, bundle.reach - points, points), bundle.reach - points]:
-                    before = (at - bundle.reach) * width
-                    unit.store(unit.load(row + length * (bundle.stride * size), before), seam, before)
+            room = room.least(group.room())
+        for group in reading:
+            with group.passing() as (row, seam, _):
+                for at in [*range(0, group.reach - points, points), group.reach - points]:
+                    before = (at - group.reach) * width
+                    unit.store(unit.load(row + length * (group.stride * size), before), seam, before)
                     unit.store(unit.load(row, at * width), seam, at * width)
         # Whole vectors keep the rest of the row aligned.
         room = room.where((begin + room).compare("==", last - points), room // points * points)
@@ -174,10 +180,10 @@ def sweep_row(
         # LLVM cannot know that the stores spare these words. Many would only be spilled again.
         held = [origins.word(number) for number in range(len(streams)) if len(streams) <= _IN_REGISTERS]
         loop.run(Index(builder, 0), run, points, load, store)
-        for bundle in writing:
-            with bundle.passing() as (row, seam, left):
-                _copy(unit, seam - left * size, row + (length * bundle.stride - left) * size, left * width)
-                _copy(unit, seam, row, (Index(builder, bundle.reach) - left) * width)
+        for group in writing:
+            with group.passing() as (row, seam, left):
+                _copy(unit, seam - left * size, row + (length * group.stride - left) * size, left * width)
+                _copy(unit, seam, row, (Index(builder, group.reach) - left) * width)
         builder.store((begin + run).value, cursor)
         builder.cbranch((begin + run).compare("<", last), stretch, done)
         builder.position_at_end(done)

@@ -1,7 +1,11 @@
-"""Whether a tensor-product level runs as a pipeline, as one that a pass feeds, or as nested passes.
+"""Whether a tensor-product level runs as a pipeline, as a fed pipeline, or as nested passes.
 
-The prices are rough cycles for one vector of samples, and only decide between those ways. To check them, run
-benchmarks/wavelet_schedules.py: right prices leave the choices "pipeline" and "feed" nothing to gain.
+A pipeline computes each value once, but must warm up and remember. Passes compute their neighbours' values again, and
+serve every level. In a fed pipeline, a pass (the feeder) filters the first of three axes and hands each plane to a
+pipeline. A choice of the tuner decides if it can be obeyed. Otherwise the cheapest strategy that is possible wins.
+
+The prices are rough cycles for one vector of samples. To check them, run benchmarks/wavelet_schedules.py: right prices
+leave the choices "pipeline" and "feed" nothing to gain.
 """
 
 import math

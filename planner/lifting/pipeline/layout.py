@@ -1,4 +1,16 @@
-"""How a pipeline cuts a level: rows into blocks, the middle one of three axes into tiles, a lone row into pieces."""
+"""How a pipeline cuts a level into work items, and what scratch it needs.
+
+A pipeline runs a delay line along each halved axis: a filter that is fed pairs of samples, remembers a few values, and
+must warm up on some pairs before its first result. It takes a block of whole rows through all the lines at once.
+
+    halved axes   a block                a work item
+    one           one row                a piece of that row
+    two           2, 4 or 8 rows         one block
+    three         2 rows of each of      the blocks of those planes within one tile, which is a range
+                  2, 4 or 8 planes       of the middle axis; each tile warms up by itself
+
+A thread that starts in the middle of a level first repeats the work items before its own, and discards their results.
+"""
 
 import itertools
 import math
@@ -14,12 +26,14 @@ from latticewave.planner.lifting.stages import TensorLevel
 _PIECE_STEPS = 128  # of a lone row in one work item
 _MOST_PIECES = 4096
 _DEEP = 8  # a line that remembers so many values spends more on loading and storing them than on its sums
-_DEEP_IN_CACHE = 3  # the same, where blocks of four rows cost nothing else
+_DEEP_IN_CACHE = 3  # the lower bound that holds where blocks of four rows cost nothing else
 _TILE_WARM_UPS = 8  # the least width of a tile, in units of its warm-up, for each unit of the choice "tile"
 
 
 @dataclass(frozen=True)
 class Pipeline:
+    """A level as a pipeline. Methods that take a `number` count its own halved axes, from the outermost."""
+
     level: TensorLevel
     is_fed: bool = False
     """Whether a pass does the first axis, and hands its slabs to the pipeline one by one."""
@@ -30,7 +44,7 @@ class Pipeline:
 
     @cached_property
     def passes(self) -> list[AxisPass]:
-        """The axes that the pipeline does itself."""
+        """The axes that the pipeline does itself. An `AxisPass` serves here for its sizes and its boundary."""
         return passes(self.level)[1:] if self.is_fed else passes(self.level)
 
     @cached_property
@@ -47,7 +61,7 @@ class Pipeline:
 
     @property
     def shifts_are_slow(self) -> bool:
-        """With 256 bits it takes two shuffles to shift in a sample from another vector. Other widths need one."""
+        """Whether it takes two shuffles to shift in a sample from another vector. That is so only with 256 bits."""
         return self.level.tuning.machine.vector_bytes == 32
 
     @cached_property
@@ -72,7 +86,7 @@ class Pipeline:
 
     @property
     def has_ghosts(self) -> bool:
-        """Whether a mode makes rows that are no copies of others. They are summed into shared scratch first."""
+        """Whether a mode makes ghost rows: rows beyond the ends that are sums of others. A first section makes them."""
         return any(p.terms for p in self.passes[:-1])
 
     def memory(self, number: int) -> int:
@@ -112,7 +126,10 @@ class Pipeline:
 
     @cached_property
     def scratch(self) -> list[int]:
-        """Byte offsets of what each line across rows remembers, of staged rows, of unwanted results, and the end."""
+        """Byte offsets into private scratch: one for what each line remembers there, then three more.
+
+        Those are of a quick kernel's staging buffers, of the row that takes discarded results, and of the end.
+        """
         row_loop, sizes = self.row_loop, [self.memory(i) * (1 if i else self.tile) for i in range(len(self.block))]
         if self.in_pieces:
             sizes = [self.delays.depth(0) * row_loop.step_bytes]

@@ -29,6 +29,8 @@ def _line(steps: tuple[Step, ...], direction: LevelDirection, is_last: bool, ori
 
 @dataclass(frozen=True)
 class DelayLines:
+    """A line for each of these axes. The scales that end their steps are taken out, and joined into `gains`."""
+
     level: TensorLevel
     axes: list[AxisPass]
 

@@ -1,4 +1,14 @@
-"""The table that leads a pipeline through memory, so that its kernel knows nothing of shapes and boundaries."""
+"""The table that leads a pipeline through memory, so that its kernel knows nothing of shapes and boundaries.
+
+A pipeline filters a block of a few rows at a time, and each block has a record of where its rows lie. For Haar on a
+4×6 plane, whose bands are 2×3, the second block has the rows 2 and 3:
+
+    12, 18         where the two rows start among the samples
+    3, 3           where the first one's low and high half go: to the approximation, and to the details
+    9, 15          where those of the second go, both in the details
+
+A row that is read beyond an end simply has the offset of the row that it repeats.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,11 +26,13 @@ Integers = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class BlockTable:
-    """For each block, in order: where its rows start in the fine array, and then in their low and high bands.
+    """The records of all blocks, in the order in which they run.
 
-    Offsets count samples of the last axis, and are −1 for unwanted results. A piece adds its range of steps, or for
-    quick kernels of segments. Rows that a mode makes from others are ghosts: a second table has their records of
-    `modes.sums`, and a source at −1 − i starts i samples into those rows. All rows of zeros share the first.
+    Offsets count samples of the last halved axis. A result that is to be discarded has −1. Where a row is cut into
+    pieces, a record ends with its range of vector steps, or for quick kernels of segments.
+
+    A mode may make rows beyond the ends that are sums of others. A second table has a record of `modes.sums` for each
+    of these ghost rows, and a source offset of −1 − i points i samples into them. All rows of zeros share the first.
     """
 
     pipeline: Pipeline
@@ -28,7 +40,7 @@ class BlockTable:
     """For a pipeline that is fed: 0 for the slabs of the first axis' low band, or 1. Fine offsets are within a slab."""
 
     @cached_property
-    def _alone(self) -> dict[int, int]:
+    def _untouched(self) -> dict[int, int]:
         """The axes before the rows that the pipeline does not filter, and their lengths."""
         level, feeder = self.pipeline.level, self.pipeline.feeder
         lengths = {k: level.shape[k] for k in range(self.pipeline.passes[-1].number) if not level.axes[k]}
@@ -41,7 +53,7 @@ class BlockTable:
         """From the outermost: untouched axes, tiles, blocks of the first axis or pieces, and blocks of a tile."""
         pipeline = self.pipeline
         items = range(-pipeline.warm_up(0), pipeline.blocks(0)) if pipeline.block else range(pipeline.pieces)
-        return [*map(range, self._alone.values()), range(pipeline.tiles), items, range(pipeline.tile)]
+        return [*map(range, self._untouched.values()), range(pipeline.tiles), items, range(pipeline.tile)]
 
     @property
     def count(self) -> int:
@@ -69,11 +81,12 @@ class BlockTable:
         return pipeline.passes[number].extended(blocks * pipeline.block[number] + row + 2 * lead)
 
     def _second_blocks(self, tile: Integers, inner: Integers) -> Integers:
+        """The number along the middle axis of a tile's block `inner`. A tile starts early, to warm up."""
         return tile * (self.pipeline.tile - self.pipeline.warm_up(1)) + inner - self.pipeline.warm_up(1)
 
     @cached_property
     def ghosts(self) -> int:
-        """Their number, found from the blocks at the ends of each axis."""
+        """The number of ghost rows. It is found from the blocks at the ends, without building the tables."""
         pipeline = self.pipeline
         if not pipeline.has_ghosts:
             return 0
@@ -109,10 +122,10 @@ class BlockTable:
             return result
 
         def offset(row: tuple[int, ...], parity: int | None) -> Integers:
-            """Of a block's row in the fine array, or in the band of that parity."""
+            """For each block, the offset of this row among the samples (None), or in the band of that parity."""
             is_source, wanted, is_copy = (parity is None) == level.splits, np.asarray(True), np.asarray(True)
             # Two last axes hold the terms of the sums that stand for a row, on each of the halved axes.
-            index = {k: i[..., None, None] for k, i in zip(self._alone, mesh, strict=True)}
+            index = {k: i[..., None, None] for k, i in zip(self._untouched, mesh, strict=True)}
             weights: Integers = np.ones((1, 1), np.int64)
             coset = [0] * len(level.shape)
             for i, (r, axis) in enumerate(zip(row, pipeline.passes, strict=False)):

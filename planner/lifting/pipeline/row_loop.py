@@ -1,4 +1,16 @@
-"""The way along a row, in vector steps: a head that warms up and reads past the start, an interior, and a tail."""
+"""A pipeline's loop along a row, in vector steps: a head, an interior of plain loads and stores, and a tail.
+
+The row goes through a delay line, which must warm up before its first result. For a periodic row of 20 samples,
+CDF 5/3, and four pairs in a step:
+
+    step   part       loads the samples    stores
+     −1    head       13..19, 0            nothing: it warms up
+      0    interior   1..8                 8 results
+      1    interior   9..16                8 results
+      2    tail       17..19, 0..4         4 results
+
+A specialised kernel has code of its own for each step of the head and the tail. A quick one uses `segments` instead.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,11 +24,11 @@ from latticewave.planner.lifting.stencils import DelayLine
 
 
 class EdgeStep(NamedTuple):
-    """A vector step at an end of the row.
+    """A vector step of the head or the tail.
 
-    Its lanes take these samples of the row, or coefficients of the two bands; negative ones count from the end. It
-    stores so many results, even and odd together. With `weights`, for the even and the odd samples, it lists several
-    vectors end to end, and takes their weighted sum.
+    `even` and `odd` say which samples of the row, or which coefficients of the two bands, its lanes take. Negative
+    ones count from the end, so rows of many lengths share the code. It stores so many `results`, even and odd together.
+    Where a mode makes values by sums, `even` and `odd` list several vectors end to end, to be added with `weights`.
     """
 
     even: tuple[int, ...]
@@ -27,7 +39,7 @@ class EdgeStep(NamedTuple):
 
 @dataclass(frozen=True)
 class RowLoop:
-    """The last halved axis, on its way through its delay line."""
+    """The vector steps that take a row of the last halved axis through its delay line."""
 
     row: AxisPass
     line: DelayLine

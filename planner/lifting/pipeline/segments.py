@@ -1,7 +1,14 @@
-"""The way along a row for quick kernels, which have one loop for all of it.
+"""The ends of a row in a quick pipeline, whose one loop of plain vector steps must serve rows of every length.
 
-A table cuts the row into segments. At the ends they are staged: their samples are first copied to scratch, where they
-go on beyond the row. Results that do not fill their last vector are copied from scratch to their places.
+A table cuts the row into segments. The first and the last are staged: their samples are copied to a buffer in scratch,
+in which they go on beyond the row, and the loop reads that. A cell is a position on the row so extended.
+
+    periodic row                      x0 x1 … x15 x16 x17 x18 x19
+    head, staged      … x17 x18 x19   x0
+    interior, in place                   x1 … x15 x16
+    tail, staged                                      x17 x18 x19   x0 x1 …
+
+If the last results do not fill a vector step, they are staged too: stored in a buffer, and copied to their places.
 """
 
 from typing import NamedTuple
@@ -38,7 +45,10 @@ def _covering(first: int, last: int, points: int) -> list[int]:
 
 
 def _inwards(points: int, first: int, cells: Integers, samples: Integers, weights: Integers, length: int) -> _Copies:
-    """Vectors go first, and may spill over into any cell. Single copies then mend those that are wrong."""
+    """The copies that fill these cells of a buffer from the row.
+
+    Vectors go first, and may spill over into any cell. Single copies then mend those that are wrong.
+    """
     plain = modes.are_copies(weights)
     runs: dict[int, list[int]] = {}
     for cell, sample in zip(cells[plain].tolist(), samples[plain, 0].tolist(), strict=True):
@@ -57,6 +67,7 @@ def _inwards(points: int, first: int, cells: Integers, samples: Integers, weight
 
 
 def _outwards(points: int, first: int, last: int, length: int) -> _Copies:
+    """The copies that take the results first..last−1 from a buffer to a row of this length."""
     cells = range(max(first, 0), min(last, length))
     if len(cells) < points:
         return _Copies(first, [], [[cell, cell, 1] for cell in cells])

@@ -1,8 +1,20 @@
 """A stationary level on a box as nested passes, one for each halved axis, that together cross memory once.
 
 Splitting, a pass takes one array to two by y_c(p) = Σ w·x(p + o·spacing). Merging, it takes each two arrays to one by
-the transposed sums. Either way the last pass reads the memory, and each other one a ring of slabs that the next fills.
-Those slabs lie an odd number of cache lines apart, whereas the rows of the arrays would often crowd into one cache set.
+the transposed sums. A slab is all that lies at one position p of the axis, such as a row of a plane.
+
+The last pass reads the memory. Each other one works across rows, on a ring buffer of slabs that the next pass fills.
+It computes a group of positions that lie a spacing apart. For two taps, a spacing of 2 and eight periodic rows:
+
+    work item   computes   from the slabs   of which are new
+        0         0, 2        0, 2, 4           all
+        1         4, 6        4, 6, 0           6, 0
+        2         1, 3        1, 3, 5           all
+        3         5, 7        5, 7, 1           7, 1
+
+The slabs of the ring lie an odd number of cache lines apart, whereas an array's rows would often crowd into one cache
+set. The last pass usually works along the row, in pieces. The pieces at its ends are staged: their samples are first
+copied to scratch, in which they go on beyond the row.
 """
 
 import itertools
@@ -101,23 +113,23 @@ class StationaryPass:
         return max(2 * self.length - 2, 1) if self._mirrors else self.length
 
     @property
-    def _turn(self) -> int:
-        """By how much the high band is rotated."""
+    def _rotation(self) -> int:
+        """By how much the high band of a mirrored axis is rotated in memory: see `StationaryBox`."""
         return self.axis.spacing % self.length * self._mirrors
 
     def _reach(self, position: int) -> int:
-        """So many spacings in samples, as the nearest that is the same on the extended axis."""
+        """So many spacings as a distance in samples: the shortest that leads to an equal value of the extended axis."""
         return (position * self.axis.spacing + self._period // 2) % self._period - self._period // 2
 
     def _stored(self, j: Integers, channel: int) -> tuple[Integers, Integers]:
         """Where an array holds these positions of the extended axis, and 2 for the ends of weighted ones, else 1."""
         j = np.minimum(j % self._period, -j % self._period) if self._mirrors else j % self._period
         is_end = ((j == 0) | (j == self.length - 1)) & self.is_weighted
-        return (j - channel * self._turn) % self.length, 1 + is_end
+        return (j - channel * self._rotation) % self.length, 1 + is_end
 
     @property
     def _channels(self) -> tuple[int, ...]:
-        """Those of the results."""
+        """The arrays that it writes: both bands when splitting, or else one."""
         return (0, 1) if self.level.splits else (0,)
 
     @property
@@ -132,11 +144,14 @@ class StationaryPass:
 
     @cached_property
     def ring(self) -> list[list[tuple[int, int]]]:
-        """The loads, in runs of which each is what the work item before had as the next. Only a run's last is new."""
-        runs: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        """Chain the loads that are one work item apart.
+
+        Only the last of a chain is read anew. The others are still in the ring from the item before.
+        """
+        chains: dict[tuple[int, int], list[tuple[int, int]]] = {}
         for position, channel in self.stencil.loads():
-            runs[position, channel] = [*runs.pop((position - self.rows, channel), []), (position, channel)]
-        return list(runs.values())
+            chains[position, channel] = [*chains.pop((position - self.rows, channel), []), (position, channel)]
+        return list(chains.values())
 
     @property
     def group_count(self) -> int:
@@ -150,11 +165,12 @@ class StationaryPass:
         return (loads + len(self.stencil.results)) * (1 + self.is_weighted) + (1 + 3 * loads) * bool(self.later)
 
     def groups(self) -> Integers:
-        """Across rows, a record of each work item.
+        """For a pass across rows, a record of each work item.
 
-        It starts with that of the codelet: byte offsets of the loads and of the results, and then the factors of both.
-        Rows past the end go to the first, which is stored after them. If there is a ring, 1 follows if the item shares
-        nothing with the one before, and then each load's slot, offset in its array and channel, the new ones last.
+        It has the byte offsets of the loads and of the results and, if `is_weighted`, the factors of both. A row past
+        the end is written over the item's first, which is stored after it. If there is a ring, the loads point into it,
+        and more words say how to fill it: 1 if all slabs are new, and then each load's slot, offset in its array and
+        channel, the new ones last.
         """
         n, step = self.length, min(abs(self.axis.spacing), self.length)
         firsts, turns = np.broadcast_arrays(np.arange(step)[:, None], np.arange(-(-n // (step * self.rows))))
@@ -171,11 +187,11 @@ class StationaryPass:
         if not self.later:
             return np.column_stack([*places.values(), *rest])
         slots: dict[tuple[int, int], Integers] = {}
-        for run in self.ring:
+        for chain in self.ring:
             slots |= {
-                load: (len(slots) + (i + turns) % len(run)) * self.arrays * self.pitch for i, load in enumerate(run)
+                load: (len(slots) + (i + turns) % len(chain)) * self.arrays * self.pitch for i, load in enumerate(chain)
             }
-        order = [load for run in self.ring for load in run[:-1]] + [run[-1] for run in self.ring]
+        order = [load for chain in self.ring for load in chain[:-1]] + [chain[-1] for chain in self.ring]
         fills = [column for load in order for column in (slots[load], places[load], np.full_like(turns, load[1]))]
         return np.column_stack([*map(slots.__getitem__, loads), *rest, turns == 0, *fills])
 
@@ -188,7 +204,7 @@ class StationaryPass:
     def pieces(self) -> list[tuple[int, int, bool]]:
         """Along a row: the first and last position of each work item, and whether its loads are first staged."""
         n, (before, after), least = self.length, self._reaches, -(-self.lanes // self.inner)
-        first = max(max(self._turn * (not self.level.splits), self.is_weighted) - before, least)
+        first = max(max(self._rotation * (not self.level.splits), self.is_weighted) - before, least)
         last = n - max(after + self.is_weighted, least)
         if last - first < least:
             return [(0, n, True)]
@@ -197,7 +213,7 @@ class StationaryPass:
         return [(0, first, True), *((a, b, False) for a, b in itertools.pairwise(cuts)), (last, n, True)]
 
     def staged_elements(self, first: int, last: int) -> int:
-        """What a piece stages of one array."""
+        """How many elements of one array a staged piece copies to scratch."""
         return (last - first + self._reaches[1] - self._reaches[0]) * self.inner
 
     @property
@@ -213,12 +229,15 @@ class StationaryPass:
         return np.column_stack(columns + [np.repeat(factors, self.inner)] * self.is_weighted)
 
     def segments(self, first: int, last: int, is_staged: bool) -> Integers:
-        """A piece is cut where its results jump or change their factor. Each part has its elements and a record."""
-        cuts = {self._turn * self.level.splits, *((1, self.length - 1) if self.is_weighted else ())}
+        """Cut a piece where its results wrap round or change their factor.
+
+        Each segment has its number of elements, and then offsets and factors as in a record of `groups`.
+        """
+        cuts = {self._rotation * self.level.splits, *((1, self.length - 1) if self.is_weighted else ())}
         bounds = np.array([first, *sorted(cut for cut in cuts if first < cut < last), last])
         starts, origin = bounds[:-1], first + self._reaches[0]
         loads = [
-            starts + self._reach(position) - (origin if is_staged else c * self._turn)
+            starts + self._reach(position) - (origin if is_staged else c * self._rotation)
             for position, c in self.stencil.loads()
         ]
         results = [self._stored(starts, c) for c in self._channels]

@@ -23,7 +23,9 @@ def _gain(bands: int, norm: bool, inverted: bool) -> float:
 
 @dataclass(frozen=True)
 class StationaryBox(TensorLevel):
-    """On a mirrored axis the high band is symmetric about the end samples, and element g holds its value at the sample
+    """A tensor product on a box whose taps lie each axis' `spacing` apart, and which keeps every result.
+
+    On a mirrored axis the high band is symmetric about the end samples, and element g holds its value at the sample
     (g + spacing) mod n. So the band keeps all of its n values, and away from the ends it agrees with the periodic one.
     """
 

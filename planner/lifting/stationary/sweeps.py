@@ -28,7 +28,7 @@ class StationarySweeps(Sweeps):
         return shared_graph(LevelDirection(False, False, False), self.level.directed_steps, len(self.level.centres))
 
     @cached_property
-    def _goal(self) -> tuple[list[ValueAt], list[StreamStart]]:
+    def _results(self) -> tuple[list[ValueAt], list[StreamStart]]:
         splits, here = self.level.splits, self.level.centres[0]
         channels = [*range(1, len(self.level.centres) if splits else 1), 0]
         return [(self._graph.final[c], here) for c in channels], [

@@ -26,18 +26,18 @@ def _across(axis, items, fine, bands):
     require(axis.level.tuning.quick or axis.inner >= axis.points, "a slab is shorter than a vector step")
     first = 2 * axis.pairs * np.array(items)
     windows = first[:, None] + np.arange(len(axis.window))
-    offsets, factors = table.T if axis.edges else (table[: axis.reach], 1)
+    offsets, factors = table.T if axis.edges else (table[: axis.covered], 1)
     if splits:
         is_sum = (offsets < 0) & bool(axis.terms)
         slabs = fine.read(np.where(is_sum, 0, offsets), axis.inner)
         for entry in np.flatnonzero(is_sum):
             slabs[:, entry] = sum_of_rows(fine, table[entry - offsets[entry] // 8 :], axis.inner)
     else:
-        parities = (np.arange(axis.reach) + axis.window[0]) % 2
+        parities = (np.arange(axis.covered) + axis.window[0]) % 2
         if not axis.is_last:
             halves, parities = np.divmod(_ring_positions(axis, positions, offsets, windows), 2)
             offsets = halves * slab
-        slabs = np.empty((len(fine.values), axis.reach, axis.inner), fine.values.dtype)
+        slabs = np.empty((len(fine.values), axis.covered, axis.inner), fine.values.dtype)
         for parity, band in enumerate(bands):
             used = np.intersect1d(
                 np.flatnonzero(parities == parity), first[:, None] + axis.stencil.loads() - axis.window[0]
