@@ -34,6 +34,7 @@ BENCHMARKS = (
     "tuning",
     "schedules",
     "wavelet_schedules",
+    "wavelet_strategies",
 )
 PACKAGES = ("numpy", "numba", "scipy", "pyFFTW", "ducc0", "PyWavelets", "ndwt", "rocket-fft")
 

@@ -1,9 +1,10 @@
 """What each strategy of a wavelet level gains: the planner's schedule against the one it makes without that strategy.
 
 Sizes, filters and dtypes are drawn, and a draw counts only if the two differ. Directions alternate. The figures are
-geometric means, for vectors of 512 and of 256 bits; a CPU without the former emulates them.
+geometric means. With --avx2, a CPU that has AVX-512 compiles for one that has not; narrower vectors alone would still
+get its 32 registers and its shuffles.
 
-Usage: python benchmarks/wavelet_strategies.py [--seed N] [--count N] [--dry] [word ...]
+Usage: python benchmarks/wavelet_strategies.py [--seed N] [--count N] [--avx2] [--dry] [word ...]
 """
 
 import argparse
@@ -11,7 +12,6 @@ import math
 import random
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -24,12 +24,11 @@ from latticewave.planner.lifting import passes, stepwise, sweeps
 from latticewave.planner.lifting.pipeline import choice
 from latticewave.planner.lifting.pipeline.layout import Pipeline
 from latticewave.planner.problem import Choices
-from latticewave.planner.schedule import Machine
 from latticewave.planner.wavelets.families import _chain, _separable
 from latticewave.runtime import host
 from latticewave.runtime.running.executor import Executor
 
-SHORT, MEDIUM, LONG = ["haar", "db2", "cdf53", "cdf97"], ["db3", "db4", "db6", "cdf97", "sym8"], ["db13", "coif5"]
+SHORT, MEDIUM = ["haar", "db2", "cdf53", "cdf97"], ["db3", "db4", "db6", "cdf97", "sym8"]
 ANY = [*SHORT, "db4", "sym8"]
 COSET_SUMS = [lw.coset_sum(order=2), lw.coset_sum(order=4)]
 BOTH_WAYS = ("forward", "inverse")
@@ -44,6 +43,7 @@ class Study(NamedTuple):
     off: Choices | Callable[[], AbstractContextManager[Any]]
     options: dict[str, Any] = {}  # noqa: RUF012 - never changed
     choices: Choices = {}  # noqa: RUF012
+    threads: int = 1
 
 
 def no_pipeline_if(condition: Callable[[Pipeline], bool]) -> Callable[[], AbstractContextManager[Any]]:
@@ -72,9 +72,10 @@ STUDIES = {
     "pipeline, tiles": Study([(12, 48), *[(600, 1400)] * 2], SHORT[:3], setting(Pipeline, "tiles", 1)),
     "pipeline, quick": Study(PLANE, ANY, {"pipeline": 0}, {"levels": 3}, {"quick": 1}),
     "pipeline, specialised": Study([(60, 1000)] * 2, ANY, {"quick": 1}, {"levels": 3}),
+    "pipeline, rows in the lanes": Study([(100, 1000)] * 2, ANY, {"rows": 1}),
     "fed pipeline": Study(VOLUME, MEDIUM, {"feed": 0}),
     "passes": Study(PLANE, ANY[:5], as_sweeps, {}, {"pipeline": 0}),
-    "passes, tiles": Study([(40, 200), (2e4, 9e4)], LONG, setting(passes, "_MOST_TILES", 1)),
+    "passes, tiles": Study([(40, 200), (2e4, 9e4)], ["db13", "coif5"], setting(passes, "_MOST_TILES", 1), threads=2),
     "stationary passes": Study([(100, 1000)] * 2, ANY[:5], as_sweeps, {"stationary": True, "levels": 2}),
     "sweeps": Study([(300, 1000)] * 2, COSET_SUMS, setting(stepwise, "MOST_COMPILED", 0)),
     "sweeps, storing": Study(PLANE, COSET_SUMS, {"store": 0}),
@@ -84,16 +85,18 @@ STUDIES = {
 }
 
 
-def calls(study: Study, rng: random.Random, machine: Machine, direction: str) -> dict[str, Callable[[], None]]:
+def calls(study: Study, rng: random.Random, direction: str) -> dict[str, Callable[[], None]]:
     """A drawn transform with and without the strategy, or nothing if that makes no difference."""
     shape = tuple(2 * round(math.exp(rng.uniform(*map(math.log, side))) / 2) for side in study.sides)
     filters, options = rng.choice(study.filters), {"dtype": rng.choice(["float32", "float64"])} | study.options
-    executors, prints = {}, set()
+    machine, executors, prints = host.machine(study.threads), {}, set()
     for name, off in (("on", {}), ("off", study.off)):
         with off() if callable(off) else nullcontext():
             problem = lw.plan_wavelet(shape, 2, filters, **options)._problem
             choices = {**problem.estimate(machine), **study.choices, **({} if callable(off) else off)}
-            executors[name] = Executor(problem.schedule(choices, machine).towards(direction), 1)
+            executors[name] = Executor(
+                problem.schedule(choices, machine).towards(direction), study.threads, study.threads
+            )
             prints.add(executors[name].fingerprint())  # it builds the tables, which needs the patch too
     if len(prints) == 1:
         return {}
@@ -107,25 +110,34 @@ def calls(study: Study, rng: random.Random, machine: Machine, direction: str) ->
     return {name: partial(executor.run, x, y, 1) for name, executor in executors.items()}
 
 
+def true_avx2() -> None:
+    """Make this process plan and compile for a Zen 3. Call it before the first plan."""
+    wider = ("avx512", "avx10", "avxvnni", "evex", "amx", "gfni")
+    features = {name: present and not name.startswith(wider) for name, present in host.listed_features().items()}
+    host.listed_features = lambda: features
+    host.cpu = lambda: ("znver3", frozenset(name for name in features if features[name]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seed", type=int, default=0, help="draws the plans")
     parser.add_argument("--count", type=int, default=10, help="plans for each figure")
+    parser.add_argument("--avx2", action="store_true", help="compile without AVX-512")
     parser.add_argument("--dry", action="store_true", help="only compile")
     parser.add_argument("words", nargs="*", default=[""], help="run the studies whose names hold one of these")
     options = parser.parse_args()
-    table = Table("Wavelets: the gain of each strategy", ("strategy", "512 bits", "256 bits"))
+    if options.avx2:
+        true_avx2()
+    bits = 8 * host.machine().vector_bytes
+    table = Table(f"Wavelets: each strategy's gain at {bits} bits", ("strategy", "mean", "range"))
     for name in (name for name in STUDIES if any(word in name for word in options.words)):
-        cells = []
-        for vector_bytes in (64, 32):
-            machine = replace(host.machine(1), vector_bytes=vector_bytes)
-            rng, gains = random.Random(f"{name} {options.seed}"), list[float]()
-            for draw in range(10 * options.count):
-                if len(gains) < options.count and (pair := calls(STUDIES[name], rng, machine, BOTH_WAYS[draw % 2])):
-                    times = {"on": 1, "off": 1} if options.dry else race(pair, rounds=12, budget=0.1)
-                    gains.append(times["off"] / times["on"])
-            cells.append(f"{geometric_mean(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})" if gains else "unused")
-        table.row(name, *cells)
+        rng, gains = random.Random(f"{name} {options.seed}"), list[float]()
+        for draw in range(10 * options.count):
+            if len(gains) < options.count and (pair := calls(STUDIES[name], rng, BOTH_WAYS[draw % 2])):
+                times = {"on": 1, "off": 1} if options.dry else race(pair, rounds=12, budget=0.1)
+                gains.append(times["off"] / times["on"])
+        if gains:
+            table.row(name, f"{geometric_mean(gains):.2f}", f"{min(gains):.2f} to {max(gains):.2f}")
 
 
 if __name__ == "__main__":

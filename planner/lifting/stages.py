@@ -41,7 +41,7 @@ TENSOR_KNOBS = {
 LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES, "vectors": (1, 2)}
 """The choices that each kind of level accepts, and their values. Each sets the field of its name in `LevelTuning`.
 
-"rows" and "vectors" have no field and no effect. They are listed because stored plans and wisdom may name them.
+"vectors" has no field and no effect. It is listed because stored plans and wisdom may name it.
 """
 
 
@@ -56,6 +56,8 @@ class LevelTuning:
     """Whether the first of three axes runs as a pass that feeds a pipeline for the other two."""
     pairs: int | None = None
     """Pairs of rows that are computed together."""
+    rows: int | None = None
+    """Rows of a pipeline that share the lanes."""
     tile: int = 4
     """Eighths of the second-level cache that the rows in use may fill. A pipeline's least tile grows with it."""
     store: int | None = None

@@ -158,17 +158,16 @@ def test_the_tables_of_drawn_boxes_give_the_definition_and_the_bands_of_pywt(dat
         assert error(y, np.concatenate([band.ravel() for _, band in sorted(pywt.dwtn(x, name, mode).items())])) < 1e-13
 
 
-@pytest.mark.parametrize(("filters", "choices"), [("db2", {"rows": 4}), (lw.coset_sum(), {"vectors": 2})])
-def test_a_stored_choice_that_has_no_effect_now_still_loads(rng, tmp_path, filters, choices):
-    plan, path, x = lw.plan_wavelet((16, 24), 2, filters), tmp_path / "plan.json", noise(rng, (16, 24))
+def test_a_stored_choice_that_has_no_effect_loads_and_is_never_tuned(rng, tmp_path):
+    plan, path, x = lw.plan_wavelet((16, 24), 2, lw.coset_sum()), tmp_path / "plan.json", noise(rng, (16, 24))
     plan.save(path)
     document = json.loads(path.read_text("utf-8"))
-    document["schedule"]["choices"] |= choices
+    document["schedule"]["choices"]["vectors"] = 2
     path.write_text(json.dumps(document), "utf-8")
     loaded = lw.load_plan(path)
-    assert "{}={}".format(*next(iter(choices.items()))) in loaded.explain()
+    assert "vectors=2" in loaded.explain()
     np.testing.assert_array_equal(loaded.forward(x).data, plan.forward(x).data)
-    assert not choices.keys() & {each.name for each in plan._problem.variations({}, AVX2)}
+    assert {each.name for each in plan._problem.variations({}, AVX2)} == {"store", "ahead"}
 
 
 def test_the_reach_of_filters():

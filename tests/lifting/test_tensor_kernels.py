@@ -71,9 +71,11 @@ PIPELINES = {
     "pieces": [level((3, n), (None, M97), machine=SSE2, pipeline=1) for n in (1101, 2301)],
     "tiles": [level((7, n, 19), (M53, ODD, P53), machine=SMALL_CACHE, pipeline=1, tile=1) for n in (2, 5, 90, 131)],
     "integers": [level((n, 41), (M53, ODD), "int32", AVX2, pipeline=1) for n in (5, 70)],
-    "every remainder": [level((7, n), (P53, ODD), machine=AVX2, pipeline=1) for n in range(16, 24)],
-    "blocks of four rows": [level((9, n), (P97, M97), "float32", AVX2, pipeline=1) for n in (9, 35, 48)],
-    "short integers": [level((9, 41), (ODD, M53), "int16", AVX2, pipeline=1, pairs=2)],
+    "two rows in the lanes": [level((7, n), (P53, ODD), machine=AVX2, pipeline=1, rows=2) for n in range(16, 24)],
+    "four rows in the lanes": [level((9, n), (P97, M97), "float32", AVX2, pipeline=1) for n in (9, 35, 48)],
+    "rows fill the lanes": [level((3, 5, n), (P53, M53, P97), machine=AVX2, pipeline=1, rows=4) for n in (8, 27)],
+    "complex rows in the lanes": [level((6, 37), (M53, ODD), "complex64", pipeline=1, pairs=2, rows=4)],
+    "integer rows in the lanes": [level((9, 41), (ODD, M53), "int16", AVX2, pipeline=1, pairs=2, rows=4)],
 }
 FED = {
     "every depth": [level((n, 9, 20), (M97, P53, M53), machine=AVX2, feed=1) for n in (1, 2, 3, 8, 13, 30)],
@@ -130,6 +132,8 @@ def test_a_fed_pipeline_gives_the_bands_of_pywt_in_a_mode(rng, mode):
 def test_the_cases_have_their_pieces_and_tiles():
     assert Pipeline(PIPELINES["pieces"][0]).pieces > 1
     assert Pipeline(PIPELINES["tiles"][-1]).tiles > 1
+    sharing = [{Pipeline(each).together for each in levels} for name, levels in PIPELINES.items() if "lanes" in name]
+    assert sharing == [{2}, {4}, {4}, {4}, {4}]
 
 
 @pytest.mark.parametrize("direction", BOTH_WAYS)

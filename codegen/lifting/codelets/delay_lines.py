@@ -50,24 +50,30 @@ class _Signal(ABC):
 
 
 class AlongRow(_Signal):
-    """Consecutive pairs lie in the lanes. Older values are shifted in from earlier vectors, which stay in registers."""
+    """Consecutive pairs lie in the lanes. Older values are shifted in from earlier vectors, which stay in registers.
 
-    def __init__(self, unit: Unit, line: DelayLine, width: int) -> None:
-        if not unit.is_integer:
+    Where rows share the lanes, a `group` of so many `turns` of these takes the pairs in turn, and a pair of all the
+    rows is a `chunk` of lanes. Each recalls from those before it in the group, and shifts only to reach further back.
+    """
+
+    def __init__(self, unit: Unit, line: DelayLine, chunk: int, group: list["AlongRow"], turns: int) -> None:
+        if turns == 1 and not unit.is_integer:
             sums = {name: _newest_first(total) for name, total in line.stencil.sums.items()}
             line = line._replace(stencil=line.stencil._replace(sums=sums))
         super().__init__(unit, line)
-        self._width = width
+        self._chunk, self._group, self._turn = chunk, group, len(group)
+        reaches = {number: (depth + self._turn) // turns * chunk for number, depth in line.depths.items()}
         self.slots = {
-            number: [Carried(unit.zeros()) for _ in range(0, depth * width, unit.lanes)]
-            for number, depth in line.depths.items()
+            number: [Carried(unit.zeros()) for _ in range(0, reach, unit.lanes)] for number, reach in reaches.items()
         }
 
     def _vectors(self, number: int) -> list[Vector]:
         return [self.newest(number), *(slot.get() for slot in self.slots[number])]
 
     def recall(self, number: int, age: int) -> Vector:
-        vectors, (back, first) = self._vectors(number), divmod(-age * self._width, self.unit.lanes)
+        rounds, turn = divmod(self._turn - age, len(self._group))
+        back, first = divmod(rounds * self._chunk, self.unit.lanes)
+        vectors = self._group[turn]._vectors(number)
         if not first:
             return vectors[-back]
         return vectors[-back].shuffle(range(first, first + self.unit.lanes), vectors[-back - 1])

@@ -17,7 +17,7 @@ from latticewave.codegen.lifting.codelets.segments import Staging
 from latticewave.codegen.lifting.codelets.stencils import RangeCheck
 from latticewave.codegen.vectors.index import I64, Index, indices
 from latticewave.codegen.vectors.loops import counting
-from latticewave.codegen.vectors.shuffles import every, interleaved, picked
+from latticewave.codegen.vectors.shuffles import every, interleaved, picked, transposed
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lifting.pipeline.row_loop import EdgeStep
 from latticewave.planner.lifting.stencils import DelayLine
@@ -38,6 +38,7 @@ def pipeline(
     *,
     order: Sequence[int],
     block: tuple[int, ...],
+    together: int,
     gains: Sequence[float],
     head: Sequence[EdgeStep],
     tail: Sequence[EdgeStep],
@@ -56,6 +57,7 @@ def pipeline(
     """Run one block of rows, whose samples are `width` elements each.
 
     The `lines` run in this `order`, and `gains` has a factor for each band. A vector step covers `points` pairs.
+    For the line along the rows, `together` rows are transposed so that they share the lanes.
 
     The codelet takes (fine, approximation, details, ghosts, record, warming, discard, *ends, *memories):
 
@@ -70,6 +72,10 @@ def pipeline(
     """
     rows, leads = list(np.ndindex(*block)), lines[-1].leads
     warm_steps = sum(not edge.results for edge in head)
+    groups = [rows[i : i + together] for i in range(0, len(rows), together)]
+    chunk = together * width
+    # Fine samples come as two vectors that take turns with them, a chunk at a time.
+    turns = [[j for j in range(2 * points) if j // together % 2 == c] for c in (0, 1)]
     odd_first = int(splits and leads[0] > leads[1])
 
     def body(builder: Any, *arguments: Any) -> Any:
@@ -98,7 +104,12 @@ def pipeline(
             (*row, parity): address(details if any(r % 2 for r in (*row, parity)) else approximation, i, splits)
             for i, (row, parity) in enumerate(itertools.product(rows, (0, 1)), len(rows))
         }
-        alongs: dict[Row, AlongRow] = {(*row, 0): AlongRow(unit, lines[-1], width) for row in rows}
+        alongs: dict[Row, AlongRow] = {}
+        for group in groups:
+            signals: list[AlongRow] = []
+            for row in group:
+                signals.append(AlongRow(unit, lines[-1], chunk, signals, together))
+                alongs[*row, 0] = signals[-1]
         loaded = RangeCheck(unit, -(1 << safe_bits), safe_bits + 1) if safe_bits else None
 
         def fetch(step: Index) -> None:
@@ -112,18 +123,28 @@ def pipeline(
                 return [unit.load(bands[*row, c] + step * vector_bytes, leads[c] * width) for c in (0, 1)]
             source = samples[row] + step * (2 * vector_bytes)
             both = unit.load(source, (2 * leads[0] - odd_first) * width, 2 * unit.lanes)
-            return [every(both, 2, c ^ odd_first, width) for c in (0, 1)]
+            return [every(both, 2, turn, chunk) for turn in (0, 1)]
 
         def load_edge(row: Row, edge: EdgeStep) -> list[Vector]:
             lanes = edge.even, edge.odd
             if not splits:
                 return [picked(unit, bands[*row, c], (evens, odds)[c], lanes[c], width) for c in (0, 1)]
-            vectors = []
-            for places, weights in zip(lanes, edge.weights or [(1,) * points] * 2, strict=True):
-                layers = [(places[at : at + points], weights[at : at + points]) for at in range(0, len(places), points)]
+            weights, vectors = edge.weights or [(1,) * points] * 2, []
+            for turn in turns:
+                places = [[((j + odd_first) % 2, at + j // 2) for j in turn] for at in range(0, len(edge.even), points)]
+                layers = [([lanes[c][i] for c, i in each], [weights[c][i] for c, i in each]) for each in places]
                 parts = [_scaled(picked(unit, samples[row], evens, at, width), by) for at, by in layers if any(by)]
                 vectors.append(sum(parts[1:], parts[0]) if parts else unit.zeros())
             return vectors
+
+        def regroup(values: Block, is_fine: bool, inward: bool) -> None:
+            """From rows of vectors to the pairs of the signals along them, or back."""
+            for group in groups:
+                by_row = [(*row, c) for c in (0, 1) for row in group]
+                by_pair = [(*row, c ^ odd_first) for row in group for c in (0, 1)] if is_fine else by_row
+                vectors = [values[place] for place in (by_row if inward else by_pair)]
+                moved = transposed(vectors[:together], width) + transposed(vectors[together:], width)
+                values.update(zip(by_pair if inward else by_row, moved, strict=True))
 
         def scale(values: Block) -> None:
             for place, vector in values.items():
@@ -133,7 +154,7 @@ def pipeline(
             if splits:
                 parts = [(pair[c], bands[*row, c] + step * vector_bytes, (count + 1 - c) // 2) for c in (0, 1)]
             else:
-                parts = [(interleaved(pair, width), samples[row] + step * (2 * vector_bytes), count)]
+                parts = [(interleaved(pair, chunk), samples[row] + step * (2 * vector_bytes), count)]
             for vector, target, length in parts:
                 if length:
                     unit.store(vector.shuffle(range(length * width)), target)
@@ -152,9 +173,11 @@ def pipeline(
                 scale(values)
             for axis in order:
                 if axis == len(block):
+                    regroup(values, splits, inward=True)
                     feed(alongs, values, axis, 0)
                     if not count:
                         return
+                    regroup(values, not splits, inward=False)
                     continue
                 tops = [place for place in values if place[axis] == 0]
                 column_bytes = sum(lines[axis].depths.values()) * vector_bytes

@@ -69,10 +69,24 @@ class Pipeline:
         """How many positions a block has on each halved axis but the last."""
         first = self.feeder or self.passes[0]
         machine, nbytes = self.level.tuning.machine, first.length * first.slab_bytes
-        # In main memory, the many streams of a block of four rows get in each other's way.
+        # Four rows also let narrow samples share the lanes. In main memory, their many streams get in each other's way.
         is_cheap = self.shifts_are_slow and (self.passes[-1].slab_bytes <= 4 or nbytes <= machine.l3 or self.is_quick)
         remembers_much = len(self.passes) == 2 and self.delays.depth(0) >= (_DEEP_IN_CACHE if is_cheap else _DEEP)
         return (2 * (self.level.tuning.pairs or 1 + remembers_much), 2)[: len(self.passes) - 1]
+
+    @property
+    def together(self) -> int:
+        """How many rows of a block are transposed so that they share the lanes, for the delay line along the rows.
+
+        Each vector then holds every second (or fourth) pair of all those rows. So the pair before is mostly a whole
+        other vector, and only one vector in two (or four) must be shifted.
+        """
+        rows, wanted, depth = math.prod(self.block), self.level.tuning.rows, self.delays.depth(-1)
+        if wanted is None:
+            half = 16 // self.passes[-1].slab_bytes  # the samples that are transposed within 128 bits
+            pays = self.shifts_are_slow and half <= rows and depth >= half - 2
+            wanted = 1 if not pays or half < 2 else 4 if depth >= _DEEP else half
+        return math.gcd(wanted, rows, self.row_loop.points)
 
     @property
     def pieces(self) -> int:
