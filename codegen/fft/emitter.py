@@ -11,6 +11,7 @@ within one call are built into its codelet:
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +22,9 @@ from latticewave.codegen.fft.tables import FactorTables
 from latticewave.codegen.module import Kernels, Section
 from latticewave.codegen.rendering import render
 from latticewave.planner.fft.dft import Dft
-from latticewave.planner.fft.factors import Factor
+from latticewave.planner.fft.factors import Factor, Gain
 from latticewave.planner.fft.indices import LANE, LEG, Index, Power
-from latticewave.planner.fft.nests import Body, CodeletCall, View, sections_of
+from latticewave.planner.fft.nests import Body, CodeletCall, Prefetch, View, placed, sections_of
 from latticewave.planner.lanes import lane_order
 
 
@@ -36,6 +37,7 @@ class _Emitter:
         self.name, self.precision, self.itemsize = name, precision, np.dtype(precision).itemsize
         self.tables, self.has_lookups = FactorTables(precision), False
         self.codelets: dict[tuple[str, ...], str] = {}
+        self._gains: dict[Factor, int] = {}
 
     def _expression(self, base: str, index: Index, unit: int, loops: Mapping[str, int]) -> Sum:
         """base + unit·index. Variables that no loop counts are 0 here; the codelet adds those."""
@@ -64,6 +66,20 @@ class _Emitter:
         )
         return table, Sum("tables", tuple(sorted(terms)), offset)
 
+    def place_gains(self, body: Body) -> None:
+        """Give a filter's tables their offsets first, since earlier calls prefetch from them."""
+        for call, loops in placed(body, {}):
+            for gain in (factor for factor in call.twiddle if isinstance(factor, Gain)):
+                counted = {name: extent for name, extent in loops.items() if extent > 1}
+                self._gains[replace(gain, table=None)] = self._table(gain, call, counted)[1].constant
+
+    def _prefetched(self, lines: Prefetch, loops: Mapping[str, int]) -> Sum:
+        if isinstance(lines.buffer, str):
+            return self._expression(lines.buffer, lines.index, self.itemsize, loops)
+        return self._expression(
+            "tables", lines.index + self._gains[lines.buffer] // self.itemsize, self.itemsize, loops
+        )
+
     def _call(self, call: CodeletCall, loops: Mapping[str, int]) -> Statement:
         arguments: list[Sum] = []
 
@@ -84,7 +100,7 @@ class _Emitter:
         ports = [port(part, i > 0) for view in call.sources + call.targets for i, part in enumerate(view.segments)]
         key = definition(call, f'"{self.precision}", lanes={call.lanes}', ports, tables(call.twiddle))
         if call.ahead:
-            arguments[:0] = (self._expression(p.buffer, p.index, self.itemsize, loops) for p in call.ahead)
+            arguments[:0] = (self._prefetched(each, loops) for each in call.ahead)
             key += (f"prefetch={[p.offsets for p in call.ahead]}",)
         stem = f"radix{call.legs}" if call.kind == "dft" else call.kind
         codelet = self.codelets.setdefault(key, f"{self.name}_{stem}_{len(self.codelets)}")
@@ -111,6 +127,7 @@ def emit(stage: Dft, name: str) -> Kernels:
     if stage.settings.quick:
         return quick.emit(stage, name)
     program, emitter = stage.program, _Emitter(name, stage.transform.precision)
+    emitter.place_gains(program.body)
     functions, sections = [], []
     for number, (loops, body) in enumerate(sections_of(program.body, stage.machine.threads)):
         items, digits = math.prod(loops.values()), {}

@@ -18,6 +18,8 @@ class Context:
     settings: Settings
     itemsize: int
     """Bytes of one real."""
+    shared_loops: set[str] = field(default_factory=set)
+    """Loops that neighbouring tasks should share, and that therefore fill lanes only where there are too few lines."""
     outline: list[str] = field(default_factory=list)
     peak: dict[str, int] = field(default_factory=lambda: {PRIVATE: 0, SHARED: 0})
     _used: dict[str, int] = field(default_factory=lambda: {PRIVATE: 0, SHARED: 0})

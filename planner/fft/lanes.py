@@ -19,6 +19,7 @@ from latticewave.planner.fft.nests import ONCE, PRIVATE, Body, CodeletCall, Loop
 from latticewave.planner.fft.radices import idle_lanes
 
 VECTOR = "v"
+_ENOUGH_VECTORS = 16
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], w
             options.append((cost, abs(views[-1].index.stride(first)), list(chain)))
             strides = [lines * index.stride(first) for index in indices]
             follower = next((n for n in loops if n not in chain and [i.stride(n) for i in indices] == strides), None)
-            if follower is None:
+            if follower is None or (follower in context.shared_loops and lines >= _ENOUGH_VECTORS * context.lanes):
                 break
             chain.append(follower)
             lines *= loops[follower]

@@ -104,7 +104,8 @@ class View:
 class Prefetch:
     """Cache lines to ask for, at offsets from an index. It is only a hint, and may point anywhere."""
 
-    buffer: str
+    buffer: str | Factor
+    """A buffer, or the factor in whose table they lie."""
     index: Index
     offsets: tuple[int, ...]
 
@@ -224,6 +225,15 @@ def calls(body: Body, times: float = 1) -> Iterator[tuple[CodeletCall, float]]:
             yield node, times
         else:
             yield from calls(node.body, times * node.extent * node.share)
+
+
+def placed(body: Body, loops: Mapping[str, int]) -> Iterator[tuple[CodeletCall, Mapping[str, int]]]:
+    """Each call, with the extents of the loops around it: these, and then those of the body."""
+    for node in body:
+        if isinstance(node, CodeletCall):
+            yield node, loops
+        else:
+            yield from placed(node.body, {**loops, node.variable: node.extent})
 
 
 def rewritten(body: Body, change: Callable[[CodeletCall], CodeletCall]) -> Body:

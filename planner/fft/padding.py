@@ -70,6 +70,7 @@ class _Builder:
         # An axis of one point has no digit, and still needs a pass for its copy and its gain.
         self.axes = [axis if axis.digits else Axis(axis.name, {axis.name: 1}) for axis in self.axes]
         self.names = [axis.name for axis in self.axes]
+        context.shared_loops |= {name for axis in self.axes[:-1] for name in axis.digits}
         self.batch = {f"i{k}": n for k, n in enumerate(transform.others, len(shape)) if n > 1}
         kept = spectrum_shape(shape, transform.real) if transform.filtering else transform.shape(spectrum=True)
         self.frequencies = {f"i{k}": kept[k] for k in self.numbers}
@@ -265,6 +266,20 @@ class _Builder:
             index += frequency * flat.stride(axis.name)
         return Gain((index,), -1, transform.filtering.is_real, transform.scale / transform.grid.size)
 
+    def trips(self, there: list[Task], middle: list[Task], back: list[Task], edge: Sequence[Task] = ()) -> list[Task]:
+        """Group a filter's tasks into three trips through memory. The `edge` goes with the second.
+
+        The first axis' early passes go with the inner axes, for as long as what they need of the data fits in cache.
+        """
+        context, axis = self.context, self.axes[0]
+        sizes, slab = list(axis.digits.values()), self.transform.nbytes // (self.transform.count * axis.n)
+        early = 0
+        if len(middle) == 2 * len(sizes) - 1 and len(sizes) > 1:
+            early = max(1, *(k * (math.prod(sizes[:k]) * slab <= context.machine.l2) for k in range(len(sizes))))
+        late = len(middle) - early
+        groups = there + middle[:early], edge, middle[early:late], middle[late:] + back
+        return [Task({}, fuse(group, context.machine.threads)) for group in groups]
+
     def middle(self, place: _Place, source: View, target: View, gain: Gain, columns: Loops | None = None) -> list[Task]:
         """The first axis of a filter: there, times the gain, and back."""
         place, values = self._others(place, 0, False, columns or {})
@@ -301,20 +316,18 @@ def _real_filter_in_target(builder: _Builder, place: _Place, source: View, targe
     work = real.paired(target, name)
     edge = builder.scratch(place, {each: builder.frequencies[each] for each in builder.names[:-1]})
 
-    def columns(view: View, count: int, gain: Gain) -> list[Task]:
+    def solve(view: View, count: int, gain: Gain) -> tuple[list[Task], list[Task], list[Task]]:
         def inner(turns: Sequence[int], backward: bool) -> list[Task]:
             return [task for j in turns for task in builder.axis(place, j, view, view, backward, None, {name: count})]
 
         there = inner(range(last - 1, 0, -1), False)
-        return there + builder.middle(place, view, view, gain, {name: count}) + inner(range(1, last), True)
+        return there, builder.middle(place, view, view, gain, {name: count}), inner(range(1, last), True)
 
-    there = builder.axis(place, last, source, work, False, edge)
-    most = columns(work, half, builder.gain())
+    rows = builder.axis(place, last, source, work, False, edge)
+    there, middle, back = solve(work, half, builder.gain())
     with builder.context.silence():
-        rest = columns(edge, 1, builder.gain().at({name: Index((), half)}))
-    # The edge goes beside the pass with the gain, where it comes between no two passes that could share a loop.
-    centre = len(most) // 2
-    return there + most[:centre] + rest + most[centre:] + builder.axis(place, last, target, work, True, edge)
+        rest = [task for part in solve(edge, 1, builder.gain().at({name: Index((), half)})) for task in part]
+    return builder.trips(rows + there, middle, back + builder.axis(place, last, target, work, True, edge), rest)
 
 
 def _filter(builder: _Builder, place: _Place) -> list[Task]:
@@ -328,12 +341,16 @@ def _filter(builder: _Builder, place: _Place) -> list[Task]:
         spectrum = builder.scratch(place, builder.frequencies)
         there = builder.axis(place, 0, source, spectrum.times(builder.gain()), False)
         return there + builder.axis(place, 0, target, spectrum, True)
-    if is_whole and transform.real and rows.n % 2 == 0 and fits_in_cache(builder.context, rows.n // 2):
+    in_target = is_whole and not builder.context.settings.padded
+    if in_target and transform.real and rows.n % 2 == 0 and fits_in_cache(builder.context, rows.n // 2):
         return _real_filter_in_target(builder, place, source, target)
-    longer = {name: max(inputs[name], outputs[name]) for name in inputs}
-    work = target if is_whole and not transform.real else builder.between(place, 1, longer)
+    first, longer = builder.axes[0], {name: max(inputs[name], outputs[name]) for name in inputs}
+    work = target if in_target and not transform.real else builder.between(place, 1, longer)
+    if work is not target and inputs[first.name] == outputs[first.name] == first.n:
+        work = as_output(work, [first])  # so the legs of the early passes lie near each other
     there = builder.inner_axes(place, source, work, False)
-    return there + builder.middle(place, work, work, builder.gain()) + builder.inner_axes(place, target, work, True)
+    middle = builder.middle(place, work, work, builder.gain())
+    return builder.trips(there, middle, builder.inner_axes(place, target, work, True))
 
 
 def build(transform: Descriptor, machine: Machine, settings: Settings) -> Program:

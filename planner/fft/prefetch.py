@@ -9,8 +9,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from latticewave.planner.fft.context import dense
+from latticewave.planner.fft.factors import Factor, Gain
 from latticewave.planner.fft.indices import LANE, LEG, Index, digit, variable
-from latticewave.planner.fft.nests import PRIVATE, Body, CodeletCall, Loop, Prefetch, Program, View
+from latticewave.planner.fft.nests import PRIVATE, Body, CodeletCall, Loop, Prefetch, Program, View, placed
 from latticewave.planner.fft.radices import divisors
 
 _MOST_PER_CALL = 32
@@ -20,7 +21,7 @@ _MOST_PER_CALL = 32
 class _Area:
     """Cache lines of a buffer: (extent, stride) of each axis, the contiguous one first."""
 
-    buffer: str
+    buffer: str | Factor
     start: Index
     axes: tuple[tuple[int, int], ...]
 
@@ -47,14 +48,6 @@ class _Area:
         return below
 
 
-def _placed(body: Body, loops: Mapping[str, int]) -> Iterator[tuple[CodeletCall, Mapping[str, int]]]:
-    for node in body:
-        if isinstance(node, CodeletCall):
-            yield node, loops
-        else:
-            yield from _placed(node.body, {**loops, node.variable: node.extent})
-
-
 def _area(view: View, loops: Mapping[str, int], line: int, first_leg: int) -> _Area:
     start = view.index.substitute(dict.fromkeys(loops, Index())) + first_leg * view.index.stride(LEG)
     strides = [(view.index.stride(name), extent) for name, extent in loops.items()] + [(view.imag or 0, 2)]
@@ -74,7 +67,7 @@ def _area(view: View, loops: Mapping[str, int], line: int, first_leg: int) -> _A
 def _areas(body: Body, line: int) -> list[_Area]:
     """The most that one call touches of each buffer that is not private."""
     found: dict[str, list[_Area]] = {}
-    for call, loops in _placed(body, {}):
+    for call, loops in placed(body, {}):
         for views in (call.sources, call.targets):
             areas = [
                 _area(view, {**loops, LEG: len(legs), LANE: call.lanes}, line, legs[0])
@@ -88,8 +81,18 @@ def _areas(body: Body, line: int) -> list[_Area]:
     return [area for areas in found.values() for area in areas]
 
 
+def _gain_areas(body: Body, around: Mapping[str, int], line: int) -> Iterator[_Area]:
+    """What the body reads of a filter's response, whose table is as large as the data and lies in the loops' order."""
+    for call, loops in placed(body, around):
+        for gain in (factor for factor in call.twiddle if isinstance(factor, Gain)):
+            extents = gain.extents({**loops, LEG: call.legs, LANE: 1 << (call.lanes - 1).bit_length()})
+            inside = math.prod(n for name, n in extents.items() if name not in around) * (1 if gain.is_real else 2)
+            start = dense({name: n for name, n in extents.items() if name in around}, inside)[0]
+            yield _Area(replace(gain, table=None), start, ((-(-inside // line), line),))
+
+
 def _spread(body: Body, areas: list[_Area]) -> Body:
-    total, issued = sum(math.prod(loops.values()) for _, loops in _placed(body, {})), 0
+    total, issued = sum(math.prod(loops.values()) for _, loops in placed(body, {})), 0
     portions = {area: area.portion(total) for area in areas}
 
     def visit(node: CodeletCall | Loop, loops: Mapping[str, int]) -> CodeletCall | Loop:
@@ -109,21 +112,20 @@ def _spread(body: Body, areas: list[_Area]) -> Body:
     return tuple(visit(node, {}) for node in body)
 
 
-def _looking_ahead(body: Body, itemsize: int, budget: int, outer: tuple[str, int] | None = None) -> Body:
-    result = []
+def _looking_ahead(body: Body, itemsize: int, budget: int, around: Mapping[str, int]) -> Body:
+    result, outer = [], next(reversed(list(around)), None)
     for node in body:
         if isinstance(node, Loop):
-            areas = _areas(node.body, 64 // itemsize)
-            here = node.variable, node.extent
+            loops = {**around, node.variable: node.extent} if node.extent > 1 else around
+            areas = [*_areas(node.body, 64 // itemsize), *_gain_areas(node.body, loops, 64 // itemsize)]
             if 64 * sum(area.lines for area in areas) > budget or node.extent == 1:
-                inner = here if node.extent > 1 else outer
-                node = replace(node, body=_looking_ahead(node.body, itemsize, budget, inner))
+                node = replace(node, body=_looking_ahead(node.body, itemsize, budget, loops))
             elif node.limit is None:
                 following = variable(node.variable) + 1
                 later = {node.variable: following}
                 if outer and node.extent < 32:  # the last iteration looks ahead to the first of the next round
-                    carry = variable(outer[0]) + digit(following, node.extent, 0)
-                    later = {node.variable: digit(following, 1, node.extent), outer[0]: carry}
+                    carry = variable(outer) + digit(following, node.extent, 0)
+                    later = {node.variable: digit(following, 1, node.extent), outer: carry}
                 node = replace(
                     node, body=_spread(node.body, [replace(a, start=a.start.substitute(later)) for a in areas])
                 )
@@ -133,4 +135,4 @@ def _looking_ahead(body: Body, itemsize: int, budget: int, outer: tuple[str, int
 
 def with_prefetch(program: Program, itemsize: int, budget: int) -> Program:
     """Prefetch across the outermost loops whose iterations touch at most `budget` bytes."""
-    return replace(program, body=_looking_ahead(program.body, itemsize, budget)) if budget else program
+    return replace(program, body=_looking_ahead(program.body, itemsize, budget, {})) if budget else program
