@@ -17,6 +17,7 @@ from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError, require
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.regions import region as regions
+from latticewave.planner.regions.extended import Extended
 from latticewave.planner.regions.form import OnRegion
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
 
@@ -87,9 +88,9 @@ def _band_sites(
 ) -> Sites:
     """Where the real coefficients of a band of this shape lie in the picture of the samples."""
     form, coarse = problem.form, problem.levels[band.level].coarse
-    if isinstance(form, OnRegion):
-        elements = np.flatnonzero(form.band_mask(band))
-        points = form.band_points(band).reshape(math.prod(shape), -1)[elements]
+    if isinstance(form, OnRegion | Extended):
+        elements = np.flatnonzero(form.band_sites(problem, band))
+        points = form.band_points(problem, band).reshape(math.prod(shape), -1)[elements]
         steps = _unit_steps(problem, basis, band.level + 1 if form.decimates else 0)
         return Sites(elements, points @ places.projection(form.region, basis).T, short_basis(steps.T))
     cell = sites.period(problem.lattice, basis)

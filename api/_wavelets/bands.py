@@ -84,7 +84,7 @@ def flat_mask(problem: WaveletProblem) -> NDArray[np.bool_]:
 
 def middle(problem: WaveletProblem, band: Band) -> tuple[int, ...] | None:
     """The index of a band's middle. On a region it is that of a site far from the edges, or None if there is none."""
-    index, inner = [n // 2 for n in band.shape], problem.form.band_mask(band)
+    index, inner = [n // 2 for n in band.shape], problem.form.band_sites(problem, band)
     if inner is None or not inner.any():
         return tuple(index) if inner is None and band.size else None
     for _ in range(_DEEP_INSIDE):

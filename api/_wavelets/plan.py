@@ -64,8 +64,11 @@ class WaveletPlan(Plan[WaveletProblem]):
         """This integer plan in int64."""
         if self._problem.dtype == "int64":
             return self
-        effort = "quick" if self._tuning.effort == "quick" else "estimate"
-        return make_plan(WaveletPlan, replace(self._problem, dtype="int64"), self.threads, effort)
+        return self._untuned(replace(self._problem, dtype="int64"))
+
+    def _untuned(self, problem: WaveletProblem) -> "WaveletPlan":
+        """A plan for a related problem, on this one's threads and kind of kernels."""
+        return make_plan(WaveletPlan, problem, self.threads, "quick" if self._tuning.effort == "quick" else "estimate")
 
     def _unbounded(self, direction: str, x: NDArray[Any]) -> NDArray[Any]:
         if self._problem.dtype not in INTEGERS:
@@ -206,6 +209,8 @@ class WaveletPlan(Plan[WaveletProblem]):
     @cached_property
     def _norms(self) -> dict[Any, float]:
         norms, problem = {}, self._problem
+        if (periodic := problem.form.periodic(problem)) is not problem:  # whose functions no edge cuts short
+            return self._untuned(periodic)._norms
         for band in problem.bands:
             place = middle(problem, band)
             function = self._function(band, place) if place else np.array(float(band.size > 0))

@@ -4,15 +4,13 @@ Each level runs the family's periodic stage on an array that holds its sites (`f
 results along the edges (`patches.py`). The bands are those of the periodic stages, with zeros where there is no site.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.placing import placed
@@ -22,29 +20,29 @@ from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.placement import Placement
 from latticewave.planner.problem import Choices, Layout
 from latticewave.planner.regions import region as regions
+from latticewave.planner.regions.arranging import gathering, side_by_side, with_metric
 from latticewave.planner.regions.edges import EdgeRule, MirroredRuns, NearestMeans
+from latticewave.planner.regions.extended import Extended, ExtendedPackets, ExtendedStationary
 from latticewave.planner.regions.layouts import Floats
-from latticewave.planner.regions.levels import SiteLevel, site_level, whole_metric
+from latticewave.planner.regions.levels import SiteLevel, site_level
 from latticewave.planner.regions.patches import LevelEdges, Patch
 from latticewave.planner.regions.region import Region
 from latticewave.planner.regions.sites import Booleans
 from latticewave.planner.regions.sparse import Embedding
 from latticewave.planner.regions.strips import patched
 from latticewave.planner.schedule import Machine, Node, Schedule, Subarray
-from latticewave.planner.transpose import Transpose
 from latticewave.planner.wavelets.families import _banks
 from latticewave.planner.wavelets.families._spatial import SpatialFamily
 from latticewave.planner.wavelets.families.coset_sum import CosetSum
 from latticewave.planner.wavelets.families.filter_pair import FilterPair
 from latticewave.planner.wavelets.families.neville import Neville
 from latticewave.planner.wavelets.families.tensor import Tensor
-from latticewave.planner.wavelets.levels import Level, LevelDoesNotFitError, Shape, cosets, spread
+from latticewave.planner.wavelets.levels import Level, LevelDoesNotFitError, cosets, spread
 from latticewave.planner.wavelets.options import INTEGERS
 from latticewave.planner.wavelets.problem import Band, Family, WaveletForm, WaveletProblem
 
 _PAIRS = CosetSum, FilterPair, Neville
 _MIRRORED = "cdf53", "cdf97"
-_FINE_METRIC = 16  # the shortest squared length in the metric of an irregular lattice
 
 
 def has_edge_rule(family: Family) -> bool:
@@ -63,44 +61,6 @@ def _edge_rule(problem: WaveletProblem, dilation: Matrix) -> EdgeRule:
     halved = [family.axes[k % len(family.axes)] if row[k] == 2 else None for k, row in enumerate(dilation)]
     steps = [wavelet.steps if isinstance(wavelet, _banks.FilterBank) else None for wavelet in halved]
     return MirroredRuns(tuple(None if isinstance(each, Bank) else each for each in steps))
-
-
-def with_metric(family: Family, region: Region, dilations: Sequence[Matrix]) -> Family:
-    """Neville's filters learn the shape of a lattice from its matrix. For a list of points it comes from the basis.
-
-    In the plane, a dilation that is no multiple of the identity brings a metric of its own.
-    """
-    if not isinstance(family, Neville) or family.metric or regions.parent(region):
-        return family
-    if region.ndim == 2 and any(each != integers.diagonal([each[0][0]] * 2) for each in dilations):
-        return family
-    gram = regions.basis(region).T @ regions.basis(region)
-    rounded = np.round(_FINE_METRIC * gram / gram.diagonal().min()).astype(np.int64).tolist()
-    return Neville.from_json({"order": family.order, "metric": whole_metric(region) or rounded})
-
-
-def side_by_side(placement: Placement | None) -> tuple[int, int]:
-    """The sizes of an item's axes before the first of the transform, and of its other axes that are left alone."""
-    if placement is None:
-        return 1, 1
-    outer = math.prod(placement.shape[: min(placement.axes)])
-    return outer, placement.count // outer
-
-
-def gathering(
-    placement: Placement | None, shape: Shape, arrays: Subarray, name: str, machine: Machine
-) -> tuple[Subarray, list[Node]]:
-    """Where items of this shape lie with the transform's axes together and in order, and any node that moves them.
-
-    `arrays` holds one such item or several. The other axes are then those of `side_by_side`.
-    """
-    if placement is None:
-        return arrays, []
-    first = min(placement.axes)
-    order = (*range(first), *placement.axes, *(axis for axis in placement.others if axis > first))
-    stage = Transpose((arrays.size // math.prod(shape), *shape), (0, *(1 + k for k in order)), arrays.dtype, machine)
-    gathered = Subarray(name, arrays.size, arrays.dtype)
-    return (arrays, []) if stage.is_copy else (gathered, [Node(stage, (arrays,), (gathered,))])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +97,7 @@ class OnRegion(WaveletForm):
         level = self.site_level(band.level)
         return np.reshape(level.band_masks[cosets(level.dilation).index(band.coset)], level.coarse.lattice.shape)
 
-    def band_points(self, band: Band) -> Floats:
+    def band_points(self, problem: WaveletProblem, band: Band) -> Floats:
         """Where each element of a band lies, as in `Region.points`. Only the entries of sites mean anything."""
         level = self.site_level(band.level)
         first = cosets(level.dilation).index(band.coset) * level.band_size
@@ -203,11 +163,13 @@ def on_region(region: Region, family: Family, dtype: str, flags: dict[str, bool]
     """The form for a user's filters, dtype and `options.FLAGS` on a region."""
     if dtype in INTEGERS:
         raise InvalidTypeError(f"a region has no lossless {dtype} transform; use a floating-point dtype")
-    for name in (name for name, is_set in flags.items() if is_set):
-        raise InvalidValueError(f"{name}=True needs a periodic lattice; on a region, leave it out")
-    if not has_edge_rule(family):
-        raise InvalidValueError("on a region, the filters must be coset_sum, neville, filter_pair, 'cdf53' or 'cdf97'")
-    return OnRegion(region=region)
+    if flags["spectra"]:
+        raise InvalidValueError("spectra=True needs a periodic lattice, since a region has no FFT; pass the samples")
+    if flags["stationary"]:
+        return ExtendedStationary(flags["norm"], region=region)
+    if flags["packets"]:
+        return ExtendedPackets(region=region)
+    return OnRegion(region=region) if has_edge_rule(family) else Extended(region=region)
 
 
 FORM = on_region

@@ -18,7 +18,7 @@ from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice, grid, rows
 from latticewave.planner.regions.sites import Places, SiteArray
 
-_SLANTED: dict[int, tuple[Matrix, ...]] = {
+SLANTED: dict[int, tuple[Matrix, ...]] = {
     2: (((2, 0), (1, 1)), ((1, 1), (2, 0)), ((1, 1), (-1, 1))),  # hexagonal rows, in each of their three directions
     3: (cells.PATTERNS["bcc"], cells.PATTERNS["fcc"]),
 }
@@ -32,7 +32,7 @@ class Period(NamedTuple):
     origin: tuple[int, ...]
 
 
-def _multiples(edges: Matrix, dilation: Matrix) -> list[int]:
+def least_multiples(edges: Matrix, dilation: Matrix) -> list[int]:
     """For each column, its least multiple that lies in J·Z^d."""
     inverse, q = integers.scaled_inverse(dilation)
     return [q // math.gcd(q, *column) for column in integers.transpose(integers.multiply(inverse, edges))]
@@ -50,7 +50,7 @@ def _lengthened(lattice: Lattice, dilation: Matrix) -> Lattice:
     columns = integers.transpose(rows(lattice))
     lengths = [math.gcd(*column) for column in columns]
     edges = integers.transpose(integers.freeze((a // n for a in c) for c, n in zip(columns, lengths, strict=True)))
-    lengths = [n + -n % multiple for n, multiple in zip(lengths, _multiples(edges, dilation), strict=True)]
+    lengths = [n + -n % multiple for n, multiple in zip(lengths, least_multiples(edges, dilation), strict=True)]
     return Lattice(integers.multiply(edges, integers.diagonal(lengths)))
 
 
@@ -58,7 +58,7 @@ def _with_edges(coordinates: NDArray[Any], dilation: Matrix, edges: Matrix) -> P
     """The least period with these edges that holds the sites, and whose corners all lie in J·Z^d."""
     inverse, scale = integers.scaled_inverse(edges)
     corner, lengths = [], []
-    for along, multiple in zip(np.array(inverse) @ coordinates, _multiples(edges, dilation), strict=True):
+    for along, multiple in zip(np.array(inverse) @ coordinates, least_multiples(edges, dilation), strict=True):
         first, last = (int(end) // (scale * multiple) for end in (along.min(), along.max()))
         corner.append(first * multiple)
         lengths.append((last + 1 - first) * multiple)
@@ -67,12 +67,12 @@ def _with_edges(coordinates: NDArray[Any], dilation: Matrix, edges: Matrix) -> P
 
 def _period_around(coordinates: NDArray[Any], dilation: Matrix) -> Period:
     box = _with_edges(coordinates, dilation, integers.diagonal([1] * len(dilation)))
-    slanted = [_with_edges(coordinates, dilation, edges) for edges in _SLANTED.get(len(dilation), ())]
+    slanted = [_with_edges(coordinates, dilation, edges) for edges in SLANTED.get(len(dilation), ())]
     least = min(slanted, key=lambda period: period.lattice.size, default=box)
     return least if least.lattice.size < _SLANTED_SHARE * box.lattice.size else box
 
 
-def _filled(period: Period, coordinates: NDArray[Any]) -> tuple[SiteArray, Places]:
+def holding(period: Period, coordinates: NDArray[Any]) -> tuple[SiteArray, Places]:
     lattice, count = period.lattice, coordinates.shape[1]
     if lattice.size > max(_ALWAYS_AFFORDABLE, _MOST_ELEMENTS_PER_SITE * count):
         raise InvalidValueError(
@@ -89,7 +89,7 @@ def _filled(period: Period, coordinates: NDArray[Any]) -> tuple[SiteArray, Place
 
 def around(coordinates: NDArray[Any], dilation: Matrix) -> tuple[SiteArray, Places]:
     """A new array for the sites with these coordinates, of shape (d, count), and the place of each in it."""
-    return _filled(_period_around(coordinates, dilation), coordinates)
+    return holding(_period_around(coordinates, dilation), coordinates)
 
 
 def divisible(sites: SiteArray, dilation: Matrix) -> tuple[SiteArray, Places | None]:
@@ -102,7 +102,7 @@ def divisible(sites: SiteArray, dilation: Matrix) -> tuple[SiteArray, Places | N
     if longer.size > 2 * sites.lattice.size:  # under a dilation that rotates, this would repeat at every level
         coordinates = sites.coordinates(np.flatnonzero(sites.mask))
         if 2 * (period := _period_around(coordinates, dilation)).lattice.size <= longer.size:
-            return _filled(period, coordinates)
+            return holding(period, coordinates)
     checks.within_point_limit(longer.size, "an array around this region")
     mask = np.pad(sites.mask, [(0, new - old) for new, old in zip(longer.shape, sites.lattice.shape, strict=True)])
     return SiteArray(longer, mask, sites.origin), np.flatnonzero(mask)

@@ -179,6 +179,10 @@ class WaveletForm:
         """Where ``levels=None`` stops, if more levels would fit."""
         return MAX_LEVELS
 
+    def framed(self, fine: Lattice, family: Family, dilations: tuple[Matrix, ...]) -> tuple[Self, Lattice]:
+        """This form for a whole chain of levels, and the lattice that the first of them splits."""
+        return self, fine
+
     def deepened(self, fine: Lattice, dilation: Matrix, split: Callable[[Lattice], Level]) -> tuple[Self, Level]:
         """This form with one more level, and that level. `fine` is the lattice of the approximation so far."""
         return self, split(fine)
@@ -197,6 +201,14 @@ class WaveletForm:
     def band_mask(self, band: Band) -> NDArray[np.bool_] | None:
         """True at the real coefficients of one transform's band, unless all are real."""
         return None
+
+    def band_sites(self, problem: "WaveletProblem", band: Band) -> NDArray[np.bool_] | None:
+        """True at the coefficients of one transform's band that lie on a site, unless all do."""
+        return self.band_mask(band)
+
+    def periodic(self, problem: "WaveletProblem") -> "WaveletProblem":
+        """The problem on a lattice that gives the bands, if this form only extends the samples for it."""
+        return problem
 
     def level_stages(
         self, levels: Sequence[Level], stages: Sequence[TensorLevel | LatticeLevel]
@@ -294,6 +306,7 @@ class WaveletProblem(Problem):
         if open_ended:
             most = min(form.most_levels(fine, dilations[0]), family.most_levels(fine, dilations[0], boundary))
             dilations = dilations[:most]
+        form, fine = form.framed(fine, family, dilations)
         chain: tuple[Level, ...] = ()
         try:
             for index, matrix in enumerate(dilations):
@@ -304,7 +317,11 @@ class WaveletProblem(Problem):
             if not (open_ended and chain):
                 asked = None if open_ended else len(dilations)
                 hint = "" if chain or region else dividing_axes(fine, dilations[0], asked or 1, placement)
+                if not (chain or region or flags["spectra"] or dtype in INTEGERS):
+                    hint += "; if the data does not wrap around, use lw.Region(lattice), which takes any size"
                 raise InvalidValueError(_misfit(reason, len(chain), asked) + hint) from None
+            if region:  # its lattice may have been framed for more levels than fit
+                return cls.create(grid, dilation, family, len(chain), dtype, None, axes, shape, **flags)
         problem = cls(fine, chain, form.resolved(family.resolved(chain)), dtype, boundary, placement, form)
         checks.within_point_limit(problem.size, "storing the coefficients")
         problem.family.check(problem)

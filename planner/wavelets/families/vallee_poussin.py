@@ -68,7 +68,7 @@ class ValleePoussin(FourierFamily):
     c: int | tuple[int, ...]
     lam: int | tuple[int | None, ...] | None
 
-    def _axes(self, ndim: int) -> list[tuple[int, int | None]]:
+    def along_axes(self, ndim: int) -> list[tuple[int, int | None]]:
         for what, value in (("c", self.c), ("lam", self.lam)):
             if isinstance(value, tuple) and len(value) != ndim:
                 raise InvalidValueError(f"{what} must be one value or one for each of {ndim} axes, got {value}")
@@ -76,7 +76,7 @@ class ValleePoussin(FourierFamily):
         return list(zip(cs, self.lam if isinstance(self.lam, tuple) else (self.lam,) * ndim, strict=True))
 
     def _misfit(self, sides: tuple[int, ...]) -> str:
-        options = [_fitting(side, lam) for side, (_, lam) in zip(sides, self._axes(len(sides)), strict=True)]
+        options = [_fitting(side, lam) for side, (_, lam) in zip(sides, self.along_axes(len(sides)), strict=True)]
         advice = [
             f"for the side {side} of axis {axis}, "
             + (f"c may be {', '.join(map(str, values))}" if values else "no c fits")
@@ -91,7 +91,7 @@ class ValleePoussin(FourierFamily):
         if diagonal_of(dilation) != (2,) * fine.ndim:
             raise InvalidValueError(f"vallee_poussin needs the dilation 2, got {shown_dilation(dilation)}")
         sides = require_box(self.name, fine)
-        for side, (c, lam) in zip(sides, self._axes(fine.ndim), strict=True):
+        for side, (c, lam) in zip(sides, self.along_axes(fine.ndim), strict=True):
             if c not in _fitting(side, lam):
                 if index == 0:
                     raise InvalidValueError(self._misfit(sides))
@@ -100,7 +100,7 @@ class ValleePoussin(FourierFamily):
 
     def masks(self, level: Level, index: int) -> Masks:
         sides = box_sides(level.fine) or ()
-        axes = zip(sides, self._axes(len(sides)), strict=True)
+        axes = zip(sides, self.along_axes(len(sides)), strict=True)
         return _ValleePoussinMasks(tuple(1 if lam is None else max(1, n // (4 * c) >> lam) for n, (c, lam) in axes))
 
     def title(self) -> str:
@@ -123,7 +123,9 @@ class ValleePoussin(FourierFamily):
             checks.integer_vector(c, "c", 1) if checks.is_sequence(c) else checks.integer(c, "c", 1),
             tuple(map(exponent, lam)) if checks.is_sequence(lam) else exponent(lam),
         )
-        for c, lam in family._axes(max((len(v) for v in (family.c, family.lam) if isinstance(v, tuple)), default=1)):
+        for c, lam in family.along_axes(
+            max((len(v) for v in (family.c, family.lam) if isinstance(v, tuple)), default=1)
+        ):
             if c < _least_c(lam):
                 raise InvalidValueError(
                     f"lam = {lam} needs c of at least {_least_c(lam)}, or the spaces are not nested; got c = {c}."

@@ -1,0 +1,151 @@
+"""Smooth values for the elements of a periodic array that are no sites, as weighted means of the sites.
+
+An element between two opposite neighbours that are sites takes their mean, so a lone hole is exact on linear functions.
+The others come from a pyramid of ever coarser grids over the period, as in Gortler, Grzeszczuk, Szeliski and Cohen,
+"The Lumigraph". On the way up, each node *pulls* the mean of the sites around it. On the way down, a node that had few
+sites blends in what the coarser grid *pushes*. So an element at the distance r from the region gets the mean of the
+sites within a few r: constants stay constant, nothing is extrapolated, and no site's noise is copied far.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from latticewave.planner.lattices import brillouin, orders
+from latticewave.planner.lattices.lattice import grid, rows
+from latticewave.planner.regions.layouts import Floats
+from latticewave.planner.regions.sites import Booleans, Places, SiteArray
+from latticewave.planner.regions.sparse import Terms
+
+_TRUSTED_DENSITY = 0.25  # of sites around a node, from which on it takes nothing from the coarser grid
+_TILE_ELEMENTS = 32  # the rim is found in tiles of about so many elements
+_NEIGHBOURS_REACH = 1.2  # times the longest vector of a reduced basis
+_NEGLIGIBLE = 1e-9
+
+
+class Filling(NamedTuple):
+    """Sums that run phase by phase, and give each value once.
+
+    Values below the array's size are its elements, and the `nodes` after them belong to the pyramid. Of the elements,
+    sums read only sites.
+    """
+
+    phases: list[Terms]
+    nodes: int
+
+
+def _fractions(sites: SiteArray, places: Places) -> Floats:
+    """Where these elements lie in the period, in [0, 1)^d."""
+    return sites.numerators(places) / sites.lattice.size
+
+
+def _nodes(shape: tuple[int, ...], index: Places) -> Floats:
+    """Where these nodes of a grid lie in the period: each in the middle of its cell."""
+    return (np.array(np.unravel_index(index, shape)) + 0.5) / np.array(shape)[:, None]
+
+
+def _interpolation(fractions: Floats, shape: tuple[int, ...]) -> Terms:
+    """For each point, the d + 1 nodes at the corners of its simplex in a periodic grid, and their linear weights."""
+    scaled = fractions * np.array(shape)[:, None] - 0.5
+    below = np.floor(scaled)
+    rests, below, d = scaled - below, below.astype(np.intp), len(shape)
+    ranks = [sum(rests[j] >= rests[k] if j < k else rests[j] > rests[k] for j in range(d)) for k in range(d)]
+    steps = np.arange(d + 1)
+    corners = orders.flat([(below[k][:, None] + (ranks[k][:, None] < steps)) % shape[k] for k in range(d)], shape)
+    weights = np.diff(np.sort(rests.T), prepend=0, append=1)[:, ::-1].ravel()
+    return Terms(np.arange(rests.shape[1]).repeat(d + 1), corners.ravel(), weights).where(weights > _NEGLIGIBLE)
+
+
+def _cells(lengths: Floats, spacing: float) -> tuple[int, ...]:
+    """The shape of a grid over a period with edges of these lengths, whose nodes are at most so far apart."""
+    return tuple(math.ceil(length / spacing - _NEGLIGIBLE) for length in lengths)
+
+
+def _near_an_edge(sites: SiteArray, lengths: Floats) -> Booleans:
+    """The elements whose tile, with the tiles around it, holds both sites and other elements."""
+    shape, size = _cells(lengths, _TILE_ELEMENTS ** (1 / len(lengths))), sites.lattice.size
+    numerators = grid(sites.lattice).points(orders.mesh(sites.lattice.shape))
+    tiles = orders.flat([y * n // size for y, n in zip(numerators, shape, strict=True)], shape)
+    holds = np.zeros((2, math.prod(shape)), bool)
+    holds[sites.mask.astype(np.intp), tiles] = True
+    holds = holds.reshape(2, *shape)
+    for axis in range(1, holds.ndim):
+        holds = holds | np.roll(holds, 1, axis) | np.roll(holds, -1, axis)
+    return np.asarray(holds.all(axis=0).ravel()[tiles].ravel())
+
+
+def neighbour_offsets(basis: Floats) -> Places:
+    """The steps to a site's nearest neighbours as rows of integers, one of each ± pair, the shortest first."""
+    reduced, d = brillouin.reduced(basis.T), basis.shape[1]
+    signs = [each for each in itertools.product((1, 0, -1), repeat=d) if each > (0,) * d] if d <= 3 else np.eye(d)
+    vectors = np.array(signs) @ reduced
+    lengths = np.linalg.norm(vectors, axis=1) / np.linalg.norm(reduced, axis=1).max()
+    order = np.argsort(lengths.round(6), kind="stable")
+    return np.rint(vectors[order[lengths[order] < _NEIGHBOURS_REACH]] @ np.linalg.pinv(basis.T)).astype(np.intp)
+
+
+def _between_sites(sites: SiteArray, basis: Floats, holes: Places) -> Terms:
+    """For those of the holes that have any, the mean of the pairs of opposite neighbours, by their distance⁻²."""
+    at, pairs = sites.numerators(holes), list[Terms]()
+    for offset in neighbour_offsets(basis):
+        step = sites.step(offset.tolist())[:, None]
+        ends = sites.find(at + step), sites.find(at - step)
+        weights = np.full(len(holes), np.linalg.norm(basis @ offset) ** -2.0)
+        pairs += [Terms(holes, end, weights).where(np.minimum(*ends) >= 0) for end in ends]
+    terms = Terms.joined(pairs)
+    return terms._replace(weights=terms.weights / np.bincount(terms.targets, terms.weights)[terms.targets])
+
+
+def _pyramid(sites: SiteArray, lengths: Floats, rim: Places, holes: Places) -> Filling:
+    """Every node has two values: the mean that it pulls, and that mean blended with what it is pushed."""
+    pulls, pushes, first = list[Terms](), list[Terms](), sites.lattice.size
+    sources, at, masses = rim, _fractions(sites, rim), np.ones(len(rim))
+    targets, wanted, shares = holes, _fractions(sites, holes), np.ones(len(holes))
+    own, spacing = Terms.joined([]), 2.0
+    while len(targets):
+        shape = _cells(lengths, spacing)
+        count = math.prod(shape)
+        pulled, blended = first, first + count
+
+        child, node, weights = _interpolation(at, shape)
+        weights = weights * masses[child]
+        totals = np.bincount(node, weights, count)
+        pulls.append(Terms(pulled + node, sources[child], weights / totals[node]))
+        trust = np.minimum(totals * count / (_TRUSTED_DENSITY * sites.lattice.size), 1) if count > 1 else np.ones(1)
+        is_trusted = trust > 1 - _NEGLIGIBLE
+
+        child, node, weights = _interpolation(wanted, shape)
+        pushed = Terms(targets[child], np.where(is_trusted[node], pulled, blended) + node, weights * shares[child])
+        pushes.append(Terms.joined([own, pushed]))
+
+        filled, doubted = np.flatnonzero(totals), np.flatnonzero((np.bincount(node, minlength=count) > 0) & ~is_trusted)
+        sources, at, masses = pulled + filled, _nodes(shape, filled), totals[filled]
+        targets, wanted, shares = blended + doubted, _nodes(shape, doubted), 1 - trust[doubted]
+        own = Terms(targets, pulled + doubted, trust[doubted]).where(trust[doubted] > 0)
+        first, spacing = first + 2 * count, 2 * spacing
+    return Filling(pulls + pushes[::-1], first - sites.lattice.size)
+
+
+def _pruned(filling: Filling, size: int) -> Filling:
+    """Only the nodes on which an element depends, numbered anew."""
+    is_needed, phases = np.arange(size + filling.nodes) < size, list[Terms]()
+    for terms in reversed(filling.phases):
+        phases.insert(0, terms.where(is_needed[terms.targets]))
+        is_needed[phases[0].sources] = True
+    numbers = np.cumsum(is_needed) - 1
+    renumbered = [Terms(numbers[targets], numbers[sources], weights) for targets, sources, weights in phases]
+    return Filling([terms for terms in renumbered if len(terms.targets)], int(numbers[-1]) + 1 - size)
+
+
+def filling(sites: SiteArray, basis: Floats) -> Filling:
+    """The sums for all elements that are no sites. The columns of `basis` are the unit steps of the coordinates."""
+    basis = basis / np.abs(basis).max()
+    basis = basis / np.linalg.det(basis.T @ basis) ** (0.5 / basis.shape[1])  # an element then has the volume 1
+    lengths = np.linalg.norm(basis @ np.array(rows(sites.lattice), np.float64), axis=0)
+    is_near, is_site = _near_an_edge(sites, lengths), sites.mask.ravel()
+    between, is_left = _between_sites(sites, basis, np.flatnonzero(is_near & ~is_site)), ~is_site
+    is_left[between.targets] = False
+    phases, nodes = _pyramid(sites, lengths, np.flatnonzero(is_near & is_site), np.flatnonzero(is_left))
+    return _pruned(Filling([between, *phases], nodes), sites.lattice.size)
