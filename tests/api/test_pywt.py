@@ -54,7 +54,8 @@ def compared(name, *arguments, **options):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             results.append(getattr(module, name)(*arguments, **options))
-        warned.append([(each.category, str(each.message)) for each in caught])
+        # On Windows, PyWavelets takes real and imaginary parts one after the other, and warns for each.
+        warned.append({(each.category, str(each.message)) for each in caught})
     assert_same(*results)
     assert warned[0] == warned[1]
     return results[0]
