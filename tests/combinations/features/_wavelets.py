@@ -2,6 +2,8 @@
 
 import numpy as np
 
+import latticewave as lw
+
 
 def flat(bands):
     return np.concatenate([band.ravel() for band in bands])
@@ -44,3 +46,10 @@ def halving(draw, ndim):
     """A diagonal of 1s and 2s, with at least one 2."""
     certain = draw.randrange(ndim)
     return tuple(2 if k == certain or draw.chance(0.8) else 1 for k in range(ndim))
+
+
+def chain(draw, dilation, levels, points):
+    """A lattice of at most so many points that the dilation divides `levels` times, and those of each level's bands."""
+    coarsest = draw.lattice(len(dilation), points // round(abs(np.linalg.det(dilation))) ** levels)
+    powers = (np.linalg.matrix_power(dilation, k) for k in range(levels, -1, -1))
+    return [lw.Lattice(power @ coarsest.matrix, coarsest.order) for power in powers]

@@ -14,6 +14,8 @@ SHARE = 1.5
 def case(draw):
     is_box, is_real, norm = draw.chance(), draw.chance(), draw.choice(NORMS)
     lattice = lw.Lattice.box(draw.sides()) if is_box else draw.lattice()
+    if not is_box and draw.chance(0.15):
+        lattice = lw.Lattice.rank1(lattice.size, (1, draw.randrange(99)), "generator")
     shape, axes = draw.placed(lattice.shape)
     halved = [axes[0], *(axis for axis in axes if shape[axis] > 1)][-1]
     scale = lattice.size ** -{"backward": 0, "ortho": 0.5, "forward": 1}[norm]

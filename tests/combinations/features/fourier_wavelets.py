@@ -1,14 +1,16 @@
 """Wavelets in the Fourier domain, against dense matrices of the translates of their masks or functions."""
 
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
 import latticewave as lw
 from tests.blocks import definitions as define
 from tests.combinations.cases import COMPLEX, REAL, Case, on_axes
-from tests.combinations.features._wavelets import by_synthesis, flat, halving, separable, tree
-from tests.wavelets.definitions import FCC, QUINCUNX, ROOT_3
+from tests.combinations.features._wavelets import by_synthesis, chain, flat, halving, separable, tree
+from tests.fft.definitions import dense_matrix
+from tests.wavelets.definitions import FCC, QUINCUNX, ROOT_3, cosets_of
 
 SHARE = 0.4
 _DILATIONS = [[[2]], [[3]], QUINCUNX, ROOT_3, [[2, 0], [0, 1]], [[2, 0], [0, 2]], [[1, 1], [0, 2]], FCC]
@@ -44,38 +46,46 @@ def _tensor_product(draw, levels, packets, dtype):
     return Case(plan, lambda x: flat(tree(split, x, levels, packets)), roundings=100)
 
 
-def _own_masks(draw, levels, packets, dtype):
-    dilation = np.array(draw.choice(_DILATIONS))
-    coarsest = draw.lattice(len(dilation), 100 // round(abs(np.linalg.det(dilation))) ** levels)
-    lattices = [
-        lw.Lattice(np.linalg.matrix_power(dilation, levels - level) @ coarsest.matrix, coarsest.order)
-        for level in range(levels + 1)
-    ]
-    pairs = [(lattices[level], lattices[level + 1]) for level in range(levels)]
-    masks = [define.random_masks(draw.numbers(), *pair, complex if dtype in COMPLEX else float) for pair in pairs]
-    analyses = [np.linalg.inv(define.synthesis([(*pair, each)])) for pair, each in zip(pairs, masks, strict=True)]
+def _on_lattices(draw, lattices, dilation, filters, analyses, packets, dtype):
+    """`analyses` has a matrix for each level, from its samples to its bands end to end."""
+    levels, spectra = len(analyses), dtype in COMPLEX and draw.chance(0.3)
 
     def split(x, level):
-        return (analyses[level] @ x.ravel()).reshape(-1, *lattices[level + 1].shape)
+        fine, coarse = lattices[level : level + 2]
+        samples = np.linalg.solve(dense_matrix(fine), x.ravel()) if spectra else x.ravel()
+        bands = (analyses[level] @ samples).reshape(-1, coarse.size)
+        return (bands @ dense_matrix(coarse).T if spectra else bands).reshape(-1, *coarse.shape)
 
     shape, axes = draw.placed(lattices[0].shape)
-    filters = lw.two_scale(lambda fine, coarse: masks[lattices.index(fine)])
+    options = {"dtype": dtype, "axes": axes, "shape": shape, "packets": packets, "spectra": spectra}
     return Case(
-        partial(
-            lw.plan_wavelet,
-            lattices[0],
-            dilation.tolist(),
-            filters,
-            levels,
-            dtype,
-            axes=axes,
-            shape=shape,
-            packets=packets,
-        ),
+        partial(lw.plan_wavelet, lattices[0], dilation.tolist(), filters, levels, **options),
         lambda x: flat(on_axes(partial(tree, split, levels=levels, packets=packets), x, axes)),
+        roundings=60,
     )
 
 
+def _own_masks(draw, levels, packets, dtype):
+    dilation = np.array(draw.choice(_DILATIONS))
+    lattices = chain(draw, dilation, levels, 60)
+    pairs = list(pairwise(lattices))
+    masks = [define.random_masks(draw.numbers(), *pair, complex if dtype in COMPLEX else float) for pair in pairs]
+    analyses = [np.linalg.inv(define.synthesis([(*pair, each)])) for pair, each in zip(pairs, masks, strict=True)]
+    filters = lw.two_scale(lambda fine, coarse: masks[lattices.index(fine)])
+    return _on_lattices(draw, lattices, dilation, filters, analyses, packets, dtype)
+
+
+def _dirichlet(draw, levels, packets, dtype):
+    dilation = np.array(draw.choice([[[2]], QUINCUNX, [[2, 0], [0, 1]], [[1, 0], [0, 2]]]))
+    lattices, analyses = chain(draw, dilation, levels, 40), []
+    for fine, coarse in pairwise(lattices):
+        kernel = define.dirichlet_kernel(fine.matrix)
+        functions = define.dirichlet_kernel(coarse.matrix), define.dirichlet_wavelet(fine, coarse, *cosets_of(dilation))
+        bands = np.hstack([define.fourier_coefficients(function, list(kernel), coarse) for function in functions])
+        analyses.append((bands.conj().T @ define.fourier_coefficients(kernel, list(kernel), fine)).real)
+    return _on_lattices(draw, lattices, dilation, lw.dirichlet(), analyses, packets, dtype)
+
+
 def case(draw):
-    family = draw.choice((_tensor_product, _own_masks))
+    family = draw.choice((_tensor_product, _own_masks, _dirichlet))
     return family(draw, draw.randint(1, 2), draw.chance(0.15), draw.choice(REAL + COMPLEX))

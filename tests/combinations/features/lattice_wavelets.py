@@ -7,7 +7,7 @@ import numpy as np
 
 import latticewave as lw
 from tests.combinations.cases import COMPLEX, INTEGER, REAL, Case, on_axes
-from tests.combinations.features._wavelets import flat, tree
+from tests.combinations.features._wavelets import chain, flat, tree
 from tests.wavelets.definitions import BCC, FCC, QUINCUNX, ROOT_3, coset_sum_of, cosets_of, pair_level
 
 SHARE = 0.7
@@ -36,11 +36,7 @@ def case(draw):
         filters = lw.filter_pair(g, h)
     q = len(cosets_of(dilation)) + 1
     levels, packets = draw.randint(1, 2 if q < 8 else 1), draw.chance(0.2)
-    coarsest = draw.lattice(len(dilation), 200 // q**levels)
-    lattices = [
-        lw.Lattice(np.linalg.matrix_power(dilation, levels - level) @ coarsest.matrix, coarsest.order)
-        for level in range(levels)
-    ]
+    lattices = chain(draw, dilation, levels, 200)
     shape, axes = draw.placed(lattices[0].shape)
     dtype = draw.choice(REAL + REAL + COMPLEX + INTEGER)
 

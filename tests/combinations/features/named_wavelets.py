@@ -28,7 +28,7 @@ def _kept(low, high, axis, n, edge):
 
 def _decimated(x, axis, level, name, edge):
     n = x.shape[axis]
-    if x.size == 0:  # a mirrored lone sample has no detail, and packets split that too
+    if x.size == 0:  # a mirrored lone sample on an earlier axis has no detail
         return _kept(x, x, axis, n, edge)
     if edge == "mirror":
         return _kept(*pywt.dwt(x.take(_period(n, edge), axis), name, "periodization", axis), axis, n, edge)
@@ -79,6 +79,8 @@ def case(draw):
     edges, names = zip(
         *([edge_and_name()] * len(axes) if draw.chance() else [edge_and_name() for _ in axes]), strict=True
     )
+    if form == "packets" and any(edge == "mirror" and n < 2**levels for edge, n in zip(edges, sides, strict=True)):
+        levels = 1  # an empty band cannot be split
     options = {"dtype": dtype, "axes": axes, "packets": form == "packets", "stationary": form == "stationary"}
     options[edges_by] = (
         [edge.replace("periodization", "periodic") for edge in edges] if edges_by == "boundary" else edges
