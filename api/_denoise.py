@@ -17,14 +17,20 @@ from latticewave._calls.prepared import Shape, precision, prepared
 from latticewave._wavelets import noise, thresholds
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.doubts import warn_if_doubtful
+from latticewave._wavelets.masked import Masked, masked
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidValueError, warn
+from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.regions import surroundings
+from latticewave.planner.regions.region import Region
 from latticewave.planner.schedule import Space
 from latticewave.planner.thresholds.rules import MODES
+from latticewave.planner.wavelets.dilations import as_dilations
 from latticewave.planner.wavelets.families._banks import FilterBank
 from latticewave.planner.wavelets.families.tensor import Tensor
+from latticewave.planner.wavelets.levels import cosets
 from latticewave.planner.wavelets.problem import Band, WaveletProblem, as_family
 from latticewave.runtime.running import arrays
 
@@ -52,10 +58,10 @@ class _Setting(NamedTuple):
         return array[tuple(slice(n, -n or None) for n in self.margins)]
 
 
-def _default_levels(deepest: WaveletProblem) -> int:
-    """As many of the levels as it takes to coarsen the lattice by `_COARSENING`."""
-    axes = np.count_nonzero((np.array(deepest.levels[0].dilation) != np.eye(deepest.lattice.ndim)).any(axis=0))
-    coarsening = np.cumprod([float(len(level.cosets)) for level in deepest.levels])
+def _default_levels(dilations: Sequence[Matrix]) -> int:
+    """As many of these levels as it takes to coarsen the lattice by `_COARSENING`."""
+    axes = np.count_nonzero((np.array(dilations[0]) != np.eye(len(dilations[0]))).any(axis=0))
+    coarsening = np.cumprod([float(len(cosets(dilation))) for dilation in dilations])
     return min(len(coarsening), 1 + int(np.count_nonzero(coarsening < float(_COARSENING) ** axes)))
 
 
@@ -67,8 +73,7 @@ def _takes_modes(lattice: Lattice, filters: Any) -> bool:
 
 def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *arguments: Any) -> _Setting:
     dilation, filters, levels, boundary, mode, stationary = arguments
-    if isinstance(mode, str) and mode in MODES:
-        raise InvalidValueError(f"mode= says how the edges continue; for {mode} thresholds, pass rule={mode!r}")
+    filters, stationary = "sym4" if filters is None else filters, bool(stationary)
     (lattice, chosen), dtype = located(shape, given, axes), precision(found, real=found.kind != "c")
     takes_modes = boundary is None and _takes_modes(lattice, filters)
     mode = "symmetric" if mode is None and takes_modes else mode
@@ -81,7 +86,7 @@ def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *argumen
 
     problem, margins = create(lattice, shape, levels), [0] * len(shape)
     if levels is None and np.ndim(dilation) < 3:  # a list of matrices sets the levels
-        problem = create(lattice, shape, _default_levels(problem))
+        problem = create(lattice, shape, _default_levels([level.dilation for level in problem.levels]))
     if not pads:
         return _Setting(problem, chosen, tuple(margins))
     for k, axis in enumerate(chosen):
@@ -92,8 +97,31 @@ def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *argumen
     return _Setting(problem, chosen, tuple(margins), mode)
 
 
+def _region_problem(shape: Shape, dtype: str, region: Region, axes: Shape, *arguments: Any) -> WaveletProblem:
+    dilation, filters, levels, boundary, mode, stationary = arguments
+    item, places = placement.in_array(shape, axes)
+    filters = _default_filters(region, dilation) if filters is None else filters
+    options = {"mode": mode, "stationary": as_family(filters).takes_stationary if stationary is None else stationary}
+    if levels is None and np.ndim(dilation) < 3:  # a list of matrices sets the levels
+        deepest = as_dilations(dilation, None, region.ndim)[0]
+        levels = _default_levels(deepest[: surroundings.most_levels(region, deepest[0])])
+        while True:
+            try:
+                return WaveletProblem.create(
+                    region, dilation, filters, levels, dtype, boundary, places, item, **options
+                )
+            except InvalidValueError:
+                if (levels := levels - 1) == 0:
+                    raise
+    return WaveletProblem.create(region, dilation, filters, levels, dtype, boundary, places, item, **options)
+
+
+def _default_filters(region: Region, dilation: Any) -> Any:
+    return "sym4"
+
+
 def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float64]:
-    """A user's `sigma`, with length 1 on the transformed axes."""
+    """A user's `sigma`, in the shape of the axes that are not transformed."""
     values = checks.real_array(sigma, "sigma")
     others = tuple(n for axis, n in enumerate(shape) if axis not in axes)
     if (values < 0).any():
@@ -102,7 +130,7 @@ def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float6
         raise InvalidValueError(
             f"sigma must be a number or broadcast to {others}, the axes that are not transformed; got {values.shape}"
         )
-    return np.expand_dims(np.broadcast_to(values, others), axes)
+    return np.broadcast_to(values, others)
 
 
 def _check_range(samples: NDArray[Any]) -> None:
@@ -110,7 +138,9 @@ def _check_range(samples: NDArray[Any]) -> None:
     parts = (samples.real, samples.imag) if samples.dtype.kind == "c" else (samples,)
     peak = float(np.max([bound for part in parts for bound in (part.max(initial=0), -part.min(initial=0))]))
     if not math.isfinite(peak):
-        raise InvalidValueError("the input has NaNs or infinities, which would spread; fill them in first")
+        raise InvalidValueError(
+            "the input has NaNs or infinities, which would spread; leave them out with mask=np.isfinite(x)"
+        )
     if peak and not 1 / _WIDEST_RANGE <= peak <= _WIDEST_RANGE:
         raise InvalidValueError(f"the input's largest magnitude is {peak:.3g}, too extreme to square; scale it first")
 
@@ -121,9 +151,9 @@ def _with_every_axis(c: Coefficients, band: Band) -> NDArray[Any]:
     return values.reshape(values.shape + (1,) * (len(c._problem.item_shape) - len(band.shape)))
 
 
-def _bayes(band: NDArray[Any], axes: Shape, deviation: NDArray[np.float64]) -> NDArray[np.float64]:
+def _bayes(mean_square: NDArray[np.float64], deviation: NDArray[np.float64]) -> NDArray[np.float64]:
     """The noise's variance over the signal's deviation. A band without signal goes altogether."""
-    signal = np.sqrt(np.maximum(noise.mean_square(band, axes) - deviation**2, 0))
+    signal = np.sqrt(np.maximum(mean_square - deviation**2, 0))
     limits = np.full(signal.shape, np.inf)
     np.divide(deviation**2, signal, out=limits, where=signal > 0)
     return limits
@@ -134,16 +164,94 @@ def _universal(count: int, dtype: np.dtype[Any]) -> float:
     return math.sqrt((1 if dtype.kind == "c" else 2) * math.log(count))
 
 
+class _Shrinkage(NamedTuple):
+    """The user's arguments that say how to shrink, and how to run."""
+
+    method: str
+    rule: str
+    threads: int | None
+    effort: str | None
+
+    def inverse(self, plan: WaveletPlan, c: Coefficients, limits: dict[Band, NDArray[np.float64]]) -> NDArray[Any]:
+        """The samples after these thresholds, which change `c`."""
+        lower = {band.key: limit.reshape(limit.shape[: c._view(band).ndim]) for band, limit in limits.items()}
+        value = (lower, {key: 2 * limit for key, limit in lower.items()}) if self.rule == "firm" else lower
+        return plan.inverse(c.threshold(value, self.rule, out=c))
+
+
+def _on_lattice(array: NDArray[Any], setting: _Setting, sigma: Any, how: _Shrinkage) -> NDArray[Any]:
+    problem, chosen = setting.problem, setting.axes
+    deviation = None if sigma is None else np.expand_dims(_given_deviation(sigma, array.shape, chosen), chosen)
+    samples = arrays.as_input(array, Space(array.shape, problem.dtype))[0]
+    _check_range(samples)
+    warn_if_doubtful(problem, array.ndim - len(problem.item_shape))
+
+    plan = kept_plan(WaveletPlan, problem, how.threads, how.effort)
+    c = plan.forward(setting.padded(samples))
+    gains = zip(problem.bands[1:], noise.gains(problem, how.threads, how.effort), strict=True)
+    bands = {band: (setting.inner(_with_every_axis(c, band)), gain) for band, gain in gains if band.size}
+    if not bands:  # a lone sample has no details
+        return samples.copy()
+    if deviation is None:
+        finest, gain = list(bands.values())[-1]  # the diagonal band of an image
+        deviation = noise.deviation(finest, chosen, gain * np.sqrt(noise.mean_square(samples, chosen))) / gain
+    if how.method == "BayesShrink":
+        limits = {band: _bayes(noise.mean_square(d, chosen), gain * deviation) for band, (d, gain) in bands.items()}
+    else:
+        universal = _universal(math.prod(array.shape[axis] for axis in chosen), samples.dtype) * deviation
+        limits = {band: gain * universal for band, (_, gain) in bands.items()}
+    return np.ascontiguousarray(setting.inner(how.inverse(plan, c, limits)))
+
+
+def _on_region(
+    samples: NDArray[Any], region: Region, axes: Shape, given: Any, how: _Shrinkage, arguments: tuple[Any, ...]
+) -> NDArray[Any]:
+    """`given` is the noise's deviation for each index of the other axes, or None."""
+    problem = prepared(_region_problem, samples.shape, samples.dtype.name, region, axes, *arguments)
+    sites = noise.as_rows(samples, axes).compress(region.mask.ravel(), axis=-1)
+    _check_range(sites)
+    warn_if_doubtful(problem)
+
+    plan = kept_plan(WaveletPlan, problem, how.threads, how.effort)
+    c = plan.forward(samples)
+    if region.size == 1:
+        return plan.inverse(c)
+    deviation = noise.deviation_on(region, sites)[..., 0] if given is None else given
+    deviation = np.expand_dims(deviation, noise.lattice_axes(c))
+    gains = dict(zip(problem.bands[1:], noise.gains(problem, how.threads, how.effort), strict=True))
+    if how.method == "BayesShrink":
+        limits = {band: _bayes(mean, gains[band] * deviation) for band, mean in noise.mean_squares_on_sites(c).items()}
+    else:
+        limits = {band: gain * _universal(region.size, samples.dtype) * deviation for band, gain in gains.items()}
+    return how.inverse(plan, c, limits)
+
+
+def _on_regions(
+    array: NDArray[Any], where: Masked, sigma: Any, how: _Shrinkage, arguments: tuple[Any, ...]
+) -> NDArray[Any]:
+    """Items that have one mask go through one plan together."""
+    deviation = None if sigma is None else _given_deviation(sigma, array.shape, where.axes)
+    samples = arrays.as_input(array, Space(array.shape, precision(array.dtype, real=array.dtype.kind != "c")))[0]
+    result, axes = np.zeros(samples.shape, samples.dtype), tuple(range(1, 1 + len(where.axes)))
+    for region, items in where.groups():
+        if items.all():
+            return _on_region(samples, region, where.axes, deviation, how, arguments)
+        given = None if deviation is None else deviation[items]
+        where.last(result)[items] = _on_region(where.last(samples)[items], region, axes, given, how, arguments)
+    return result
+
+
 def denoise(
     x: ArrayLike,
-    filters: Any = "sym4",
+    filters: Any = None,
     levels: int | None = None,
     *,
     sigma: ArrayLike | None = None,
     method: str = "BayesShrink",
     rule: str = "soft",
-    stationary: bool = False,
-    lattice: LatticeLike = None,
+    stationary: bool | None = None,
+    lattice: LatticeLike | Region = None,
+    mask: ArrayLike | None = None,
     axes: AxesLike = None,
     dilation: ArrayLike = 2,
     boundary: str | Sequence[str] | None = None,
@@ -186,32 +294,25 @@ def denoise(
     >>> bool(np.std(lw.denoise(noisy) - clean) < 0.1)
     True
     """
-    array = arrays.as_array(x)
-    method, rule = checks.one_of(method, "method", METHODS), checks.one_of(rule, "rule", MODES)
-    arguments = dilation, filters, levels, boundary, mode, checks.flag(stationary, "stationary")
-    setting = prepared(_setting, array.shape, array.dtype, lattice, axes, *arguments)
-    problem, chosen = setting.problem, setting.axes
-    deviation = None if sigma is None else _given_deviation(sigma, array.shape, chosen)
-    samples = arrays.as_input(array, Space(array.shape, problem.dtype))[0]
-    _check_range(samples)
-    if lattice is None and axes is None and array.ndim == 3 and 1 < array.shape[-1] <= _MOST_CHANNELS:
-        warn(f"all axes of the shape {array.shape} are transformed; if the last holds colours, pass axes=(0, 1)")
-    warn_if_doubtful(problem, array.ndim - len(problem.item_shape))
+    hidden = np.ma.getmaskarray(x) if np.ma.is_masked(x) else None
+    array = arrays.as_array(x.data if isinstance(x, np.ma.MaskedArray) else x)
+    how = _Shrinkage(checks.one_of(method, "method", METHODS), checks.one_of(rule, "rule", MODES), threads, effort)
+    if isinstance(mode, str) and mode in MODES:
+        raise InvalidValueError(f"mode= says how the edges continue; for {mode} thresholds, pass rule={mode!r}")
+    stationary = None if stationary is None else checks.flag(stationary, "stationary")
+    arguments = dilation, filters, levels, boundary, mode, stationary
 
-    plan = kept_plan(WaveletPlan, problem, threads, effort)
-    c = plan.forward(setting.padded(samples))
-    gains = zip(problem.bands[1:], noise.gains(problem, threads, effort), strict=True)
-    bands = {band: (setting.inner(_with_every_axis(c, band)), gain) for band, gain in gains if band.size}
-    if not bands:  # a lone sample has no details
-        return samples.copy()
-    if deviation is None:
-        finest, gain = list(bands.values())[-1]  # the diagonal band of an image
-        deviation = noise.deviation(finest, chosen, gain * np.sqrt(noise.mean_square(samples, chosen))) / gain
-    if method == "BayesShrink":
-        found = {band: _bayes(values, chosen, gain * deviation) for band, (values, gain) in bands.items()}
+    if mask is None and hidden is None and not isinstance(lattice, Region):
+        setting = prepared(_setting, array.shape, array.dtype, lattice, axes, *arguments)
+        result, chosen, missing = _on_lattice(array, setting, sigma, how), setting.axes, np.array(False)
     else:
-        universal = _universal(math.prod(array.shape[axis] for axis in chosen), samples.dtype) * deviation
-        found = {band: gain * universal for band, (_, gain) in bands.items()}
-    limits = {band.key: limit.reshape(limit.shape[: c._view(band).ndim]) for band, limit in found.items()}
-    value = (limits, {key: 2 * limit for key, limit in limits.items()}) if rule == "firm" else limits
-    return np.ascontiguousarray(setting.inner(plan.inverse(c.threshold(value, rule, out=c))))
+        where = masked(array.shape, lattice, axes, mask, hidden)
+        result, chosen = _on_regions(array, where, sigma, how, arguments), where.axes
+        missing = where.missing(array.shape)
+    if lattice is None and axes is None and len(chosen) == 3 == array.ndim and 1 < array.shape[-1] <= _MOST_CHANNELS:
+        warn(f"all axes of the shape {array.shape} are transformed; if the last holds colours, pass axes=(0, 1)")
+    if isinstance(x, np.ma.MaskedArray):
+        return np.ma.MaskedArray(
+            result, missing, fill_value=x.fill_value if x.dtype == result.dtype else None, copy=False
+        ).unshare_mask()
+    return result

@@ -10,7 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._calls.kept import kept_plan
+from latticewave._wavelets.bands import middle
+from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.plan import WaveletPlan
+from latticewave.planner.regions.differences import differences
+from latticewave.planner.regions.region import Region
 from latticewave.planner.wavelets.families._banks import FilterBank
 from latticewave.planner.wavelets.families.tensor import Tensor
 from latticewave.planner.wavelets.levels import diagonal_of
@@ -45,8 +49,10 @@ def _gain_of_product(problem: WaveletProblem, banks: list[FilterBank], band: Ban
 
 
 def _gain_by_adjoint(plan: WaveletPlan, band: Band) -> float:
-    impulse = plan.coefficients()
-    impulse._view(band)[tuple(n // 2 for n in band.shape)] = 1
+    impulse, place = plan.coefficients(), middle(plan._problem, band)
+    if place is None:
+        return 1.0
+    impulse._view(band)[place] = 1
     return float(np.linalg.norm(plan.adjoint(impulse).ravel()))
 
 
@@ -61,12 +67,12 @@ def gains(problem: WaveletProblem, threads: int | None, effort: str | None) -> l
         banks = [bank for bank in family.axes * (ndim // len(family.axes)) if isinstance(bank, FilterBank)]
         if len(banks) == ndim:
             return [_gain_of_product(problem, banks, band) for band in problem.bands[1:]]
-    alone = replace(problem, placement=None)
+    alone = problem.form.periodic(replace(problem, placement=None))
     plan = kept_plan(WaveletPlan, alone, threads, effort)
-    return [_gain_by_adjoint(plan, band) if band.size else 1.0 for band in alone.bands[1:]]
+    return [_gain_by_adjoint(plan, band) for band in alone.bands[1:]]
 
 
-def _as_rows(band: NDArray[Any], axes: Axes) -> NDArray[Any]:
+def as_rows(band: NDArray[Any], axes: Axes) -> NDArray[Any]:
     """A band with these axes last, and merged into one."""
     moved = np.moveaxis(band, axes, range(-len(axes), 0))
     return moved.reshape(*moved.shape[: -len(axes)], math.prod(moved.shape[-len(axes) :]))
@@ -78,11 +84,11 @@ def deviation(band: NDArray[Any], axes: Axes, scale: NDArray[Any]) -> NDArray[np
     Flat parts of a signal, such as a mask or saturated pixels, hold no noise. So details do not count if they are
     mere rounding of samples of the size `scale`.
     """
-    magnitudes = np.sort(_as_rows(np.abs(band), axes))
-    count, floor = magnitudes.shape[-1], _ROUNDING_ULPS * np.finfo(band.dtype).eps * _as_rows(scale, axes)
+    magnitudes = np.sort(as_rows(np.abs(band), axes))
+    count, floor = magnitudes.shape[-1], _ROUNDING_ULPS * np.finfo(band.dtype).eps * as_rows(scale, axes)
     flat = np.count_nonzero(magnitudes <= floor, axis=-1, keepdims=True)
-    middle = np.minimum(np.concatenate([(flat + count - 1) // 2, (flat + count) // 2], axis=-1), count - 1)
-    median = np.take_along_axis(magnitudes, middle, -1).mean(axis=-1, dtype=np.float64)
+    ranks = np.minimum(np.concatenate([(flat + count - 1) // 2, (flat + count) // 2], axis=-1), count - 1)
+    median = np.take_along_axis(magnitudes, ranks, -1).mean(axis=-1, dtype=np.float64)
     return np.expand_dims(median / _MEDIAN_MAGNITUDE[band.dtype.kind], axes)
 
 
@@ -95,3 +101,40 @@ def mean_square(band: NDArray[Any], axes: Axes) -> NDArray[np.float64]:
     sums = sum(np.einsum(part, labels, part, labels, others, dtype=np.float64) for part in parts)
     means: NDArray[np.float64] = np.expand_dims(sums, first).mean(axes, keepdims=True) / band.shape[first]
     return means
+
+
+def deviation_on(region: Region, sites: NDArray[Any]) -> NDArray[np.float64]:
+    """The noise in the values of a region's sites, which lie along the last axis. That keeps the length 1.
+
+    A band would not do: next to an edge or a hole, its coefficients hold more noise or less than they do elsewhere.
+    """
+    numbers, weights = differences(region)
+    last, values = (sites.ndim - 1,), np.zeros((*sites.shape[:-1], numbers.shape[1]), sites.dtype)
+    for some, weight in zip(numbers, weights.tolist(), strict=True):
+        values += weight * sites.take(some, axis=-1)
+    return deviation(values, last, np.sqrt(mean_square(sites, last)))
+
+
+@lru_cache(8)
+def _on_sites(problem: WaveletProblem) -> list[NDArray[np.bool_] | None]:
+    return [problem.form.band_sites(problem, band) for band in problem.bands[1:]]
+
+
+def lattice_axes(c: Coefficients) -> Axes:
+    """The axes of the bands of a region's transform on which its lattice lies."""
+    placement = c._problem.band_placement
+    return tuple(c.data.ndim - 1 + axis for axis in (placement.axes if placement else range(c._problem.lattice.ndim)))
+
+
+def mean_squares_on_sites(c: Coefficients) -> dict[Band, NDArray[np.float64]]:
+    """Of each detail band of a region's transform, over the coefficients that lie on sites, or all if none does.
+
+    The results have the axes of the bands, with the length 1 on those of the lattice.
+    """
+    problem, axes, found = c._problem, lattice_axes(c), {}
+    for band, on_sites in zip(problem.bands[1:], _on_sites(problem), strict=True):
+        rows = as_rows(c._view(band), axes)
+        if on_sites is not None and on_sites.any():
+            rows = rows.compress(on_sites.ravel(), axis=-1)
+        found[band] = np.expand_dims(mean_square(rows, (rows.ndim - 1,))[..., 0], axes)
+    return found

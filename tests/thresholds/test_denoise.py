@@ -139,7 +139,7 @@ def test_colours_that_are_transformed_get_a_warning(photograph):
     ("x", "options", "message"),
     [
         ([1, np.nan, 2], {}, "NaNs"),
-        (np.ma.masked_equal([1, 2, 3], 2), {}, "masked"),
+        ([np.ma.masked_equal([1, 2, 3], 2)], {}, "masked"),
         (["a", "b"], {}, "array of numbers"),
         (np.ones(8), {"sigma": -1}, "at least 0"),
         (np.ones(8), {"sigma": np.inf}, "finite"),
