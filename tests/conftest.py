@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from latticewave.planner.schedule import Machine
+from latticewave.runtime import host
 from tests import hosts
 
 hosts.pretend()
@@ -31,3 +33,9 @@ def pytest_configure(config):
 @pytest.fixture
 def rng(request):
     return np.random.default_rng(zlib.crc32(request.node.name.encode()))
+
+
+@pytest.fixture
+def default_machine(monkeypatch):
+    """Plan for `Machine`'s default vectors and caches, in a test of sizes that depend on them."""
+    monkeypatch.setattr(host, "machine", lambda threads=1: Machine(threads=threads))

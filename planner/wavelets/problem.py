@@ -5,7 +5,6 @@ bands in sorted coset order and each band in C order, with every axis of an item
 of their paths. Users store that array, so the layout never changes.
 """
 
-import importlib
 import math
 import pkgutil
 from abc import ABC, abstractmethod
@@ -20,6 +19,7 @@ from numpy.typing import NDArray
 from latticewave.planner import checks, stored
 from latticewave.planner import placement as placements
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.interrupts import imported
 from latticewave.planner.lattices import forms
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
@@ -120,7 +120,7 @@ class Family(Abilities, ABC):
 def _family_class(name: object) -> type[Family]:
     """Only a module that ships in the package of families is ever imported."""
     names = sorted(module.name for module in pkgutil.iter_modules(families.__path__) if module.name[0] != "_")
-    module = importlib.import_module(f"{families.__name__}.{checks.one_of(name, 'the family', names)}")
+    module = imported(f"{families.__name__}.{checks.one_of(name, 'the family', names)}")
     found: type[Family] = module.FAMILY
     return found
 
@@ -239,7 +239,7 @@ class Decimated(WaveletForm):
 
 def _form(module: str, *arguments: Any, **fields: Any) -> WaveletForm:
     """The FORM of a module of the planner. Those modules build on this one, so they are imported at need."""
-    form: WaveletForm = importlib.import_module(f"latticewave.planner.{module}").FORM(*arguments, **fields)
+    form: WaveletForm = imported(f"latticewave.planner.{module}").FORM(*arguments, **fields)
     return form
 
 

@@ -11,8 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import latticewave as lw
-from latticewave.planner.schedule import Machine
-from latticewave.runtime import host
 from tests.chebyshev.definitions import DIRECTIONS, applied, dense, polynomials, weights_and_nodes
 from tests.interpreter import interpret
 from tests.support import error, noise
@@ -171,8 +169,8 @@ def test_what_is_new_is_stored_as_version_2(tmp_path):
 
 
 @pytest.mark.parametrize(("group", "n"), [("A1", 2**34), ("G2", 2**17), ("C3", 2580)])
-def test_the_largest_plans_are_explained_without_their_tables(group, n, monkeypatch):
-    monkeypatch.setattr(host, "machine", lambda threads=1: Machine())  # smaller caches take larger tables
+@pytest.mark.usefixtures("default_machine")
+def test_the_largest_plans_are_explained_without_their_tables(group, n):
     tables = re.search(r"([\d,]+) bytes of tables", lw.plan_chebyshev(group, n).explain())[1]
     assert 2**34 < int(tables.replace(",", "")) < 16 * 2**34
 

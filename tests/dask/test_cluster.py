@@ -10,6 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import latticewave as lw
+from tests import hosts
 from tests.support import error, noise
 
 MEMORY_LIMIT = 360 << 20
@@ -34,6 +35,7 @@ def test_workers_run_the_schedule_that_they_are_sent(client, rng):
 
         del _plan.Request.serve, _plan.estimated
 
+    client.run(hosts.pretend)
     client.run(forbid_planning)
     plan, x = lw.plan_rfft((16, 16), threads=1, effort="measure", time_limit=0.5), noise(rng, (8, 16, 16))
     expected = plan.forward(x[0])

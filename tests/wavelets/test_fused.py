@@ -29,6 +29,7 @@ def test_chunks_and_ends(rng, shape, name, levels, options, direction):
     assert_matches(rng, steps.towards(direction), threads=2, roundings=40)
 
 
+@pytest.mark.usefixtures("default_machine")
 def test_a_long_signal_needs_little_scratch():
     executor = lw.plan_wavelet(2**26, 2, "db4", 8, threads=1)._runner("forward").executor
     assert executor.scratch_bytes + executor.table_bytes < 0.1 * 8 * 2**26

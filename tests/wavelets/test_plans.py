@@ -195,6 +195,7 @@ def test_a_damaged_file_is_refused_or_is_another_problem(case, data):
     ],
     ids=["tensor", "lattice", "banded"],
 )
+@pytest.mark.usefixtures("default_machine")
 def test_every_knob_reaches_the_stages(arguments):
     plan = lw.plan_wavelet(*arguments)
     assert plan._problem.knobs()
@@ -207,6 +208,7 @@ def test_every_knob_reaches_the_stages(arguments):
 
 
 @pytest.mark.parametrize("arguments", [((2048, 2048), 2, lw.coset_sum(), 3), ((256, 256, 256), 2, "cdf97", None)])
+@pytest.mark.usefixtures("default_machine")
 def test_scratch_is_at_most_half_the_input(arguments):
     plan = lw.plan_wavelet(*arguments, threads=1)
     for direction in "forward", "inverse":
