@@ -19,6 +19,7 @@ from latticewave.planner.regions.sparse import Moves
 from latticewave.planner.wavelets.levels import cosets, exact_split
 
 _LEVELS_KEPT = 16
+_PLANNING_BYTES = 32  # for each element of the data, in all arrays together
 _FITTING_ERROR = 0.03  # of a squared length, within which a fitted lattice counts as a regular one
 
 
@@ -121,6 +122,7 @@ def site_level(region: Region, dilations: tuple[Matrix, ...]) -> SiteLevel:
     """The last level of this chain. Problems hold only the arguments, since a level's arrays are large."""
     with needing(f"a wavelet level on a region of shape {region.shape} needs several arrays of that size"):
         if len(dilations) == 1:
+            np.empty(_PLANNING_BYTES * region.mask.size, np.uint8)  # refused at once, where filling them would thrash
             return _first_level(region, dilations[0])
         finer = site_level(region, dilations[:-1])
         before, basis = finer.coarse.mask, finer.basis @ np.array(finer.dilation, np.float64)

@@ -222,8 +222,9 @@ class Sparse(Stage):
 
     @cached_property
     def sections(self) -> list[Zeros | Copies | SumBlocks]:
-        """The phases as the kernels take them. A run or a block is a work item."""
-        return [SumBlocks.of(phase) if isinstance(phase, Sums) else phase for phase in self.phases]
+        """The phases as the kernels take them. A run or a block is a work item, and a stage needs at least one."""
+        phases = self.phases or [Zeros(codes(self.source_count, [0]), np.zeros(1, np.intp))]
+        return [SumBlocks.of(phase) if isinstance(phase, Sums) else phase for phase in phases]
 
     @property
     def real_dtype(self) -> str:

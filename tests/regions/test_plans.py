@@ -202,3 +202,26 @@ def test_a_batch_of_events_goes_side_by_side(rng):
     plan, x = lw.plan_wavelet(camera(5), 2, lw.coset_sum(), 2), noise(rng, (19, 91))
     assert plan._problem.grouped(plan._machine)[0] <= len(x)
     assert error(plan.forward(x).data, [interpret(plan, event) for event in x]) < 1e-15
+
+
+def test_sites_within_one_strip_leave_nothing_to_patch_late(rng):
+    mask = np.zeros((100, 96), bool)
+    mask[8:20, 5:50] = True
+    plan, x = lw.plan_wavelet(lw.Region.hex_grid(100, 96, mask), 2, lw.coset_sum(), 1), noise(rng, (100, 96))
+    schedule, y = in_strips(plan, "forward"), noise(rng, plan.output_shape)
+    assert not schedule.nodes[-1].stage.phases
+    Executor(schedule, 1).run(x, y, 1)
+    assert error(y, interpret(plan, x)) < 1e-15
+
+
+def test_the_points_of_a_band_are_those_of_its_sites():
+    for region, dilation in (
+        (SLIDE, 3),
+        (camera(4), [[1, -1], [1, 1]]),
+        (lw.Region((4, 9), np.indices((4, 9))[0] % 2), 2),
+    ):
+        problem = lw.plan_wavelet(region, dilation, lw.neville(2), 2)._problem
+        found = np.concatenate([problem.form.band_points(b)[problem.form.band_mask(b)] for b in problem.bands])
+        distances = np.linalg.norm(found[:, None] - region.points()[region.mask], axis=-1)
+        assert distances.min(axis=0).max() < 1e-9
+        assert len(found) == region.size

@@ -48,7 +48,7 @@ def apply(stage, *arrays, items=None):
                 is_copy = isinstance(phase, Copies)
                 read = located(phase.sources.repeat(phase.lengths) + along, array) if is_copy else []
                 values = memory[read] if is_copy else 0
-            assert written.min() >= starts[sources]
+            assert (written >= starts[sources]).all()
             assert len(np.unique(written)) == len(written)
             assert not np.isin(read, written).any()
             memory[written] = values
