@@ -15,6 +15,7 @@ from latticewave._cli import planning, words
 from latticewave._plans.base import Plan
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.regions.region import Region
 
 _USUAL = ["fft:4096", "fft:512x512", "rfft:512x512", "fft:hexagon:128", "wavelet:1024x1024"]
 _COLUMNS = ["threads", "start (s)", "forward (ms)", "inverse (ms)", "NumPy (ms)", " ratio", "  error"]
@@ -28,6 +29,10 @@ def _seconds(call: Callable[[], object]) -> float:
 
 def _noise(plan: Plan[Any]) -> NDArray[Any]:
     real, imaginary = np.random.default_rng(0).uniform(-100, 100, (2, *plan.input_shape))
+    if isinstance(region := getattr(plan, "lattice", None), Region):  # a round trip leaves zeros where no site is
+        axes = plan._problem.placement.axes if plan._problem.placement else range(len(region.shape))
+        for part in (real, imaginary):
+            np.moveaxis(part, axes, range(len(axes)))[~region.mask] = 0
     return np.asarray(real + 1j * imaginary if plan.input_dtype.kind == "c" else real).astype(plan.input_dtype)
 
 

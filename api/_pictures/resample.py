@@ -257,7 +257,8 @@ def to_image(
     x : array_like
         Samples. Axes before ``lattice.shape`` are a batch.
     lattice : Lattice, Region or shape
-        Where they lie, in up to three dimensions. In a region nothing wraps around, and only the sites are read.
+        Where they lie, in up to three dimensions. In a region nothing wraps around, and only the sites are read; a site
+        that is masked in any item of `x` counts as none.
     shape : sequence of int
         The size of the image.
     method : {"cubic", "linear", "nearest"}
@@ -276,7 +277,14 @@ def to_image(
     >>> lw.to_image([0, 4], (2,), (4,), method="linear").tolist()
     [0.0, 2.0, 4.0, 2.0]
     """
-    source, samples = _checked(lattice, method), numbers(x, "x")
+    source = _checked(lattice, method)
+    if (
+        isinstance(source, Region)
+        and isinstance(x, np.ma.MaskedArray)
+        and x.shape[-len(source.shape) :] == source.shape
+    ):
+        source, x = Region(source, ~np.ma.getmaskarray(x).reshape(-1, *source.shape).any(axis=0)), x.data
+    samples = numbers(x, "x")
     d, image = source.ndim, as_lattice(checks.integer_vector(shape, "the image's shape", least=1))
     if image.ndim != d:
         raise InvalidValueError(f"a {d}-D lattice needs an image shape with {d} entries, got {image.shape}")

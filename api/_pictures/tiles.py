@@ -37,7 +37,7 @@ class Shown(NamedTuple):
 
 def _chosen(problem: WaveletProblem, array: NDArray[Any], shape: tuple[int, ...], index: Any) -> NDArray[Any]:
     """The one transform at `index` among items of a shape, with a last axis of colours: three need no index."""
-    item = problem.placement
+    item = problem.band_placement
     axes = [axis - len(item.shape) for axis in item.axes] if item else list(range(-len(shape), 0))
     moved = np.moveaxis(array, axes, range(-len(axes), 0))
     others = moved.shape[: -len(axes)]

@@ -65,6 +65,11 @@ class Region(forms.Aperiodic):
                 lattice._layout, lattice.mask if mask is None else lattice.mask & checked_mask(mask, lattice.shape)
             )
             return
+        if isinstance(lattice, np.ndarray) and lattice.ndim > 1:
+            raise InvalidTypeError(
+                f"expected a Lattice or a shape, got an array of shape {lattice.shape}; use Region(mask.shape, mask)"
+                " for a mask, Region.from_points for coordinates, or Region(Lattice(matrix))"
+            )
         whole = forms.as_lattice(lattice)
         if max(sum(map(abs, row)) for row in lattices.rows(whole)) >= MAX_ENTRY:
             raise InvalidValueError(f"the integer coordinates of {whole} are too large; use Lattice(lat.hermite)")

@@ -11,7 +11,7 @@ from PIL import Image
 
 import latticewave as lw
 from latticewave import Lattice, Region
-from latticewave._cli import main
+from latticewave._cli import bench, main
 from tests.uncompiled import uncompiled  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("uncompiled")
@@ -101,6 +101,11 @@ def test_a_region_goes_through_a_coefficient_file(command):
     for again in ("", f"wavelet:hex_grid --mask tissue.npy {COSET_SUM}"):
         command(f"run {again} bands.npz --inverse -o again.npy")
         assert np.allclose(np.load("again.npy"), np.load("slide.npy") * TISSUE, 0, 1e-14)
+
+
+def test_bench_checks_the_sites_alone(command, monkeypatch):
+    monkeypatch.setattr(bench, "_seconds", lambda call: 1.0)
+    assert float(command(f"bench wavelet:9x2x8 --axes 0,2 --mask tissue.npy {COSET_SUM}").split()[-1]) < 1e-15
 
 
 def test_info_shows_the_lattice_that_was_found(command):

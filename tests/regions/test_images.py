@@ -85,6 +85,7 @@ def test_a_mask_leaves_the_fill():
     x = np.arange(1, 7, dtype=np.uint8).reshape(2, 3)
     assert lw.to_image(x, region, (2, 3), method="nearest", fill=-1).tolist() == [[1, -1, 3], [4, 5, 6]]
     assert np.array_equal(np.isnan(lw.to_image(x, region, (2, 3), fill=np.nan)), ~region.mask)
+    assert lw.to_image(np.ma.masked_equal(x, 4), region, (2, 3), method="nearest").tolist() == [[1, 0, 3], [0, 5, 6]]
     with pytest.raises(lw.LatticewaveError, match=r"ends in \(2, 3\)"):
         lw.to_image(x.T, region, (2, 3))
     with pytest.raises(lw.LatticewaveError, match="one number"):

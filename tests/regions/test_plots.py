@@ -86,6 +86,13 @@ def test_a_band_does_not_see_stripes_along_its_direction(axes, where):
         assert np.median(np.abs(details[1, 0][details[1, 1] != 0])) < 1e-14 < np.abs(details[0, 1]).mean()
 
 
+def test_an_index_picks_one_column_of_a_table_of_points(axes, rng):
+    table = rng.standard_normal((*CAMERA.shape, 5))
+    among = lw.plot.bands(lw.wavedec(table, PAIR, 2, lattice=CAMERA, axes=0), index=3, ax=axes)
+    alone = lw.plot.bands(lw.wavedec(table[:, 3], PAIR, 2, lattice=CAMERA), ax=axes)
+    assert all(np.allclose(among[key].get_array(), artist.get_array()) for key, artist in alone.items())
+
+
 def test_the_lone_detail_of_a_rotation_has_no_direction(axes):
     lw.plot.bands(lw.plan_wavelet((4, 4), [[1, -1], [1, 1]], lw.neville()).coefficients(), ax=axes)
     assert labels(axes) == ["0: (0, 1)", "approx"]

@@ -123,6 +123,11 @@ def test_bad_masks(mask, message):
         Region.hex_grid(2, 3, mask)
 
 
+def test_an_array_is_no_lattice():
+    with pytest.raises(lw.LatticewaveError, match=r"Region\(mask.shape, mask\).*from_points"):
+        Region(np.eye(3, dtype=bool))
+
+
 def test_stored_regions_open():
     cases = stored_cases()
     assert pickle.loads((SAMPLES / "regions-v3.pickle").read_bytes()) == cases
