@@ -144,6 +144,7 @@ def _add_denoising(parser: argparse.ArgumentParser) -> None:
     add("--rule", choices=["soft", "hard", "garrote", "firm"], help="how the coefficients shrink")
     add("--levels", type=int, metavar="N", help="the number of levels (default: until 16 times coarser)")
     _add_wavelet(add)
+    add("--no-stationary", dest="stationary", action="store_false", default=None, help="decimate, on a region too")
     add("--threads", type=int, metavar="N", help="the most threads to use (default: all cores)")
     add("--effort", choices=("auto", *_EFFORTS), help=f"how hard to search (default: {_AUTO})")
     _add_region(parser)

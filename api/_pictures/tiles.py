@@ -192,7 +192,7 @@ def tiled(ax: Any, problem: WaveletProblem, bands: list[Shown], style: dict[str,
     for band, (centres, steps, size), corner, line in zip(bands, tiles, corners, lines, strict=True):
         (values, colours), start = _coloured(band, style), corner + np.array([1.5 * line, 0])
         artists[band.key] = draw(ax, values, centres + start, steps, colours)
-        _caption(ax, band.label, start, line, size[1])
+        _caption(ax, band.label, start, line, 0.9 * size[1])
     bottom, right = (corners + boxes).max(axis=0)
     ax.set(xlim=(0, right), ylim=(bottom, 0))
     ax.set_axis_off()

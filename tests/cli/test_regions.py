@@ -173,6 +173,22 @@ def test_denoise_is_the_function(command, rng, words, settings):
     assert np.allclose(np.load("y.npy"), lw.denoise(x, **settings), 0, 1e-5)
 
 
+@pytest.mark.parametrize(
+    ("words", "region", "stationary"),
+    [
+        ("slide.npy --lattice hex_grid --mask tissue.npy", Region.hex_grid(9, 8, TISSUE), None),
+        ("slide.npy --axes 1,2 --skip-nan --no-stationary", Region((9, 8), TISSUE), False),
+        ("events.npy --points camera.csv --skip-nan", Region.from_points(SPOTS, mask=TISSUE.ravel()), None),
+    ],
+)
+def test_denoise_on_a_region(command, words, region, stationary):
+    name = words.split()[0]
+    np.save(name, x := np.where(region.mask, np.load(name).cumsum(axis=-1), np.nan))
+    command(f"denoise {words} -o y.npy")
+    assert np.allclose(np.load("y.npy"), lw.denoise(x, lattice=region, stationary=stationary), 0, 1e-12)
+    assert "--mask FILE or --skip-nan" in command(f"denoise {name} -o y.npy", status=1)
+
+
 def test_a_denoised_file_looks_like_its_input(command, rng):
     Image.fromarray(photo := rng.integers(0, 256, (16, 12, 3), np.uint8)).save("photo.png")
     np.save("photo.npy", photo)
