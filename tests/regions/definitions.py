@@ -1,6 +1,7 @@
 """Dense matrices of wavelet transforms on a finite set of sites, written site by site from the rules' statement."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 
@@ -14,10 +15,17 @@ def moved(site, offset, sign=1):
     return tuple(a + sign * b for a, b in zip(site, offset, strict=True))
 
 
+@cache
+def shortest(basis):
+    """The length of a lattice's shortest vector. No coefficient of it exceeds `reach`."""
+    reach = (np.linalg.norm(basis, axis=0).min() * np.linalg.norm(np.linalg.pinv(basis), axis=1) + 1e-9).astype(int)
+    steps = np.indices(2 * reach + 1).reshape(len(reach), -1) - reach[:, None]
+    return np.linalg.norm(basis @ steps[:, steps.any(axis=0)], axis=0).min()
+
+
 def nearest_mean(site, coarse, basis, dilation):
     """Up to seven, within one coarse spacing of the nearest, by distance⁻⁴. Ties go by the order of `coarse`."""
-    units = np.array([k for k in itertools.product(range(-3, 4), repeat=len(site)) if any(k)])
-    spacing = np.linalg.norm(units @ (basis @ dilation).T, axis=1).min()
+    spacing = shortest(tuple(map(tuple, basis @ dilation)))
     distances = np.linalg.norm((np.array(coarse) - site) @ basis.T, axis=1) / spacing
     chosen = [i for i in np.argsort(distances.round(6), kind="stable")[:7] if distances[i] < distances.min() + 1 + 1e-6]
     return {coarse[i]: distances[i] ** -4 / (distances[chosen] ** -4).sum() for i in chosen}

@@ -150,7 +150,10 @@ def test_arrays_stay_small_under_a_dilation_that_rotates():
     [
         (lambda: lw.plan_wavelet(SLIDE, 2, "cdf53", dtype="int32"), "no lossless int32.*floating-point"),
         (lambda: lw.plan_wavelet(SLIDE, 2, "cdf53", boundary="mirror"), "leave boundary= and mode= out"),
-        (lambda: lw.plan_wavelet(SLIDE, 2, "cdf53", packets=True), "packets=True needs a periodic lattice"),
+        (
+            lambda: lw.plan_wavelet(SLIDE, 2, lw.dirichlet(), 1, complex, spectra=True),
+            "spectra=True needs a periodic lattice",
+        ),
         (lambda: lw.wavedec(np.zeros((13, 12)), "cdf53", lattice=SLIDE), r"ends in \(13, 11\)"),
         (lambda: lw.plan_fft(SLIDE), "Region has edges; use plan_wavelet"),
         (lambda: lw.plan_dct(SLIDE), "Region has edges; use plan_wavelet"),
