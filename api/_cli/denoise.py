@@ -14,13 +14,14 @@ from latticewave._calls.prepared import precision
 from latticewave._cli import inputs, planning, regions, words
 from latticewave._files import arrays
 from latticewave.planner import placement
-from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.errors import InvalidValueError, warn
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.placement import Shape
 from latticewave.planner.regions.region import Region
 from latticewave.planner.schedule import Space
 from latticewave.runtime import documents, files
 
+_MOST_CHANNELS = 4
 _SETTINGS = ("levels", "sigma", "method", "rule", "stationary", "threads", "effort")
 
 
@@ -60,6 +61,10 @@ def denoise(options: argparse.Namespace) -> None:
 
     axes = None if options.axes is None else placement.checked_axes(words.values(options.axes), stored.shape)
     own = inputs.own_shape(stored, kind) if axes is None else tuple(stored.shape[axis] for axis in axes)
+    is_unplaced = axes is None and options.lattice is None and not regions.is_asked(options)
+    if is_unplaced and len(own) > 1 and 1 < own[-1] <= _MOST_CHANNELS:
+        others = ",".join(map(str, range(stored.ndim - len(own), stored.ndim - 1)))
+        warn(f"all axes of the shape {own} are denoised; if the last holds colours or signals, pass --axes {others}")
     options.region = options.region or options.skip_nan
     text, mask = words.sized(options.lattice or "", "denoise", options, own)
     where = regions.cut(words.whole(text, options), options, mask)
@@ -82,4 +87,5 @@ def denoise(options: argparse.Namespace) -> None:
             results, batch, made = inputs.colours_first(results, batch, made, target)
         arrays.check_output(target, batch, made)
         arrays.write(target, results, batch, made, 8 * x.dtype.itemsize if keeps_depth else options.bits)
-    print(f"{source}: {x.dtype} {x.shape} on {where} -> {target}: {made.dtype} {batch + made.shape}")
+    sites = f" on {where}" if isinstance(where, Region) else ""
+    print(f"{source}: {x.dtype} {x.shape}{sites} -> {target}: {made.dtype} {batch + made.shape}")

@@ -189,6 +189,12 @@ def test_denoise_on_a_region(command, words, region, stationary):
     assert "--mask FILE or --skip-nan" in command(f"denoise {name} -o y.npy", status=1)
 
 
+def test_colours_that_are_denoised_together_are_pointed_out(capsys):
+    np.save("photo.npy", np.ones((8, 8, 3)))
+    assert main(["denoise", "photo.npy", "--levels", "1", "-o", "y.npy"]) == 0
+    assert "pass --axes 0,1" in capsys.readouterr().err
+
+
 def test_a_denoised_file_looks_like_its_input(command, rng):
     Image.fromarray(photo := rng.integers(0, 256, (16, 12, 3), np.uint8)).save("photo.png")
     np.save("photo.npy", photo)
