@@ -38,11 +38,8 @@ TENSOR_KNOBS = {
     "ahead": _DISTANCES,
     "tile": (1, 2, 4, 8, 64),
 }
-LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES, "vectors": (1, 2)}
-"""The choices that each kind of level accepts, and their values. Each sets the field of its name in `LevelTuning`.
-
-"vectors" has no field and no effect. It is listed because stored plans and wisdom may name it.
-"""
+LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES}
+"""The choices that each kind of level accepts, and their values. Each sets the field of its name in `LevelTuning`."""
 
 
 @dataclass(frozen=True)

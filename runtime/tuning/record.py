@@ -11,6 +11,8 @@ from latticewave.planner.problem import Choices, Problem
 EFFORTS = ("quick", "estimate", "measure", "patient")
 _RETIRED = {"ascending": (0, 1), "cycles": (0, 1)}
 """Choices that stored files may hold and that no longer exist. The others beside them stay in force."""
+_IGNORED = {"wavelet": {"vectors": (1, 2)}}
+"""By the kind of problem, former choices whose names other problems still use. They load, and have no effect."""
 _SINCE_VERSION_2 = {"padded", "feed"}
 """Choices that a reader of version 1 does not know."""
 
@@ -88,7 +90,7 @@ class Tuning:
 
     def misfit(self, problem: Problem) -> str | None:
         """Why the choices cannot be used for the problem, if they cannot. Stored choices must pass this first."""
-        knobs = problem.knobs()
+        knobs = {**_IGNORED.get(problem.kind, {}), **problem.knobs()}
         for name, value in [*self.choices.items(), *self.inverse_choices.items()]:
             if name not in knobs:
                 return f"this problem has no choice {checks.shown(name)}"
