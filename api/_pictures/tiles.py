@@ -89,7 +89,8 @@ def _band_sites(
     """Where the real coefficients of a band of this shape lie in the picture of the samples."""
     form, coarse = problem.form, problem.levels[band.level].coarse
     if isinstance(form, OnRegion | Extended):
-        elements = np.flatnonzero(form.band_sites(problem, band))
+        exists = form.band_sites(problem, band)
+        elements = np.arange(math.prod(shape)) if exists is None else np.flatnonzero(exists)
         points = form.band_points(problem, band).reshape(math.prod(shape), -1)[elements]
         steps = _unit_steps(problem, basis, band.level + 1 if form.decimates else 0)
         return Sites(elements, points @ places.projection(form.region, basis).T, short_basis(steps.T))
