@@ -126,7 +126,7 @@ def test_patterns_of_holes(name, rng):
     assert_same_lattice(Region.from_points(placed(rng, PATTERNS[name], "hexagonal", 2)), PATTERNS[name])
 
 
-@pytest.mark.parametrize("shift", [(0, 0.5), (0.3, 0), (0.43, 0.25)])
+@pytest.mark.parametrize("shift", [(0, 0.45), (0.3, 0), (0.43, 0.25)])
 def test_a_stray_point_is_named(shift):
     points = CAMERA.copy()
     points[13] += shift
