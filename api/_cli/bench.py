@@ -84,7 +84,9 @@ def bench(options: argparse.Namespace) -> None:
         back = plan._runner("inverse")(y, None)
         inverse = _seconds(functools.partial(plan.inverse, y, back))
         error, peer = _error(back, x), ["-", "-"]
-        if plan._problem.kind == "fft":
+        if getattr(plan._problem, "band", None):  # cutting loses data, so the round trip starts from the spectrum
+            error = _error(plan.forward(back), y)
+        elif plan._problem.kind == "fft":
             seconds, distance = _numpy(plan, x, y)
             error, peer = max(distance, error), [f"{seconds * 1e3:.4g}", f"{seconds / forward:.2f}"]
         row(text, plan.threads, f"{ready:.2f}", f"{forward * 1e3:.4g}", f"{inverse * 1e3:.4g}", *peer, f"{error:.1e}")

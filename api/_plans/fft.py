@@ -19,6 +19,11 @@ class FFTPlan(Plan[FftProblem]):
         """The lattice of the samples."""
         return self._problem.lattice
 
+    @property
+    def band(self) -> Lattice:
+        """The lattice whose layout the spectrum has: `lattice`, unless the plan was given a band."""
+        return self._problem.band.coarse if self._problem.band else self.lattice
+
     def frequencies(self, basis: ArrayLike | None = None, *, nyquist: str = "negative") -> NDArray[Any]:
         """The frequency of each element that `forward` returns. See `Lattice.frequencies`.
 
@@ -31,7 +36,7 @@ class FFTPlan(Plan[FftProblem]):
         >>> plan_rfft(6).frequencies(nyquist="positive").ravel().tolist()
         [0, 1, 2, 3]
         """
-        item, every = self._problem.item, self.lattice.frequencies(basis, nyquist=nyquist)
+        item, every = self._problem.item, self.band.frequencies(basis, nyquist=nyquist)
         kept = every[tuple(slice(self.output_shape[axis]) for axis in item.axes)]
         widened = np.expand_dims(kept, tuple(range(len(item.others))))
         return np.moveaxis(widened, range(len(item.shape)), item.others + item.axes)
@@ -53,12 +58,12 @@ class FFTPlan(Plan[FftProblem]):
         >>> float(np.where(conjugate, spectrum[index].conj(), spectrum[index]).imag.round(9))
         -128.0
         """
-        item, index = self._problem.item, self.lattice.frequency_index(frequencies)
+        item, index = self._problem.item, self.band.frequency_index(frequencies)
         beyond = [i >= self.output_shape[axis] for i, axis in zip(index, item.axes, strict=True)]
         conjugate = np.asarray(np.any(beyond, axis=0))
         if conjugate.any():
             # As Python integers, since an unsigned frequency, or the least of its dtype, has no negative of that dtype.
-            mirrored = self.lattice.frequency_index(-np.asarray(frequencies).astype(object))
+            mirrored = self.band.frequency_index(-np.asarray(frequencies).astype(object))
             index = tuple(np.where(conjugate, *pair) for pair in zip(mirrored, index, strict=True))
         places = dict(zip(item.axes, index, strict=True))
         return tuple(places.get(axis, slice(None)) for axis in range(len(item.shape))), conjugate
@@ -69,6 +74,8 @@ def plan_fft(
     dtype: DTypeLike = "complex128",
     norm: str | None = "backward",
     *,
+    band: Lattice | Sequence[int] | None = None,
+    basis: ArrayLike | None = None,
     axes: Sequence[int] | int | None = None,
     shape: Sequence[int] | None = None,
     threads: int | None = None,
@@ -85,7 +92,12 @@ def plan_fft(
         The lattice, or the shape of an ordinary array. With `axes`, a shape is that of one whole item.
     dtype : {"complex128", "complex64"}
     norm : {"backward", "ortho", "forward"}
-        As in NumPy.
+        As in NumPy, for the number of points of `lat`.
+    band : Lattice or tuple of int, optional
+        A coarser lattice with the same period. The spectrum then has its layout and holds only its frequencies:
+        `inverse` pads with zeros, and `forward` cuts. See `Lattice.dealiased`.
+    basis : array_like, optional
+        The period cell in which the band is the zone, as in `Lattice.zone`. By default ``band.cell``.
     axes : sequence of int, optional
         The axes of an item on which the lattice's axes lie, in that order. The others are left alone and stay in place.
     shape : sequence of int, optional
@@ -108,9 +120,11 @@ def plan_fft(
     [4.0, 0.0, 0.0, 0.0]
     >>> plan_fft((48, 64, 3), axes=(0, 1)).lattice.shape
     (48, 64)
+    >>> plan_fft(4, norm="forward", band=2).inverse([0, 1]).real.tolist()
+    [1.0, 0.0, -1.0, 0.0]
     """
     problem = FftProblem.checked(lat, dtype, norm, COMPLEX, "plan_fft (plan_rfft takes real data)", axes, shape)
-    return make_plan(FFTPlan, problem, threads, effort, time_limit, wisdom_only, progress)
+    return make_plan(FFTPlan, problem.banded(band, basis), threads, effort, time_limit, wisdom_only, progress)
 
 
 def plan_rfft(
@@ -118,6 +132,8 @@ def plan_rfft(
     dtype: DTypeLike = "float64",
     norm: str | None = "backward",
     *,
+    band: Lattice | Sequence[int] | None = None,
+    basis: ArrayLike | None = None,
     axes: Sequence[int] | int | None = None,
     shape: Sequence[int] | None = None,
     threads: int | None = None,
@@ -137,4 +153,4 @@ def plan_rfft(
     (4, 4)
     """
     problem = FftProblem.checked(lat, dtype, norm, REAL, "plan_rfft (plan_fft takes complex data)", axes, shape)
-    return make_plan(FFTPlan, problem, threads, effort, time_limit, wisdom_only, progress)
+    return make_plan(FFTPlan, problem.banded(band, basis), threads, effort, time_limit, wisdom_only, progress)

@@ -122,12 +122,15 @@ class _GuardedAccess(_PortAccess):
 
     def _copy_lanes(self, room: Index, inward: bool) -> None:
         unit = self._unit
-        with counting(Index(unit.builder, 0), self._last + 1) as line:
+        with counting(Index(unit.builder, 0), Index(unit.builder, self._lanes)) as lane:
+            line = lane.least(
+                self._last
+            )  # a quick codelet's surplus lanes repeat the last line, and are stored over it
             position = self._position + line * self._rise
             with unit.builder.if_then(unit.builder.icmp_unsigned("<", position.value, self._length.value)):
                 for part, (stretch, column) in enumerate(self._parts(self.legs[0])):
                     far = self._starts[stretch] + line * self._stride, column
-                    near = room + line * unit.itemsize, part * unit.lanes
+                    near = room + lane * unit.itemsize, part * unit.lanes
                     source, target = (far, near) if inward else (near, far)
                     unit.store(unit.load(*source, 1), *target)
 

@@ -21,7 +21,7 @@ from latticewave.planner.fft.nests import Bounds, CodeletCall, RepeatedCall, Vie
 def segment(view: View, name: str, start: int, length: int, stored_at: int | None = None) -> View:
     """Only so many positions along the variable `name`, from `start` on. Memory may hold them at another position."""
     moved = view if stored_at is None else view.at({name: variable(name) + (stored_at - start)})
-    return replace(moved, bounds=Bounds(variable(name) + -start, length))
+    return replace(moved, bounds=Bounds(variable(name) + -start, int(length)))
 
 
 def joined(segments: Sequence[View]) -> View:

@@ -107,7 +107,7 @@ class LineDriver(ABC):
         """
 
     def _digits(self, length: int, first: tuple[int, ...] = ()) -> dict[str, int]:
-        sizes = radices.line_cost(length, self.context.settings.radix)[1]
+        sizes = radices.line_cost(length, self.context.settings.radix)[1] or (1,)
         self.context.note(f"radix {' · '.join(map(str, first + sizes))}, there and back")
         return {f"c{i}": size for i, size in enumerate(sizes)}
 

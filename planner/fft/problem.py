@@ -1,22 +1,28 @@
-"""The FFT of a lattice as a problem: X[h] = Σ_y x[y]·exp(−2πi h·y), with NumPy's three norms."""
+"""The FFT of a lattice as a problem: X[h] = Σ_y x[y]·exp(−2πi h·y), with NumPy's three norms, and perhaps a band."""
 
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from latticewave.planner import checks, placement
+from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.fft.dft import KNOBS, Dft, dft
 from latticewave.planner.fft.radices import is_smooth
+from latticewave.planner.interrupts import imported
 from latticewave.planner.lattices import forms
 from latticewave.planner.lattices.lattice import GENERATOR, Lattice
 from latticewave.planner.placement import Placement
 from latticewave.planner.problem import QUICK, Choices, Layout, Problem
 from latticewave.planner.schedule import Machine, Schedule
 
+if TYPE_CHECKING:
+    from latticewave.planner.fft.band import Passband
+
+_BAND_VERSION = 3
 COMPLEX, REAL = ("complex64", "complex128"), ("float32", "float64")
 NORMS = ("backward", "ortho", "forward")
 _GROUP_BYTES = 8 << 10
@@ -61,7 +67,7 @@ class DftProblem(Problem):
             choices, machine, placement=item, samples_order=layout.samples, spectrum_order=layout.results
         )
 
-    def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule:
+    def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
         stage = self._laid_out(choices, machine, layout)
         return Schedule.chain(list(stage.spaces), [stage])
 
@@ -95,6 +101,7 @@ class FftProblem(DftProblem):
     """A real dtype makes it the real FFT."""
 
     kind: ClassVar[str] = "fft"
+    band: "Passband | None" = None
 
     @classmethod
     def checked(
@@ -115,33 +122,69 @@ class FftProblem(DftProblem):
         scale = scale_for(self.norm, self.lattice.size)
         return dft(self.lattice, self.dtype, machine, choices, scale=scale, **arrangement)
 
+    def banded(self, band: object, basis: object) -> Self:
+        """With a user's `band` and `basis`. The module for bands is imported only if there is one."""
+        if band is None:
+            if basis is not None:
+                raise InvalidValueError(
+                    "basis= only says which frequencies belong to a band; give band= too, or neither"
+                )
+            return self
+        passband = imported("latticewave.planner.fft.band").Passband
+        return replace(self, band=passband.checked(self.lattice, band, self.dtype in REAL, basis, self.placement))
+
+    def schedule(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
+        if self.band is None:
+            return super().schedule(choices, machine, count)
+        item = self.item.behind((count,) * (count > 1))
+        return self.band.schedule(self._stage(choices, machine, placement=item), item)
+
+    def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
+        if self.band is None:
+            return super().strided(choices, machine, layout)
+        if not self.band.is_separable:
+            if list(layout.results) != sorted(layout.results):
+                return None
+            layout = layout._replace(results=tuple(range(len(layout.samples))))
+        return self.band.schedule(self._laid_out(choices, machine, layout), self.item.behind(layout.batch))
+
+    def in_place(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
+        return None if self.band else super().in_place(choices, machine, layout)
+
     def describe(self) -> list[str]:
         name = "real FFT" if self.dtype in REAL else "FFT"
-        where = [self.placement.describe()] if self.placement else []
-        return [
-            f"{name}, {self.dtype}, norm {self.norm}",
-            *forms.describe(self.lattice),
-            *where,
-            *_advice(self.lattice),
-        ]
+        lines = [f"{name}, {self.dtype}, norm {self.norm}", *forms.describe(self.lattice)]
+        lines += [f"band: that of {self.band.coarse}, shape {self.band.coarse.shape}"] if self.band else []
+        return lines + ([self.placement.describe()] if self.placement else [])
 
     @property
     def version(self) -> int:
-        return max(forms.version(self.lattice), placement.VERSION if self.placement else 1)
+        return max(
+            forms.version(self.lattice), placement.VERSION if self.placement else 1, _BAND_VERSION if self.band else 1
+        )
 
     def to_json(self) -> dict[str, Any]:
-        where = self.placement.to_json() if self.placement else {}
-        return {"lattice": forms.to_json(self.lattice), "dtype": self.dtype, "norm": self.norm, **where}
+        fields = {"lattice": forms.to_json(self.lattice), "dtype": self.dtype, "norm": self.norm}
+        fields |= self.placement.to_json() if self.placement else {}
+        if self.band:
+            fields["band"] = forms.to_json(self.band.coarse)
+            fields |= {"basis": list(map(list, self.band.basis))} if self.band.basis else {}
+        return fields
 
     @classmethod
     def from_json(cls, data: object) -> Self:
-        defaults = {"dtype": "complex128", "norm": "backward", **placement.FIELDS}
+        defaults = {"dtype": "complex128", "norm": "backward", **placement.FIELDS, "band": None, "basis": None}
         fields = checks.fields(data, "an FFT problem", ["lattice"], defaults)
         lattice, where = placement.from_json(fields)
-        return replace(cls.checked(lattice, fields["dtype"], fields["norm"], COMPLEX + REAL, "an FFT"), placement=where)
+        plain = replace(
+            cls.checked(lattice, fields["dtype"], fields["norm"], COMPLEX + REAL, "an FFT"), placement=where
+        )
+        return plain.banded(forms.from_json(fields["band"]), fields["basis"])
 
     def canonical(self) -> dict[str, Any]:
         """The grid that is really transformed: the Hermite form in grid order, and otherwise the box of the shape."""
+        if self.band:
+            return {name: value for name, value in self.to_json().items() if name != "norm"}
         grid = self.lattice.hermite if self.lattice.order == "grid" else np.diag(self.lattice.shape)
         where = self.placement.to_json() if self.placement else {}
         return {"lattice": {"matrix": grid.tolist(), "order": "grid"}, "dtype": self.dtype, **where}

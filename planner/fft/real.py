@@ -152,9 +152,9 @@ class Rows:
                     buffer.times(*view.factors, scale=view.scale) for view, buffer in zip(far, buffers, strict=False)
                 ]
                 count = self.n // 2 + self.n % 2
-                for first, (view, buffer) in enumerate(zip(far, buffers, strict=False)):
-                    rest = {name: k + first}  # frequency 0 of a second spectrum lies apart
-                    moves += moved(block, name, count - first, view.plain().at(rest), buffer.at(rest), backward)
+                for number, (view, buffer) in enumerate(zip(far, buffers, strict=False)):
+                    rest = {name: k + number}  # frequency 0 of a second spectrum lies apart
+                    moves += moved(block, name, count - number, view.plain().at(rest), buffer.at(rest), backward)
             calls = untangling.calls(packed, near, apart and apart.map(rewrite))
             untangled = AcrossLines(block).each(untangling.counter, calls)
             with context.scope(self._heading(spectra)):
@@ -162,7 +162,9 @@ class Rows:
                     return moves + untangled + block_pass(block, [Line(name, length, 1)], packed, rows)
                 return block_pass(block, [Line(name, length, -1)], rows, packed) + untangled + moves
 
-        views = [*spectra, samples] if backward else [samples, *spectra]
+        # Loops may merge into one for the lanes only if they do in `apart` too.
+        first = replace(spectra[0], further=spectra[0].further + (apart.segments if apart else ()))
+        views = [first, *spectra[1:], samples] if backward else [samples, first, *spectra[1:]]
         return vectorise(context, self.loops, views, build, block_vectors(context, [length, 2]), self.around)
 
     def _in_passes(self, samples: View, spectra: list[View], apart: View | None) -> list[Task]:

@@ -415,6 +415,27 @@ class Lattice:
             )
         return self
 
+    def dealiased(self) -> "Lattice":
+        """The cheapest finer lattice of this kind on which the product of two interpolants has no aliasing in our zone.
+
+        It is more than 3/2 times as fine, and its counts of cells have no prime factor above 7. With
+        ``F = plan_rfft(lat.dealiased(), band=lat, norm="forward")``, the spectrum of the product is
+        ``F.forward(F.inverse(U) * F.inverse(V))``.
+
+        Examples
+        --------
+        >>> Lattice.box((8, 512)).dealiased().shape
+        (14, 784)
+        >>> Lattice.hexagon(4).dealiased() == Lattice.hexagon(7)
+        True
+        """
+        if self._order == GENERATOR:
+            raise InvalidValueError(
+                "a generator has no finer one of its kind; Lattice.rank1_for(frequencies) finds a rule that tells the"
+                " frequencies of the products apart"
+            )
+        return Lattice(sizes.dealiased(self._rows), self._order)
+
     def _key(self) -> object:
         return self._rule or (self._rows, self._order)
 

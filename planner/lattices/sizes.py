@@ -12,12 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.lattices import integers, orders
+from latticewave.planner.lattices import cells, integers, orders
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.limits import MAX_POINTS
 
 _TRIES = 16  # entries of a generator that are tried before the rule gets more points
 _FIRST_LOOK = 2048  # frequencies; a rule that is much too small fails on these already
+_HEX_GRID, _CUBIC = ((2, 0), (1, 1)), ("bcc", "fcc")
+_LEAST_EVEN = 16  # from here on an even length repays the few points that it adds
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -54,6 +56,29 @@ def next_fast(matrix: Matrix) -> Matrix:
     return integers.freeze(
         ((2 * entry * new + old) // (2 * old) for entry, old, new in zip(row, counts, raised, strict=True))
         for row in matrix
+    )
+
+
+def dealiased(matrix: Matrix) -> Matrix:
+    """The matrix of a finer lattice of the same kind, on which no product of two of our waves aliases onto a third.
+
+    No nonzero alias h₁ + h₂ − h₃ may be left for frequencies in the zone, so the lattice must be more than 3/2 times as
+    fine. If the zone is symmetric in every axis, each count of cells grows by itself; otherwise all grow by one factor.
+    """
+    counts = [math.gcd(*column) for column in integers.transpose(matrix)]
+    pattern = integers.freeze((abs(entry) // count for entry, count in zip(row, counts, strict=True)) for row in matrix)
+    is_box = pattern == integers.diagonal([1] * len(matrix))
+    if not (
+        is_box
+        or pattern == _HEX_GRID
+        or any(matrix == cells.scaled(name, *counts) for name in _CUBIC if len(matrix) == 3)
+    ):
+        counts = [math.gcd(*counts)] * len(counts)
+    # An axis of a box with n points has the frequencies up to n // 2, which for odd n is less than the zone's edge.
+    least = [3 * (n // 2) + 1 if is_box else 3 * n // 2 + 1 for n in counts]
+    raised = [next_smooth(n) if n < _LEAST_EVEN else 2 * next_smooth(-(-n // 2)) for n in least]
+    return integers.freeze(
+        (entry // old * new for entry, old, new in zip(row, counts, raised, strict=True)) for row in matrix
     )
 
 

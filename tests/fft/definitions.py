@@ -36,3 +36,16 @@ def with_untangling(steps, untangled):
     """The schedule, with the setting that only the estimate chooses."""
     stage = steps.nodes[0].stage
     return Schedule.chain(list(stage.spaces), [replace(stage, fixed=(*stage.fixed, ("untangled", untangled)))])
+
+
+def padding_matrices(fine, coarse, basis=None):
+    """From samples on `fine` to the whole spectrum of `coarse`, and back, as sums over the zone and with no scale."""
+    basis = coarse.cell if basis is None else basis
+    zone, wide = coarse.zone(basis), fine.zone(basis)
+    numerators = np.rint(fine.points().reshape(fine.size, -1) * fine.size).astype(np.int64)
+    turns = (zone.frequencies @ numerators.T + fine.size // 2) % fine.size - fine.size // 2
+    waves = np.exp(2j * np.pi * turns / fine.size)
+    shares = dict(zip(map(tuple, wide.frequencies.tolist()), wide.share, strict=True))
+    own_shares = np.array([shares[h] for h in map(tuple, zone.frequencies.tolist())])
+    classes = np.equal.outer(np.arange(coarse.size), np.ravel_multi_index(zone.index, coarse.shape))
+    return (classes * own_shares) @ waves.conj(), waves.T @ (classes * zone.share).T

@@ -56,6 +56,8 @@ def _call(call, memory, variables):
 
     def places(view):
         """Which elements exist, and their addresses."""
+        # A codelet has one stride for its legs and one for its lanes.
+        assert all(isinstance(atom, str) or not atom.of.variables() & {LEG, LANE} for atom, _ in view.index.terms)
         at = np.broadcast_to(view.index.evaluate(variables), shape)
         if view.live is None and not view.bounds:
             exists = ...

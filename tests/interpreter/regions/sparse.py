@@ -22,7 +22,8 @@ def apply(stage, *arrays, items=None):
     def unwritten(operand):
         return np.full((stage.outer * strides[operand], stage.inner), np.nan, stage.dtype)
 
-    operands = [array.reshape(-1, stage.inner) for array in arrays] + [unwritten(1)] * (len(arrays) == 1)
+    operands = [array.view(stage.dtype).reshape(-1, stage.inner) for array in arrays]
+    operands += [unwritten(1)] * (len(arrays) == 1)
     starts = np.cumsum([0, *map(len, operands), *[0] * (SCRATCH - len(operands)), stage.outer * strides[SCRATCH]])
     memory = np.concatenate([*operands, unwritten(SCRATCH)])
 
@@ -52,4 +53,4 @@ def apply(stage, *arrays, items=None):
             assert len(np.unique(written)) == len(written)
             assert not np.isin(read, written).any()
             memory[written] = values
-    return np.split(memory, starts[1:-1])[sources : len(operands)]
+    return [part.ravel().view(arrays[0].dtype) for part in np.split(memory, starts[1:-1])[sources : len(operands)]]
