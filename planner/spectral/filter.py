@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from latticewave.planner import checks, constants, placement
 from latticewave.planner.constants import Constant
 from latticewave.planner.fft.dft import KNOBS, dft
+from latticewave.planner.fft.filtering import filtered
 from latticewave.planner.fft.problem import COMPLEX, REAL, FftProblem
 from latticewave.planner.lattices import cells, forms
 from latticewave.planner.lattices.lattice import Lattice
@@ -18,7 +20,7 @@ from latticewave.planner.problem import QUICK, Choices, Layout, Problem
 from latticewave.planner.schedule import Machine, Schedule, Space
 from latticewave.planner.spectral import response as responses
 from latticewave.planner.spectral.product import product
-from latticewave.planner.spectral.response import Response, Shape
+from latticewave.planner.spectral.response import Response
 
 
 @dataclass(frozen=True)
@@ -54,48 +56,40 @@ class FilterProblem(Problem):
     def quick(self) -> Choices:
         return QUICK
 
-    def _arranged(
-        self, choices: Choices, machine: Machine, item: Placement, count: int = 1, orders: tuple[Shape, ...] = ()
-    ) -> Schedule:
-        """For `count` items. `orders` has the axes of the samples and of the results as they lie in memory."""
-        orders = orders or (tuple(range(len(item.shape))),) * 2
-        front, bank = (count,) * (count > 1), self.response.bank
-        forward, backward = (
-            dft(
-                self.lattice,
-                self.dtype,
-                machine,
-                choices,
-                count=arrays,
-                placement=item,
-                samples_order=order,
-                spectrum_order=item.others + item.axes,
-            )
-            for arrays, order in zip((count, count * math.prod(bank)), orders, strict=True)
+    def _single(self, choices: Choices, machine: Machine, in_place: bool = False, **arrangement: Any) -> Schedule:
+        """One stage does it all. The arrangement is given in the keywords of `dft`."""
+        stage = filtered(dft(self.lattice, self.dtype, machine, choices, **arrangement), self.response)
+        stage = replace(stage, transform=replace(stage.transform, in_place=in_place))
+        return Schedule.chain(list(stage.spaces), [stage])
+
+    def _bank(self, choices: Choices, machine: Machine, count: int) -> Schedule:
+        """One FFT, the products, and an inverse FFT for each filter. Each spectrum lies in one piece between them."""
+        item, front, bank = self._fft.item, (count,) * (count > 1), self.response.bank
+        fft = partial(
+            dft, self.lattice, self.dtype, machine, choices, placement=item, spectrum_order=item.others + item.axes
         )
-        samples, results = (tuple(item.shape[axis] for axis in order) for order in orders)
-        spaces = [
-            Space(front + samples, self.dtype),
-            forward.spaces[1],
-            backward.spaces[1],
-            Space(front + bank + results, self.dtype),
-        ]
-        middle = product(self.response, spaces[1].dtype, count, item.count, machine.vector_bytes)
-        return Schedule.chain(spaces, [forward, middle, backward.inverse()])
+        forward, backward = fft(count=count), fft(count=count * math.prod(bank)).inverse()
+        middle = product(self.response, forward.spaces[1].dtype, count, item.count, machine.vector_bytes)
+        samples, results = (Space(front + axes + item.shape, self.dtype) for axes in ((), bank))
+        return Schedule.chain([samples, forward.spaces[1], backward.spaces[0], results], [forward, middle, backward])
 
-    def schedule(self, choices: Choices, machine: Machine) -> Schedule:
-        return self._arranged(choices, machine, self._fft.item)
+    def schedule(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
+        if self.response.bank:
+            return self._bank(choices, machine, count)
+        return self._single(choices, machine, count=count, placement=self.placement)
 
-    def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
+    def strided(self, choices: Choices, machine: Machine, layout: Layout, in_place: bool = False) -> Schedule | None:
         if self.response.bank:
             return None
-        return self._arranged(
-            choices, machine, self._fft.item.behind(layout.batch), 1, (layout.samples, layout.results)
-        )
+        orders = {"samples_order": layout.samples, "spectrum_order": layout.results}
+        return self._single(choices, machine, in_place, placement=self._fft.item.behind(layout.batch), **orders)
+
+    def in_place(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
+        return self.strided(choices, machine, layout, in_place=True)
 
     def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
         group = self._fft.grouped(machine)
-        return group and (group[0], self._arranged({}, machine, self._fft.item, group[0]))
+        return group and (group[0], self.schedule({}, machine, group[0]))
 
     def describe(self) -> list[str]:
         bank, kind = self.response.bank, "real" if self.response.is_real else "complex"
