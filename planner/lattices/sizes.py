@@ -77,6 +77,8 @@ def dealiased(matrix: Matrix) -> Matrix:
     # An axis of a box with n points has the frequencies up to n // 2, which for odd n is less than the zone's edge.
     least = [3 * (n // 2) + 1 if is_box else 3 * n // 2 + 1 for n in counts]
     raised = [next_smooth(n) if n < _LEAST_EVEN else 2 * next_smooth(-(-n // 2)) for n in least]
+    if pattern == _HEX_GRID:
+        raised[0] = next_smooth(least[0])  # it counts pairs of rows
     return integers.freeze(
         (entry // old * new for entry, old, new in zip(row, counts, raised, strict=True)) for row in matrix
     )

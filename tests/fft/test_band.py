@@ -134,7 +134,7 @@ def test_dealiased_lattices_keep_their_kind():
     assert Lattice.hexagon(4, "cycles").dealiased() == Lattice.hexagon(7, "cycles")
     assert Lattice.bcc(2).dealiased() == Lattice.bcc(4)
     assert Lattice.fcc(2, 4, 6).dealiased() == Lattice.fcc(4, 7, 10)
-    assert Lattice.hex_grid(64, 48).dealiased() == Lattice.hex_grid(100, 80)
+    assert Lattice.hex_grid(64, 48).dealiased() == Lattice.hex_grid(98, 80)
 
 
 def test_lines_of_zeros_cost_no_operations():
