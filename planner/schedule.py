@@ -4,7 +4,8 @@ A buffer is the INPUT, the OUTPUT, a named operand that the caller gives with ea
 its source subarrays, never changes them, and fills its target subarrays. Any number of stages may read a subarray.
 
 A linear schedule runs backwards by reversing its nodes and exchanging sources with targets. That needs the inverse or
-the adjoint of every stage, and that no two stages read the same data, unless the second `amends` the first.
+the adjoint of every stage. Where several stages read the same data, they write the same backwards, so all but the first
+to run must then add to it, or be nodes that `amend`.
 """
 
 import itertools

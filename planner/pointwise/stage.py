@@ -70,6 +70,8 @@ class Pointwise(Stage):
     vector_bytes: int
     tabulated: tuple[Tabulated, ...] = ()
     """The last sources, which lie in the stage's tables and not in subarrays."""
+    adds: bool = False
+    """Whether its results are added to what the target holds."""
     terms: int = 1
     """The target is the sum of so many results. From one to the next, each source moves on by its term stride."""
     term_strides: tuple[int, ...] = ()

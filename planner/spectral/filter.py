@@ -18,8 +18,8 @@ from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.placement import Placement
 from latticewave.planner.problem import QUICK, Choices, Layout, Problem
 from latticewave.planner.schedule import Machine, Schedule, Space
+from latticewave.planner.spectral import bank
 from latticewave.planner.spectral import response as responses
-from latticewave.planner.spectral.product import product
 from latticewave.planner.spectral.response import Response
 
 
@@ -62,21 +62,14 @@ class FilterProblem(Problem):
         stage = replace(stage, transform=replace(stage.transform, in_place=in_place))
         return Schedule.chain(list(stage.spaces), [stage])
 
-    def _bank(self, choices: Choices, machine: Machine, count: int) -> Schedule:
-        """One FFT, the products, and an inverse FFT for each filter. Each spectrum lies in one piece between them."""
-        item, front, bank = self._fft.item, (count,) * (count > 1), self.response.bank
+    def schedule(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
+        if not self.response.bank:
+            return self._single(choices, machine, count=count, placement=self.placement)
+        item = self._fft.item
         fft = partial(
             dft, self.lattice, self.dtype, machine, choices, placement=item, spectrum_order=item.others + item.axes
         )
-        forward, backward = fft(count=count), fft(count=count * math.prod(bank)).inverse()
-        middle = product(self.response, forward.spaces[1].dtype, count, item.count, machine.vector_bytes)
-        samples, results = (Space(front + axes + item.shape, self.dtype) for axes in ((), bank))
-        return Schedule.chain([samples, forward.spaces[1], backward.spaces[0], results], [forward, middle, backward])
-
-    def schedule(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
-        if self.response.bank:
-            return self._bank(choices, machine, count)
-        return self._single(choices, machine, count=count, placement=self.placement)
+        return bank.schedule(lambda items: fft(count=items), self.response, Space(item.shape, self.dtype), count)
 
     def strided(self, choices: Choices, machine: Machine, layout: Layout, in_place: bool = False) -> Schedule | None:
         if self.response.bank:
@@ -92,8 +85,8 @@ class FilterProblem(Problem):
         return group and (group[0], self.schedule({}, machine, group[0]))
 
     def describe(self) -> list[str]:
-        bank, kind = self.response.bank, "real" if self.response.is_real else "complex"
-        heading = f"bank of filters of shape {bank}" if bank else "filter"
+        shape, kind = self.response.bank, "real" if self.response.is_real else "complex"
+        heading = f"bank of filters of shape {shape}" if shape else "filter"
         return [f"{heading}, {self.dtype}, {kind} response", *self._fft.describe()[1:]]
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,14 +31,22 @@ class Response:
     shape: Shape
     is_inverted: bool = False
     is_conjugated: bool = False
+    part: range | None = None
+    """Some filters of the flattened bank, if it stands for those alone."""
+    _shared: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """What its parts and directions work out once."""
 
     @property
     def bank(self) -> Shape:
         return self.given.array.shape[: -len(self.shape)]
 
     @property
+    def filters(self) -> range:
+        return self.part or range(math.prod(self.bank))
+
+    @property
     def size(self) -> int:
-        return math.prod(self.bank + self.shape)
+        return len(self.filters) * math.prod(self.shape)
 
     @property
     def dtype(self) -> str:
@@ -48,18 +56,23 @@ class Response:
     def is_real(self) -> bool:
         return self.dtype.startswith("float")
 
+    def _flattened(self) -> NDArray[Any]:
+        return self.given.array.reshape(-1, *self.given.array.shape[len(self.bank) :])
+
     def _strengths(self) -> NDArray[np.float64]:
         """√Σ_b |R_b|² for each frequency."""
-        array = self.given.array
-        return np.asarray(np.hypot.reduce(np.abs(array).reshape(-1, *array.shape[len(self.bank) :]), dtype=np.float64))
+        if "strengths" not in self._shared:
+            self._shared["strengths"] = np.hypot.reduce(np.abs(self._flattened()), dtype=np.float64)
+        return np.asarray(self._shared["strengths"])
 
     def values(self) -> NDArray[Any]:
-        """The factors, of the shape ``bank + shape``."""
-        array = self.given.array
+        """The factors, of the shape ``bank + shape``. A part has one axis for its filters."""
+        array = self._flattened()[self.part.start : self.part.stop] if self.part else self.given.array
         if self.is_inverted:
-            strengths = self._strengths()
-            array = (array.conj() / strengths / strengths).astype(array.dtype)
-        return np.broadcast_to(array.conj() if self.is_conjugated else array, self.bank + self.shape)
+            array = (array.conj() / self._strengths() / self._strengths()).astype(array.dtype)
+        return np.broadcast_to(
+            array.conj() if self.is_conjugated else array, array.shape[: -len(self.shape)] + self.shape
+        )
 
     def inverse(self) -> "Response":
         """1/R. For a bank it is conj(R_b)/Σ|R_b|², whose sum over the bank gives the least-squares solution."""

@@ -1,8 +1,8 @@
 """A plain NumPy interpreter of schedules. It needs no compiling, and tells a planner's fault from a generator's.
 
 Each kind of stage has a module here, such as `dft` or `lifting.level` for "lifting_level". Its
-``apply(stage, *sources)`` returns a flat array for each target. A stage that amends its targets gets what they hold
-after its sources.
+``apply(stage, *sources)`` returns a flat array for each target. A stage that amends or adds to its targets
+gets what they hold after its sources.
 """
 
 import importlib
@@ -34,7 +34,7 @@ def run(schedule, x, *operands):
 
     for node in schedule.nodes:
         apply = importlib.import_module(f"{__name__}.{node.stage.kind.replace('_', '.')}").apply
-        read = node.sources + node.targets * node.amends
+        read = node.sources + node.targets * (node.amends or getattr(node.stage, "adds", False))
         results = apply(node.stage, *(view(subarray).copy() for subarray in read))
         for subarray, values in zip(node.targets, results, strict=True):
             assert values.size == subarray.size

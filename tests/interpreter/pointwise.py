@@ -21,11 +21,12 @@ def evaluate(formula, operands):
 
 
 def apply(stage, *sources):
+    sources, earlier = (sources[:-1], sources[-1:]) if stage.adds else (sources, ())
     sources = [*sources, *(each.values().ravel() for each in stage.tabulated)]
     assert [source.dtype for source in sources] == list(stage.dtypes[:-1])
     moves = stage.term_strides or [0] * len(sources)
     terms = [_term(stage, [x[n * move :] for x, move in zip(sources, moves, strict=True)]) for n in range(stage.terms)]
-    return [sum(terms[1:], terms[0])]
+    return [sum([*terms[1:], *(each.reshape(stage.count, -1) for each in earlier)], terms[0])]
 
 
 def _term(stage, sources):

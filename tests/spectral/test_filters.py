@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import numba
@@ -13,7 +14,7 @@ from hypothesis import strategies as st
 import latticewave as lw
 from latticewave._cli import main
 from latticewave.planner.schedule import DIRECTIONS
-from latticewave.runtime import documents
+from latticewave.runtime import documents, host
 from tests.interpreter import interpret
 from tests.spectral.definitions import filter_matrix
 from tests.support import error, lattices, noise
@@ -215,7 +216,11 @@ def test_the_command_runs_and_explains_a_typed_file(rng, tmp_path, capsys):
     assert capsys.readouterr().out.split()[-4:] == ["-"] * 4
 
 
-def test_a_banks_sums_span_blocks_and_threads(rng):
+@pytest.mark.parametrize("l2", [1 << 10, 100 << 10, 1 << 20])
+def test_a_banks_sums_span_parts_blocks_and_threads(rng, monkeypatch, l2):
+    machine = host.machine
+    monkeypatch.setattr(host, "machine", lambda threads=1: replace(machine(threads), l2=l2))
     plan = lw.plan_filter((5, 1000), noise(rng, (3, 5, 1000), "complex64"), "complex64", threads=2, effort="quick")
     y = noise(rng, (2, 3, 5, 1000), "complex64")
+    assert error(plan.inverse(plan.forward(y[0])), y[0]) < 1e-5
     assert error(plan.adjoint(y), np.fft.ifft2((np.fft.fft2(y) * plan.response.conj()).sum(axis=1))) < 1e-6
