@@ -3,7 +3,7 @@
 import numpy as np
 
 from latticewave.codegen import module
-from latticewave.codegen.module import Kernels, Section, Tables, Unit, aligned
+from latticewave.codegen.module import CompilationUnit, Kernels, Section, Tables, aligned
 from latticewave.codegen.rendering import render
 from latticewave.planner.repeated import OPERANDS, CallLoop, Looping, MovingSubarray
 from latticewave.planner.schedule import Stage
@@ -17,7 +17,7 @@ _HEADER_WORDS, _CALL_WORDS = 3, 9
 
 class _CallTables:
     def __init__(self, loops: list[CallLoop]) -> None:
-        self.tables, self.callees, self.scratch = Tables(), dict[int, Unit](), 0
+        self.tables, self.callees, self.scratch = Tables(), dict[int, CompilationUnit](), 0
         self._emitted = {s: module.emit(s) for s in dict.fromkeys(call.stage for loop in loops for call in loop.calls)}
         self._starts: dict[Stage, int] = {}
         for stage, (kernels, _) in self._emitted.items():
@@ -45,7 +45,9 @@ class _CallTables:
         start, words = self.tables.nbytes, [0, shared, private]
         for (stage, places), each in zip(loop.calls, kernels, strict=True):
             for section in each.sections:
-                self.callees[start + 8 * len(words)] = Unit(self._emitted[stage][1].source, (section.function,))
+                self.callees[start + 8 * len(words)] = CompilationUnit(
+                    self._emitted[stage][1].source, (section.function,)
+                )
                 words += [0, self._starts[stage] + section.tables - start]
                 words += [word for pair in [*map(operand, places), (3, 0)][:3] for word in pair]
                 words.append(section.items)

@@ -16,7 +16,7 @@ from latticewave._plans.cosines import plan_dct, plan_dst
 from latticewave._plans.fft import plan_fft, plan_rfft
 from latticewave._wavelets.plan import plan_wavelet
 from latticewave.codegen.driver import emitter as driver
-from latticewave.codegen.module import Unit
+from latticewave.codegen.module import CompilationUnit
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError, require
 from latticewave.planner.fft.problem import COMPLEX, REAL
@@ -75,12 +75,12 @@ def _listed(value: Sequence[str] | str) -> Sequence[str]:
     return value if checks.is_sequence(value) else [value]  # type: ignore[list-item]
 
 
-def _thresholds(precision: str) -> Iterator[Unit]:
+def _thresholds(precision: str) -> Iterator[CompilationUnit]:
     for mode in MODES:
         yield from Code(layout.schedule(mode, precision, 1, 1, (), host.machine().vector_bytes)).all_units
 
 
-def _units(planners: Iterable[Callable[..., Plan[Any]]]) -> Iterator[Unit]:
+def _units(planners: Iterable[Callable[..., Plan[Any]]]) -> Iterator[CompilationUnit]:
     for planner in planners:
         plan = planner(effort="quick")
         for direction in ("forward", "inverse"):
@@ -97,7 +97,7 @@ def warm(transforms: Sequence[str] | str, precisions: Sequence[str] | str, progr
     for part, functions in driver.PARTS.items():
         cache.put_on_disk(driver.source(part), functions)
     has_wavelets = any(each not in _FOURIER for each in transforms)
-    seen: set[Unit] = set()
+    seen: set[CompilationUnit] = set()
     for unit in itertools.chain(_units(planners), *map(_thresholds, names if has_wavelets else [])):
         if unit not in seen:
             seen.add(unit)

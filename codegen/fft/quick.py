@@ -29,7 +29,7 @@ import numpy as np
 
 from latticewave.codegen.fft.ports import Guard, Port, Table, definition
 from latticewave.codegen.fft.tables import FactorTables, Tabulated
-from latticewave.codegen.module import Kernels, Section, Unit, aligned
+from latticewave.codegen.module import CompilationUnit, Kernels, Section, aligned
 from latticewave.codegen.rendering import render
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.fft.factors import Factor
@@ -43,7 +43,7 @@ _BASES = (None, SOURCE, TARGET, SHARED, "tables", PRIVATE)
 _MOST_COUNTERS = 128  # each loop has two iterations or more, so a plan within the limit on points needs far fewer
 _STATE = {"bases": 0, "frame": 8, "counters": 64, "counts": 64 + _MOST_COUNTERS, "end": 64 + 2 * _MOST_COUNTERS}
 """The interpreter's own words, at the start of its private scratch."""
-_units: dict[object, Unit] = {}
+_units: dict[object, CompilationUnit] = {}
 
 
 class _Address(NamedTuple):
@@ -58,12 +58,12 @@ def _linear(base: str | None, index: Index, unit: int, loops: Mapping[str, int])
     return _Address(base, unit * index.constant, {str(a): (0, unit * w) for a, w in index.terms if a in loops})
 
 
-def _unit(call: CodeletCall, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> Unit:
+def _unit(call: CodeletCall, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> CompilationUnit:
     """The kernel of a kind of codelet. There are few kinds, and a plan has dozens of calls."""
     key = call.kind, call.legs, call.sign, call.matrix, len(call.sources), general, tuple(ports), tuple(twiddle)
     if (unit := _units.get(key)) is None:
         source = render("fft/quick_call", definition=definition(call, general, ports, twiddle))
-        unit = _units[key] = Unit(source + "\n", ("codelet_loops",))
+        unit = _units[key] = CompilationUnit(source + "\n", ("codelet_loops",))
     return unit
 
 
@@ -78,7 +78,7 @@ class _Assembler:
         self.lanes = stage.machine.vector_bytes // self.itemsize
         self.tables, self._order = FactorTables(self.precision), lane_order(self.lanes, self.itemsize)
         self.words: list[int] = []
-        self.callees: dict[int, Unit] = {}
+        self.callees: dict[int, CompilationUnit] = {}
 
     def _sum(self, value: _Address, loops: Sequence[str]) -> list[int]:
         words = [_BASES.index(value.base), value.constant, 0]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from latticewave.codegen import module
-from latticewave.codegen.module import Kernels, Section, Tables, Unit
+from latticewave.codegen.module import CompilationUnit, Kernels, Section, Tables
 from latticewave.codegen.rendering import render
 from latticewave.planner.regions.strips import Strips
 
@@ -15,14 +15,14 @@ IMPORTS = (
 
 def emit(stage: Strips, name: str) -> Kernels:
     """The table has the number of calls, and for each its function, its tables, and the list of its strips' starts."""
-    tables, callees, starts = Tables(), dict[int, Unit](), stage.starts
+    tables, callees, starts = Tables(), dict[int, CompilationUnit](), stage.starts
     tables.add(header := np.zeros(1 + 3 * len(starts), np.int64))
     words, lists = [len(starts)], [tables.add(each.astype(np.int64)) for each in starts]
     emitted = [module.emit(stage.level), module.emit(stage.early)]
     for kernels, unit in emitted:
         first = tables.include(kernels.tables)
         for section in kernels.sections:
-            callees[8 * len(words)] = Unit(unit.source, (section.function,))
+            callees[8 * len(words)] = CompilationUnit(unit.source, (section.function,))
             words += [0, first + section.tables, lists.pop(0)]
     header[:] = words
     private, shared = max(each.private_bytes for each, _ in emitted), max(each.shared_bytes for each, _ in emitted)

@@ -47,7 +47,7 @@ class Segment(NamedTuple):
     accesses: tuple[Access, ...]
 
 
-class Tabulated(Protocol):
+class KnownSource(Protocol):
     """A source that is known when planning. It is hashable, and is built only when the plan first runs."""
 
     @property
@@ -68,7 +68,7 @@ class Pointwise(Stage):
     segments: tuple[Segment, ...]
     count: int
     vector_bytes: int
-    tabulated: tuple[Tabulated, ...] = ()
+    tabulated: tuple[KnownSource, ...] = ()
     """The last sources, which lie in the stage's tables and not in subarrays."""
     adds: bool = False
     """Whether its results are added to what the target holds."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.codegen import module
-from latticewave.codegen.module import Kernels, Unit
+from latticewave.codegen.module import CompilationUnit, Kernels
 from latticewave.planner.schedule import Schedule, Stage
 from latticewave.runtime.compiling import cache, native, templates
 from latticewave.runtime.compiling.native import Library
@@ -17,14 +17,14 @@ _SHARED_UNITS_KEPT = 512
 
 
 @lru_cache(_SHARED_UNITS_KEPT)
-def _shared(unit: Unit) -> Library:
+def _shared(unit: CompilationUnit) -> Library:
     """Kernels that serve every shape stay loaded for the next plan."""
     return cache.library(unit.source, unit.functions)
 
 
 class Loaded(NamedTuple):
     tables: NDArray[np.uint8]
-    libraries: dict[Unit, Library]
+    libraries: dict[CompilationUnit, Library]
 
 
 class Code:
@@ -33,7 +33,7 @@ class Code:
         templates.use_cache()
         self._schedule, self._is_shared = schedule, is_shared
         self.kernels: dict[Stage, Kernels] = {}
-        self.units: dict[Stage, Unit] = {}
+        self.units: dict[Stage, CompilationUnit] = {}
         self.starts: dict[Stage, int] = {}
         """Where each stage's tables begin."""
         self.table_bytes = 0
@@ -49,7 +49,7 @@ class Code:
         return module.listing(self._schedule, self.kernels)
 
     @property
-    def all_units(self) -> list[Unit]:
+    def all_units(self) -> list[CompilationUnit]:
         callees = (unit for kernels in self.kernels.values() for unit in kernels.callees.values())
         return list(dict.fromkeys([*self.units.values(), *callees]))
 

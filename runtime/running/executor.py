@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.codegen.driver import emitter as driver
-from latticewave.codegen.module import Unit, aligned
+from latticewave.codegen.module import CompilationUnit, aligned
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.schedule import INPUT, OUTPUT, Schedule, Subarray
 from latticewave.runtime.running import arena, arrays, pool, shortcut, thread_rule
@@ -63,7 +63,7 @@ class Executor:
         def encoded(subarray: Subarray) -> int:
             return driver.BASES * (offsets.get(subarray.buffer, 0) + subarray.span[0]) + bases.get(subarray.buffer, 0)
 
-        self._sections: list[tuple[Unit, str, list[int], list[int]]] = []
+        self._sections: list[tuple[CompilationUnit, str, list[int], list[int]]] = []
         most = max(1, int(self.cost / (_CYCLES_PER_PIECE * threads)))
         for step, node in enumerate(schedule.nodes):
             subarrays = [*map(encoded, node.sources + node.targets)]
