@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.vectors.index import I64, Index, indices
+from latticewave.codegen.vectors.index import I64, Int64, indices
 from latticewave.codegen.vectors.loops import Carried, counting, covering, variable
 from latticewave.codegen.vectors.shuffles import transposed
 from latticewave.codegen.vectors.unit import Unit, Vector
@@ -37,7 +37,7 @@ def copy(dtype: str, width: int, group: int, *, block: int, pitch: int, rows: Ro
         scratch, addresses, begin, end = indices(builder, arguments)
         unit = Unit(builder, dtype, block * width)
         size = block * width * unit.itemsize
-        with counting(Index(builder, 0), Index(builder, group // block)) as some:
+        with counting(Int64(builder, 0), Int64(builder, group // block)) as some:
             strips = [(addresses + some * (8 * block)).word(j) for j in range(block)]
             lane = scratch + some * size + rows[0]
             with covering(begin, end, block) as k:
@@ -95,8 +95,8 @@ def recurrence(
         lost = variable(builder, nothing)
         # The row before is carried in registers, so that a recurrence does not wait for memory. It starts as zeros.
         previous, carried = (target[0] + (target[1] if descending else -target[1]), target[1]), Carried(unit.zeros())
-        with counting(Index(builder, 0), Index(builder, count)) as turn:
-            k = Index(builder, count - 1) - turn if descending else turn
+        with counting(Int64(builder, 0), Int64(builder, count)) as turn:
+            k = Int64(builder, count - 1) - turn if descending else turn
             values = [
                 carried.get() if (offset, pitch) == previous else unit.load(scratch + k * pitch + offset)
                 for offset, pitch in terms

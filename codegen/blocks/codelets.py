@@ -12,7 +12,7 @@ from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors.complex import Complex
-from latticewave.codegen.vectors.index import I64, Index, indices
+from latticewave.codegen.vectors.index import I64, Int64, indices
 from latticewave.codegen.vectors.loops import Carried, counting, stack_room
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.blocks.aliases import Storage
@@ -28,7 +28,7 @@ class Planes:
     """The values of one step for the frequencies at hand. Planes lie `pitch` elements apart."""
 
     unit: Unit
-    address: Index
+    address: Int64
     pitch: int
     varying: bool
 
@@ -55,17 +55,17 @@ class Stacked:
     """The q values in memory, where a loop can index them, and room for the next q."""
 
     unit: Unit
-    address: Index
-    spare: Index
+    address: Int64
+    spare: Int64
     count: int
 
-    def _place(self, address: Index, index: Index | int) -> Index:
+    def _place(self, address: Int64, index: Int64 | int) -> Int64:
         return address + index * (2 * self.unit.lanes * self.unit.itemsize)
 
-    def __getitem__(self, index: Index | int) -> Complex:
+    def __getitem__(self, index: Int64 | int) -> Complex:
         return Complex.load(self.unit, self._place(self.address, index))
 
-    def put_next(self, index: Index | int, value: Complex) -> None:
+    def put_next(self, index: Int64 | int, value: Complex) -> None:
         value.store(self.unit, self._place(self.spare, index))
 
     def advanced(self) -> "Stacked":
@@ -82,11 +82,11 @@ def _stack(unit: Unit, count: int) -> Stacked:
 
 def looped_product(x: Stacked, table: Planes, size: int, stride: int) -> Stacked:
     """A factor whose table holds every entry, applied by a loop over the results."""
-    unit, zero = table.unit, Index(table.unit.builder, 0)
+    unit, zero = table.unit, Int64(table.unit.builder, 0)
     with counting(zero, zero + x.count) as result:
         row = result // stride % size
 
-        def term(column: Index) -> Complex:
+        def term(column: Int64) -> Complex:
             t = replace(table, address=table.address + (row * size + column) * (2 * table.pitch * unit.itemsize))
             return (t[0] + t[1] * 1j) * x[result + (column - row) * stride]
 
@@ -107,7 +107,7 @@ def _order(unit: Unit, mirrored: bool) -> list[int]:
     return [unit.lanes - 1 - i if mirrored else i for i in lane_order(unit.lanes, unit.itemsize)]
 
 
-def _load(unit: Unit, address: Index, mirrored: bool) -> Complex:
+def _load(unit: Unit, address: Int64, mirrored: bool) -> Complex:
     """Consecutive complex numbers from the address upwards, or their conjugates from there downwards."""
     start = 2 - 2 * unit.lanes if mirrored else 0
     low, high = unit.load(address, start), unit.load(address, start + unit.lanes)
@@ -115,7 +115,7 @@ def _load(unit: Unit, address: Index, mirrored: bool) -> Complex:
     return Complex.of(re, im).conjugate() if mirrored else Complex.of(re, im)
 
 
-def _store(unit: Unit, value: Complex, address: Index, mirrored: bool) -> None:
+def _store(unit: Unit, value: Complex, address: Int64, mirrored: bool) -> None:
     order, lanes = _order(unit, mirrored), unit.lanes
     start, (re, im) = (2 - 2 * lanes) * mirrored, (value.conjugate() if mirrored else value).vectors(unit)
     sources = [order.index(i) + part for i in range(lanes) for part in (0, lanes)]
@@ -136,7 +136,7 @@ class TablePlace:
 
 
 class _SpectrumPlace(NamedTuple):
-    address: Index
+    address: Int64
     storage: Storage
 
 
@@ -162,21 +162,21 @@ class BlockLayout:
     def _first_line(self) -> int:
         return ALIASES + self.count
 
-    def _field(self, record: Index, number: Index | int) -> Index:
+    def _field(self, record: Int64, number: Int64 | int) -> Int64:
         size = np.dtype(self.index).itemsize
         return (record + number * size).word(0, 8 * size, constant=True)
 
-    def _lanes_at(self, unit: Unit, address: Index, rows: int, i: Index) -> Planes:
+    def _lanes_at(self, unit: Unit, address: Int64, rows: int, i: Int64) -> Planes:
         """Frequency i onwards in an array (vectors, rows, lanes)."""
         builder = unit.builder
         if unit.lanes < self.lanes:
             lanes = sum(lane << 4 * frequency for lane, frequency in enumerate(lane_order(self.lanes, unit.itemsize)))
             within = i & self.lanes - 1
-            lane = Index(builder, builder.lshr(I64(lanes), (within * 4).value)) & 15
+            lane = Int64(builder, builder.lshr(I64(lanes), (within * 4).value)) & 15
             address, i = address + lane * unit.itemsize, i - within
         return Planes(unit, address + i * (rows * unit.itemsize), self.lanes, varying=True)
 
-    def _planes(self, unit: Unit, tables: Index, record: Index, i: Index) -> Iterator[Planes | Fitted]:
+    def _planes(self, unit: Unit, tables: Int64, record: Int64, i: Int64) -> Iterator[Planes | Fitted]:
         for step, table in enumerate(self.tables):
             address = tables + table.offset + self._field(record, self._first_line + step) * table.line_bytes
             numbers = Planes(unit, address, 1, varying=False)
@@ -188,7 +188,7 @@ class BlockLayout:
 
     def _numbers(self, builder: Any) -> Iterator[tuple[Any, Storage]]:
         """Each alias n, and how it is stored. The caller's code for it may land in a loop over several n."""
-        forms, zero = list(self.storage), Index(builder, 0)
+        forms, zero = list(self.storage), Int64(builder, 0)
         if not self.looped:
             yield from ((n, forms[n % len(forms)]) for n in range(self.count))
             return
@@ -197,21 +197,21 @@ class BlockLayout:
             with counting(first, zero + self.count, len(forms)) as row, counting(row, row + forms.count(form)) as n:
                 yield n, form
 
-    def _alias(self, unit: Unit, fine: Index, record: Index, i: Index, n: Any, storage: Storage) -> _SpectrumPlace:
+    def _alias(self, unit: Unit, fine: Int64, record: Int64, i: Int64, n: Any, storage: Storage) -> _SpectrumPlace:
         """Where alias n of frequency i of a run lies."""
         first = self._field(record, n + ALIASES)
         if storage.wrap and unit.lanes == 1:
             first = (first - storage.wrap).where((self._field(record, COLUMN) + i).compare("==", 0), first)
         return _SpectrumPlace(fine + (first - i if storage.mirrored else first + i) * (2 * unit.itemsize), storage)
 
-    def _band(self, unit: Unit, approx: Index, details: Index, record: Index, i: Index, n: Any) -> _SpectrumPlace:
+    def _band(self, unit: Unit, approx: Int64, details: Int64, record: Int64, i: Int64, n: Any) -> _SpectrumPlace:
         """Where frequency i of a run lies in band n."""
-        size, band = 2 * unit.itemsize, Index(unit.builder, 0) + n
+        size, band = 2 * unit.itemsize, Int64(unit.builder, 0) + n
         start = approx.where(band.compare("==", 0), details + (band - 1) * (self.band_size * size))
         return _SpectrumPlace(start + (self._field(record, COARSE) + i) * size, Storage())
 
     def _operands(
-        self, unit: Unit, arrays: list[Index], record: Index, i: Index
+        self, unit: Unit, arrays: list[Int64], record: Int64, i: Int64
     ) -> Iterator[tuple[Any, _SpectrumPlace, _SpectrumPlace]]:
         """Each n, with where value n of frequency i of a run is read, and where it is written."""
         fine, approx, details = arrays
@@ -220,14 +220,14 @@ class BlockLayout:
             band = self._band(unit, approx, details, record, i, n)
             yield (n, band, alias) if self.merging else (n, alias, band)
 
-    def _prefetch(self, unit: Unit, arrays: list[Index], record: Index, i: Index) -> None:
+    def _prefetch(self, unit: Unit, arrays: list[Int64], record: Int64, i: Int64) -> None:
         """Ask for what the next run reads at these frequencies. Asking for what it writes as well gains nothing."""
         following = record + np.dtype(self.index).itemsize * (self._first_line + len(self.tables))
         for _, (address, storage), _ in self._operands(unit, arrays, following, i):
             for offset in range(0, 2 * unit.lanes, _CACHE_LINE // unit.itemsize):
                 unit.prefetch(address, -offset if storage.mirrored else offset, level=2)
 
-    def _loaded(self, unit: Unit, arrays: list[Index], record: Index, i: Index) -> list[Complex] | Stacked:
+    def _loaded(self, unit: Unit, arrays: list[Int64], record: Int64, i: Int64) -> list[Complex] | Stacked:
         values, stack = [], _stack(unit, self.count) if self.looped else None
         for n, (address, storage), _ in self._operands(unit, arrays, record, i):
             value = _load(unit, address, storage.mirrored)

@@ -7,14 +7,14 @@ import numpy as np
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors.complex import Complex
-from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.loops import Carried, counting
 from latticewave.codegen.vectors.shuffles import gather, scatter
 from latticewave.codegen.vectors.unit import Unit
 from latticewave.planner.lanes import lane_order
 
 
-def _read(dtype: str, table: Index, entry: Index, count: int = 1) -> list[Index]:
+def _read(dtype: str, table: Int64, entry: Int64, count: int = 1) -> list[Int64]:
     """One entry of a table whose entries are `count` integers."""
     size = np.dtype(dtype).itemsize
     first = table + entry * (count * size)
@@ -42,23 +42,23 @@ class FoldLayout:
     steps: int
     turns: int
 
-    def _pattern(self, tables: Index, member: Index) -> Index:
+    def _pattern(self, tables: Int64, member: Int64) -> Int64:
         return _read(self.index, tables + self.patterns, member)[0]
 
-    def _addresses(self, array: Index, tables: Index, member: Index) -> list[Index]:
+    def _addresses(self, array: Int64, tables: Int64, member: Int64) -> list[Int64]:
         """Of one member's cell in each lane."""
         size, (cell,) = 2 * np.dtype(self.dtype).itemsize, _read(self.index, tables + self.cells, member)
         first = array + cell * size
         steps = _read(self.index, tables + self.steps, self._pattern(tables, member), self.lanes)
         return [first, *(first + step * size for step in steps[1:])]
 
-    def _phases(self, unit: Unit, tables: Index, member: Index) -> Complex:
+    def _phases(self, unit: Unit, tables: Int64, member: Int64) -> Complex:
         size = 2 * unit.itemsize
         phase = tables + self.phases + member * size
         turns = Complex.load(unit, tables + self.turns + self._pattern(tables, member) * (size * self.lanes))
         return Complex.of(unit.broadcast(phase), unit.broadcast(phase, 1)) * turns
 
-    def _in_memory_order(self, addresses: list[Index]) -> list[Index]:
+    def _in_memory_order(self, addresses: list[Int64]) -> list[Int64]:
         """The order of the lanes' cells in two vectors that part into real and imaginary within each 128 bits."""
         return [addresses[lane] for lane in np.argsort(self._order)]
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.shuffles import every, gather, interleaved, scatter
 from latticewave.codegen.vectors.unit import Unit, Vector
 
@@ -41,22 +41,22 @@ def interleave(dtype: str, lanes: int, factor: float, stride: int, backward: boo
 class _Quads:
     """The addresses of the quad (a + down, b + across), for a and b that are known at run time."""
 
-    def __init__(self, unit: Unit, n: int, stride: int, series: Index, spectrum: Index, a: Index, b: Index) -> None:
+    def __init__(self, unit: Unit, n: int, stride: int, series: Int64, spectrum: Int64, a: Int64, b: Int64) -> None:
         self.unit, self.n, self.series, self.spectrum, self.a, self.b = unit, n, series, spectrum, a, b
         self.stride = stride
 
-    def _indices(self, down: int, across: int) -> tuple[Index, Index, Index, Index]:
-        a, b, n = self.a + down, self.b + across, Index(self.unit.builder, self.n)
+    def _indices(self, down: int, across: int) -> tuple[Int64, Int64, Int64, Int64]:
+        a, b, n = self.a + down, self.b + across, Int64(self.unit.builder, self.n)
         return a, b, n - a, n - b
 
-    def coefficients(self, down: int, across: int) -> list[Index]:
+    def coefficients(self, down: int, across: int) -> list[Int64]:
         """Of X[a,b], X[n−a,b], X[n−b,a] and X[n−b,n−a]. Diagonal k of X starts at k(2n+1−k)/2."""
-        step, top = self.stride * self.unit.itemsize, Index(self.unit.builder, 2 * self.n + 1)
+        step, top = self.stride * self.unit.itemsize, Int64(self.unit.builder, 2 * self.n + 1)
         a, b, far_a, _ = self._indices(down, across)
         inner, outer = (self.series + k * (top - k) * (step // 2) for k in (a - b, far_a - b))
         return [start + at * step for start, at in ((inner, b), (outer, b), (outer, a), (inner, far_a))]
 
-    def cells(self, down: int, across: int) -> list[Index]:
+    def cells(self, down: int, across: int) -> list[Int64]:
         """Of V[a,b], V[n−a,b], V[b,a] and V[n−b,a]."""
         itemsize = 2 * self.unit.itemsize
         a, b, far_a, far_b = self._indices(down, across)
@@ -93,7 +93,7 @@ def cosine_quads(dtype: str, n: int, lanes: int, stride: int, backward: bool) ->
             quads.prefetch()
         places = [list(lane) for lane in zip(*(quads.coefficients(0, j) for j in range(lanes)), strict=True)]
         cells = [list(lane) for lane in zip(*(quads.cells(0, j) for j in range(lanes)), strict=True)]
-        rows = (phases + (row + b) * unit.itemsize for row in (a, Index(builder, n) - a))
+        rows = (phases + (row + b) * unit.itemsize for row in (a, Int64(builder, n) - a))
         (c1, s1), (c2, s2) = ((unit.load(row), unit.load(row, n)) for row in rows)
         if backward:
             re1, im1 = _parted(unit.load(cells[0][0], 0, 2 * lanes) + gather(unit, cells[2], 2))

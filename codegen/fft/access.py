@@ -9,7 +9,7 @@ from latticewave.codegen.fft.halves import InHalves
 from latticewave.codegen.fft.ports import Port, Table
 from latticewave.codegen.vectors.columns import Columns
 from latticewave.codegen.vectors.complex import Complex
-from latticewave.codegen.vectors.index import I64, Index
+from latticewave.codegen.vectors.index import I64, Int64
 from latticewave.codegen.vectors.loops import Carried, counting, stack_room
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lanes import lane_order
@@ -18,7 +18,7 @@ from latticewave.planner.lanes import lane_order
 class TableReader:
     """Tables at the next of the `addresses`, by all of which a value is multiplied."""
 
-    def __init__(self, unit: Unit, tables: Sequence[Table], addresses: Iterator[Index]) -> None:
+    def __init__(self, unit: Unit, tables: Sequence[Table], addresses: Iterator[Int64]) -> None:
         self._unit, self._tables = unit, [(table, next(addresses)) for table in tables]
 
     def apply(self, value: Complex, leg: int) -> Complex:
@@ -38,27 +38,27 @@ class _PortAccess:
     """
 
     def __init__(
-        self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Index], words: Iterator[Index]
+        self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Int64], words: Iterator[Int64]
     ) -> None:
         self._unit, self._lanes, address = unit, lanes, next(addresses)
         self.legs = range(legs) if port.live is None else port.live
 
-        def number() -> Index:
+        def number() -> Int64:
             return next(words).word(constant=True)
 
-        leg = number() if port.leg is None else Index(unit.builder, 0)
-        lines: int | list[Index]
+        leg = number() if port.leg is None else Int64(unit.builder, 0)
+        lines: int | list[Int64]
         if port.lane is None:
             self._stride, self._last = number(), number()
-            lines = [Index(unit.builder, line).least(self._last) * self._stride for line in range(lanes)]
+            lines = [Int64(unit.builder, line).least(self._last) * self._stride for line in range(lanes)]
         else:
-            self._stride, self._last = Index(unit.builder, port.lane * unit.itemsize), Index(unit.builder, lanes - 1)
+            self._stride, self._last = Int64(unit.builder, port.lane * unit.itemsize), Int64(unit.builder, lanes - 1)
             lines = port.lane
-        imag = number() if port.apart else Index(unit.builder, 0)
+        imag = number() if port.apart else Int64(unit.builder, 0)
         self.scale = port.scale if port.scale is not None else Complex.of(unit.broadcast(next(words)))
         # Each leg's parts: the stretch of memory that they lie in, and their column there.
         self._places: dict[tuple[int, int], tuple[tuple[int, int], int]] = {}
-        self._starts: dict[tuple[int, int], Index] = {}
+        self._starts: dict[tuple[int, int], Int64] = {}
         for j, part in itertools.product(self.legs, range(1 if port.imag is None else 2)):
             stretch = j * (port.leg is None), part * port.apart
             self._places[j, part] = stretch, port.offset(j, unit.itemsize) + part * (not port.apart) * (port.imag or 0)
@@ -97,16 +97,16 @@ class _GuardedAccess(_PortAccess):
     """
 
     def __init__(
-        self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Index], words: Iterator[Index]
+        self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Int64], words: Iterator[Int64]
     ) -> None:
         super().__init__(unit, port, legs, lanes, addresses, words)
         assert port.guard is not None
         self._position, self._is_uniform = next(addresses), port.guard.lane == 0
         self._rise, self._length = (
-            next(words).word(constant=True) if given is None else Index(unit.builder, given) for given in port.guard
+            next(words).word(constant=True) if given is None else Int64(unit.builder, given) for given in port.guard
         )
 
-    def _by_case(self, whole: Callable[[], None], straddling: Callable[[Index], None]) -> None:
+    def _by_case(self, whole: Callable[[], None], straddling: Callable[[Int64], None]) -> None:
         """`straddling` gets the address of room for a vector of real parts and one of imaginary parts."""
         builder, first, last = self._unit.builder, self._position, self._position + self._last * self._rise
         with builder.if_then(builder.and_(first.compare("<", self._length), last.compare(">=", 0))):
@@ -118,11 +118,11 @@ class _GuardedAccess(_PortAccess):
                     whole()
                 with otherwise:
                     room = stack_room(builder, ir.ArrayType(self._unit.scalar, 2 * self._unit.lanes))
-                    straddling(Index(builder, builder.ptrtoint(room, I64)))
+                    straddling(Int64(builder, builder.ptrtoint(room, I64)))
 
-    def _copy_lanes(self, room: Index, inward: bool) -> None:
+    def _copy_lanes(self, room: Int64, inward: bool) -> None:
         unit = self._unit
-        with counting(Index(unit.builder, 0), Index(unit.builder, self._lanes)) as lane:
+        with counting(Int64(unit.builder, 0), Int64(unit.builder, self._lanes)) as lane:
             line = lane.least(
                 self._last
             )  # a quick codelet's surplus lanes repeat the last line, and are stored over it
@@ -142,7 +142,7 @@ class _GuardedAccess(_PortAccess):
             for part, vector in zip(parts, _PortAccess.load(self, leg), strict=True):
                 part.set(vector)
 
-        def straddling(room: Index) -> None:
+        def straddling(room: Int64) -> None:
             Complex().store(unit, room)
             self._copy_lanes(room, inward=True)
             for part, vector in zip(parts, Complex.load(unit, room).vectors(unit), strict=False):
@@ -155,7 +155,7 @@ class _GuardedAccess(_PortAccess):
         order = lane_order(self._lanes, self._unit.itemsize)
         in_line = [order.index(min(line, self._lanes - 1)) for line in range(self._unit.lanes)]
 
-        def straddling(room: Index) -> None:
+        def straddling(room: Int64) -> None:
             Complex.of(*(vector.shuffle(in_line) for vector in vectors)).store(self._unit, room)
             self._copy_lanes(room, inward=False)
 
@@ -174,8 +174,8 @@ class OperandAccess:
         ports: Sequence[Port],
         legs: int,
         lanes: int,
-        addresses: Iterator[Index],
-        words: Iterator[Index],
+        addresses: Iterator[Int64],
+        words: Iterator[Int64],
     ) -> None:
         self._unit, self._segments, self._imaginary = unit, list[_PortAccess](), list[_PortAccess]()
         for port in ports:

@@ -19,7 +19,7 @@ from latticewave.codegen.fft.ports import Guard, Port, Table
 from latticewave.codegen.fft.quick import LOOPS
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors.complex import Complex, Real
-from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.loops import counting
 from latticewave.codegen.vectors.unit import Unit
 
@@ -27,13 +27,13 @@ __all__ = ["Guard", "Port", "Table", "convolve", "copy", "dft", "mix", "untangle
 
 
 @contextlib.contextmanager
-def _looped(record: Index, frame: Index) -> Iterator[tuple[Iterator[Index], Iterator[Index]]]:
+def _looped(record: Int64, frame: Int64) -> Iterator[tuple[Iterator[Int64], Iterator[Int64]]]:
     """The loops of a quick codelet. It gives the addresses of the iteration at hand, and the record's further words."""
-    words, zero = (record + 8 * number for number in itertools.count()), Index(record.builder, 0)
+    words, zero = (record + 8 * number for number in itertools.count()), Int64(record.builder, 0)
     counts = [next(words).word() for _ in range(LOOPS)]
     counts[-1] = counts[-1].least(frame.word())
 
-    def addresses() -> Iterator[Index]:
+    def addresses() -> Iterator[Int64]:
         for number in itertools.count(1):
             moves = [counter * next(words).word(constant=True) for counter in counters]
             yield sum(moves, frame.word(number, constant=True))
@@ -65,7 +65,7 @@ def _codelet(
 ) -> Any:
     """`rule` gives the numbered outputs from a function that loads the numbered inputs."""
 
-    def once(unit: Unit, addresses: Iterator[Index], words: Iterator[Index]) -> None:
+    def once(unit: Unit, addresses: Iterator[Int64], words: Iterator[Int64]) -> None:
         for offsets, address in zip(prefetch, addresses, strict=False):
             for offset in offsets:
                 unit.prefetch(address, offset, level=2)

@@ -5,7 +5,7 @@ The halves then need not change places in a register, which is slow, and they st
 
 from llvmlite import ir
 
-from latticewave.codegen.vectors.index import Index
+from latticewave.codegen.vectors.index import Int64
 from latticewave.codegen.vectors.unit import Unit, Vector
 
 
@@ -23,7 +23,7 @@ class InHalves(Unit):
     def __init__(self, unit: Unit) -> None:
         super().__init__(unit.builder, f"float{8 * unit.itemsize}", unit.lanes)
 
-    def store(self, vector: Vector, address: Index, offset: int = 0) -> None:
+    def store(self, vector: Vector, address: Int64, offset: int = 0) -> None:
         size = min(16 // self.itemsize, len(vector))
         for first in range(0, len(vector), size):
             super().store(vector.shuffle(range(first, first + size)), address, offset + first)

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.loops import counting
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lanes import lane_order
@@ -41,7 +41,7 @@ class _Turn:
     """What one turn of the loop does to `lanes` neighbouring elements. Making it emits what stays outside the loop."""
 
     def __init__(
-        self, formula: Formula, varies: Sequence[bool], lanes: int, addresses: Sequence[Index], adds: bool
+        self, formula: Formula, varies: Sequence[bool], lanes: int, addresses: Sequence[Int64], adds: bool
     ) -> None:
         self._formula, self._lanes, self._builder = formula, lanes, addresses[0].builder
         *self._sources, self._target = addresses
@@ -53,19 +53,19 @@ class _Turn:
             if name == "constant" or (
                 not varies[arguments[0]] if name == "operand" else self._invariants.keys() >= set(arguments)
             ):
-                self._invariants[number] = self._value(number, self._invariants, Index(self._builder, 0))
+                self._invariants[number] = self._value(number, self._invariants, Int64(self._builder, 0))
 
     def _unit(self, dtype: str) -> Unit:
         return Unit(self._builder, _real_dtype(dtype), self._lanes)
 
-    def _loaded(self, source: int, dtype: str, at: Index) -> Any:
+    def _loaded(self, source: int, dtype: str, at: Int64) -> Any:
         parts, varies = 2 if dtype.startswith("complex") else 1, self._varies[source]
         address = self._sources[source] + at * np.dtype(dtype).itemsize
         values = self._unit(dtype).load(address, 0, parts * (self._lanes if varies else 1))
         vectors = [values.shuffle([parts * lane * varies + part for lane in self._order]) for part in range(parts)]
         return vectors if parts == 2 else vectors[0]
 
-    def _value(self, number: int, earlier: dict[int, Any], at: Index) -> Any:
+    def _value(self, number: int, earlier: dict[int, Any], at: Int64) -> Any:
         """One instruction's result: a vector, a pair of them, or for a comparison LLVM's vector of conditions."""
         builder, (name, dtype, *numbers) = self._builder, self._formula[number]
         if name == "operand":
@@ -90,7 +90,7 @@ class _Turn:
         function = builder.module.declare_intrinsic(symbol, fnty=ir.FunctionType(result, [result] * len(values)))
         return Vector(unit, builder.call(function, values))
 
-    def results(self, at: Index) -> Vector:
+    def results(self, at: Int64) -> Vector:
         """The elements from this place on, as they will lie in memory."""
         values = dict(self._invariants)
         for number in range(len(self._formula)):
@@ -102,13 +102,13 @@ class _Turn:
         results = parts[0].shuffle(lanes, parts[-1])
         return results + results.unit.load(self._address(at), 0, len(results)) if self._adds else results
 
-    def _address(self, at: Index) -> Index:
+    def _address(self, at: Int64) -> Int64:
         return self._target + at * np.dtype(self._formula[-1][1]).itemsize
 
-    def store(self, results: Vector, at: Index) -> None:
+    def store(self, results: Vector, at: Int64) -> None:
         results.unit.store(results, self._address(at))
 
-    def prefetch(self, at: Index) -> None:
+    def prefetch(self, at: Int64) -> None:
         """Ask for what later turns will read of the first source that they use."""
         _, dtype, source = min((each for each in self._formula if each[0] == "operand"), key=lambda each: each[2])
         itemsize = np.dtype(dtype).itemsize
@@ -129,13 +129,13 @@ def inner_loop(varies: Sequence[bool], vectors: int, vector_bytes: int, formula:
             with long:
                 turn, final = _Turn(formula, varies, lanes, addresses, adds), count - lanes
                 last = turn.results(final)
-                with counting(Index(builder, 0), final, lanes) as at:
+                with counting(Int64(builder, 0), final, lanes) as at:
                     turn.store(turn.results(at), at)
                     turn.prefetch(at)
                 turn.store(last, final)
             with short:
                 turn = _Turn(formula, varies, 1, addresses, adds)
-                with counting(Index(builder, 0), count) as at:
+                with counting(Int64(builder, 0), count) as at:
                     turn.store(turn.results(at), at)
 
     return codelet(body)

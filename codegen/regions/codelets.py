@@ -3,7 +3,7 @@
 from typing import Any
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.loops import Carried, counting, covering
 from latticewave.codegen.vectors.shuffles import gather, scatter
 from latticewave.codegen.vectors.unit import Unit
@@ -16,17 +16,17 @@ _AHEAD = 256  # terms; by itself the CPU fetches the tables too late, between al
 class _PhaseTable:
     """A phase's columns, whose integers have so many bits."""
 
-    def __init__(self, bases: Index, table: Index, columns: int, bits: int) -> None:
+    def __init__(self, bases: Int64, table: Int64, columns: int, bits: int) -> None:
         self._bases, self._bits = bases, bits
         self.columns = [table + table.word(_FIRST_COLUMN + k) for k in range(columns)]
 
-    def entry(self, column: int, row: Index) -> Index:
+    def entry(self, column: int, row: Int64) -> Int64:
         return (self.columns[column] + row * (self._bits // 8)).word(0, self._bits)
 
-    def base(self, code: Index) -> Index:
+    def base(self, code: Int64) -> Int64:
         return (self._bases + (code & 3) * 8).word()
 
-    def address(self, column: int, row: Index) -> Index:
+    def address(self, column: int, row: Int64) -> Int64:
         code = self.entry(column, row)
         return self.base(code) + code
 
@@ -46,7 +46,7 @@ def listed_sums(dtype: str, bits: int, lanes: int, width: int | None) -> Any:
         bases, table, start, stop = indices(builder, arguments)
         unit, phase = Unit(builder, dtype, together * reals), _PhaseTable(bases, table, 5, bits)
 
-        def summed(block: Index, offset: Index | int) -> None:
+        def summed(block: Int64, offset: Int64 | int) -> None:
             totals = [Carried(unit.zeros()) for _ in parts]
             first, end = (phase.entry(1, block + k) * BLOCK for k in (0, 1))
             weights = phase.columns[4] + (phase.entry(3, block) * BLOCK - first) * unit.itemsize
@@ -66,7 +66,7 @@ def listed_sums(dtype: str, bits: int, lanes: int, width: int | None) -> Any:
             if width:
                 summed(block, 0)
             else:
-                with covering(Index(builder, 0), table.word(_WIDTH), lanes) as real:
+                with covering(Int64(builder, 0), table.word(_WIDTH), lanes) as real:
                     summed(block, real * unit.itemsize)
 
     return codelet(body)
@@ -77,7 +77,7 @@ def copied_runs(dtype: str, bits: int, lanes: int, has_sources: bool) -> Any:
 
     def body(builder: Any, *arguments: Any) -> None:
         bases, table, start, stop = indices(builder, arguments)
-        phase, zero = _PhaseTable(bases, table, 2 + has_sources, bits), Index(builder, 0)
+        phase, zero = _PhaseTable(bases, table, 2 + has_sources, bits), Int64(builder, 0)
         with counting(start, stop) as row:
             target, length = phase.address(0, row), phase.entry(1, row)
             source, is_long = phase.address(2 * has_sources, row), length.compare(">=", lanes)

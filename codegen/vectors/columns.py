@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from latticewave.codegen.vectors.index import Index
+from latticewave.codegen.vectors.index import Int64
 from latticewave.codegen.vectors.shuffles import (
     joined,
     transposed,
@@ -16,7 +16,7 @@ class Columns:
     """The given columns of `lanes` lines. Neighbouring columns move together, in runs of up to 128 bits."""
 
     def __init__(
-        self, unit: Unit, address: Index, columns: Iterable[int], stride: int | Sequence[Index], lanes: int
+        self, unit: Unit, address: Int64, columns: Iterable[int], stride: int | Sequence[Int64], lanes: int
     ) -> None:
         """In place of a stride in reals, each line may have an offset in bytes that is known only at run time."""
         self._unit, self._address, self._lanes = unit, address, lanes
@@ -47,7 +47,7 @@ class Columns:
                     return group
         return [run]
 
-    def _place(self, line: int, column: int) -> tuple[Index, int]:
+    def _place(self, line: int, column: int) -> tuple[Int64, int]:
         return (self._starts[line], column) if self._starts else (self._address, column + line * self._stride)
 
     def _is_dense(self, run: range) -> bool:

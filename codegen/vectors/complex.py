@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from latticewave.codegen.vectors.index import Index
+from latticewave.codegen.vectors.index import Int64
 from latticewave.codegen.vectors.unit import Unit, Vector
 
 
@@ -58,14 +58,14 @@ class Complex:
         return cls(Real(re), Real(im))
 
     @classmethod
-    def load(cls, unit: Unit, address: Index) -> "Complex":
+    def load(cls, unit: Unit, address: Int64) -> "Complex":
         """A vector of real parts, and the next of imaginary parts."""
         return cls.of(unit.load(address), unit.load(address, unit.lanes))
 
     def vectors(self, unit: Unit) -> tuple[Vector, Vector]:
         return self.re.vector(unit), self.im.vector(unit)
 
-    def store(self, unit: Unit, address: Index) -> None:
+    def store(self, unit: Unit, address: Int64) -> None:
         for offset, vector in zip((0, unit.lanes), self.vectors(unit), strict=True):
             unit.store(vector, address, offset)
 

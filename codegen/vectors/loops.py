@@ -6,12 +6,12 @@ from typing import Any
 
 from llvmlite import ir
 
-from latticewave.codegen.vectors.index import I64, Index
+from latticewave.codegen.vectors.index import I64, Int64
 from latticewave.codegen.vectors.unit import Vector
 
 
 @contextmanager
-def counting(first: Index, last: Index, step: int = 1) -> Iterator[Index]:
+def counting(first: Int64, last: Int64, step: int = 1) -> Iterator[Int64]:
     """A loop over range(first, last, step) that LLVM leaves as it is, which keeps compiling quick."""
     builder = first.builder
     before, body, after = builder.block, builder.append_basic_block("loop"), builder.append_basic_block("done")
@@ -19,8 +19,8 @@ def counting(first: Index, last: Index, step: int = 1) -> Iterator[Index]:
     builder.position_at_end(body)
     counter = builder.phi(I64)
     counter.add_incoming(first.value, before)
-    yield Index(builder, counter)
-    following = Index(builder, counter) + step
+    yield Int64(builder, counter)
+    following = Int64(builder, counter) + step
     counter.add_incoming(following.value, builder.block)
     module = builder.module
     hints = [["llvm.loop.unroll.disable"], ["llvm.loop.isvectorized", ir.IntType(32)(1)]]
@@ -31,7 +31,7 @@ def counting(first: Index, last: Index, step: int = 1) -> Iterator[Index]:
 
 
 @contextmanager
-def covering(first: Index, last: Index, points: int) -> Iterator[Index]:
+def covering(first: Int64, last: Int64, points: int) -> Iterator[Int64]:
     """A loop in steps of `points` over a range that is empty or at least so long. The last step overlaps."""
     final = last - points
     with counting(first, last, points) as point:

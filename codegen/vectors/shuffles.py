@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from latticewave.codegen.vectors.index import Index
+from latticewave.codegen.vectors.index import Int64
 from latticewave.codegen.vectors.unit import Unit, Vector
 
 
@@ -65,19 +65,19 @@ def transposed(vectors: Sequence[Vector], width: int = 1) -> list[Vector]:
     return result
 
 
-def gather(unit: Unit, addresses: Sequence[Index], width: int) -> Vector:
+def gather(unit: Unit, addresses: Sequence[Int64], width: int) -> Vector:
     """One vector of the sample at each address."""
     return joined([unit.load(address, 0, width) for address in addresses])
 
 
-def scatter(vector: Vector, addresses: Sequence[Index]) -> None:
+def scatter(vector: Vector, addresses: Sequence[Int64]) -> None:
     """Store equal parts of the vector at the addresses."""
     width = len(vector) // len(addresses)
     for i, address in enumerate(addresses):
         vector.unit.store(vector.shuffle(range(i * width, (i + 1) * width)), address)
 
 
-def picked(unit: Unit, row: Index, length: Index, samples: Sequence[int], width: int) -> Vector:
+def picked(unit: Unit, row: Int64, length: Int64, samples: Sequence[int], width: int) -> Vector:
     """These samples of a row, where negative ones count from its end, by shuffles of whole vectors."""
     points, size, result = len(samples), width * unit.itemsize, None
     for first in dict.fromkeys(i - i % points for i in samples):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.loops import covering
 from latticewave.codegen.vectors.shuffles import transposed
 from latticewave.codegen.vectors.unit import Unit
@@ -21,7 +21,7 @@ def transposed_block(side: int, *, piece: int, listed: tuple[bool, bool]) -> Any
         width = max(1, piece // 8)
         unit = Unit(builder, f"int{8 * piece // width}", side * width)
 
-        def starts(array: Index, rows: Index, first: Index, is_listed: bool) -> list[Index]:
+        def starts(array: Int64, rows: Int64, first: Int64, is_listed: bool) -> list[Int64]:
             return [array + ((rows + first * 8).word(i) if is_listed else (first + i) * rows) for i in range(side)]
 
         with covering(left, right, side) as column:
@@ -29,7 +29,7 @@ def transposed_block(side: int, *, piece: int, listed: tuple[bool, bool]) -> Any
             with covering(top, bottom, side) as row:
                 sources = starts(source, source_rows, row, listed[0])
                 if side == 1:
-                    with covering(Index(builder, 0), size, piece) as byte:
+                    with covering(Int64(builder, 0), size, piece) as byte:
                         unit.store(unit.load(sources[0] + column * size + byte), targets[0] + row * size + byte)
                 else:
                     tile = [unit.load(start + column * piece) for start in sources]

@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 
 from latticewave.codegen.vectors import pointers
-from latticewave.codegen.vectors.index import I8, I32, I64, Index
+from latticewave.codegen.vectors.index import I8, I32, I64, Int64
 
 
 class Vector:
@@ -58,7 +58,7 @@ class Unit:
         floats = {4: ir.FloatType, 8: ir.DoubleType}
         self.scalar = ir.IntType(8 * self.itemsize) if self.is_integer else floats[self.itemsize]()
 
-    def _pointer(self, address: Index, offset: int, lanes: int) -> Any:
+    def _pointer(self, address: Int64, offset: int, lanes: int) -> Any:
         start = pointers.pointer(self.builder, address.value, self.scalar)
         element = self.builder.gep(start, [I64(offset)], source_etype=self.scalar)
         return self.builder.bitcast(element, pointers.pointer_type(ir.VectorType(self.scalar, lanes)))
@@ -70,26 +70,26 @@ class Unit:
     def zeros(self) -> Vector:
         return self.constant([0] * self.lanes)
 
-    def load(self, address: Index, offset: int = 0, lanes: int | None = None) -> Vector:
+    def load(self, address: Int64, offset: int = 0, lanes: int | None = None) -> Vector:
         kind = ir.VectorType(self.scalar, lanes or self.lanes)
         return Vector(
             self, self.builder.load(self._pointer(address, offset, kind.count), align=self.itemsize, typ=kind)
         )
 
-    def broadcast(self, address: Index, offset: int = 0) -> Vector:
+    def broadcast(self, address: Int64, offset: int = 0) -> Vector:
         return self.load(address, offset, 1).shuffle([0] * self.lanes)
 
-    def store(self, vector: Vector, address: Index, offset: int = 0) -> None:
+    def store(self, vector: Vector, address: Int64, offset: int = 0) -> None:
         self.builder.store(vector.value, self._pointer(address, offset, len(vector)), align=self.itemsize)
 
-    def prefetch(self, address: Index, offset: int = 0, level: int = 1) -> None:
+    def prefetch(self, address: Int64, offset: int = 0, level: int = 1) -> None:
         """Ask for a cache line to be brought into the cache of this level. Any address is safe."""
         signature = ir.FunctionType(ir.VoidType(), [pointers.pointer_type(I8), I32, I32, I32])
         function = self.builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=signature)
         line = self.builder.bitcast(self._pointer(address, offset, 1), pointers.pointer_type(I8))
         self.builder.call(function, [line, I32(0), I32(4 - level), I32(1)])
 
-    def prefetch_bytes(self, address: Index, nbytes: int) -> None:
+    def prefetch_bytes(self, address: Int64, nbytes: int) -> None:
         """Ask for these bytes in the second-level cache, which can wait for many more lines at once than the first."""
         for at in range(0, nbytes, 64):
             self.prefetch(address + at, level=2)

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
 from latticewave.codegen.lifting.codelets.stencils import weighted_sum
-from latticewave.codegen.vectors.index import Index
+from latticewave.codegen.vectors.index import Int64
 from latticewave.codegen.vectors.loops import Carried
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lifting.stencils import DelayLine, Term
@@ -87,7 +87,7 @@ class AlongRow(_Signal):
 class AcrossRows(_Signal):
     """Consecutive pairs lie in consecutive rows. Between blocks, what it remembers is kept at `memory`."""
 
-    def __init__(self, unit: Unit, line: DelayLine, memory: Index) -> None:
+    def __init__(self, unit: Unit, line: DelayLine, memory: Int64) -> None:
         super().__init__(unit, line)
         self._memory, self._held = memory, dict[Term, Vector]()
         self._places = [(number, age) for number, depth in line.depths.items() for age in range(1, depth + 1)]

@@ -7,17 +7,17 @@ from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors import pointers
-from latticewave.codegen.vectors.index import I64, Index, indices
+from latticewave.codegen.vectors.index import I64, Int64, indices
 from latticewave.codegen.vectors.loops import counting, variable
 
 
-def _load(address: Index, bits: int, number: Index | int = 0) -> Any:
+def _load(address: Int64, bits: int, number: Int64 | int = 0) -> Any:
     """This one of the integers of so many bits at an address."""
     at = address + number * (bits // 8)
     return pointers.load(address.builder, at.value, ir.IntType(bits), align=min(bits // 8, 8))
 
 
-def _store(value: Any, address: Index, number: Index) -> None:
+def _store(value: Any, address: Int64, number: Int64) -> None:
     nbytes = value.type.width // 8
     pointers.store(address.builder, value, (address + number * nbytes).value, align=min(nbytes, 8))
 
@@ -29,7 +29,7 @@ def summed_taps(dtype: str, bits: int) -> Any:
     def body(builder: Any, *arguments: Any) -> None:
         sums, weight, source, count = indices(builder, arguments)
         factor = builder.trunc(_load(weight, 2 * bits + 64), wide)
-        with counting(Index(builder, 0), count) as i:
+        with counting(Int64(builder, 0), count) as i:
             term = builder.mul(builder.sext(_load(source, own, i), wide), factor)
             _store(builder.add(_load(sums, bits, i), term), sums, i)
 
@@ -47,7 +47,7 @@ def rounded_sums(dtype: str, bits: int, sign: int) -> Any:
         sums, numbers, target, count = indices(builder, arguments)
         offset, reciprocal, bias = (builder.sext(_load(numbers, double, k), product) for k in range(3))
         status = variable(builder, I64(0))
-        with counting(Index(builder, 0), count) as i:
+        with counting(Int64(builder, 0), count) as i:
             total = builder.add(builder.sext(_load(sums, bits, i), product), offset)
             _store(ir.IntType(bits)(0), sums, i)
             change = builder.sub(builder.lshr(builder.mul(total, reciprocal), product(2 * bits)), bias)

@@ -11,14 +11,14 @@ from llvmlite import ir
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting.codelets.stencils import StencilLoop
 from latticewave.codegen.lifting.codelets.sums import any_length, sum_of_samples, sum_rows, weighted
-from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.loops import counting, covering
 from latticewave.codegen.vectors.shuffles import every, interleaved
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lifting.stencils import Stencil
 
 
-def _ranges(first: Index, last: Index, points: int, quick: bool) -> list[tuple[Index, int]]:
+def _ranges(first: Int64, last: Int64, points: int, quick: bool) -> list[tuple[Int64, int]]:
     """Only the kernels that serve every shape meet ranges that are shorter than a vector."""
     return any_length(first, last, points) if quick else [(last, points)]
 
@@ -42,7 +42,7 @@ def across_rows(
         entries = {j: window + 8 * words * (j - offsets[0]) for j in offsets}
         sources = {j: (fine if splits else (low, high)[j % 2]) + entries[j].word() for j in offsets}
         if terms:
-            with counting(Index(builder, 0), Index(builder, offsets[-1] + 1 - offsets[0])) as number:
+            with counting(Int64(builder, 0), Int64(builder, offsets[-1] + 1 - offsets[0])) as number:
                 entry = window + number * 8
                 with builder.if_then(entry.word().compare("<", 0), likely=False):
                     sum_rows(
@@ -54,7 +54,7 @@ def across_rows(
         # A row past the end goes to the first one, which is stored after it.
         targets = [row.where((position + j).compare("<", length), targets[0]) for j, row in enumerate(targets)]
 
-        def load(term: tuple[int], i: Index, lanes: int) -> Vector:
+        def load(term: tuple[int], i: Int64, lanes: int) -> Vector:
             (j,) = term
             address = sources[j] + i * unit.itemsize
             if ahead and splits and j > offsets[-1] - count:
@@ -62,7 +62,7 @@ def across_rows(
             vector = unit.load(address, 0, lanes)
             return weighted(vector, entries[j].word(1)) if edges else vector
 
-        def store(_: int, values: list[Vector], i: Index) -> None:
+        def store(_: int, values: list[Vector], i: Int64) -> None:
             for j, vector in reversed(list(enumerate(values))):
                 is_last = (position + (j + 1)).compare("==", length)
                 if edges == "halve":
@@ -106,13 +106,13 @@ def along_row(
     def body(builder: Any, *arguments: Any) -> Any:
         fine, low, high, piece, line = indices(builder, arguments)
         loop = StencilLoop(builder, dtype, stencil.loading(lambda j: (j // 2, j % 2)), width)
-        unit, zero = loop.unit, Index(builder, 0)
+        unit, zero = loop.unit, Int64(builder, 0)
         size = width * unit.itemsize
         first, pairs, results, spare, ends, ghosts = (piece.word(i) for i in range(6))
         samples, bands = fine + first * (2 * size), [band + first * size for band in (low, high)]
         lines = line, line + pitch
 
-        def fetch(k: Index) -> None:
+        def fetch(k: Int64) -> None:
             """Ask for the results' lines a little ahead, and for the sources of the next piece."""
             near, far = k + ahead // size, k + pairs
             for band in bands:
@@ -134,10 +134,10 @@ def along_row(
             source = fine if splits else high.where(ghost.word(1).compare("!=", 0), low)
             unit.store(sum_of_samples(unit, source, ghost + 16, terms or bool(edges), width), line + ghost.word(0))
 
-        def load(term: tuple[int, int], k: Index, points: int) -> Vector:
+        def load(term: tuple[int, int], k: Int64, points: int) -> Vector:
             return unit.load(lines[term[1]] + k * size, term[0] * width, points * width)
 
-        def store(_: int, values: list[Vector], k: Index) -> None:
+        def store(_: int, values: list[Vector], k: Int64) -> None:
             count = len(values[0])
             if ahead and count > width:
                 fetch(k)
@@ -147,7 +147,7 @@ def along_row(
             else:
                 unit.store(interleaved(values, width), samples + k * (2 * size))
 
-        def store_spare(_: int, values: list[Vector], k: Index) -> None:
+        def store_spare(_: int, values: list[Vector], k: Int64) -> None:
             if splits and boundary == "periodic":
                 store(0, values, k)
             else:

@@ -15,7 +15,7 @@ from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting.codelets.delay_lines import AcrossRows, AlongRow, Block, Row, feed
 from latticewave.codegen.lifting.codelets.segments import Staging
 from latticewave.codegen.lifting.codelets.stencils import RangeCheck
-from latticewave.codegen.vectors.index import I64, Index, indices
+from latticewave.codegen.vectors.index import I64, Int64, indices
 from latticewave.codegen.vectors.loops import counting
 from latticewave.codegen.vectors.shuffles import every, interleaved, picked, transposed
 from latticewave.codegen.vectors.unit import Unit, Vector
@@ -83,16 +83,16 @@ def pipeline(
         (evens, odds, stop), memories = rest[:3], rest[3:]
         staging, warm_up = Staging(rest[0], staging_pitch, rest[1], terms), rest[2] if staging_pitch else warm_steps
         unit = Unit(builder, dtype, points * width)
-        size, start = width * unit.itemsize, Index(builder, len(head) - warm_steps)
+        size, start = width * unit.itemsize, Int64(builder, len(head) - warm_steps)
         vector_bytes = points * size
-        first, last = (start, Index(builder, 3) if staging_pitch else stop)
+        first, last = (start, Int64(builder, 3) if staging_pitch else stop)
         if in_pieces:
             first, last = (record.word(3 + i, table_bits) for i in (0, 1))
             discard -= (staging.record(first).word() if staging_pitch else first - start) * (
                 vector_bytes * (2 - splits)
             )
 
-        def address(array: Index, column: int, is_target: bool) -> Index:
+        def address(array: Int64, column: int, is_target: bool) -> Int64:
             offset = record.word(column, table_bits)
             if not is_target:
                 row = array + offset * size
@@ -112,13 +112,13 @@ def pipeline(
                 alongs[*row, 0] = signals[-1]
         loaded = RangeCheck(unit, -(1 << safe_bits), safe_bits + 1) if safe_bits else None
 
-        def fetch(step: Index) -> None:
+        def fetch(step: Int64) -> None:
             for band in () if splits else bands.values():
                 unit.prefetch_bytes(band + step * vector_bytes + ahead // 2, vector_bytes)
             for row in samples.values() if splits or block else ():
                 unit.prefetch_bytes(row + step * (2 * vector_bytes) + ahead, 2 * vector_bytes)
 
-        def load(row: Row, step: Index) -> list[Vector]:
+        def load(row: Row, step: Int64) -> list[Vector]:
             if not splits:
                 return [unit.load(bands[*row, c] + step * vector_bytes, leads[c] * width) for c in (0, 1)]
             source = samples[row] + step * (2 * vector_bytes)
@@ -150,7 +150,7 @@ def pipeline(
             for place, vector in values.items():
                 values[place] = vector * gains[sum(r % 2 << k for k, r in enumerate(reversed(place)))]
 
-        def store(row: Row, pair: list[Vector], step: Index, count: int) -> None:
+        def store(row: Row, pair: list[Vector], step: Int64, count: int) -> None:
             if splits:
                 parts = [(pair[c], bands[*row, c] + step * vector_bytes, (count + 1 - c) // 2) for c in (0, 1)]
             else:
@@ -159,7 +159,7 @@ def pipeline(
                 if length:
                     unit.store(vector.shuffle(range(length * width)), target)
 
-        def run(step: Index, count: int, edge: EdgeStep | None = None) -> None:
+        def run(step: Int64, count: int, edge: EdgeStep | None = None) -> None:
             """A step that stores so many results. One that warms up has none."""
             values = Block()
             if ahead and count:
@@ -198,7 +198,7 @@ def pipeline(
         def loop_with_edges() -> None:
             with only_if(first.compare("==", start)):
                 for number, edge in enumerate(head, -warm_steps):
-                    run(Index(builder, number), edge.results, edge)
+                    run(Int64(builder, number), edge.results, edge)
             with counting(first, last) as step:
                 run(step, 2 * points)
             with only_if(last.compare("==", stop)):

@@ -7,28 +7,28 @@ from typing import NamedTuple
 
 from latticewave.codegen.lifting.codelets.delay_lines import Row
 from latticewave.codegen.lifting.codelets.sums import sum_of_samples
-from latticewave.codegen.vectors.index import Index
+from latticewave.codegen.vectors.index import Int64
 from latticewave.codegen.vectors.loops import counting
 from latticewave.codegen.vectors.unit import Unit
 from latticewave.planner.lifting.pipeline.segments import RECORD_WORDS
 
-Rows = dict[Row, Index]
+Rows = dict[Row, Int64]
 
 
 class Staging(NamedTuple):
     """Scratch with `pitch` bytes for each row, and the table of segments. `terms` is that of the row's `AxisPass`."""
 
-    scratch: Index
+    scratch: Int64
     pitch: int
-    table: Index
+    table: Int64
     terms: int
 
-    def record(self, number: Index) -> Index:
+    def record(self, number: Int64) -> Int64:
         return self.table + number * (8 * RECORD_WORDS)
 
     @contextmanager
     def segment(
-        self, unit: Unit, width: int, record: Index, arrays: Sequence[Rows], splits: bool
+        self, unit: Unit, width: int, record: Int64, arrays: Sequence[Rows], splits: bool
     ) -> Iterator[list[Rows]]:
         """The rows of the fine array and of the two bands as a segment's steps see them, with the copies around."""
         places = itertools.count(0, self.pitch)

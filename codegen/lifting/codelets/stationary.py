@@ -5,7 +5,7 @@ from typing import Any
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting.codelets.stencils import StencilLoop
 from latticewave.codegen.lifting.codelets.sums import times
-from latticewave.codegen.vectors.index import Index, indices
+from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.unit import Vector
 from latticewave.planner.lifting.stencils import Stencil
 
@@ -30,14 +30,14 @@ def filtered(
         targets = [arrays[2 + (i % 2 if splits else 0)] + words[len(loads) + i] for i in range(count)]
         factors = words[len(loads) + count :]
 
-        def load(term: tuple[int, int], i: Index, lanes: int) -> Vector:
+        def load(term: tuple[int, int], i: Int64, lanes: int) -> Vector:
             address = sources[term] + i * unit.itemsize
             if fetches[0] and lanes > 1 and term[0] > newest[term[1]] - rows:
                 unit.prefetch_bytes(address + reads, lanes * unit.itemsize)
             vector = unit.load(address, 0, lanes)
             return times(vector, factors[loads.index(term)]) if weighted else vector
 
-        def store(_: int, values: list[Vector], i: Index) -> None:
+        def store(_: int, values: list[Vector], i: Int64) -> None:
             for number, vector in reversed(list(enumerate(values))):
                 address = targets[number] + i * unit.itemsize
                 if weighted:
@@ -47,7 +47,7 @@ def filtered(
                     unit.prefetch_bytes(address + writes, len(vector) * unit.itemsize)
                 unit.store(vector, address)
 
-        zero, left = Index(builder, 0), elements
+        zero, left = Int64(builder, 0), elements
         for step in dict.fromkeys((lanes, native, 1)):  # the widest that fits does all
             fits = left.compare(">=", step)
             loop.run(zero, left.where(fits, 0), step, load, store)

@@ -5,14 +5,14 @@ from typing import Any
 
 from llvmlite import ir
 
-from latticewave.codegen.vectors.index import I64, Index
+from latticewave.codegen.vectors.index import I64, Int64
 from latticewave.codegen.vectors.loops import covering, variable
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lifting.stencils import LEAST_SAFE_BITS, Rounded, Stencil, Term, safe_bits
 
-Load = Callable[[Term, Index, int], Vector]
+Load = Callable[[Term, Int64, int], Vector]
 """load(term, point, points) gives a term at so many consecutive points."""
-Store = Callable[[int, list[Vector], Index], None]
+Store = Callable[[int, list[Vector], Int64], None]
 """store(first, values, point) takes consecutive results of the stencil, from the number `first` on."""
 
 
@@ -116,7 +116,7 @@ class StencilLoop:
     def status(self) -> Any:
         return self.builder.load(self._status)
 
-    def run(self, first: Index, last: Index, points: int, load: Load, store: Store) -> None:
+    def run(self, first: Int64, last: Int64, points: int, load: Load, store: Store) -> None:
         """Apply the stencil at first..last−1. That is no point or at least `points`, and no store changes a load."""
         if not self.unit.is_integer:
             self._loop(first, last, points, load, store)
@@ -129,7 +129,7 @@ class StencilLoop:
         # Small values cannot overflow, so try the dtype's own width first and only watch the size of the loads.
         loads = RangeCheck(_Wide(self.builder, bits, points * self._width), -(1 << safe), safe + 1)
 
-        def watched(term: Term, point: Index, points: int) -> Vector:
+        def watched(term: Term, point: Int64, points: int) -> Vector:
             loads.watch(vector := load(term, point, points))
             return vector
 
@@ -137,7 +137,7 @@ class StencilLoop:
         with self.builder.if_then(loads.was_left(), likely=False):
             self._exactly(first, last, points, load, store)
 
-    def _exactly(self, first: Index, last: Index, points: int, load: Load, store: Store) -> None:
+    def _exactly(self, first: Int64, last: Int64, points: int, load: Load, store: Store) -> None:
         bits = 8 * self.unit.itemsize
         peak = max([1 << bits, *(total.peak(lambda _: 1 << bits) for total in self._stencil.sums.values())])
         needed = 32 if peak < 1 << 29 else -(-(peak.bit_length() + 3) // 64) * 64
@@ -145,10 +145,10 @@ class StencilLoop:
         wide = _Wide(self.builder, needed, points * self._width)
         sums = RangeCheck(wide, -(1 << bits - 1), bits)
 
-        def widened(term: Term, point: Index, points: int) -> Vector:
+        def widened(term: Term, point: Int64, points: int) -> Vector:
             return _cast(load(term, point, points), wide, True)
 
-        def narrowed(first: int, values: list[Vector], point: Index) -> None:
+        def narrowed(first: int, values: list[Vector], point: Int64) -> None:
             store(first, [_cast(vector, self.unit, True) for vector in values], point)
 
         self._loop(first, last, points, widened, narrowed, sums)
@@ -171,7 +171,7 @@ class StencilLoop:
             yield first, results, order
 
     def _loop(
-        self, first: Index, last: Index, points: int, load: Load, store: Store, sums: RangeCheck | None = None
+        self, first: Int64, last: Int64, points: int, load: Load, store: Store, sums: RangeCheck | None = None
     ) -> None:
         stencil, values = self._stencil, dict[Term, Vector]()
         with covering(first, last, points) as point:

@@ -19,7 +19,7 @@ from llvmlite import ir
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.lifting.codelets.stencils import StencilLoop
 from latticewave.codegen.lifting.codelets.sums import any_length
-from latticewave.codegen.vectors.index import I64, Index, indices
+from latticewave.codegen.vectors.index import I64, Int64, indices
 from latticewave.codegen.vectors.loops import counting, covering, variable
 from latticewave.codegen.vectors.shuffles import every, interleaved
 from latticewave.codegen.vectors.unit import Unit, Vector
@@ -39,7 +39,7 @@ class _StreamGroup:
         reaches = [streams[number].reach(points) for number in numbers]
         self.reach, self._reaches = max(reaches), self._unit.constant(reaches)
 
-    def _spread(self, number: Index) -> Vector:
+    def _spread(self, number: Int64) -> Vector:
         lone = self._builder.bitcast(number.value, ir.VectorType(I64, 1))
         return Vector(self._unit, lone).shuffle([0] * self._unit.lanes)
 
@@ -48,7 +48,7 @@ class _StreamGroup:
         return Vector(self._unit, self._builder.select(is_less, then.value, otherwise.value))
 
     def locate(
-        self, entries: Sequence[Vector], array: Index, length: Index, begin: Index, seams: Index, pitch: int
+        self, entries: Sequence[Vector], array: Int64, length: Int64, begin: Int64, seams: Int64, pitch: int
     ) -> Vector:
         """The addresses at which the streams are at the point `begin`, from their rows and starts in the table."""
         unit, n = self._unit, self._spread(length * self.stride)
@@ -60,27 +60,27 @@ class _StreamGroup:
         ends = self._if_less(self._lefts, self._reaches, self._seams, self._rows + n * self._size)
         return ends - self._lefts * self._size
 
-    def room(self) -> Index:
+    def room(self) -> Int64:
         """By how many points every stream can move on and still lie within its row."""
         spare = self._lefts - self._reaches
         while half := len(spare) // 2:
             low, high = spare.shuffle(range(half)), spare.shuffle(range(half, 2 * half))
             spare = self._if_less(low, high, low, high)
-        return Index(self._builder, self._builder.bitcast(spare.value, I64)) // self.stride
+        return Int64(self._builder, self._builder.bitcast(spare.value, I64)) // self.stride
 
     @contextmanager
-    def passing(self) -> Iterator[list[Index]]:
+    def passing(self) -> Iterator[list[Int64]]:
         """A loop over the streams that lie in their seams: the row, the middle of the seam, the samples before that."""
         builder = self._builder
         passes = builder.icmp_signed("<", self._lefts.value, self._reaches.value)
         mask = builder.zext(builder.bitcast(passes, ir.IntType(self._unit.lanes)), I64)
         waiting = variable(builder, mask)
-        with counting(Index(builder, 0), Index(builder, builder.ctpop(mask))):
+        with counting(Int64(builder, 0), Int64(builder, builder.ctpop(mask))):
             bits = builder.load(waiting)
             builder.store(builder.and_(bits, builder.sub(bits, I64(1))), waiting)
             lane = builder.cttz(bits, ir.IntType(1)(1))
             yield [
-                Index(builder, builder.extract_element(v.value, lane)) for v in (self._rows, self._seams, self._lefts)
+                Int64(builder, builder.extract_element(v.value, lane)) for v in (self._rows, self._seams, self._lefts)
             ]
 
 
@@ -92,9 +92,9 @@ def _grouped(streams: Sequence[Stream], numbers: range) -> Iterator[range]:
         yield from (range(first, first + lanes) for first in [*own[:-lanes:lanes], own[-lanes]])
 
 
-def _copy(unit: Unit, source: Index, target: Index, count: Index) -> None:
+def _copy(unit: Unit, source: Int64, target: Int64, count: Int64) -> None:
     """Copy exactly so many elements."""
-    zero = Index(unit.builder, 0)
+    zero = Int64(unit.builder, 0)
     for stop, lanes in any_length(zero, count, unit.lanes):
         with covering(zero, stop, lanes) as i:
             unit.store(unit.load(source + i * unit.itemsize, 0, lanes), target + i * unit.itemsize)
@@ -131,22 +131,22 @@ def sweep_row(
             for some in (range(len(sources)), range(len(sources), len(streams)))
         )
 
-        def address(number: int, sample: int, i: Index) -> Index:
+        def address(number: int, sample: int, i: Int64) -> Int64:
             return (held[number] if held else origins.word(number)) + (i * streams[number].stride + sample) * size
 
-        def fetch(number: int, i: Index, count: int) -> None:
+        def fetch(number: int, i: Int64, count: int) -> None:
             stride = streams[number].stride
             if number in prefetched:
                 unit.prefetch_bytes(fronts[number] + (begin + i) * (stride * size), stride * count * size)
 
-        def load(term: tuple[int, int], i: Index, count: int) -> Vector:
+        def load(term: tuple[int, int], i: Int64, count: int) -> Vector:
             (number, sample), stride = term, streams[term[0]].stride
             if sample == 0:
                 fetch(number, i, count)
             start = address(number, sample - sample % stride, i)
             return every(unit.load(start, 0, stride * count * width), stride, sample % stride, width)
 
-        def store(result: int, values: list[Vector], i: Index) -> None:
+        def store(result: int, values: list[Vector], i: Int64) -> None:
             number = len(sources) + result // len(values)
             fetch(number, i, len(values[0]) // width)
             unit.store(interleaved(values, width), address(number, 0, i))
@@ -160,7 +160,7 @@ def sweep_row(
         stretch, done = builder.append_basic_block("stretch"), builder.append_basic_block("done")
         builder.branch(stretch)
         builder.position_at_end(stretch)
-        begin = Index(builder, builder.load(cursor)).least(last - points)
+        begin = Int64(builder, builder.load(cursor)).least(last - points)
         room = last - points - begin
         for group in reading + writing:
             number, lanes = group.numbers[0], len(group.numbers)
@@ -179,11 +179,11 @@ def sweep_row(
         run = room.where(room.compare(">", 0), 0) + points
         # LLVM cannot know that the stores spare these words. Many would only be spilled again.
         held = [origins.word(number) for number in range(len(streams)) if len(streams) <= _IN_REGISTERS]
-        loop.run(Index(builder, 0), run, points, load, store)
+        loop.run(Int64(builder, 0), run, points, load, store)
         for group in writing:
             with group.passing() as (row, seam, left):
                 _copy(unit, seam - left * size, row + (length * group.stride - left) * size, left * width)
-                _copy(unit, seam, row, (Index(builder, group.reach) - left) * width)
+                _copy(unit, seam, row, (Int64(builder, group.reach) - left) * width)
         builder.store((begin + run).value, cursor)
         builder.cbranch((begin + run).compare("<", last), stretch, done)
         builder.position_at_end(done)
