@@ -7,6 +7,7 @@ import numpy as np
 
 from tests.interpreter.lifting import definition, passes, pipeline, stationary, stepwise, sweeps
 from tests.interpreter.lifting.memory import Memory, require
+from tests.support import noise
 
 STRATEGIES = {
     "pipeline": pipeline.run,
@@ -35,8 +36,8 @@ def assert_same(dtype, sources, actual, expected, what):
             require(np.abs(each - wanted) <= bound, f"{what} give other values than the definition")
 
 
-def apply(stage, *sources):
-    level, results = stage.level, definition.apply(stage.level, *sources)
+def _check_tables(stage, sources, results):
+    level = stage.level
     itemsize, names = np.dtype(level.real_dtype).itemsize, ["samples", "approximation", "details"]
     names = names if level.splits else [*names[1:], names[0]]
     read = [Memory(name, _elements(level, x), itemsize) for name, x in zip(names, sources, strict=False)]
@@ -46,4 +47,15 @@ def apply(stage, *sources):
         STRATEGIES[stage.strategy](level, *(read + written if level.splits else written + read))
     values = [[memory.values for memory in some] for some in (read, written)]
     assert_same(level.dtype, *values, expected, f"the tables of the strategy {stage.strategy!r}")
+
+
+def apply(stage, *sources):
+    """Floats are linear, so a stage's tables are run once, on noise: that also finds what an impulse would miss."""
+    results = definition.apply(stage.level, *sources)
+    if stage.level.is_integer:
+        _check_tables(stage, sources, results)
+    elif "is_checked" not in vars(stage):
+        probes = [noise(np.random.default_rng(k), (x.size,), stage.level.dtype) for k, x in enumerate(sources)]
+        _check_tables(stage, probes, definition.apply(stage.level, *probes))
+        vars(stage)["is_checked"] = True
     return results
