@@ -20,6 +20,8 @@ _MODULES = {
     "_plans.fft": ["FFTPlan", "plan_fft", "plan_rfft"],
     "_plans.cosines": ["DCTPlan", "plan_dct", "plan_dst"],
     "_plans.filters": ["FilterPlan", "plan_filter"],
+    "_plans.resampling": ["ResamplePlan", "plan_resample"],
+    "_calls.resampling": ["resample"],
     "_wavelets.plan": ["WaveletPlan", "plan_wavelet"],
     "_wavelets.coefficients": ["Coefficients", "load_coefficients"],
     "_files.pickles": ["restore"],
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from latticewave import plot as plot
     from latticewave import wisdom as wisdom
     from latticewave._arrays import empty_aligned as empty_aligned
+    from latticewave._calls.resampling import resample as resample
     from latticewave._denoise import denoise as denoise
     from latticewave._files.pickles import restore as restore
     from latticewave._files.plans import load_plan as load_plan
@@ -74,6 +77,8 @@ if TYPE_CHECKING:
     from latticewave._plans.fft import plan_rfft as plan_rfft
     from latticewave._plans.filters import FilterPlan as FilterPlan
     from latticewave._plans.filters import plan_filter as plan_filter
+    from latticewave._plans.resampling import ResamplePlan as ResamplePlan
+    from latticewave._plans.resampling import plan_resample as plan_resample
     from latticewave._scipy_backend import scipy_backend as scipy_backend
     from latticewave._wavelets.coefficients import Coefficients as Coefficients
     from latticewave._wavelets.coefficients import load_coefficients as load_coefficients

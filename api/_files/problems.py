@@ -12,6 +12,7 @@ KINDS = {
     "fft": ("planner.fft.problem.FftProblem", "_plans.fft.FFTPlan"),
     "dct": ("planner.fft.cosines.problem.CosineProblem", "_plans.cosines.DCTPlan"),
     "filter": ("planner.spectral.filter.FilterProblem", "_plans.filters.FilterPlan"),
+    "resample": ("planner.spectral.resample.ResampleProblem", "_plans.resampling.ResamplePlan"),
     "wavelet": ("planner.wavelets.problem.WaveletProblem", "_wavelets.plan.WaveletPlan"),
     "chebyshev": ("planner.chebyshev.problem.ChebyshevProblem", "_plans.chebyshev.ChebyshevPlan"),
 }

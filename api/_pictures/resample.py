@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from latticewave._calls.resampling import resample
+from latticewave._interpolation import interpolate
 from latticewave._pictures import places
 from latticewave._pictures.rims import SiteTable
 from latticewave.planner import checks
@@ -173,8 +175,10 @@ def _holding(dtype: np.dtype[Any], fill: Any) -> np.dtype[Any]:
 
 
 def _checked(lattice: object, method: str) -> Lattice | Region:
-    checks.one_of(method, "method", ("nearest", *_KERNELS))
+    checks.one_of(method, "method", ("nearest", *_KERNELS, "fourier"))
     found = lattice if isinstance(lattice, Region) else as_lattice(lattice)
+    if method == "fourier" and isinstance(found, Region):
+        raise InvalidValueError("the method 'fourier' needs a periodic lattice; for a Region use 'cubic'")
     if found.ndim > _MAX_DIMENSION:
         raise InvalidValueError(f"resampling takes lattices of up to {_MAX_DIMENSION} dimensions, got {found.ndim}")
     return found
@@ -203,8 +207,9 @@ def from_image(
     lattice : Lattice, Region or shape
         Where to sample, in up to three dimensions. For a lattice the image continues periodically. For a region
         nothing wraps around, and elements that are no sites are 0.
-    method : {"cubic", "linear", "nearest"}
+    method : {"cubic", "linear", "nearest", "fourier"}
         The first two give floats, and average over several pixels where the lattice is coarser than the image.
+        "fourier" is `resample`, or with a `basis` it is `interpolate`.
     basis : array_like, optional
         A matrix whose columns span one period of the lattice, in pixels, or its diagonal, or one number. By
         default the period is the whole image. For a region of points it turns their coordinates into pixels, and by
@@ -231,6 +236,10 @@ def from_image(
         raise InvalidValueError(f"a {d}-D lattice needs an image with {d} axes of pixels, got shape {pixels.shape}")
     if isinstance(target, Region):
         return _onto_region(pixels.reshape(-1, *shape), target, method, basis).reshape(batch + target.shape)
+    if method == "fourier":
+        if basis is None:
+            return resample(pixels, shape, target)
+        return interpolate(pixels, shape, target.points(basis), shape)
     frame = np.diag(np.array(shape, dtype=np.float64))
     cell = frame if basis is None else cells.as_matrix(basis, d)
     widths = np.clip(np.abs(sample_steps(target, cell)).max(axis=0), 1, shape)
@@ -261,8 +270,9 @@ def to_image(
         that is masked in any item of `x` counts as none.
     shape : sequence of int
         The size of the image.
-    method : {"cubic", "linear", "nearest"}
-        "nearest" fills each sample's true cell and keeps the dtype. Nothing is smoothed if the image is the coarser.
+    method : {"cubic", "linear", "nearest", "fourier"}
+        "nearest" fills each sample's true cell and keeps the dtype. "fourier" is `resample`, or with a `basis` it is
+        `interpolate`. Only `resample` smooths if the image is the coarser.
     basis : array_like, optional
         A matrix whose columns span one period of the lattice, in pixels, or its diagonal, or one number. By
         default the period is the whole image. For a region of points it is as in `from_image`.
@@ -295,6 +305,9 @@ def to_image(
     axis = 0 if channel_axis is None else _channel_axis(channel_axis, samples.ndim - len(item) + d, d)
     if isinstance(source, Region):
         pixels = _from_region(samples.reshape(-1, *item), source, image.shape, method, basis, fill)
+    elif method == "fourier":
+        in_grid, centres = Lattice(source.matrix), np.moveaxis(np.indices(image.shape), 0, -1)
+        pixels = resample(samples, in_grid, image) if basis is None else interpolate(samples, in_grid, centres, basis)
     else:
         cell = np.array(rows(image), dtype=np.float64) if basis is None else cells.as_matrix(basis, d)
         at, steps = np.indices(image.shape, dtype=np.float64).reshape(d, -1).T, sample_steps(source, cell)

@@ -66,6 +66,8 @@ class Passband:
     coarse: Lattice
     real: bool
     basis: tuple[tuple[float, ...], ...] | None = None
+    clips: bool = False
+    """Whether frequencies of the band that lie outside the fine lattice's zone are dropped, and not an error."""
 
     @classmethod
     def checked(cls, fine: Lattice, band: object, real: bool, basis: Any, placement: Placement | None) -> Self:
@@ -106,6 +108,8 @@ class Passband:
         both = self.fine, self.coarse
         if not all(each.order == "grid" and grid(each).is_box for each in both):
             return False
+        if self.clips and any(c > n for c, n in zip(self.coarse.shape, self.fine.shape, strict=True)):
+            return False
         is_rectangular = np.count_nonzero(self.cell) == np.count_nonzero(self.cell.diagonal())
         return bool(is_rectangular) and not (self.real and halved_axis(both[0].shape) != halved_axis(both[1].shape))
 
@@ -137,8 +141,10 @@ def _sorting(passband: Passband) -> _Sorting:
     h, inverse = zone.frequencies, np.linalg.inv(cells.rescaled(passband.cell)[0])
     in_wide = np.ravel_multi_index(fine.frequency_index(h), fine.shape)
     own, shortest = (((each.astype(float) @ inverse) ** 2).sum(axis=1) for each in (h, wide.frequencies[in_wide]))
-    if (own > shortest * (1 + _SLACK)).any():
+    fits = own <= shortest * (1 + _SLACK)
+    if not (passband.clips or fits.all()):
         raise passband._too_wide()
+    h, in_wide, share = h[fits], in_wide[fits], zone.share[fits]
 
     def places(lattice: Lattice) -> list[tuple[NDArray[np.intp], NDArray[np.bool_]]]:
         """The indices of h and of −h, each with whether the spectrum holds it. A complex one needs no −h."""
@@ -162,7 +168,7 @@ def _sorting(passband: Passband) -> _Sorting:
 
     cut = entries(has_c, np.where(has_f, f, minus_f), c, wide.share[in_wide], ~has_f)
     # Where a half spectrum holds both h and −h, their mean counts, as it does in the inverse of a plain real FFT.
-    shares, always = zone.share / (has_c.astype(int) + has_minus_c), np.ones(len(h), bool)
+    shares, always = share / (has_c.astype(int) + has_minus_c), np.ones(len(h), bool)
     pads = entries(has_f & has_c, f, c, shares, ~always), entries(has_f & has_minus_c, f, minus_c, shares, always)
     return _Sorting(bands, shape, cut, _Entries(*map(np.concatenate, zip(*pads, strict=True))))
 

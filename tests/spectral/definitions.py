@@ -28,3 +28,16 @@ def filter_matrix(lat, response, basis=None):
     waves = np.exp(2j * np.pi * (numerators @ frequencies.T % lat.size) / lat.size)
     factors = share * response(frequencies @ np.linalg.inv(basis))
     return (waves * factors[..., None, :]) @ waves.conj().T / lat.size
+
+
+def resampling_matrix(source, target, basis):
+    """The terms of the source's interpolant that lie in the target's zone, at the target's points."""
+    (frequencies, share), allowed = dense_zone(source, basis), set(map(tuple, dense_zone(target, basis)[0].tolist()))
+    share = share * [tuple(h) in allowed for h in frequencies.tolist()]
+    taken, given = (
+        np.exp(
+            2j * np.pi * (np.rint(lat.points() * lat.size).reshape(lat.size, -1) @ frequencies.T % lat.size) / lat.size
+        )
+        for lat in (source, target)
+    )
+    return ((given * share) @ taken.conj().T).real / source.size
