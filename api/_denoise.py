@@ -6,6 +6,7 @@ and Vetterli, "Adaptive wavelet thresholding for image denoising and compression
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +14,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from latticewave._calls.boxes import AxesLike, LatticeLike, located
 from latticewave._calls.kept import kept_plan
-from latticewave._calls.prepared import Shape, precision, prepared
-from latticewave._wavelets import noise, thresholds
+from latticewave._calls.prepared import SMALL, Shape, precision, prepared
+from latticewave._wavelets import defaults, noise, thresholds
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.doubts import warn_if_doubtful
 from latticewave._wavelets.masked import Masked, masked
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidValueError, warn
-from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.regions import surroundings
 from latticewave.planner.regions.region import Region
@@ -29,13 +29,13 @@ from latticewave.planner.schedule import Space
 from latticewave.planner.thresholds.rules import MODES
 from latticewave.planner.wavelets.dilations import as_dilations
 from latticewave.planner.wavelets.families._banks import FilterBank
+from latticewave.planner.wavelets.families.neville import Neville
 from latticewave.planner.wavelets.families.tensor import Tensor
-from latticewave.planner.wavelets.levels import cosets
+from latticewave.planner.wavelets.levels import only_halves
 from latticewave.planner.wavelets.problem import Band, WaveletProblem, as_family
 from latticewave.runtime.running import arrays
 
 METHODS = ("BayesShrink", "VisuShrink")
-_COARSENING = 16  # along each axis, by default. Coarser bands hold next to none of the noise
 _MOST_CHANNELS = 4
 _WIDEST_RANGE = 1e120
 _MARGIN = 2  # steps of the coarsest level. The seam of a periodic transform hardly shows farther away
@@ -58,13 +58,6 @@ class _Setting(NamedTuple):
         return array[tuple(slice(n, -n or None) for n in self.margins)]
 
 
-def _default_levels(dilations: Sequence[Matrix]) -> int:
-    """As many of these levels as it takes to coarsen the lattice by `_COARSENING`."""
-    axes = np.count_nonzero((np.array(dilations[0]) != np.eye(len(dilations[0]))).any(axis=0))
-    coarsening = np.cumprod([float(len(cosets(dilation))) for dilation in dilations])
-    return min(len(coarsening), 1 + int(np.count_nonzero(coarsening < float(_COARSENING) ** axes)))
-
-
 def _takes_modes(lattice: Lattice, filters: Any) -> bool:
     family = as_family(filters)
     has_banks = isinstance(family, Tensor) and all(isinstance(bank, FilterBank | None) for bank in family.axes)
@@ -73,7 +66,7 @@ def _takes_modes(lattice: Lattice, filters: Any) -> bool:
 
 def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *arguments: Any) -> _Setting:
     dilation, filters, levels, boundary, mode, stationary = arguments
-    filters, stationary = "sym4" if filters is None else filters, bool(stationary)
+    filters, stationary = defaults.ON_LATTICES.filters if filters is None else filters, bool(stationary)
     (lattice, chosen), dtype = located(shape, given, axes), precision(found, real=found.kind != "c")
     takes_modes = boundary is None and _takes_modes(lattice, filters)
     mode = "symmetric" if mode is None and takes_modes else mode
@@ -86,7 +79,7 @@ def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *argumen
 
     problem, margins = create(lattice, shape, levels), [0] * len(shape)
     if levels is None and np.ndim(dilation) < 3:  # a list of matrices sets the levels
-        problem = create(lattice, shape, _default_levels([level.dilation for level in problem.levels]))
+        problem = create(lattice, shape, defaults.ON_LATTICES.levels([level.dilation for level in problem.levels]))
     if not pads:
         return _Setting(problem, chosen, tuple(margins))
     for k, axis in enumerate(chosen):
@@ -99,25 +92,14 @@ def _setting(shape: Shape, found: np.dtype[Any], given: Any, axes: Any, *argumen
 
 def _region_problem(shape: Shape, dtype: str, region: Region, axes: Shape, *arguments: Any) -> WaveletProblem:
     dilation, filters, levels, boundary, mode, stationary = arguments
-    item, places = placement.in_array(shape, axes)
-    filters = _default_filters(region, dilation) if filters is None else filters
+    (item, places), usual = placement.in_array(shape, axes), defaults.on_region(region)
+    dilations, open_ended = as_dilations(dilation, levels, region.ndim)
+    if open_ended:
+        levels = usual.levels(dilations[: surroundings.most_levels(region, dilations[0])])
+    if filters is None:
+        filters = usual.filters if all(map(only_halves, dilations)) else Neville.from_json({"order": 2})
     options = {"mode": mode, "stationary": as_family(filters).takes_stationary if stationary is None else stationary}
-    if levels is None and np.ndim(dilation) < 3:  # a list of matrices sets the levels
-        deepest = as_dilations(dilation, None, region.ndim)[0]
-        levels = _default_levels(deepest[: surroundings.most_levels(region, deepest[0])])
-        while True:
-            try:
-                return WaveletProblem.create(
-                    region, dilation, filters, levels, dtype, boundary, places, item, **options
-                )
-            except InvalidValueError:
-                if (levels := levels - 1) == 0:
-                    raise
     return WaveletProblem.create(region, dilation, filters, levels, dtype, boundary, places, item, **options)
-
-
-def _default_filters(region: Region, dilation: Any) -> Any:
-    return "sym4"
 
 
 def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float64]:
@@ -168,15 +150,18 @@ class _Shrinkage(NamedTuple):
     """The user's arguments that say how to shrink, and how to run."""
 
     method: str
-    rule: str
+    rule: str | None
     threads: int | None
     effort: str | None
 
     def inverse(self, plan: WaveletPlan, c: Coefficients, limits: dict[Band, NDArray[np.float64]]) -> NDArray[Any]:
         """The samples after these thresholds, which change `c`."""
+        form = plan._problem.form
+        usual = defaults.on_region(form.region) if form.region and not form.decimates else defaults.ON_LATTICES
+        rule = self.rule or usual.rule
         lower = {band.key: limit.reshape(limit.shape[: c._view(band).ndim]) for band, limit in limits.items()}
-        value = (lower, {key: 2 * limit for key, limit in lower.items()}) if self.rule == "firm" else lower
-        return plan.inverse(c.threshold(value, self.rule, out=c))
+        value = (lower, {key: 2 * limit for key, limit in lower.items()}) if rule == "firm" else lower
+        return plan.inverse(c.threshold(value, rule, out=c))
 
 
 def _on_lattice(array: NDArray[Any], setting: _Setting, sigma: Any, how: _Shrinkage) -> NDArray[Any]:
@@ -207,7 +192,9 @@ def _on_region(
     samples: NDArray[Any], region: Region, axes: Shape, given: Any, how: _Shrinkage, arguments: tuple[Any, ...]
 ) -> NDArray[Any]:
     """`given` is the noise's deviation for each index of the other axes, or None."""
-    problem = prepared(_region_problem, samples.shape, samples.dtype.name, region, axes, *arguments)
+    # Prepared calls are kept by the hundred, which a loop over large masks would fill the memory with.
+    create = partial(prepared, _region_problem) if region.mask.size <= SMALL else _region_problem
+    problem = create(samples.shape, samples.dtype.name, region, axes, *arguments)
     sites = noise.as_rows(samples, axes).compress(region.mask.ravel(), axis=-1)
     _check_range(sites)
     warn_if_doubtful(problem)
@@ -248,7 +235,7 @@ def denoise(
     *,
     sigma: ArrayLike | None = None,
     method: str = "BayesShrink",
-    rule: str = "soft",
+    rule: str | None = None,
     stationary: bool | None = None,
     lattice: LatticeLike | Region = None,
     mask: ArrayLike | None = None,
@@ -263,28 +250,42 @@ def denoise(
 
     Every index of the axes that are not transformed, such as each colour, has its own noise and thresholds.
 
+    With a `Region`, a `mask` or masked elements, nothing wraps around and only the sites are read. The defaults then
+    depend on the kind of lattice; the manual has their table.
+
     Parameters
     ----------
+    x : array_like
+        A masked array gives a masked array.
+    filters : optional
+        By default "sym4", and on some regions "db2".
     levels : int, optional
         By default as many as fit, until the lattice is 16 times coarser along each axis: four for the dilation 2.
+        On a region that is 64 times in one dimension, and 4 times in three.
+    mask : array_like of bool, optional
+        True at the samples that exist, in the shape of the lattice or of `x`. Without `lattice` and `axes` it is short
+        for ``lattice=Region(mask.shape, mask)``.
     sigma : float or array_like, optional
         The noise's standard deviation in the units of `x`; for complex samples, the root of its mean squared magnitude.
         An array broadcasts to the axes that are not transformed. By default it is estimated from the finest details.
     method : {"BayesShrink", "VisuShrink"}
         BayesShrink adapts a threshold to each band, for a small squared error. VisuShrink takes one that the noise is
         unlikely to reach anywhere, which gives a smoother result.
-    rule : {"soft", "hard", "garrote", "firm"}
-        The mode of `Coefficients.threshold`. The upper threshold of "firm" is twice the lower.
-    stationary : bool
-        Average over all shifts of the input. That removes most ringing, and takes a copy of `x` for each band.
+    rule : {"soft", "hard", "garrote", "firm"}, optional
+        The mode of `Coefficients.threshold`. The upper threshold of "firm" is twice the lower. The default is "soft",
+        except for a stationary transform on some regions.
+    stationary : bool, optional
+        Average over all shifts of the input. That removes most ringing, and takes a copy of `x` for each band. It is
+        the default on a region, if the filters have a stationary transform.
     boundary, mode
         By default a named wavelet or filter bank on an ordinary array has ``mode="symmetric"``, and any other transform
-        is periodic. A stationary one takes the modes "symmetric", "reflect" and "periodization".
+        is periodic. A stationary one takes the modes "symmetric", "reflect" and "periodization". A region takes none.
 
     Returns
     -------
     ndarray
         In the shape, units and precision of `x`, at least single. Integers give float64, and nothing is clipped.
+        It is zero where there is no site.
 
     Examples
     --------
@@ -293,10 +294,15 @@ def denoise(
     >>> noisy = clean + np.random.default_rng(0).normal(0, 0.3, 1000)
     >>> bool(np.std(lw.denoise(noisy) - clean) < 0.1)
     True
+    >>> noisy[::37] = np.nan
+    >>> exists = np.isfinite(noisy)
+    >>> bool(np.std((lw.denoise(noisy, mask=exists) - clean)[exists]) < 0.1)
+    True
     """
     hidden = np.ma.getmaskarray(x) if np.ma.is_masked(x) else None
     array = arrays.as_array(x.data if isinstance(x, np.ma.MaskedArray) else x)
-    how = _Shrinkage(checks.one_of(method, "method", METHODS), checks.one_of(rule, "rule", MODES), threads, effort)
+    rule = None if rule is None else checks.one_of(rule, "rule", MODES)
+    how = _Shrinkage(checks.one_of(method, "method", METHODS), rule, threads, effort)
     if isinstance(mode, str) and mode in MODES:
         raise InvalidValueError(f"mode= says how the edges continue; for {mode} thresholds, pass rule={mode!r}")
     stationary = None if stationary is None else checks.flag(stationary, "stationary")
@@ -304,15 +310,13 @@ def denoise(
 
     if mask is None and hidden is None and not isinstance(lattice, Region):
         setting = prepared(_setting, array.shape, array.dtype, lattice, axes, *arguments)
-        result, chosen, missing = _on_lattice(array, setting, sigma, how), setting.axes, np.array(False)
+        result, chosen, where = _on_lattice(array, setting, sigma, how), setting.axes, None
     else:
         where = masked(array.shape, lattice, axes, mask, hidden)
         result, chosen = _on_regions(array, where, sigma, how, arguments), where.axes
-        missing = where.missing(array.shape)
     if lattice is None and axes is None and len(chosen) == 3 == array.ndim and 1 < array.shape[-1] <= _MOST_CHANNELS:
         warn(f"all axes of the shape {array.shape} are transformed; if the last holds colours, pass axes=(0, 1)")
-    if isinstance(x, np.ma.MaskedArray):
-        return np.ma.MaskedArray(
-            result, missing, fill_value=x.fill_value if x.dtype == result.dtype else None, copy=False
-        ).unshare_mask()
-    return result
+    if not isinstance(x, np.ma.MaskedArray):
+        return result
+    missing = where.missing(array.shape) if where else x.mask.copy()
+    return np.ma.MaskedArray(result, missing, fill_value=x.fill_value if x.dtype == result.dtype else None)

@@ -19,7 +19,8 @@ from latticewave.planner.regions.layouts import Floats
 from latticewave.planner.regions.sites import Booleans, Places, SiteArray
 from latticewave.planner.regions.sparse import Terms
 
-_TRUSTED_DENSITY = 0.25  # of sites around a node, from which on it takes nothing from the coarser grid
+_FINEST_SPACING = 1.5  # of the pyramid's nodes, where each element has the volume 1
+_TRUSTED_DENSITY = 0.05  # of sites around a node, from which on it takes nothing from the coarser grid
 _TILE_ELEMENTS = 32  # the rim is found in tiles of about so many elements
 _NEIGHBOURS_REACH = 1.2  # times the longest vector of a reduced basis
 _NEGLIGIBLE = 1e-9
@@ -103,7 +104,7 @@ def _pyramid(sites: SiteArray, lengths: Floats, rim: Places, holes: Places) -> F
     pulls, pushes, first = list[Terms](), list[Terms](), sites.lattice.size
     sources, at, masses = rim, _fractions(sites, rim), np.ones(len(rim))
     targets, wanted, shares = holes, _fractions(sites, holes), np.ones(len(holes))
-    own, spacing = Terms.joined([]), 2.0
+    own, spacing = Terms.joined([]), _FINEST_SPACING
     while len(targets):
         shape = _cells(lengths, spacing)
         count = math.prod(shape)
