@@ -10,6 +10,7 @@ import numpy as np
 
 from latticewave.codegen.module import Kernels, Section, Tables, aligned
 from latticewave.codegen.rendering import render
+from latticewave.planner.lifting import extents
 from latticewave.planner.lifting.stages import LatticeLevel
 from latticewave.planner.lifting.strategy import sweeps_of
 
@@ -24,13 +25,16 @@ IMPORTS = (
 def emit(stage: LatticeLevel, name: str) -> Kernels:
     sweeps = sweeps_of(stage)
     tables, itemsize, entry = Tables(), stage.point_bytes, sweeps.entry_dtype
-    header = np.zeros(7 + len(sweeps.all), np.int64)
+    header = np.zeros(7 + 2 * len(sweeps.all), np.int64)
     tables.add(header)
     slots, stored_bytes = sweeps.slots, sweeps.stored * sweeps.stored_pitch * itemsize
     needs = tables.add(np.stack([sweeps.needs, sweeps.needs % slots], axis=-1).astype(entry)) if slots else 0
     header[:7] = sweeps.length, *sweeps.lookahead, sweeps.chunks, slots, stored_bytes, needs
     stream_bytes = 2 * (sweeps.rows + sweeps.lookahead[0]) * entry.itemsize
-    header[7:] = [tables.defer(stream_bytes * len(sweep.streams), partial(sweeps.table, sweep)) for sweep in sweeps.all]
+    header[7::2] = [tables.defer(stream_bytes * len(each.streams), partial(sweeps.table, each)) for each in sweeps.all]
+    if stage.extents:
+        assert sweeps.chunks == 1
+        header[8::2] = list(map(tables.add, extents.of_each_sweep(sweeps)))
     streams = [stream for sweep in sweeps.all for stream in sweep.streams]
     seam_bytes = 2 * aligned(max(stream.reach(sweeps.points) for stream in streams) * itemsize)
     scratch = aligned(max(len(sweep.streams) for sweep in sweeps.all) * (seam_bytes + 8))

@@ -14,7 +14,7 @@ has no adjoint, and fails if a step gives a value that the dtype cannot hold.
 
 import itertools
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -210,6 +210,8 @@ class LatticeLevel(LevelStage):
     steps: tuple[Step, ...]
     inner: int = 1
     """Values at each point. They lie together, and are transformed alike."""
+    extents: bytes = field(default=b"", repr=False)
+    """If given, results are wanted only in a part of each coarse row, and may be left out elsewhere (`extents.py`)."""
 
     @property
     def point_bytes(self) -> int:

@@ -227,6 +227,11 @@ class Sweeps:
         results = [(self._graph.final[channel], offset) for kind in kinds for channel, offset in kind]
         return results, [self._stream_start(*kind[0], not splits) for kind in kinds]
 
+    @property
+    def result_offsets(self) -> set[Offset]:
+        """From a point to the coarse points whose results it writes."""
+        return {offset for _, offset in self._results[0]}
+
     @cached_property
     def _storing(self) -> list[RowSweep]:
         """Sweeps that compute each value once."""
@@ -259,7 +264,7 @@ class Sweeps:
         shape = self.level.coarse.shape
         return self.level.coarse.points(orders.mesh(shape[: self.axis] + (1,) * (len(shape) - self.axis)))
 
-    def _positions(self, array: str, offset: Offset) -> NDArray[np.int64]:
+    def positions(self, array: str, offset: Offset) -> NDArray[np.int64]:
         """Where the first point of each coarse row lands in the array."""
         order, shape = self.level.fine if array == FINE else self.level.coarse, self.level.coarse.shape
         scale = order.size // self.level.coarse.size
@@ -273,7 +278,7 @@ class Sweeps:
     def needs(self) -> NDArray[np.int64]:
         """For each coarse row, the rows of stored values that the last sweep reads."""
         moves = {self._move(STORED, o)[: self.axis]: o for array, _, o in self._storing[-1].starts if array == STORED}
-        return np.stack([self._positions(STORED, offset) // self.length for offset in moves.values()], axis=-1)
+        return np.stack([self.positions(STORED, offset) // self.length for offset in moves.values()], axis=-1)
 
     @property
     def slots(self) -> int:
@@ -329,7 +334,7 @@ class Sweeps:
         for number, (array, band, offset) in enumerate(sweep.starts):
             length, key = self.length * sweep.streams[number].stride, (array == FINE, offset)
             if key not in places:
-                places[key] = np.divmod(self._positions(array, offset), length)
+                places[key] = np.divmod(self.positions(array, offset), length)
             row, table[:, 1, number] = places[key]
             pitch = self.stored_pitch if array == STORED else self.level.coarse.size
             table[:, 0, number] = band * pitch + (row % self.slots if array == STORED and self.slots else row) * length

@@ -11,13 +11,15 @@ then independent work items. The few other results are the *late* part, which ru
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self, TypeGuard
 
 import numpy as np
 
+from latticewave.planner.lifting import extents
 from latticewave.planner.lifting.stages import LatticeLevel, LevelTuning, TensorLevel
 from latticewave.planner.lifting.strategy import PlannedLevel, planned
 from latticewave.planner.lifting.sweeps import Sweeps
+from latticewave.planner.regions.levels import site_level
 from latticewave.planner.regions.patches import Patch
 from latticewave.planner.regions.sites import Places
 from latticewave.planner.regions.sparse import SCRATCH, Phase, Sparse, SparseTables, SumBlocks, Sums, Zeros, counting_up
@@ -25,6 +27,7 @@ from latticewave.planner.schedule import Node, Stage, Subarray
 
 _STRIP_SHARE = 2  # times the second-level cache, for a strip's samples and bands together
 _LEAST_ROWS, _LEAST_STRIPS = 16, 2
+_WORTH_TRIMMING = 0.9  # the largest share of an array that the sites may have
 _PARTS_KEPT = 8
 
 
@@ -167,9 +170,14 @@ def _goes_by_rows(level: LatticeLevel) -> bool:
     return sweeps.chunks == 1 and (len(sweeps.all) == 1 or sweeps.slots > 0)
 
 
+def _has_plain_rows(level: TensorLevel | LatticeLevel, patch: Patch) -> TypeGuard[LatticeLevel]:
+    """Whether sweeps would run along the rows of the sites' own array."""
+    return isinstance(level, LatticeLevel) and patch.outer == 1 and level.inner == patch.inner
+
+
 def _rows_in_a_strip(level: TensorLevel | LatticeLevel, patch: Patch) -> int:
     """It is 0 if the level is small, or cannot run in strips in each of the four directions."""
-    if not isinstance(level, LatticeLevel) or patch.outer > 1 or level.inner != patch.inner:
+    if not _has_plain_rows(level, patch):
         return 0
     count = Sweeps(level).rows
     row_bytes = 2 * level.fine.size * level.point_bytes // count
@@ -178,10 +186,22 @@ def _rows_in_a_strip(level: TensorLevel | LatticeLevel, patch: Patch) -> int:
     return rows if count >= _LEAST_STRIPS * rows and all(map(_goes_by_rows, directions)) else 0
 
 
+def _trimmed(level: TensorLevel | LatticeLevel, patch: Patch) -> TensorLevel | LatticeLevel:
+    """The level, told to leave out the ends of rows that have no site. All levels or none are, so they share code."""
+    if not _has_plain_rows(level, patch) or level.tuning.quick or Sweeps(level).chunks > 1:
+        return level
+    region, dilations = patch.edges.region, patch.edges.dilations
+    if (finest := site_level(region, dilations[:1]).fine).count > _WORTH_TRIMMING * finest.lattice.size:
+        return level
+    has_site = site_level(region, dilations).band_masks.any(axis=0)
+    return replace(level, extents=extents.packed(has_site.reshape(Sweeps(level).rows, -1)))
+
+
 def patched(
     level: TensorLevel | LatticeLevel, patch: Patch, sources: tuple[Subarray, ...], targets: tuple[Subarray, ...]
 ) -> list[Node]:
     """The nodes of a forward level and its patch."""
+    level = _trimmed(level, patch)
     rows = _rows_in_a_strip(level, patch)
     if not rows or not isinstance(level, LatticeLevel):
         return [Node(planned(level), sources, targets), Node(patch, sources, targets, amends=True)]

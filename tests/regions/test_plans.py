@@ -224,7 +224,20 @@ def test_the_points_of_a_band_are_those_of_its_sites():
         (lw.Region((4, 9), np.indices((4, 9))[0] % 2), 2),
     ):
         problem = lw.plan_wavelet(region, dilation, lw.neville(2), 2)._problem
-        found = np.concatenate([problem.form.band_points(b)[problem.form.band_mask(b)] for b in problem.bands])
+        found = np.concatenate([problem.form.band_points(problem, b)[problem.form.band_mask(b)] for b in problem.bands])
         distances = np.linalg.norm(found[:, None] - region.points()[region.mask], axis=-1)
         assert distances.min(axis=0).max() < 1e-9
         assert len(found) == region.size
+
+
+@pytest.mark.parametrize("filters", [lw.coset_sum(order=4), "cdf97"])
+def test_sweeps_leave_out_the_ends_of_rows(rng, filters):
+    mask = np.zeros((40, 136), bool)
+    mask[6:20, 50:80] = mask[24:30, :9] = True
+    plan = lw.plan_wavelet(lw.Region.hex_grid(40, 136, mask), 2, filters, 1)
+    level = replace(plan._schedule, nodes=plan._schedule.nodes[:1])
+    assert np.isnan(run(level, np.ones(mask.shape))).mean() > 0.5
+    x = noise(rng, mask.shape)
+    whole = lw.plan_wavelet(plan.lattice, 2, filters, 1, effort="quick")
+    assert error(interpret(plan, x), interpret(whole, x)) < 1e-15
+    assert error(interpret(plan, interpret(whole, x), "inverse"), x * mask) < 2e-15

@@ -45,6 +45,11 @@ def _check_tables(stage, sources, results):
     written = [read[0].blank(name, y.size) for name, y in zip(names[len(read) :], expected, strict=True)]
     with np.errstate(all="ignore"):
         STRATEGIES[stage.strategy](level, *(read + written if level.splits else written + read))
+    if getattr(level, "extents", b""):  # what the tables leave out is a NaN for the stages that follow
+        for memory, wanted, result in zip(written, expected, results, strict=True):
+            is_left_out = np.isnan(memory.values)
+            result[is_left_out.reshape(*result.shape, -1).any(axis=-1)] = np.nan
+            memory.values[is_left_out] = wanted[is_left_out]
     values = [[memory.values for memory in some] for some in (read, written)]
     assert_same(level.dtype, *values, expected, f"the tables of the strategy {stage.strategy!r}")
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from latticewave.planner.lifting import extents
 from latticewave.planner.lifting.strategy import sweeps_of
 from latticewave.planner.lifting.sweeps import APPROXIMATION, DETAILS, FINE, STORED
 from tests.interpreter.lifting.memory import evaluate, require
@@ -31,7 +32,12 @@ def run(level, fine, approximation, details):
         np.arange(sweeps.length),
     )
     require(sweeps.length // sweeps.chunks >= sweeps.points, "a work item is shorter than a vector step")
-    for sweep in sweeps.all:
+    whole = np.array([[0, sweeps.length]])
+    hulls = extents.of_each_sweep(sweeps) if level.extents else [whole] * len(sweeps.all)
+    for sweep, hull in zip(sweeps.all, hulls, strict=True):
+        is_done = (hull[:, :1] <= points) & (points < hull[:, 1:])
+        is_long = (hull[:, 0] >= 0) & (hull[:, 0] + sweeps.points <= hull[:, 1]) & (hull[:, 1] <= sweeps.length)
+        require(is_long | (hull[:, 0] >= hull[:, 1]), "an extent is outside its row, or shorter than a vector step")
         table, sources = sweeps.table(sweep), len(sweep.streams) - sweep.targets
         require(len(table) == sweeps.rows + sweeps.lookahead[0], "the table has another size than was reserved")
         begins, starts = table[: sweeps.rows].astype(np.int64).transpose(1, 2, 0)
@@ -54,4 +60,4 @@ def run(level, fine, approximation, details):
 
         for number, values in enumerate(evaluate(sweep.stencil, load)):
             memory, offsets = place(*divmod(sources * sweep.streams[-1].span + number, sweep.streams[-1].span))
-            memory.write(offsets, values)
+            memory.write(offsets, np.where(is_done[..., None], values, np.nan) if level.extents else values)
