@@ -177,7 +177,8 @@ def wavedec(
     >>> lw.wavedec([1, 2, 3, 4, 5, 9], "cdf53", boundary="mirror", dtype="int32").approx.tolist()
     [1, 3, 6]
     """
-    array = as_array(x)
+    keeps_mask = isinstance(lattice, Region) and isinstance(x, np.ndarray)  # the plan compares it with the region's
+    array: Any = x if keeps_mask else as_array(x)
     arguments = lattice, axes, dilation, filters, levels, dtype, boundary, mode, stationary, norm, packets, spectra
     problem, plan = prepared(_wavelets, threads, effort, array.shape, array.dtype, *arguments)
     warn_if_doubtful(problem, array.ndim - len(problem.item_shape))

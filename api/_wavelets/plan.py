@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -80,6 +80,19 @@ class WaveletPlan(Plan[WaveletProblem]):
             pass
         return self._wide._runner(direction)(x, None)
 
+    def _on_sites(self, x: Any, region: Region) -> Any:
+        """The data of a masked array that hides none of the region's sites. Anything else stays as it is."""
+        item, placement = self.input_shape, self._problem.placement
+        if not (isinstance(x, np.ndarray) and checks.has_masked(x) and x.shape[-len(item) :] == item):
+            return x
+        axes = [axis - len(item) for axis in (placement.axes if placement else range(len(item)))]
+        if (np.moveaxis(np.ma.getmaskarray(cast(Any, x)), axes, range(-len(axes), 0)) & region.mask).any():
+            raise InvalidValueError(
+                "the input's mask hides sites of the region; leave those out, as in Region(region, ~x.mask),"
+                " or give them values with its filled() method"
+            )
+        return np.ma.getdata(x)
+
     def forward(self, x: ArrayLike, out: Coefficients | NDArray[Any] | None = None) -> Coefficients:
         """The coefficients of `x`, in new memory or in `out`.
 
@@ -87,6 +100,8 @@ class WaveletPlan(Plan[WaveletProblem]):
         `inverse` takes them back. With `out` that is an error.
         """
         target = self._flat(out)
+        if type(x) is not np.ndarray and self._problem.form.region:
+            x = self._on_sites(x, self._problem.form.region)
         try:
             return self._wrapped(super().forward(x, target), out)
         except InvalidValueError:

@@ -26,7 +26,7 @@ from latticewave.planner.regions.sites import Booleans, Places
 from latticewave.planner.regions.sparse import SCRATCH, Phase, Sparse, SparseTables, Sums, Terms, Zeros, codes
 from latticewave.planner.regions.steps import SiteStep, marked
 
-_PATCHES_KEPT = 16
+_PATCHES_KEPT = 6  # enough for tuning, which plans a few levels again and again
 
 
 class LevelEdges(NamedTuple):

@@ -28,7 +28,7 @@ from latticewave.planner.schedule import Node, Stage, Subarray
 _STRIP_SHARE = 2  # times the second-level cache, for a strip's samples and bands together
 _LEAST_ROWS, _LEAST_STRIPS = 16, 2
 _WORTH_TRIMMING = 0.9  # the largest share of an array that the sites may have
-_PARTS_KEPT = 8
+_PARTS_KEPT = 6
 
 
 class _Parts(NamedTuple):

@@ -3,6 +3,7 @@
 import json
 import pickle
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -241,3 +242,13 @@ def test_sweeps_leave_out_the_ends_of_rows(rng, filters):
     whole = lw.plan_wavelet(plan.lattice, 2, filters, 1, effort="quick")
     assert error(interpret(plan, x), interpret(whole, x)) < 1e-15
     assert error(interpret(plan, interpret(whole, x), "inverse"), x * mask) < 2e-15
+
+
+def test_a_masked_array_may_hide_what_is_no_site(rng):
+    x, transform = noise(rng, (2, *SLIDE.shape)), partial(lw.wavedec, filters=lw.coset_sum(), levels=2, lattice=SLIDE)
+    masked = np.ma.array(x, mask=np.broadcast_to(~SLIDE.mask, x.shape).copy())
+    assert np.array_equal(transform(masked).data, transform(x).data)
+    assert np.array_equal(transform(masked[0].T, axes=(1, 0)).data, transform(x[0].T, axes=(1, 0)).data)
+    masked[1][SLIDE.mask] = np.ma.masked
+    with pytest.raises(ValueError, match="hides sites of the region"):
+        transform(masked)

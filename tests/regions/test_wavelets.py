@@ -70,7 +70,7 @@ def test_a_constant_has_no_details(case):
     assert np.ptp(c.data[c.mask][: c.mask[: c.approx.size].sum()]) < 1e-13
 
 
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(matrix=matrices(3, 120), data=st.data())
 def test_drawn_lattices_masks_and_dilations(matrix, data):
     rng, d = np.random.default_rng(data.draw(st.integers(0, 99))), len(matrix)

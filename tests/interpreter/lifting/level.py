@@ -37,6 +37,7 @@ def assert_same(dtype, sources, actual, expected, what):
 
 
 def _check_tables(stage, sources, results):
+    """For a level with extents, it returns which results its tables leave out."""
     level = stage.level
     itemsize, names = np.dtype(level.real_dtype).itemsize, ["samples", "approximation", "details"]
     names = names if level.splits else [*names[1:], names[0]]
@@ -45,13 +46,12 @@ def _check_tables(stage, sources, results):
     written = [read[0].blank(name, y.size) for name, y in zip(names[len(read) :], expected, strict=True)]
     with np.errstate(all="ignore"):
         STRATEGIES[stage.strategy](level, *(read + written if level.splits else written + read))
-    if getattr(level, "extents", b""):  # what the tables leave out is a NaN for the stages that follow
-        for memory, wanted, result in zip(written, expected, results, strict=True):
-            is_left_out = np.isnan(memory.values)
-            result[is_left_out.reshape(*result.shape, -1).any(axis=-1)] = np.nan
-            memory.values[is_left_out] = wanted[is_left_out]
+    left_out = [np.isnan(memory.values) for memory in written] if getattr(level, "extents", b"") else []
+    for is_left_out, memory, wanted in zip(left_out, written, expected, strict=False):
+        memory.values[is_left_out] = wanted[is_left_out]
     values = [[memory.values for memory in some] for some in (read, written)]
     assert_same(level.dtype, *values, expected, f"the tables of the strategy {stage.strategy!r}")
+    return [each.reshape(-1, level.parts).any(axis=1) for each in left_out]
 
 
 def apply(stage, *sources):
@@ -59,8 +59,9 @@ def apply(stage, *sources):
     results = definition.apply(stage.level, *sources)
     if stage.level.is_integer:
         _check_tables(stage, sources, results)
-    elif "is_checked" not in vars(stage):
+    elif "left_out" not in vars(stage):
         probes = [noise(np.random.default_rng(k), (x.size,), stage.level.dtype) for k, x in enumerate(sources)]
-        _check_tables(stage, probes, definition.apply(stage.level, *probes))
-        vars(stage)["is_checked"] = True
+        vars(stage)["left_out"] = _check_tables(stage, probes, definition.apply(stage.level, *probes))
+    for is_left_out, result in zip(vars(stage).get("left_out", ()), results, strict=False):
+        result[is_left_out.reshape(result.shape)] = np.nan
     return results
