@@ -5,7 +5,7 @@ import numpy as np
 from latticewave.codegen import module
 from latticewave.codegen.module import CompilationUnit, Kernels, Section, Tables
 from latticewave.codegen.rendering import render
-from latticewave.planner.regions.strips import Strips
+from latticewave.planner.regions.strips import LevelInStrips
 
 IMPORTS = (
     "from latticewave.codegen.driver.atomics import call_body",
@@ -13,7 +13,7 @@ IMPORTS = (
 )
 
 
-def emit(stage: Strips, name: str) -> Kernels:
+def emit(stage: LevelInStrips, name: str) -> Kernels:
     """The table has the number of calls, and for each its function, its tables, and the list of its strips' starts."""
     tables, callees, starts = Tables(), dict[int, CompilationUnit](), stage.starts
     tables.add(header := np.zeros(1 + 3 * len(starts), np.int64))

@@ -127,7 +127,7 @@ class PatchPart(Sparse):
 
 
 @dataclass(frozen=True)
-class Strips(Stage):
+class LevelInStrips(Stage):
     """A level, each strip of which is followed by its share of the `early` patch. It has the level's operands."""
 
     kind: ClassVar[str] = "regions_strips"
@@ -145,11 +145,11 @@ class Strips(Stage):
         ]
         return [np.searchsorted(each, np.arange(strips[0][-1] + 2)) for each in strips]
 
-    def inverse(self) -> "Strips":
-        return Strips(self.level.inverse(), self.early.inverse())
+    def inverse(self) -> "LevelInStrips":
+        return LevelInStrips(self.level.inverse(), self.early.inverse())
 
-    def adjoint(self) -> "Strips":
-        return Strips(self.level.adjoint(), self.early.adjoint())
+    def adjoint(self) -> "LevelInStrips":
+        return LevelInStrips(self.level.adjoint(), self.early.adjoint())
 
     def operations(self) -> int:
         return self.level.operations() + self.early.operations()
@@ -208,4 +208,4 @@ def patched(
     untuned = replace(level, tuning=LevelTuning(patch.machine))
     early = PatchPart(patch, untuned, rows, True, dtype=patch.dtype, machine=patch.machine, inner=patch.inner)
     late = Node(replace(early, is_early=False), sources, targets, amends=True)
-    return [Node(Strips(planned(level), early), sources, targets), late]
+    return [Node(LevelInStrips(planned(level), early), sources, targets), late]
