@@ -30,6 +30,8 @@ class Layout(NamedTuple):
     batch: tuple[int, ...]
     samples: tuple[int, ...]
     results: tuple[int, ...]
+    strides: tuple[tuple[int, ...] | None, tuple[int, ...] | None] = (None, None)
+    """For samples or results with gaps between their rows: the elements between neighbours on each axis."""
 
 
 class Problem(ABC):
@@ -40,6 +42,8 @@ class Problem(ABC):
     """
 
     kind: ClassVar[str]
+    takes_gaps: ClassVar[bool] = False
+    """Whether `strided` and `in_place` heed the strides of a layout."""
     tunes_inverse: ClassVar[bool] = True
     """False if the inverse may not exist, and otherwise does the same work. It then takes the forward choices."""
 
@@ -77,7 +81,7 @@ class Problem(ABC):
         return None
 
     def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
-        """The forward schedule for contiguous arrays that are not C-ordered, or None if they need a copy."""
+        """The forward schedule for arrays that are not C-contiguous, or None if they need a copy."""
         return None
 
     def in_place(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:

@@ -95,6 +95,7 @@ def _add_planning(
     add("--order", choices=_ORDERS, help="the order of the samples (default: grid); generator is for rank1")
     add("--norm", choices=["backward", "ortho", "forward"], help="the scaling, as in NumPy; ortho for --stationary too")
     add("--axes", metavar="LIST", help="the axes to transform, counted from 0: 0,1 (default: the last ones)")
+    add("--band", metavar="LATTICE", help="of an FFT, a coarser lattice whose spectrum it gives: 64x64, hexagon:32")
     add("--shape", help="of a whole item, if it has axes beside the lattice's: 480x640x3")
     add("--type", metavar="LIST", help="of a dct or dst: 1 to 4 (default: 2), or one for each axis: 2,dst1")
     add("--offset", metavar="LIST", help="of the nodes of a Chebyshev transform: 1/4,1/3 (default: the centre)")

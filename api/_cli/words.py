@@ -48,8 +48,8 @@ _FAMILIES = (
 )
 _ANY = ("dtype", "axes", "shape")
 _OPTIONS = {
-    "fft": (*_ANY, "order", "norm"),
-    "rfft": (*_ANY, "order", "norm"),
+    "fft": (*_ANY, "order", "norm", "band"),
+    "rfft": (*_ANY, "order", "norm", "band"),
     "wavelet": (
         *_ANY,
         "order",
@@ -307,6 +307,8 @@ def plan(text: str, options: argparse.Namespace, found: Found | None = None, **c
         steps, family = dilation(settings.pop("dilation", ["2"])), filters(settings.pop("filters"))
         with regions.advising_options():
             return plan_wavelet(regions.cut(where, options, mask), steps, family, **settings)
+    if "band" in settings:
+        settings["band"] = lattice(settings["band"], options.order)
     return (plan_fft if kind == "fft" else plan_rfft)(where, **settings)
 
 

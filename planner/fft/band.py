@@ -146,7 +146,7 @@ def _sorting(passband: Passband) -> _Sorting:
         raise passband._too_wide()
     h, in_wide, share = h[fits], in_wide[fits], zone.share[fits]
 
-    def places(lattice: Lattice) -> list[tuple[NDArray[np.intp], NDArray[np.bool_]]]:
+    def places(lattice: Lattice) -> list[tuple[NDArray[np.intp], Any]]:
         """The indices of h and of −h, each with whether the spectrum holds it. A complex one needs no −h."""
         kept = np.array(spectrum_shape(lattice.shape, passband.real))[:, None]
         direct, mirrored = (np.array(lattice.frequency_index(sign * h)) for sign in (1, -1))
@@ -170,7 +170,8 @@ def _sorting(passband: Passband) -> _Sorting:
     # Where a half spectrum holds both h and −h, their mean counts, as it does in the inverse of a plain real FFT.
     shares, always = share / (has_c.astype(int) + has_minus_c), np.ones(len(h), bool)
     pads = entries(has_f & has_c, f, c, shares, ~always), entries(has_f & has_minus_c, f, minus_c, shares, always)
-    return _Sorting(bands, shape, cut, _Entries(*map(np.concatenate, zip(*pads, strict=True))))
+    columns: list[Any] = [np.concatenate(both) for both in zip(*pads, strict=True)]
+    return _Sorting(bands, shape, cut, _Entries(*columns))
 
 
 @dataclass(frozen=True)

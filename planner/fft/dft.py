@@ -83,7 +83,10 @@ class Dft(Stage):
         heading += f", {t.count} arrays" * (t.count > 1) + f", times {t.scale:.6g}" * (not math.isclose(t.scale, 1))
         if t.orders or t.band or (t.filtering and t.shape(False) + t.shape(True) != 2 * (t.grid.shape + t.others)):
             heading += ", from an array of shape {} to one of {}".format(*(space.shape for space in self.spaces))
-        return [heading + ", in place" * t.in_place, *(f"  {line}" for line in self.program.outline)]
+        return [
+            heading + ", with gaps" * any(t.strides) + ", in place" * t.in_place,
+            *(f"  {line}" for line in self.program.outline),
+        ]
 
 
 def dft(
@@ -97,12 +100,14 @@ def dft(
     placement: Placement | None = None,
     samples_order: Sequence[int] | None = None,
     spectrum_order: Sequence[int] | None = None,
+    strides: tuple[Sequence[int] | None, Sequence[int] | None] = (None, None),
 ) -> Dft:
     """The forward FFT of `count` items that lie end to end, in the lattice's order. A real dtype gives a real FFT.
 
     An item is an array on the lattice, or as the placement says. The two orders list its axes as they lie in memory,
     the slowest first; by default both arrays are C-ordered. For one whole spectrum after another, take
-    ``spectrum_order=placement.others + placement.axes``.
+    ``spectrum_order=placement.others + placement.axes``. Samples or a spectrum with gaps need `strides`, the
+    elements between neighbours on each axis of the one item.
 
     Of the choices, those named in KNOBS are used. For the other sign take `.adjoint()` or `.inverse()`.
     """
@@ -116,7 +121,8 @@ def dft(
         for order in (samples_order, spectrum_order)
     )
     precision = "float32" if dtype in ("float32", "complex64") else "float64"
-    transform = Descriptor(on, precision, real=dtype == precision, scale=scale, others=others)
+    first, second = (tuple(given[k] for k in item.axes + item.others) if given else None for given in strides)
+    transform = Descriptor(on, precision, dtype == precision, scale=scale, others=others, strides=(first, second))
     if not samples == spectrum == transform.order(spectrum=False):
         transform = replace(transform, orders=(samples, spectrum))
     return Dft(transform, machine, tuple((name, choices[name]) for name in (*KNOBS, *QUICK) if name in choices))

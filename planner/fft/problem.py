@@ -37,6 +37,7 @@ def scale_for(norm: str, size: int) -> float:
 class DftProblem(Problem):
     """A problem that is one DFT stage."""
 
+    takes_gaps: ClassVar[bool] = True
     lattice: Lattice
     dtype: str
     norm: str
@@ -63,9 +64,8 @@ class DftProblem(Problem):
 
     def _laid_out(self, choices: Choices, machine: Machine, layout: Layout) -> Dft:
         item = self.item.behind(layout.batch)
-        return self._stage(
-            choices, machine, placement=item, samples_order=layout.samples, spectrum_order=layout.results
-        )
+        orders = {"samples_order": layout.samples, "spectrum_order": layout.results}
+        return self._stage(choices, machine, placement=item, strides=layout.strides, **orders)
 
     def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
         stage = self._laid_out(choices, machine, layout)
@@ -143,7 +143,7 @@ class FftProblem(DftProblem):
         if self.band is None:
             return super().strided(choices, machine, layout)
         if not self.band.is_separable:
-            if list(layout.results) != sorted(layout.results):
+            if layout.strides[1] or list(layout.results) != sorted(layout.results):
                 return None
             layout = layout._replace(results=tuple(range(len(layout.samples))))
         return self.band.schedule(self._laid_out(choices, machine, layout), self.item.behind(layout.batch))
@@ -164,11 +164,11 @@ class FftProblem(DftProblem):
         )
 
     def to_json(self) -> dict[str, Any]:
-        fields = {"lattice": forms.to_json(self.lattice), "dtype": self.dtype, "norm": self.norm}
+        fields: dict[str, Any] = {"lattice": forms.to_json(self.lattice), "dtype": self.dtype, "norm": self.norm}
         fields |= self.placement.to_json() if self.placement else {}
         if self.band:
             fields["band"] = forms.to_json(self.band.coarse)
-            fields |= {"basis": list(map(list, self.band.basis))} if self.band.basis else {}
+            fields |= {"basis": [list(row) for row in self.band.basis]} if self.band.basis else {}
         return fields
 
     @classmethod

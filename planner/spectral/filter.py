@@ -28,6 +28,7 @@ class FilterProblem(Problem):
     """A result has the axes of the response's bank, and then those of an item."""
 
     kind: ClassVar[str] = "filter"
+    takes_gaps: ClassVar[bool] = True
     tunes_inverse: ClassVar[bool] = False
     lattice: Lattice
     response: Response
@@ -74,7 +75,7 @@ class FilterProblem(Problem):
     def strided(self, choices: Choices, machine: Machine, layout: Layout, in_place: bool = False) -> Schedule | None:
         if self.response.bank:
             return None
-        orders = {"samples_order": layout.samples, "spectrum_order": layout.results}
+        orders = {"samples_order": layout.samples, "spectrum_order": layout.results, "strides": layout.strides}
         return self._single(choices, machine, in_place, placement=self._fft.item.behind(layout.batch), **orders)
 
     def in_place(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:

@@ -102,14 +102,6 @@ def ready_batch(x: Any, out: Any, domain: Space, codomain: Space) -> tuple[int, 
     return batch if fits and is_ready(x, domain) and is_ready(out, codomain) and out.flags.writeable else None
 
 
-def memory_order(array: NDArray[Any], space: Space) -> tuple[int, ...] | None:
-    """The axes, the slowest first, if kernels can use the array's memory once they are put in that order."""
-    long = [axis for axis, n in enumerate(array.shape) if n > 1]
-    moved = dict(zip(long, sorted(long, key=lambda axis: -array.strides[axis]), strict=True))
-    order = tuple(moved.get(axis, axis) for axis in range(array.ndim))
-    return order if is_ready(array.transpose(order), space) else None
-
-
 def warn_if_lazy(value: Any, what: str) -> None:
     """NumPy would compute a Dask array, which may be larger than the memory, without a word."""
     if hasattr(type(value), "__dask_graph__") and value.__dask_graph__() is not None:

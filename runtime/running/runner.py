@@ -1,6 +1,7 @@
 """Apply one direction of a problem to whatever a user passes."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -8,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.problem import QUICK, Layout, Problem
-from latticewave.planner.schedule import Machine, Schedule
+from latticewave.planner.schedule import Machine, Schedule, Space
 from latticewave.runtime.compiling import native, notes
 from latticewave.runtime.running import arrays
 from latticewave.runtime.running.executor import Executor
+from latticewave.runtime.running.layouts import Lying, lying
 from latticewave.runtime.running.shortcut import Shortcut
 from latticewave.runtime.running.thread_rule import pace
 
@@ -29,6 +31,8 @@ class Variant(NamedTuple):
     grouped: bool = False
     layout: Layout | None = None
     in_place: bool = False
+    pitches: tuple[int, int] | None = None
+    """The elements from one batch item to the next in the source and in the target, if either has gaps."""
 
 
 ITEM, GROUP = Variant(), Variant(grouped=True)
@@ -93,6 +97,10 @@ class Runner:
             executor = None
             if schedule := self._variant_schedule(variant):
                 directed = schedule.towards(self._direction)
+                if variant.pitches:  # the driver steps from item to item by the size of these spaces
+                    spaces = zip(variant.pitches, (self.domain, self.codomain), strict=True)
+                    domain, codomain = (Space((pitch,), space.dtype) for pitch, space in spaces)
+                    directed = replace(directed, domain=domain, codomain=codomain)
                 executor = Executor(directed, self._machine.threads, in_place=variant.in_place, quick=self._is_quick)
             if len(self._variants) == _VARIANTS_KEPT:
                 del self._variants[next(iter(self._variants))]
@@ -113,7 +121,8 @@ class Runner:
         samples, results = self.forward.domain, self.forward.codomain
         if samples.nbytes > _QUICK_GROUP_BYTES:
             return None
-        layout = Layout((_QUICK_GROUP,), *(tuple(range(len(space.shape) + 1)) for space in (samples, results)))
+        orders = [tuple(range(len(space.shape) + 1)) for space in (samples, results)]
+        layout = Layout((_QUICK_GROUP,), orders[0], orders[1])
         group = self._problem.strided(QUICK, self._machine, layout)
         return group if group and group.cost() < 0.9 * _QUICK_GROUP * self.forward.cost() else None
 
@@ -191,20 +200,27 @@ class Runner:
         return executor
 
     def _run_strided(self, source: NDArray[Any], target: NDArray[Any], batch: tuple[int, ...]) -> bool:
-        """Run kernels made for transposed arrays, or for one array that is both. False if there are none to run."""
-        read, written = arrays.memory_order(source, self.domain), arrays.memory_order(target, self.codomain)
+        """Run kernels made for transposed or sliced arrays, or for one array that is both. False if there are none."""
+        with_gaps = self._problem.takes_gaps
+        found, written = lying(source, self.domain, with_gaps), lying(target, self.codomain, with_gaps)
         if written is None:
             return False
-        orders = read or tuple(range(source.ndim)), written
-        in_place = read == written and self.domain == self.codomain and source.ctypes.data == target.ctypes.data
-        if not in_place and all(list(order) == sorted(order) for order in orders):
+        in_place = found == written and self.domain == self.codomain and source.ctypes.data == target.ctypes.data
+        if found and found.has_gaps and not in_place and np.may_share_memory(source, target):
+            found = None
+        read = found or Lying.contiguous(source.shape)
+        if not in_place and all(each == Lying.contiguous(each.shape) for each in (read, written)):
             return False
-        outer = next((k for k in range(len(batch)) if not orders[0][k] == orders[1][k] == k), len(batch))
-        ends = [tuple(axis - outer for axis in order[outer:]) for order in orders]
-        layout = Layout(batch[outer:], *(ends[::-1] if self._is_backward else ends))
-        if (executor := self.chosen(Variant(False, layout, in_place), math.prod(batch))) is None:
+        outer = min(each.outer_axes(len(batch)) for each in (read, written))
+        items = [each.item(outer) for each in ((written, read) if self._is_backward else (read, written))]
+        strides = [item.strides if item.has_gaps else None for item in items]
+        layout = Layout(batch[outer:], items[0].order, items[1].order, (strides[0], strides[1]))
+        has_pitches = outer and (read.has_gaps or written.has_gaps)
+        pitches = (read.strides[outer - 1], written.strides[outer - 1]) if has_pitches else None
+        if (executor := self.chosen(Variant(False, layout, in_place, pitches), math.prod(batch))) is None:
             return False
-        executor.run(source if read else arrays.readied(source, self.domain), target, math.prod(batch[:outer]))
+        source = read.memory(source) if found else arrays.readied(source, self.domain)
+        executor.run(source, written.memory(target), math.prod(batch[:outer]))
         return True
 
     def _run_batch(self, source: NDArray[Any], target: NDArray[Any], batch: int, in_a_loop: bool) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from latticewave.planner.errors import warn
-from latticewave.planner.problem import Problem
+from latticewave.planner.problem import Layout, Problem
 from latticewave.planner.schedule import DIRECTIONS, Machine, Schedule
 from latticewave.runtime import host
 from latticewave.runtime.compiling import native, notes
@@ -81,8 +81,8 @@ class AdaptiveRunner(Runner):
             account = self._accounts.setdefault(variant, _Account(0 if is_noted else _LEAST_COMPILE_CYCLES))
         return account
 
-    def _saving(self, executor: Executor, items: int) -> float:
-        runs = items * self.domain.size / executor.schedule.domain.size
+    def _saving(self, executor: Executor, items: int, layout: Layout | None = None) -> float:
+        runs = items / (math.prod(layout.batch) if layout else executor.schedule.domain.size / self.domain.size)
         return SAVED_SHARE * executor.cost * runs / executor.threads_for(math.ceil(runs))
 
     def chosen(self, variant: Variant, items: int) -> Executor | None:
@@ -90,7 +90,8 @@ class AdaptiveRunner(Runner):
         if account.due == 0:
             self._review(variant, account)
         if not account.is_specialised:
-            account.saved += self._saving(self.planned(variant) or self.executor, items)
+            own = self.planned(variant)
+            account.saved += self._saving(own or self.executor, items, variant.layout if own else None)
             if account.saved >= account.due:
                 self._review(variant, account)
         return self._specialised.chosen(variant, items) if account.is_specialised else self.planned(variant)

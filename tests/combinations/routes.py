@@ -18,7 +18,7 @@ from latticewave._calls import prepared
 from latticewave.dask import _arrays as dask_arrays
 from latticewave.planner.schedule import Machine
 from latticewave.runtime import host
-from latticewave.runtime.running import arrays, runner
+from latticewave.runtime.running import arrays, layouts, runner
 from latticewave.runtime.running.executor import Executor
 from tests import interpreter
 from tests.combinations import features
@@ -38,17 +38,23 @@ _CACHES = [
     (32 << 10, 256 << 10, 2 << 20),
     (48 << 10, 1 << 20, 32 << 20),
 ]
+_GAP = 12345  # what lies between the rows of a slice
 _INTEGER_REACH = 50  # of samples, so that no coefficient overflows int16
 
 
 def _interpreted(executor, source, target, batch, in_a_loop=False, operands=()):
-    """Stands in for `Executor.run`, so the arrays are dense in some order of their axes."""
+    """Stands in for `Executor.run`. An array is dense in some order of its axes, or flat and with its gaps."""
     ast.parse(executor.source)
-    schedule = executor.schedule
-    items, results = source.ravel("K").reshape(batch, *schedule.domain.shape), target.ravel("K").reshape(batch, -1)
+    domain, codomain = executor.schedule.domain, executor.schedule.codomain
+    source, results = source.ravel("K"), target.ravel("K")
     assert np.shares_memory(results, target)
-    for item, result in zip(items, results, strict=True):
-        result[...] = interpreter.run(schedule, item, *operands).ravel()
+    source = np.concatenate([source, np.zeros(batch * domain.size - source.size, source.dtype)])
+    for number, item in enumerate(source.reshape(batch, *domain.shape)):
+        room = results[number * codomain.size :][: codomain.size]
+        values = interpreter.run(executor.schedule, item, *operands).ravel()[: room.size]
+        is_gap = np.isnan(values)
+        is_gap[is_gap] = room[is_gap] == _GAP
+        room[~is_gap] = values[~is_gap]
 
 
 @contextlib.contextmanager
@@ -63,6 +69,7 @@ def _computer(draw, route, log):
         mock.patch.object(host, "machine", lambda threads=1: machine(threads=threads)),
         mock.patch.dict(os.environ, LATTICEWAVE_RANDOM_COSTS=random_costs),
         mock.patch.object(runner, "_WORTH_A_KERNEL", 0),
+        mock.patch.object(layouts, "_SHORTEST_ROW", 2 * 8),
         mock.patch.object(dask_arrays, "SMALLEST_BLOCK", 1),
         mock.patch.object(Executor, "shortcut", return_value=None),
         mock.patch.object(arrays, "empty_aligned", partial(fenced, alignment=64))
@@ -135,8 +142,12 @@ def _memory_order(draw, ndim):
     return draw.choice([axes, axes, axes[::-1], draw.sample(axes, ndim)])
 
 
-def _laid_out(allocate, shape, dtype, order):
-    return allocate(tuple(shape[axis] for axis in order), dtype=dtype).transpose(np.argsort(order))
+def _laid_out(allocate, shape, dtype, order, gaps):
+    """An array whose axes lie in memory in this order, as a slice of one that is longer by the gaps; and that one."""
+    whole = allocate(tuple(shape[axis] + gaps[axis] for axis in order), dtype=dtype).transpose(np.argsort(order))
+    if any(gaps):
+        whole[...] = _GAP
+    return whole[tuple(slice(gap, None) for gap in gaps)], whole
 
 
 def _on_arrays(draw, case, plan, direction, allocators, log):
@@ -150,15 +161,19 @@ def _on_arrays(draw, case, plan, direction, allocators, log):
     orders = _memory_order(draw, given.ndim), _memory_order(draw, len(batch + shape))
     may_share = (given.shape, given.dtype) == (batch + shape, dtype)
     target = draw.choice(["new", "out", "out", "input" if may_share else "out"])
-    log(f"{direction}, batch {batch}, result in {target}, axes in memory {orders}")
+    gaps = [draw.choices([0, 1, 3] if draw.chance(0.25) else [0], k=len(order)) for order in orders]
+    log(f"{direction}, batch {batch}, result in {target}, axes in memory {orders}, gaps {gaps}")
     for allocate in allocators:
-        x = _laid_out(allocate, given.shape, given.dtype, orders[0])
+        x, _ = _laid_out(allocate, given.shape, given.dtype, orders[0], gaps[0])
         x[...] = given
-        out = {"new": None, "input": x, "out": _laid_out(allocate, batch + shape, dtype, orders[1])}[target]
+        room, whole = _laid_out(allocate, batch + shape, dtype, orders[1], gaps[1])
+        out = {"new": None, "input": x, "out": room}[target]
         result = np.asarray(getattr(plan, direction)(x, out))
         assert result.dtype == dtype
         judge(actual=result if out is None else out)
         assert out is x or np.array_equal(x, given)
+        room[...] = _GAP
+        assert (whole == _GAP).all()
 
 
 def _stored(result):
