@@ -1,6 +1,11 @@
-"""Each layer imports only those below it, no module imports itself by way of others, and emitters need no Numba."""
+"""Each layer imports only those below it, no module imports itself by way of others, and emitters need no Numba.
+
+Also, a class's name has one meaning, and a docstring does not lean on the one before it.
+"""
 
 import ast
+import collections
+import functools
 import graphlib
 import sys
 import tomllib
@@ -49,10 +54,15 @@ def module_name(path):
 SOURCES = {module_name(path): path for layer in ("api", "plans", *ALLOWED) for path in (ROOT / layer).rglob("*.py")}
 
 
+@functools.cache
+def tree_of(name):
+    return ast.parse(SOURCES[name].read_text(encoding="utf-8"))
+
+
 def direct_imports(name):
     """The modules that one of ours imports anywhere. The package itself only names its modules, and loads them late."""
     found = set()
-    for node in ast.walk(ast.parse(SOURCES[name].read_text(encoding="utf-8"))) if name != "latticewave" else ():
+    for node in ast.walk(tree_of(name)) if name != "latticewave" else ():
         if isinstance(node, ast.Import):
             found |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
@@ -85,3 +95,28 @@ def test_no_emitter_imports_numba(emitter):
 def test_the_wheel_has_every_package():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
     assert set(listed) == {name for name, path in SOURCES.items() if path.name == "__init__.py"}
+
+
+def nodes_of_the_product():
+    """(module, node) for every node of its syntax trees."""
+    return [(name, node) for name in SOURCES for node in ast.walk(tree_of(name))]
+
+
+def test_no_two_classes_share_a_name():
+    homes = collections.defaultdict(set)
+    for module, node in nodes_of_the_product():
+        if isinstance(node, ast.ClassDef):
+            homes[node.name].add(module)
+    public = {"Coefficients": {"latticewave._wavelets.coefficients", "latticewave.dask._coefficients"}}
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == public
+
+
+def test_no_docstring_opens_with_the_same():
+    """The same as what? A docstring stands alone. Those of attributes count too."""
+    docstrings = [
+        (module, node.value.value)
+        for module, node in nodes_of_the_product()
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant) and isinstance(node.value.value, str)
+    ]
+    assert docstrings
+    assert [(module, text) for module, text in docstrings if text.lstrip().startswith("The same")] == []

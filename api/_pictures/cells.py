@@ -29,7 +29,7 @@ def centred(points: Floats, periods: Floats) -> Floats:
 
 
 def subdivided(polygons: Floats, pieces: int) -> Floats:
-    """The same polygons, of shape (count, corners, 2), with each side cut into pieces."""
+    """Cut each side of these polygons, of shape (count, corners, 2), into so many pieces."""
     sides = np.roll(polygons, -1, axis=1) - polygons
     points = polygons[:, :, None] + sides[:, :, None] * (np.arange(pieces) / pieces)[:, None]
     return points.reshape(len(polygons), -1, 2)

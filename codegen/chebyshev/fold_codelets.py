@@ -1,4 +1,4 @@
-"""Codelets for the fold. `planner.chebyshev.fold.Strips` describes the tables of the cells."""
+"""Codelets for the fold. `planner.chebyshev.fold.OrbitStrips` describes the tables of the cells."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -22,7 +22,7 @@ _CELL_CYCLES = 8  # to gather, turn and scatter one cell
 
 
 @dataclass(frozen=True)
-class Strips:
+class OrbitStrips:
     """The orbits of one kind, a strip at a time.
 
     In strip s, member j of the orbit in lane l is the cell ``cells[s, j] + steps[p, j, l]``, with ``p = patterns[s]``,
@@ -136,7 +136,7 @@ class Fold(PlacedStage):
             factors = [np.linalg.inv(factor) / (2 if kind.pairs else 1) for factor in reversed(factors)]
         return [factor.conj().T for factor in reversed(factors)] if self.transposed else factors
 
-    def strips(self, kind: Kind) -> Strips:
+    def strips(self, kind: Kind) -> OrbitStrips:
         """Where a kind's orbits lie, and this direction's phases. All whole bricks share one pattern."""
         leaders, whole = _in_strips(kind, self.n, self.lanes)
         shapes = np.where(whole, -1, np.arange(len(whole)))
@@ -146,7 +146,7 @@ class Fold(PlacedStage):
         unit = -2j * np.pi if self.backward else 2j * np.pi
         angles = np.divide(self.offset, self.n)
         centres = kind.centres(self.offset) if self.is_real else 0
-        return Strips(
+        return OrbitStrips(
             cells=kind.members_times(strides, firsts, self.n),
             phases=np.exp(unit * ((kind.members_times(angles, firsts, self.n) - centres) % 1)),
             patterns=patterns,

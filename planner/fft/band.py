@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.fft.descriptor import Band, halved_axis, spectrum_shape
+from latticewave.planner.fft.descriptor import AxisBand, halved_axis, spectrum_shape
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.lattices import cells, forms
 from latticewave.planner.lattices.lattice import Lattice, grid
@@ -42,20 +42,20 @@ class _Entries(NamedTuple):
 class _Sorting(NamedTuple):
     """What the DFT keeps of each axis, the shape of that, and the matrices that cut it and that pad it."""
 
-    bands: tuple[Band | None, ...]
+    bands: tuple[AxisBand | None, ...]
     shape: Shape
     cut: _Entries
     pad: _Entries
 
 
-def _around(used: NDArray[np.intp], n: int, kept: int) -> Band | None:
+def _around(used: NDArray[np.intp], n: int, kept: int) -> AxisBand | None:
     """The least band of an axis of length n that holds these indices, of which a spectrum has the first `kept`."""
     indices = np.unique(used)
     if kept < n:
-        return Band(int(indices[-1]) + 1, 0) if indices[-1] + 1 < kept else None
+        return AxisBand(int(indices[-1]) + 1, 0) if indices[-1] + 1 < kept else None
     gaps = np.diff(indices, append=n)
     low, gap = int(indices[gaps.argmax()]) + 1, int(gaps.max()) - 1
-    return Band(low, n - low - gap) if gap else None
+    return AxisBand(low, n - low - gap) if gap else None
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Passband:
         if self.is_separable:
             halved = halved_axis(self.fine.shape) if self.real else -1
             bands = tuple(
-                Band((c + 1) // 2, 0 if k == halved else (c - 1) // 2, c % 2 == 0) if c < n else None
+                AxisBand((c + 1) // 2, 0 if k == halved else (c - 1) // 2, c % 2 == 0) if c < n else None
                 for k, (c, n) in enumerate(zip(self.coarse.shape, self.fine.shape, strict=True))
             )
             stage = replace(plain, transform=replace(t, band=bands if any(bands) else ()))

@@ -17,7 +17,7 @@ def spectrum_shape(shape: tuple[int, ...], real: bool = True) -> tuple[int, ...]
     return tuple(n // 2 + 1 if real and k == halved_axis(shape) else n for k, n in enumerate(shape))
 
 
-class Band(NamedTuple):
+class AxisBand(NamedTuple):
     """The frequencies of one axis that a spectrum holds: the `low` first, perhaps a tied pair, and the `high` last.
 
     The pair is ±`low`, the Nyquist frequency of a coarser axis of even length. It is stored as one number.
@@ -60,7 +60,7 @@ class Descriptor:
     """Whether the source and the target are the same memory. They then have one dtype and one order."""
     kinds: tuple[CosineKind, ...] = ()
     """If given, the cosine or sine transform that each axis of a real box takes in place of its DFT."""
-    band: tuple[Band | None, ...] = ()
+    band: tuple[AxisBand | None, ...] = ()
     """If given, the frequencies that the spectrum holds on each axis, or None for all. The others are 0."""
     tie: float = 1.0
     """The weight between the stored number of a tied pair and each of its two frequencies."""
