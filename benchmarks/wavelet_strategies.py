@@ -69,7 +69,7 @@ STUDIES = {
     "pipeline, three axes": Study(VOLUME, SHORT, no_pipeline_if(lambda each: len(each.passes) == 3)),
     "pipeline, integers": Study(PLANE, ["haar", "cdf53"], {"pipeline": 0}, {"dtype": "int32"}),
     "pipeline, ghost rows": Study(PLANE, ANY[1:], {"pipeline": 0}, {"mode": "smooth"}),
-    "pipeline, tiles": Study([(12, 48), *[(600, 1400)] * 2], SHORT[:3], setting(Pipeline, "tiles", 1)),
+    "pipeline, tiles": Study([(12, 48), *[(600, 1400)] * 2], SHORT[:3], setting(Pipeline, "tile_count", 1)),
     "pipeline, quick": Study(PLANE, ANY, {"pipeline": 0}, {"levels": 3}, {"quick": 1}),
     "pipeline, specialised": Study([(60, 1000)] * 2, ANY, {"quick": 1}, {"levels": 3}),
     "pipeline, rows in the lanes": Study([(100, 1000)] * 2, ANY, {"rows": 1}),

@@ -37,21 +37,21 @@ def _sizes(pipeline: Pipeline, records: BlockTable, tables: Tables) -> dict[str,
     row_loop, row, scratch = pipeline.row_loop, pipeline.row_loop.row, pipeline.scratch
     if pipeline.is_quick:
         sizes = {
-            "staging": scratch[-3],
+            "staging": scratch.staging,
             "segments": tables.add(segments(row_loop, pipeline.pieces)),
             "warm_steps": -row_loop.steps.start,
         }
     else:
         evens, odds = (row.length,) * 2 if pipeline.level.splits else row.axis.lengths(row.length)
         sizes = {"evens": evens, "odds": odds, "tail": row_loop.interior.stop}
-    sizes |= {"discard": scratch[-2], "records": _table(records, tables)}
+    sizes |= {"discard": scratch.discard, "records": _table(records, tables)}
     if pipeline.is_fed:
         sizes["high_records"] = _table(BlockTable(pipeline, side=1), tables)
         sizes["blocks"] = pipeline.warm_items + pipeline.blocks(0)
     else:
         sizes["warm_items"] = pipeline.warm_items
     if len(pipeline.block) == 2:
-        sizes |= {"tile": pipeline.tile, "pitch": pipeline.memory(0), "memory": scratch[1]}
+        sizes |= {"tile": pipeline.blocks_per_item, "pitch": pipeline.memory(0), "memory": scratch.memories[1]}
     return sizes
 
 
@@ -92,7 +92,7 @@ def _with_fallback(blocks: Kernels, exact: Kernels, name: str) -> Kernels:
 
 def emit(stage: TensorLevel, name: str, is_fed: bool = False) -> Kernels:
     pipeline = Pipeline(stage, is_fed)
-    records, tables, scratch = BlockTable(pipeline), Tables(), pipeline.scratch[-1]
+    records, tables, scratch = BlockTable(pipeline), Tables(), pipeline.scratch.nbytes
     header = np.zeros(_HEADER_WORDS, np.int64)
     tables.add(header)
     # The source of passes names the place of their header, so that must come before any table of a varying size.
@@ -103,7 +103,7 @@ def emit(stage: TensorLevel, name: str, is_fed: bool = False) -> Kernels:
     source = _source(pipeline, records, sizes, name)
     if feeder:
         return replace(feeder, source=f"{source}\n\n\n{feeder.source}", imports=IMPORTS)
-    items = records.count // pipeline.tile
+    items = records.count // pipeline.blocks_per_item
     section = Section(f"{name}_blocks", items, passes.ranges_per_thread(stage, items, pipeline.warm_items))
     blocks = Kernels(source, (section,), IMPORTS, tables, scratch)
     if pipeline.has_ghosts:

@@ -36,14 +36,14 @@ def emit(stage: LatticeLevel, name: str) -> Kernels:
         assert sweeps.chunks == 1
         header[8::2] = list(map(tables.add, extents.of_each_sweep(sweeps)))
     streams = [stream for sweep in sweeps.all for stream in sweep.streams]
-    seam_bytes = 2 * aligned(max(stream.reach(sweeps.points) for stream in streams) * itemsize)
+    seam_bytes = 2 * aligned(max(stream.reach(sweeps.points_per_step) for stream in streams) * itemsize)
     scratch = aligned(max(len(sweep.streams) for sweep in sweeps.all) * (seam_bytes + 8))
     source = render(
         "lifting/sweeps",
         name=name,
         stage=stage,
         sweeps=sweeps.all,
-        points=sweeps.points,
+        points=sweeps.points_per_step,
         prefetched=[sweeps.prefetched(sweep) for sweep in sweeps.all],
         seam_bytes=seam_bytes,
         scratch=scratch,

@@ -31,8 +31,8 @@ def _include(sweeps: Sweeps, hull: Extents, some: Extents, offset: Offset, span:
 
 
 def of_each_sweep(sweeps: Sweeps) -> list[Extents]:
-    """They start on a whole vector step, unless that would leave less than one."""
-    wanted, step = np.frombuffer(sweeps.level.extents, np.int64).reshape(-1, 2), sweeps.points
+    """The extents of each sweep. They start on a whole vector step, unless that would leave less than one."""
+    wanted, step = np.frombuffer(sweeps.level.extents, np.int64).reshape(-1, 2), sweeps.points_per_step
     hulls = [np.tile([sweeps.length, 0], (sweeps.rows, 1)) for _ in sweeps.all]
     for offset in sweeps.result_offsets:
         _include(sweeps, hulls[-1], wanted, tuple(-a for a in offset))

@@ -14,6 +14,7 @@ last pass usually works along the row: it copies a piece of it into two line buf
 positions, and adds ghost cells, which are the values beyond the piece's ends.
 
 The tables made here say where each window and each ghost cell is found, so the kernels know nothing of boundaries.
+A quick kernel (`tuning.quick`) serves every shape, so no length may decide what code it has.
 """
 
 import itertools
@@ -27,7 +28,7 @@ from numpy.typing import NDArray
 
 from latticewave.planner.lifting import modes
 from latticewave.planner.lifting.stages import HalvedAxis, LevelDirection, TensorLevel
-from latticewave.planner.lifting.stencils import Stencil, StepGraph, convolution
+from latticewave.planner.lifting.stencils import Stencil, StepGraph, channel_of, convolution
 from latticewave.planner.lifting.steps import Bank, Step, constant_gain
 
 PIECE_BYTES = 4096
@@ -54,7 +55,7 @@ def axis_stencil(
     if not isinstance(steps, Bank):
         graph = StepGraph(direction, steps, 2)
         stencil = graph.stencil([(graph.final[j % 2], (j // 2,)) for j in results])
-        return stencil.loading(lambda place: 2 * place[1][0] - 1 - place[0] - read_from)
+        return stencil.loading(lambda place: 2 * place[1][0] + channel_of(place[0]) - read_from)
     sums: list[dict[int, float]] = [{} for _ in results]
     for j, (channel, taps) in itertools.product(
         results, enumerate(steps.synthesis if direction.inverted else steps.analysis)
@@ -126,7 +127,7 @@ class AxisPass:
 
     @property
     def points(self) -> int:
-        """What one vector step covers: pairs along the axis, or else elements."""
+        """How much a turn of the kernel's loop does: so many pairs along the axis, or else elements of a slab."""
         native = self.level.tuning.machine.vector_bytes // self.itemsize
         if self.is_along:
             native //= math.gcd(native, self.inner)
@@ -312,7 +313,7 @@ def tiles(outer: AxisPass, inner: AxisPass | None) -> NDArray[np.int64]:
     """Cut the slabs of the first pass so that its window stays in the second-level cache.
 
     A tile's record holds the first and last work item of the next pass, and three runs of elements, some of them empty,
-    that those items read or write.
+    that those items read or write. The choice `tuning.tile` says how many eighths of that cache may be filled.
     """
     items = inner.outer * inner.items if inner else 1
     budget = outer.level.tuning.machine.l2 * outer.level.tuning.tile // 8

@@ -1,8 +1,8 @@
 """What one wavelet level computes: `TensorLevel` on a box, and `LatticeLevel` for any dilation of any lattice.
 
 A level that splits reads one subarray, the fine samples, and writes two: the approximation, and all detail bands end to
-end in sorted coset order. One that merges goes the other way. Every array is C-contiguous and in grid order. Here a
-4×6 box is halved on both axes:
+end in sorted coset order. One that merges goes the other way. Every array is C-contiguous and in grid order, which
+sorts the points by their first coordinate, then by the second, and so on. Here a 4×6 box is halved on both axes:
 
     samples (4, 6)  →  approximation: the band (0, 0), of shape (2, 3)
                        details:       the bands (0, 1), (1, 0) and (1, 1), 18 values

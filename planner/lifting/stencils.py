@@ -31,6 +31,16 @@ LEAST_SAFE_BITS = 7
 """With fewer `safe_bits`, hardly any data could do without wider integers."""
 
 
+def input_of(channel: int) -> int:
+    """The number of the value that a channel holds before any step."""
+    return -1 - channel
+
+
+def channel_of(value: int) -> int:
+    """The channel that holds this value before any step."""
+    return -1 - value
+
+
 class Rounded(NamedTuple):
     """base + sign·floor(Σ numerator·term / denominator + ½), in integers."""
 
@@ -102,8 +112,8 @@ class DelayLine(NamedTuple):
 
     def reading(self, shift: int) -> "DelayLine":
         """This line moved along its input: it finds at the position j + shift what it found at j."""
-        moved = {-1 - c: divmod(2 * lead + c + shift, 2) for c, lead in enumerate(self.leads)}
-        stencil = self.stencil.loading(lambda load: (-1 - moved[load[0]][1], load[1]) if load[0] < 0 else load)
+        moved = {input_of(c): divmod(2 * lead + c + shift, 2) for c, lead in enumerate(self.leads)}
+        stencil = self.stencil.loading(lambda load: (input_of(moved[load[0]][1]), load[1]) if load[0] < 0 else load)
         leads = {channel: lead for lead, channel in moved.values()}
         return DelayLine(stencil, (leads[0], leads[1]), self.warm_up)
 
@@ -136,7 +146,7 @@ class StepGraph:
             steps = lifting_steps.undone(steps) if direction.inverted else steps
             steps = lifting_steps.transposed(steps) if direction.transposed else steps
         self._stencils: dict[tuple[tuple[ValueAt, ...], tuple[int, ...]], Stencil] = {}
-        self.final = [-1 - channel for channel in range(channels)]
+        self.final = [input_of(channel) for channel in range(channels)]
         """The last value of each channel."""
         self.steps: list[tuple[int, Fraction, dict[ValueAt, Fraction]]] = []
         """For each step, the earlier value of its target, the weight of that, and its taps."""

@@ -1,8 +1,9 @@
 """A level with too many taps to compile, run stepwise: one small kernel goes through a table of the taps.
 
-The channels are first gathered into scratch, in the cycle order of the coarse lattice. In that order the lattice is a
-periodic box, so a tap's offset moves each index by itself. If the box is 2×6 and the offset moves by (1, 4), the tap
-c1(k) += w·c0(k + offset) is the record (1, w, target 1, source 0, 1, 4), and the kernel does
+A channel is the samples of one coset of the dilation, and becomes a band. The channels are first gathered into scratch,
+in the cycle order of the coarse lattice. In that order the lattice is a periodic box, so a tap's offset moves each
+index by itself. If the box is 2×6 and the offset moves by (1, 4), the tap c1(k) += w·c0(k + offset) is the record
+(1, w, target 1, source 0, 1, 4), and the kernel does
 
     c1[i, j] = 1·c1[i, j] + w·c0[(i + 1) mod 2, (j + 4) mod 6]
 
@@ -51,7 +52,7 @@ def _whole(step: Lift) -> tuple[list[int], int]:
 
 
 def _moves(matrix: Matrix, offsets: list[Offset]) -> list[NDArray[np.int64]]:
-    """On each axis, the numerators of the points that these offsets make."""
+    """How far these offsets move along each axis, in units of which a whole period has the size of the lattice."""
     inverse, m = integers.scaled_inverse(matrix)
     columns = list(np.array(offsets, object).T % m)
     return [orders.combine(row, [column.astype(np.int64) for column in columns], m) for row in inverse]

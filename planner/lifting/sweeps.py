@@ -1,8 +1,13 @@
 """A level on any lattice as sweeps: stencils that run along the rows of the coarse lattice.
 
-In grid order, the offset of a tap takes a whole row to another row with one cyclic shift. A row that is read or written
-from such a shifted start is a stream. Take three rows of four points, sheared so that the row after the last is the
-first, moved by two. A tap that reads the next row is one stream, with these entries in the table:
+A level splits the fine samples by their coset of the dilation. The samples of one coset are a channel, and what the
+lifting steps leave in it is a band. So one number names a coset, its channel and its band; 0 is the approximation.
+"Point" always means a point of the coarse lattice, which has one sample of each channel.
+
+Arrays are in grid order: sorted by the first coordinate, then by the second, and so on. So the offset of a tap takes a
+whole row to another row with one cyclic shift. A row that is read or written from such a shifted start is a stream.
+Take three rows of four points, sheared so that the row after the last is the first, moved by two. A tap that reads the
+next row is one stream, with these entries in the table:
 
     coarse row   it reads the points   its row begins at   it starts at
         0            4  5  6  7               4                 0
@@ -12,6 +17,8 @@ first, moved by two. A tap that reads the next row is one stream, with these ent
 So the kernel knows nothing of the lattice. A stream of fine samples has a stride, since several channels take turns in
 a fine row. One sweep does the whole level if computing the neighbours' intermediate values again is cheap. Otherwise
 earlier sweeps store those values: in a ring buffer of a few rows if there are only two sweeps, or else in whole arrays.
+
+A kernel is quick (`tuning.quick`) if it must serve every shape, so that no size may decide what code it has.
 """
 
 import math
@@ -26,7 +33,7 @@ from numpy.typing import NDArray
 from latticewave.planner.lattices import integers, orders
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lifting.stages import LatticeLevel
-from latticewave.planner.lifting.stencils import Stencil, StepGraph, ValueAt, shared_graph
+from latticewave.planner.lifting.stencils import Stencil, StepGraph, ValueAt, channel_of, shared_graph
 from latticewave.planner.lifting.steps import Offset
 from latticewave.planner.wavelets.levels import divide
 
@@ -34,9 +41,12 @@ FINE, APPROXIMATION, DETAILS, STORED = "fine", "approximation", "details", "stor
 _RING_COST, _ARRAYS_COST = 1.15, 2.0  # how much storing values slows the sweeps down
 _LONGEST_SPAN = 16  # samples of one row that share a stream
 _WIDEST_STRIDE = 8  # beyond it, shuffling a fine row costs more than vectors gain
-_CHUNK = 2048  # coarse points in a work item, where rows are too few to share out
+_ENOUGH_ROWS = 32  # to share out among threads
+_CHUNK = 2048  # points in a work item, where the rows are fewer
 _MOST_RING_ROWS = 1 << 21  # finding the ring takes a table of all rows
 _SMALL_RING = 8192  # samples; a ring of all rows may be so large
+_PITCH_UNIT = 32  # samples that fill whole cache lines, even those of int16
+_MANY_BANDS = 16  # with more, prefetching looks a quarter as far ahead
 
 StreamStart = tuple[str, int, Offset]
 """Where a stream starts: an array, the number of a band or stored value in it, and an offset in its coordinates."""
@@ -107,29 +117,33 @@ class Sweeps:
     @property
     def chunks(self) -> int:
         """Work items in a row. Rows are cut only where they are too few to share among threads."""
-        return 1 if self.rows >= 32 else -(-self.length // _CHUNK)
+        return 1 if self.rows >= _ENOUGH_ROWS else -(-self.length // _CHUNK)
 
     @property
-    def _native(self) -> int:
-        """The points that fill whole vectors."""
+    def _points_per_vector(self) -> int:
+        """The least number of points that fills whole vectors, or 1 if a sample is as large as a vector."""
         vector, size = self.level.tuning.machine.vector_bytes, self.level.point_bytes
         return vector // math.gcd(vector, size) if size < vector else 1
 
     @property
     def _goes_singly(self) -> bool:
         """Whether a quick kernel goes point by point, because its rows may be too short for a stream and a vector."""
-        return bool(self.level.tuning.quick) and self.length < _LONGEST_SPAN + self._native
+        return bool(self.level.tuning.quick) and self.length < _LONGEST_SPAN + self._points_per_vector
 
     @property
-    def points(self) -> int:
-        """What one vector step covers. No stream may then go round its row more than once."""
+    def points_per_step(self) -> int:
+        """How many points a turn of the kernel's loop does. They are too few for a stream to go twice round its row."""
         room = self.length + 1 - max(stream.span // stream.stride for sweep in self.all for stream in sweep.streams)
         if self.stride > _WIDEST_STRIDE or self._goes_singly:
             return 1
-        return min(self._native, 1 << room.bit_length() - 1)
+        return min(self._points_per_vector, 1 << room.bit_length() - 1)
 
     def _move(self, array: str, offset: Offset) -> Offset:
-        """The step between points that an offset in the array's coordinates makes, times the array's size."""
+        """How far an offset moves along each axis of the array, in units of which a whole period has the array's size.
+
+        In a 3×4 box the offset (1, 1) moves by a third and a quarter of the periods, which gives (4, 3) twelfths. Two
+        offsets end in one row if their moves differ only along the rows.
+        """
         return integers.apply(self._inverses[array == FINE], offset)
 
     @cached_property
@@ -137,29 +151,37 @@ class Sweeps:
         return [integers.scaled_inverse(matrix)[0] for matrix in (self.level.coarse_matrix, self.level.matrix)]
 
     @cached_property
+    def _along_row(self) -> Offset:
+        """The fine offset from a sample to the next in its row."""
+        fine, size = self.level.fine, self.level.fine.size
+        second = fine.points([np.array(int(k == self.axis)) for k in range(len(fine.shape))])
+        shortest = [size // 2 - (size // 2 - int(y)) % size for y in second]
+        return tuple(a // size for a in integers.apply(self.level.matrix, shortest))
+
+    def _row_through(self, coset: Offset) -> list[tuple[int, Offset]]:
+        """`stride` neighbours in a fine row, one of which is at this coset, each as a channel and a coarse offset.
+
+        Of all such runs it is the one with the most samples of the point itself, whose results cost least.
+        """
+        near = []
+        for distance in range(1 - self.stride, self.stride):
+            sample = [a + distance * b for a, b in zip(coset, self._along_row, strict=True)]
+            offset, its_coset = divide(self.level.dilation, sample)
+            near.append((self._cosets.index(its_coset), offset))
+        runs = (near[first : first + self.stride] for first in range(self.stride))
+        return min(runs, key=lambda run: sum(any(offset) for _, offset in run))
+
+    @cached_property
     def _row_kinds(self) -> list[list[tuple[int, Offset]]]:
         """For each kind of fine row, the channels that take turns in it, each with the coarse offset where it is met.
 
         With the dilation 2 in the plane, even rows hold the channels 0 and 1, and odd rows hold 2 and 3.
         """
-        level, m = self.level, self.level.fine.size
-        neighbour = level.fine.points([np.array(int(k == self.axis)) for k in range(len(level.matrix))])
-        step = [a // m for a in integers.apply(level.matrix, [m // 2 - (m // 2 - int(y)) % m for y in neighbour])]
-        inverse, q = integers.scaled_inverse(level.dilation)
-        scaled = [integers.apply(inverse, coset) for coset in level.bands]
-        channels = {tuple(u % q for u in vector): c for c, vector in enumerate(scaled)}
-        along, kinds, seen = integers.apply(inverse, step), [], set[int]()
-        for channel, start in enumerate(scaled):
+        kinds, seen = [], set[int]()
+        for channel, coset in enumerate(self._cosets):
             if channel not in seen:
-                met = []
-                for t in range(1 - self.stride, self.stride):
-                    vector = [u + t * a for u, a in zip(start, along, strict=True)]
-                    c = channels[tuple(u % q for u in vector)]
-                    met.append((c, tuple((u - v) // q for u, v in zip(vector, scaled[c], strict=True))))
-                moved = np.cumsum([0, *(any(offset) for _, offset in met)])
-                first = int(np.argmin(moved[self.stride :] - moved[: self.stride]))
-                kinds.append(met[first : first + self.stride])
-                seen |= {c for c, _ in kinds[-1]}
+                kinds.append(self._row_through(coset))
+                seen |= {met for met, _ in kinds[-1]}
         return kinds
 
     @cached_property
@@ -171,6 +193,7 @@ class Sweeps:
         return self._kinds[divide(self.level.dilation, offset)[1]]
 
     def _stream_start(self, channel: int, offset: Offset, is_fine: bool) -> StreamStart:
+        """Where a channel lies at a coarse offset: among the fine samples, or else in its band."""
         if not is_fine:
             return (DETAILS, channel - 1, offset) if channel else (APPROXIMATION, 0, offset)
         moved = zip(integers.apply(self.level.dilation, offset), self._cosets[channel], strict=True)
@@ -178,16 +201,20 @@ class Sweeps:
 
     @cached_property
     def _cosets(self) -> list[Offset]:
+        """The coset of each channel: the fine offset from a point to its sample."""
         return list(self.level.bands)
 
     def _sweep(self, stencil: Stencil, stored: Sequence[int], targets: Sequence[StreamStart]) -> RowSweep:
-        """Gather the stencil's loads into streams: those in one row and close together share one."""
+        """Gather the stencil's loads into streams: those in one row and close together share one.
+
+        A load is one of the `stored` values, or else a channel as it is before any step.
+        """
         rows: dict[tuple[str, int, Offset], list[tuple[int, ValueAt, Offset]]] = {}
         for value, at in stencil.loads():
             origin = (
                 (STORED, stored.index(value), at)
-                if value >= 0
-                else self._stream_start(-1 - value, at, self.level.splits)
+                if value in stored
+                else self._stream_start(channel_of(value), at, self.level.splits)
             )
             move = self._move(origin[0], origin[2])
             rows.setdefault((*origin[:2], move[: self.axis]), []).append((move[self.axis], (value, at), origin[2]))
@@ -221,7 +248,11 @@ class Sweeps:
 
     @cached_property
     def _results(self) -> tuple[list[ValueAt], list[StreamStart]]:
-        """The results at one point, and the start of each stream that takes them."""
+        """The results at one point, and the start of each stream that takes them.
+
+        The kernel computes them in this order. A split has the approximation last, because its sum reads the details,
+        which would otherwise all wait in registers until it is stored.
+        """
         splits, here = self.level.splits, (0,) * len(self.level.matrix)
         kinds = [[(c, here)] for c in [*range(1, len(self._cosets)), 0]] if splits else self._row_kinds
         results = [(self._graph.final[channel], offset) for kind in kinds for channel, offset in kind]
@@ -260,18 +291,16 @@ class Sweeps:
 
     @cached_property
     def _first_points(self) -> list[NDArray[Any]]:
-        """The first point of each coarse row."""
+        """The coordinates of the first point of each coarse row, in the units of `_move`."""
         shape = self.level.coarse.shape
         return self.level.coarse.points(orders.mesh(shape[: self.axis] + (1,) * (len(shape) - self.axis)))
 
     def positions(self, array: str, offset: Offset) -> NDArray[np.int64]:
-        """Where the first point of each coarse row lands in the array."""
+        """For each coarse row, the flat index in the array of what lies at this offset from the row's first point."""
         order, shape = self.level.fine if array == FINE else self.level.coarse, self.level.coarse.shape
         scale = order.size // self.level.coarse.size
-        points = [
-            y * scale + a % order.size for y, a in zip(self._first_points, self._move(array, offset), strict=True)
-        ]
-        positions = orders.flat(order.point_index(points), order.shape)
+        moved = [y * scale + a % order.size for y, a in zip(self._first_points, self._move(array, offset), strict=True)]
+        positions = orders.flat(order.point_index(moved), order.shape)
         return np.broadcast_to(positions, shape[: self.axis] + (1,) * (len(shape) - self.axis)).ravel()
 
     @cached_property
@@ -299,9 +328,10 @@ class Sweeps:
     def lookahead(self) -> tuple[int, int]:
         """Prefetching runs so many coarse rows ahead, or else so many points within a long row.
 
-        Many bands go less far each, so that the lines in flight do not crowd out those in use.
+        Each band is prefetched by itself. If there are many, the distance is shorter, or the cache lines fetched early
+        would crowd out those in use.
         """
-        points = self.level.tuning.ahead // self.level.point_bytes // (4 if len(self._cosets) > 16 else 1)
+        points = self.level.tuning.ahead // self.level.point_bytes // (4 if len(self._cosets) > _MANY_BANDS else 1)
         return (min(-(-points // self.length), self.rows), 0) if self.length <= 4 * points else (0, points)
 
     def prefetched(self, sweep: RowSweep) -> list[int]:
@@ -317,7 +347,7 @@ class Sweeps:
     @property
     def stored_pitch(self) -> int:
         """Samples between the arrays of stored values: whole cache lines, and a few more against aliasing."""
-        return ((self.slots or self.rows) * self.length // 32 + 2) * 32
+        return ((self.slots or self.rows) * self.length // _PITCH_UNIT + 2) * _PITCH_UNIT
 
     @property
     def entry_dtype(self) -> np.dtype[Any]:
@@ -327,7 +357,7 @@ class Sweeps:
     def table(self, sweep: RowSweep) -> NDArray[Any]:
         """For each coarse row: where each stream's row begins in its array, and then its start within that row.
 
-        Both count points. The first rows follow again at the end, for the prefetching at the last.
+        Both count samples of that array. The first rows follow again at the end, for the prefetching at the last.
         """
         table = np.empty((self.rows, 2, len(sweep.starts)), self.entry_dtype)
         places: dict[tuple[bool, Offset], tuple[NDArray[np.int64], NDArray[np.int64]]] = {}

@@ -131,7 +131,7 @@ def test_a_fed_pipeline_gives_the_bands_of_pywt_in_a_mode(rng, mode):
 
 def test_the_cases_have_their_pieces_and_tiles():
     assert Pipeline(PIPELINES["pieces"][0]).pieces > 1
-    assert Pipeline(PIPELINES["tiles"][-1]).tiles > 1
+    assert Pipeline(PIPELINES["tiles"][-1]).tile_count > 1
     sharing = [{Pipeline(each).together for each in levels} for name, levels in PIPELINES.items() if "lanes" in name]
     assert sharing == [{2}, {4}, {4}, {4}, {4}]
 

@@ -13,7 +13,7 @@ from latticewave.codegen.lifting.codelets.stencils import weighted_sum
 from latticewave.codegen.vectors.index import Int64
 from latticewave.codegen.vectors.loops import Carried
 from latticewave.codegen.vectors.unit import Unit, Vector
-from latticewave.planner.lifting.stencils import DelayLine, Term
+from latticewave.planner.lifting.stencils import DelayLine, Term, input_of
 
 Row = tuple[int, ...]
 Block = dict[Row, Vector]
@@ -109,7 +109,7 @@ def feed(signals: Mapping[Row, _Signal], block: Block, axis: int, first: int) ->
     """Replace the pairs at a position on one axis by results. The signals take turns, which hides their latencies."""
     pairs = {top: [(*top[:axis], first + c, *top[axis + 1 :]) for c in (0, 1)] for top in signals}
     for top, signal in signals.items():
-        signal.values = {(-1 - c, 0): block[place] for c, place in enumerate(pairs[top])}
+        signal.values = {(input_of(c), 0): block[place] for c, place in enumerate(pairs[top])}
     for name in signal.line.stencil.sums:
         for signal in signals.values():
             signal.values[name] = weighted_sum(signal.line.stencil.sums[name], signal.value)

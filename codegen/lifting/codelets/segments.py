@@ -10,7 +10,7 @@ from latticewave.codegen.lifting.codelets.sums import sum_of_samples
 from latticewave.codegen.vectors.index import Int64
 from latticewave.codegen.vectors.loops import counting
 from latticewave.codegen.vectors.unit import Unit
-from latticewave.planner.lifting.pipeline.segments import RECORD_WORDS
+from latticewave.planner.lifting.pipeline.segments import ARRAYS, RECORD_WORDS
 
 Rows = dict[Row, Int64]
 
@@ -33,8 +33,8 @@ class Staging(NamedTuple):
         """The rows of the fine array and of the two bands as a segment's steps see them, with the copies around."""
         places = itertools.count(0, self.pitch)
         sources, targets = ((0,), (1, 2)) if splits else ((1, 2), (0,))
-        are_staged = [record.word(2).compare(">", int(number in targets)) for number in range(3)]
-        lists = [record + 8 * (3 + 4 * number) for number in range(3)]
+        are_staged = [record.word(2).compare(">", int(number in targets)) for number in range(ARRAYS)]
+        lists = [record + 8 * (3 + 4 * number) for number in range(ARRAYS)]
         staged = [
             {row: self.scratch + entries.word() + next(places) for row in rows}
             for rows, entries in zip(arrays, lists, strict=True)

@@ -54,7 +54,10 @@ def _obstacle(pipeline: Pipeline) -> str | None:
 
 
 def _prices(pipeline: Pipeline) -> tuple[float, float]:
-    """The cycles per vector of a pipeline, and of nested passes. Quick kernels are priced on a typical shape."""
+    """The cycles per vector of a pipeline, and of nested passes.
+
+    A quick kernel serves every shape, so it is priced on a typical one.
+    """
     level, lines = pipeline.level, Pipeline(pipeline.level).delays.lines
     if pipeline.is_quick:
         side = _TYPICAL_SIDES[len(lines) - 1]
@@ -66,7 +69,7 @@ def _prices(pipeline: Pipeline) -> tuple[float, float]:
     for number, side in enumerate(pipeline.block):
         cycles += _REMEMBER * own.depth(number) / side
     for number in range(len(pipeline.block)):  # the blocks that only warm up
-        cycles *= 1 + pipeline.warm_up(number) * (pipeline.tiles if number else 1) / pipeline.blocks(number)
+        cycles *= 1 + pipeline.warm_up(number) * (pipeline.tile_count if number else 1) / pipeline.blocks(number)
     cycles *= 1 - steps.start / steps.stop / len(own.lines)  # and the vector steps that do
     passes = [_PASS + _WINDOW_PAIR * line.warm_up for line in lines]
     return cycles + passes[0] * pipeline.is_fed, sum(passes) + _PASS + _ROW / steps.stop

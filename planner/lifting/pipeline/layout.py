@@ -9,25 +9,42 @@ must warm up on some pairs before its first result. It takes a block of whole ro
     three         2 rows of each of      the blocks of those planes within one tile, which is a range
                   2, 4 or 8 planes       of the middle axis; each tile warms up by itself
 
-A thread that starts in the middle of a level first repeats the work items before its own, and discards their results.
+A thread that starts in the middle of a level finds its lines empty. So it first runs the last few work items of the
+range before its own (`warm_items`), only to fill the lines, and discards those results.
+
+A kernel is quick if it must serve every shape. It then reads all lengths from tables.
 """
 
 import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 from latticewave.planner.lifting.passes import AxisPass, passes
 from latticewave.planner.lifting.pipeline.lines import DelayLines
 from latticewave.planner.lifting.pipeline.row_loop import RowLoop
-from latticewave.planner.lifting.pipeline.segments import staging_bytes
+from latticewave.planner.lifting.pipeline.segments import ARRAYS, staging_bytes
 from latticewave.planner.lifting.stages import TensorLevel
 
 _PIECE_STEPS = 128  # of a lone row in one work item
 _MOST_PIECES = 4096
 _DEEP = 8  # a line that remembers so many values spends more on loading and storing them than on its sums
-_DEEP_IN_CACHE = 3  # the lower bound that holds where blocks of four rows cost nothing else
-_TILE_WARM_UPS = 8  # the least width of a tile, in units of its warm-up, for each unit of the choice "tile"
+_DEEP_IF_CHEAP = 3  # it takes the place of _DEEP where a block of four rows has no drawback
+_TILE_WARM_UPS = 8  # a tile is at least this times `tuning.tile` times as wide as its warm-up
+_AVX2_BYTES = 32  # a vector of 256 bits, within whose two halves a shuffle is cheap
+
+
+class PipelineScratch(NamedTuple):
+    """Where the parts of a thread's private scratch begin, in bytes, and its whole size."""
+
+    memories: list[int]
+    """What each line across rows remembers, or what the line along a lone row remembers from piece to piece."""
+    staging: int
+    """The buffers in which a quick kernel extends the ends of its rows."""
+    discard: int
+    """A row that takes the results which nobody wants."""
+    nbytes: int
 
 
 @dataclass(frozen=True)
@@ -62,30 +79,41 @@ class Pipeline:
     @property
     def shifts_are_slow(self) -> bool:
         """Whether it takes two shuffles to shift in a sample from another vector. That is so only with 256 bits."""
-        return self.level.tuning.machine.vector_bytes == 32
+        return self.level.tuning.machine.vector_bytes == _AVX2_BYTES
 
     @cached_property
     def block(self) -> tuple[int, ...]:
-        """How many positions a block has on each halved axis but the last."""
+        """How many positions a block has on each halved axis but the last.
+
+        A line across rows loads and stores what it remembers once for each block. So on a plane, a line that remembers
+        much gets blocks of four rows instead of two.
+        """
         first = self.feeder or self.passes[0]
         machine, nbytes = self.level.tuning.machine, first.length * first.slab_bytes
         # Four rows also let narrow samples share the lanes. In main memory, their many streams get in each other's way.
         is_cheap = self.shifts_are_slow and (self.passes[-1].slab_bytes <= 4 or nbytes <= machine.l3 or self.is_quick)
-        remembers_much = len(self.passes) == 2 and self.delays.depth(0) >= (_DEEP_IN_CACHE if is_cheap else _DEEP)
+        remembers_much = len(self.passes) == 2 and self.delays.depth(0) >= (_DEEP_IF_CHEAP if is_cheap else _DEEP)
         return (2 * (self.level.tuning.pairs or 1 + remembers_much), 2)[: len(self.passes) - 1]
 
     @property
     def together(self) -> int:
         """How many rows of a block are transposed so that they share the lanes, for the delay line along the rows.
 
-        Each vector then holds every second (or fourth) pair of all those rows. So the pair before is mostly a whole
-        other vector, and only one vector in two (or four) must be shifted.
+        That line needs the values of the pair before, so it must shift each vector by a lane. Here are the pairs 0..3
+        of two rows a and b, in two vectors of four lanes:
+
+            together   the vectors                    the pairs before them
+               1       a0 a1 a2 a3 | b0 b1 b2 b3      both vectors shifted
+               2       a0 b0 a2 b2 | a1 b1 a3 b3      the second vector shifted | the first as it is
+
+        So only one vector in `together` is shifted, for the price of transposing the rows there and back.
         """
         rows, wanted, depth = math.prod(self.block), self.level.tuning.rows, self.delays.depth(-1)
         if wanted is None:
-            half = 16 // self.passes[-1].slab_bytes  # the samples that are transposed within 128 bits
-            pays = self.shifts_are_slow and half <= rows and depth >= half - 2
-            wanted = 1 if not pays or half < 2 else 4 if depth >= _DEEP else half
+            # With as many rows as half a vector has samples, the transposes stay within the halves.
+            per_half = _AVX2_BYTES // 2 // self.passes[-1].slab_bytes
+            pays = self.shifts_are_slow and 2 <= per_half <= rows and depth >= per_half - 2
+            wanted = 1 if not pays else 4 if depth >= _DEEP else per_half
         return math.gcd(wanted, rows, self.row_loop.points)
 
     @property
@@ -117,10 +145,11 @@ class Pipeline:
         return -(-self.passes[number].results // self.block[number])
 
     @cached_property
-    def tiles(self) -> int:
-        """The second of three axes is cut, so that what the first line remembers stays in the second-level cache.
+    def tile_count(self) -> int:
+        """Into how many tiles the middle one of three axes is cut, so that what the first line remembers stays cached.
 
-        Missing that cache costs less than warming up narrow tiles, so they have a least width.
+        That may fill `tuning.tile` eighths of the second-level cache. But missing the cache costs less than warming up
+        narrow tiles, so they have a least width.
         """
         if len(self.block) < 2:
             return 1
@@ -129,25 +158,24 @@ class Pipeline:
         return -(-self.blocks(1) // max(fitting, _TILE_WARM_UPS * tuning.tile * warm_up, 1))
 
     @property
-    def tile(self) -> int:
-        """The blocks of one work item: those of a tile, with those that warm it up."""
-        return -(-self.blocks(1) // self.tiles) + self.warm_up(1) if len(self.block) == 2 else 1
+    def blocks_per_item(self) -> int:
+        """The blocks of one work item: on three axes those of a tile, with those that warm it up."""
+        return -(-self.blocks(1) // self.tile_count) + self.warm_up(1) if len(self.block) == 2 else 1
 
     @property
     def warm_items(self) -> int:
-        """The work items before a range that must run again, for what the lines remember."""
+        """How many work items a thread runs before its first, only to fill the lines."""
         return self.warm_up(0) if self.block else int(self.pieces > 1)
 
     @cached_property
-    def scratch(self) -> list[int]:
-        """Byte offsets into private scratch: one for what each line remembers there, then three more.
-
-        Those are of a quick kernel's staging buffers, of the row that takes discarded results, and of the end.
-        """
-        row_loop, sizes = self.row_loop, [self.memory(i) * (1 if i else self.tile) for i in range(len(self.block))]
+    def scratch(self) -> PipelineScratch:
+        row_loop = self.row_loop
         if self.in_pieces:
-            sizes = [self.delays.depth(0) * row_loop.step_bytes]
-        longest = len(row_loop.steps) - len(row_loop.interior) + -(-len(row_loop.interior) // self.pieces)
-        sizes.append(3 * math.prod(self.block) * staging_bytes(row_loop) * self.is_quick)
-        sizes.append(longest * row_loop.step_bytes)
-        return [0, *itertools.accumulate(-(-size // 64) * 64 for size in sizes)]
+            remembered = [self.delays.depth(0) * row_loop.step_bytes]
+        else:  # the first line comes back to each block of a tile in the next work item
+            remembered = [self.memory(i) * (1 if i else self.blocks_per_item) for i in range(len(self.block))]
+        buffers = ARRAYS * math.prod(self.block) if self.is_quick else 0
+        most_steps = len(row_loop.steps) - len(row_loop.interior) + -(-len(row_loop.interior) // self.pieces)
+        sizes = [*remembered, buffers * staging_bytes(row_loop), most_steps * row_loop.step_bytes]
+        *memories, staging, discard, nbytes = 0, *itertools.accumulate(-(-size // 64) * 64 for size in sizes)
+        return PipelineScratch(memories, staging, discard, nbytes)

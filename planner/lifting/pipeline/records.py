@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 from latticewave.planner.lifting import modes
 from latticewave.planner.lifting.pipeline.layout import Pipeline
+from latticewave.planner.lifting.pipeline.segments import ARRAYS
 
 Integers = NDArray[np.int64]
 
@@ -29,7 +30,7 @@ class BlockTable:
     """The records of all blocks, in the order in which they run.
 
     Offsets count samples of the last halved axis. A result that is to be discarded has −1. Where a row is cut into
-    pieces, a record ends with its range of vector steps, or for quick kernels of segments.
+    pieces, a record ends with its range of vector steps. A quick kernel, which serves every shape, has one of segments.
 
     A mode may make rows beyond the ends that are sums of others. A second table has a record of `modes.sums` for each
     of these ghost rows, and a source offset of −1 − i points i samples into them. All rows of zeros share the first.
@@ -53,7 +54,8 @@ class BlockTable:
         """From the outermost: untouched axes, tiles, blocks of the first axis or pieces, and blocks of a tile."""
         pipeline = self.pipeline
         items = range(-pipeline.warm_up(0), pipeline.blocks(0)) if pipeline.block else range(pipeline.pieces)
-        return [*map(range, self._untouched.values()), range(pipeline.tiles), items, range(pipeline.tile)]
+        untouched = map(range, self._untouched.values())
+        return [*untouched, range(pipeline.tile_count), items, range(pipeline.blocks_per_item)]
 
     @property
     def count(self) -> int:
@@ -67,8 +69,8 @@ class BlockTable:
 
     @property
     def nbytes(self) -> int:
-        """The size of one record."""
-        return (3 * math.prod(self.pipeline.block) + 2 * self.pipeline.in_pieces) * self.dtype.itemsize
+        """The size of one record: an offset for each row in each array, and perhaps the two ends of a piece."""
+        return (ARRAYS * math.prod(self.pipeline.block) + 2 * self.pipeline.in_pieces) * self.dtype.itemsize
 
     @property
     def ghost_words(self) -> int:
@@ -82,7 +84,8 @@ class BlockTable:
 
     def _second_blocks(self, tile: Integers, inner: Integers) -> Integers:
         """The number along the middle axis of a tile's block `inner`. A tile starts early, to warm up."""
-        return tile * (self.pipeline.tile - self.pipeline.warm_up(1)) + inner - self.pipeline.warm_up(1)
+        warm_up = self.pipeline.warm_up(1)
+        return tile * (self.pipeline.blocks_per_item - warm_up) + inner - warm_up
 
     @cached_property
     def ghosts(self) -> int:
@@ -94,7 +97,7 @@ class BlockTable:
         margin = pipeline.warm_up(0) + pipeline.passes[0].axis.taps + max(map(abs, pipeline.delays.lines[0].leads)) + 1
         ends = [np.array(sorted({*items[:margin], *items[-margin:]}))]
         if len(pipeline.block) == 2:
-            ends.append(self._second_blocks(np.arange(pipeline.tiles)[:, None], np.arange(pipeline.tile)).ravel())
+            ends.append(self._second_blocks(*np.indices((pipeline.tile_count, pipeline.blocks_per_item))).ravel())
         for number, (blocks, side) in enumerate(zip(ends, pipeline.block, strict=True)):
             weights = np.concatenate([self._sources(number, blocks, row)[1] for row in range(side)])
             between = 0 if number else side * (len(items) - len(blocks))

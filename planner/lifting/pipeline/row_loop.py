@@ -9,7 +9,8 @@ CDF 5/3, and four pairs in a step:
       1    interior   9..16                8 results
       2    tail       17..19, 0..4         4 results
 
-A specialised kernel has code of its own for each step of the head and the tail. A quick one uses `segments` instead.
+A specialised kernel has code of its own for each step of the head and the tail. A quick one, which must serve rows of
+every length, uses `segments` instead.
 """
 
 import math

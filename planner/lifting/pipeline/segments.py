@@ -9,6 +9,7 @@ in which they go on beyond the row, and the loop reads that. A cell is a positio
     tail, staged                                      x17 x18 x19   x0 x1 …
 
 If the last results do not fill a vector step, they are staged too: stored in a buffer, and copied to their places.
+A vector step does `points` pairs of samples, so a vector of a copy holds `points` samples.
 """
 
 from typing import NamedTuple
@@ -19,7 +20,10 @@ from numpy.typing import NDArray
 from latticewave.planner.lifting import modes
 from latticewave.planner.lifting.pipeline.row_loop import RowLoop
 
-RECORD_WORDS = 15
+ARRAYS = 3
+"""A row of a block lies in so many arrays: the fine samples, the low band and the high band."""
+RECORD_WORDS = 3 + 4 * ARRAYS
+"""The size of a record of `segments`."""
 _WORTH_A_VECTOR = 3  # cells; fewer are copied one by one
 
 Integers = NDArray[np.int64]

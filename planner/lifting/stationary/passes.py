@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 
 from latticewave.planner.lifting.stages import HalvedAxis, LevelDirection
 from latticewave.planner.lifting.stationary.stages import StationaryBox
-from latticewave.planner.lifting.stencils import Stencil, StepGraph, convolution
+from latticewave.planner.lifting.stencils import Stencil, StepGraph, channel_of, convolution
 from latticewave.planner.lifting.steps import Bank, Step
 
 _WIDEST_SAMPLE = 128  # bytes; behind wider ones the last halved axis is filtered across rows like the others
@@ -44,7 +44,7 @@ def _filters(steps: tuple[Step, ...] | Bank, inverted: bool) -> list[dict[int, f
         return [dict(taps) for taps in (steps.synthesis if inverted else steps.analysis)]
     graph = StepGraph(LevelDirection(False, inverted, inverted), steps, 2)
     filters = graph.filters([(value, (0,)) for value in graph.final])
-    return [{2 * at - 1 - value: weight for (value, (at,)), weight in taps.items()} for taps in filters]
+    return [{2 * at + channel_of(value): weight for (value, (at,)), weight in taps.items()} for taps in filters]
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,8 @@ class StationarySweeps(Sweeps):
 
     @cached_property
     def _results(self) -> tuple[list[ValueAt], list[StreamStart]]:
+        """A split gives the details and then the approximation. A merge has summed all channels into the first."""
         splits, here = self.level.splits, self.level.centres[0]
-        channels = [*range(1, len(self.level.centres) if splits else 1), 0]
-        return [(self._graph.final[c], here) for c in channels], [
-            self._stream_start(c, here, not splits) for c in channels
-        ]
+        channels = [*range(1, len(self.level.centres)), 0] if splits else [0]
+        results = [(self._graph.final[channel], here) for channel in channels]
+        return results, [self._stream_start(channel, here, not splits) for channel in channels]

@@ -36,7 +36,7 @@ def _through_lines(pipeline, x):
             x = np.moveaxis(_delayed(delays.lines[-1], np.moveaxis(x, (-2, -3), (0, 1))), (0, 1), (-2, -3))
             continue
         # The first axis remembers the block at the same place of the tile, and the second the block before.
-        y = np.moveaxis(x.reshape(-1, 1 if number else pipeline.tile, *x.shape[1:]), 2 + number, 1)
+        y = np.moveaxis(x.reshape(-1, 1 if number else pipeline.blocks_per_item, *x.shape[1:]), 2 + number, 1)
         y = _delayed(delays.lines[number], y.reshape(-1, 2, *y.shape[2:])).reshape(y.shape)
         x = np.moveaxis(y, 1, 2 + number).reshape(x.shape)
     return x * gains if pipeline.level.splits else x

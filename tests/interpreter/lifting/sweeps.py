@@ -31,19 +31,20 @@ def run(level, fine, approximation, details):
         {FINE: fine, APPROXIMATION: approximation, DETAILS: details, STORED: stored},
         np.arange(sweeps.length),
     )
-    require(sweeps.length // sweeps.chunks >= sweeps.points, "a work item is shorter than a vector step")
+    step = sweeps.points_per_step
+    require(sweeps.length // sweeps.chunks >= step, "a work item is shorter than a vector step")
     whole = np.array([[0, sweeps.length]])
     hulls = extents.of_each_sweep(sweeps) if level.extents else [whole] * len(sweeps.all)
     for sweep, hull in zip(sweeps.all, hulls, strict=True):
         is_done = (hull[:, :1] <= points) & (points < hull[:, 1:])
-        is_long = (hull[:, 0] >= 0) & (hull[:, 0] + sweeps.points <= hull[:, 1]) & (hull[:, 1] <= sweeps.length)
+        is_long = (hull[:, 0] >= 0) & (hull[:, 0] + step <= hull[:, 1]) & (hull[:, 1] <= sweeps.length)
         require(is_long | (hull[:, 0] >= hull[:, 1]), "an extent is outside its row, or shorter than a vector step")
         table, sources = sweeps.table(sweep), len(sweep.streams) - sweep.targets
         require(len(table) == sweeps.rows + sweeps.lookahead[0], "the table has another size than was reserved")
         begins, starts = table[: sweeps.rows].astype(np.int64).transpose(1, 2, 0)
         lengths = sweeps.length * np.array([[stream.stride] for stream in sweep.streams])
         require((starts >= 0) & (starts < lengths), "a stream starts outside its row")
-        require([[s.reach(sweeps.points)] for s in sweep.streams] <= lengths, "a vector step goes round a row twice")
+        require([[s.reach(step)] for s in sweep.streams] <= lengths, "a vector step goes round a row twice")
         for number, stream in enumerate(sweep.streams):
             if stream.array == STORED and sweeps.slots:
                 begins[number] = _out_of_ring(sweeps, begins[number], number >= sources)
