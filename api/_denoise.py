@@ -29,9 +29,7 @@ from latticewave.planner.schedule import Space
 from latticewave.planner.thresholds.rules import MODES
 from latticewave.planner.wavelets.dilations import as_dilations
 from latticewave.planner.wavelets.families._banks import FilterBank
-from latticewave.planner.wavelets.families.neville import Neville
 from latticewave.planner.wavelets.families.tensor import Tensor
-from latticewave.planner.wavelets.levels import only_halves
 from latticewave.planner.wavelets.problem import Band, WaveletProblem, as_family
 from latticewave.runtime.running import arrays
 
@@ -97,7 +95,7 @@ def _region_problem(shape: Shape, dtype: str, region: Region, axes: Shape, *argu
     if open_ended:
         levels = usual.levels(dilations[: surroundings.most_levels(region, dilations[0])])
     if filters is None:
-        filters = usual.filters if all(map(only_halves, dilations)) else Neville.from_json({"order": 2})
+        filters = (defaults.ON_LATTICES if stationary is False else usual).filters_for(dilations)
     options = {"mode": mode, "stationary": as_family(filters).takes_stationary if stationary is None else stationary}
     return WaveletProblem.create(region, dilation, filters, levels, dtype, boundary, places, item, **options)
 
@@ -106,11 +104,13 @@ def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float6
     """A user's `sigma`, in the shape of the axes that are not transformed."""
     values = checks.real_array(sigma, "sigma")
     others = tuple(n for axis, n in enumerate(shape) if axis not in axes)
+    own = tuple(shape[axis] for axis in axes)
     if (values < 0).any():
         raise InvalidValueError(f"sigma must be at least 0, got {checks.shown(values.min())}")
     if not thresholds.fits(values.shape, others):
         raise InvalidValueError(
             f"sigma must be a number or broadcast to {others}, the axes that are not transformed; got {values.shape}"
+            + "; if each sample has its own, use sigma * denoise(x / sigma, sigma=1)" * (values.shape == own)
         )
     return np.broadcast_to(values, others)
 
@@ -258,7 +258,7 @@ def denoise(
     x : array_like
         A masked array gives a masked array.
     filters : optional
-        By default "sym4", and on some regions "db2".
+        By default "sym4", except on some regions.
     levels : int, optional
         By default as many as fit, until the lattice is 16 times coarser along each axis: four for the dilation 2.
         On a region that is 64 times in one dimension, and 4 times in three.

@@ -23,9 +23,8 @@ LATTICES = {
     "FCC": lambda: lw.Region(lw.Lattice.fcc(17)),
 }
 SHAPES = ("disc", "ragged", "5% dead", "points")
-DRAWS = {1: 450, 2: 24, 3: 9}
+DRAWS = {1: 300, 2: 24, 3: 9}
 """Signals of each kind on one region, by the dimension."""
-REGIONS = 4  # of each shape
 NOISES = (0.2, 0.5, 1.0)
 """Deviations, where the signal's is 1."""
 EDGE = 2.001  # spacings from a place of the lattice that is no site
@@ -102,36 +101,35 @@ def trial(rng, lattice, shape):
     return errors
 
 
-def decibels(trials, options):
-    """The gain over all shapes, and for each shape how much worse the edge is than the inside."""
-    errors = np.array([[each(**options, threads=1, effort="quick") for each in some] for some in trials]).mean(axis=1)
-    return -10 * np.log10(errors[:, 0].mean()), 10 * np.log10(errors[:, 1] / errors[:, 2])
-
-
-def compare(seed, title, settings):
+def compare(seed, title, settings, regions):
+    """For each setting the gain over all shapes, and for each shape how much worse the edge is, on so many regions."""
     table = Table(title, ("lattice", "setting", "gain", *(f"edge: {shape}" for shape in SHAPES)))
     for lattice in LATTICES:
-        rng = np.random.default_rng(seed)
-        trials = [[trial(rng, lattice, shape) for _ in range(REGIONS)] for shape in SHAPES]
-        for name, options in settings.items():
-            gain, edges = decibels(trials, options)
-            table.row(lattice, name, f"{gain:.2f}", *(f"{edge:.2f}" for edge in edges))
+        rng, errors = np.random.default_rng(seed), np.zeros((len(settings), len(SHAPES), 3))
+        for (k, shape), _ in itertools.product(enumerate(SHAPES), range(regions)):
+            measure = trial(rng, lattice, shape)
+            errors[:, k] += [measure(**options, threads=1, effort="quick") / regions for options in settings.values()]
+        for name, (whole, edge, inside) in zip(settings, errors.swapaxes(1, 2), strict=True):
+            figures = 10 * np.log10([1 / whole.mean(), *(edge / inside)])
+            table.row(lattice, name, *(f"{figure:.2f}" for figure in figures))
     print("\nThe target for the defaults' edges is 1.5.")
 
 
 def defaults(seed):
     title = "In dB: the noise over the error, and the error within two spacings of an edge over that inside"
-    compare(seed, title, {"defaults": {}, "soft": {"rule": "soft"}, "decimated": {"stationary": False}})
+    compare(seed, title, {"defaults": {}, "soft": {"rule": "soft"}, "decimated": {"stationary": False}}, regions=4)
 
 
 def candidates(seed):
-    pairs = itertools.product(("haar", "db2", "sym4"), ("soft", "garrote", "firm"))
-    settings = {f"{filters}, {rule}": {"filters": filters, "rule": rule} for filters, rule in pairs}
+    families = {name: name for name in ("haar", "db2", "sym4")} | {"coset sum 2": lw.coset_sum(order=2)}
+    pairs = itertools.product(families, ("soft", "garrote", "firm"))
+    settings = {f"{name}, {rule}": {"filters": families[name], "rule": rule} for name, rule in pairs}
     settings |= {f"{levels} levels": {"levels": levels} for levels in (2, 3, 4)}
-    for name, filters in {"coset sum 4": lw.coset_sum(order=4), "cdf97": "cdf97"}.items():
-        settings[f"{name}, soft"] = {"filters": filters, "rule": "soft"}
-        settings[f"{name}, decimated"] = {"filters": filters, "stationary": False}
-    compare(seed, "The settings among which the defaults were chosen, in dB", settings)
+    settings |= {
+        f"{name}, decimated": {"filters": families.get(name, name), "stationary": False}
+        for name in ("coset sum 2", "cdf97")
+    }
+    compare(seed, "The settings among which the defaults were chosen, in dB", settings, regions=2)
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ BENCHMARKS = (
     "shrinkage",
     "filters",
     "regions",
+    "denoising",
     "fourier_wavelets",
     "chebyshev",
     "embedding",

@@ -6,19 +6,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.regions import region as regions
 from latticewave.planner.regions.filling import neighbour_offsets
 from latticewave.planner.regions.region import Region
-from latticewave.planner.wavelets.levels import cosets
+from latticewave.planner.wavelets.families.coset_sum import CosetSum
+from latticewave.planner.wavelets.families.neville import Neville
+from latticewave.planner.wavelets.levels import cosets, only_halves
+from latticewave.planner.wavelets.problem import Family
 
 
 class Defaults(NamedTuple):
     """The levels make the lattice `coarsening` times coarser along each axis. Coarser bands hold little noise."""
 
-    filters: str
+    filters: str | Family
     rule: str
     coarsening: int
+
+    def filters_for(self, dilations: Sequence[Matrix]) -> str | Family:
+        """These filters, or others if they cannot take the dilations."""
+        if all(dilation == integers.diagonal([2] * len(dilation)) for dilation in dilations):
+            return self.filters
+        return ON_LATTICES.filters if all(map(only_halves, dilations)) else Neville.from_json({"order": 2})
 
     def levels(self, dilations: Sequence[Matrix]) -> int:
         """As many of these levels as that takes."""
@@ -31,11 +41,11 @@ ON_LATTICES = Defaults("sym4", "soft", 16)
 _ON_REGIONS = {
     "line": Defaults("sym4", "firm", 64),
     "square": Defaults("sym4", "garrote", 16),
-    "hexagonal": Defaults("db2", "soft", 16),
+    "hexagonal": Defaults(CosetSum.from_json({"order": 2}), "garrote", 16),
     "cubic or BCC": Defaults("db2", "garrote", 4),
     "FCC": Defaults("db2", "firm", 4),
 }
-"""For the stationary transform. `benchmarks/denoising.py` compares them with the other candidates."""
+"""The filters and rules are for the stationary transform. `benchmarks/denoising.py` compares the candidates."""
 
 
 @lru_cache(32)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from latticewave._calls.boxes import located
 from latticewave._calls.prepared import Shape
+from latticewave.planner import placement
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.regions.region import Region, checked_mask
 
@@ -51,8 +52,12 @@ def masked(shape: Shape, lattice: Any, axes: Any, mask: Any, hidden: NDArray[np.
         mask_shape = None if mask is None else np.shape(mask)
     except ValueError:
         mask_shape = shape  # it is ragged, as its check will say
-    if lattice is None and axes is None and mask_shape and mask_shape == shape[-len(mask_shape) :]:
-        lattice = mask_shape
+    if lattice is None and axes is None and mask_shape and len(mask_shape) < len(shape):
+        if (fitting := placement.fitting_axes(mask_shape, shape)) and mask_shape != shape[-len(mask_shape) :]:
+            raise InvalidValueError(
+                f"the mask's shape {mask_shape} is not the end of the input's, {shape}; pass axes={fitting}"
+            )
+        axes = tuple(range(-len(mask_shape), 0))
     grid, chosen = located(shape, lattice.shape if isinstance(lattice, Region) else lattice, axes)
     whole = lattice if isinstance(lattice, Region) else Region(grid)
     found = Masked(whole, chosen, whole.mask)

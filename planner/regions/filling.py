@@ -2,8 +2,8 @@
 
 An element between two opposite neighbours that are sites takes their mean, so a lone hole is exact on linear functions.
 The others come from a pyramid of ever coarser grids over the period, as in Gortler, Grzeszczuk, Szeliski and Cohen,
-"The Lumigraph". On the way up, each node *pulls* the mean of the sites around it. On the way down, a node that had few
-sites blends in what the coarser grid *pushes*. So an element at the distance r from the region gets the mean of the
+"The Lumigraph". On the way up, each node *pulls* the mean of the sites around it. On the way down, a node that had
+none is *pushed* the interpolant of the coarser grid. So an element at the distance r from the region gets a mean of the
 sites within a few r: constants stay constant, nothing is extrapolated, and no site's noise is copied far.
 """
 
@@ -20,7 +20,7 @@ from latticewave.planner.regions.sites import Booleans, Places, SiteArray
 from latticewave.planner.regions.sparse import Terms
 
 _FINEST_SPACING = 1.5  # of the pyramid's nodes, where each element has the volume 1
-_TRUSTED_DENSITY = 0.05  # of sites around a node, from which on it takes nothing from the coarser grid
+_ENOUGH_WEIGHT = 0.4
 _TILE_ELEMENTS = 32  # the rim is found in tiles of about so many elements
 _NEIGHBOURS_REACH = 1.2  # times the longest vector of a reduced basis
 _NEGLIGIBLE = 1e-9
@@ -99,33 +99,36 @@ def _between_sites(sites: SiteArray, basis: Floats, holes: Places) -> Terms:
     return terms._replace(weights=terms.weights / np.bincount(terms.targets, terms.weights)[terms.targets])
 
 
+def _favouring(terms: Terms, is_pulled: Booleans) -> Terms:
+    """An interpolation with more weight on the pulled nodes, and all of it once they have `_ENOUGH_WEIGHT`.
+
+    Otherwise every element would draw on every coarser grid, and so on the far side of the region.
+    """
+    have = np.bincount(terms.targets, terms.weights * is_pulled)[terms.targets]
+    lacking = np.maximum(1 - have / _ENOUGH_WEIGHT, 0) / np.maximum(1 - have, _NEGLIGIBLE)
+    weights = terms.weights * np.where(is_pulled, 1 / np.maximum(have, _ENOUGH_WEIGHT), lacking)
+    return terms._replace(weights=weights).where(weights > 0)
+
+
 def _pyramid(sites: SiteArray, lengths: Floats, rim: Places, holes: Places) -> Filling:
-    """Every node has two values: the mean that it pulls, and that mean blended with what it is pushed."""
-    pulls, pushes, first = list[Terms](), list[Terms](), sites.lattice.size
+    """The grids grow coarser until all nodes that are read have sites around them."""
+    pulls, pushes, first, spacing = list[Terms](), list[Terms](), sites.lattice.size, _FINEST_SPACING
     sources, at, masses = rim, _fractions(sites, rim), np.ones(len(rim))
-    targets, wanted, shares = holes, _fractions(sites, holes), np.ones(len(holes))
-    own, spacing = Terms.joined([]), _FINEST_SPACING
+    targets, wanted = holes, _fractions(sites, holes)
     while len(targets):
         shape = _cells(lengths, spacing)
-        count = math.prod(shape)
-        pulled, blended = first, first + count
-
         child, node, weights = _interpolation(at, shape)
-        weights = weights * masses[child]
-        totals = np.bincount(node, weights, count)
-        pulls.append(Terms(pulled + node, sources[child], weights / totals[node]))
-        trust = np.minimum(totals * count / (_TRUSTED_DENSITY * sites.lattice.size), 1) if count > 1 else np.ones(1)
-        is_trusted = trust > 1 - _NEGLIGIBLE
+        totals = np.bincount(node, weights * masses[child], math.prod(shape))
+        pulls.append(Terms(first + node, sources[child], weights * masses[child] / totals[node]))
 
-        child, node, weights = _interpolation(wanted, shape)
-        pushed = Terms(targets[child], np.where(is_trusted[node], pulled, blended) + node, weights * shares[child])
-        pushes.append(Terms.joined([own, pushed]))
+        terms = _interpolation(wanted, shape)
+        child, node, weights = _favouring(terms, totals[terms.sources] > 0)
+        pushes.append(Terms(targets[child], first + node, weights))
 
-        filled, doubted = np.flatnonzero(totals), np.flatnonzero((np.bincount(node, minlength=count) > 0) & ~is_trusted)
-        sources, at, masses = pulled + filled, _nodes(shape, filled), totals[filled]
-        targets, wanted, shares = blended + doubted, _nodes(shape, doubted), 1 - trust[doubted]
-        own = Terms(targets, pulled + doubted, trust[doubted]).where(trust[doubted] > 0)
-        first, spacing = first + 2 * count, 2 * spacing
+        pulled, empty = np.flatnonzero(totals), np.flatnonzero(np.bincount(node, minlength=len(totals)) * (totals == 0))
+        sources, at, masses = first + pulled, _nodes(shape, pulled), totals[pulled]
+        targets, wanted = first + empty, _nodes(shape, empty)
+        first, spacing = first + len(totals), 2 * spacing
     return Filling(pulls + pushes[::-1], first - sites.lattice.size)
 
 
