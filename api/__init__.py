@@ -22,6 +22,7 @@ _MODULES = {
     "_plans.filters": ["FilterPlan", "plan_filter"],
     "_plans.resampling": ["ResamplePlan", "plan_resample"],
     "_calls.resampling": ["resample"],
+    "_plans.convolution": ["ConvolutionPlan", "plan_convolve", "convolve"],
     "_wavelets.plan": ["WaveletPlan", "plan_wavelet"],
     "_wavelets.coefficients": ["Coefficients", "load_coefficients"],
     "_files.pickles": ["restore"],
@@ -69,6 +70,9 @@ if TYPE_CHECKING:
     from latticewave._plans.base import Plan as Plan
     from latticewave._plans.chebyshev import ChebyshevPlan as ChebyshevPlan
     from latticewave._plans.chebyshev import plan_chebyshev as plan_chebyshev
+    from latticewave._plans.convolution import ConvolutionPlan as ConvolutionPlan
+    from latticewave._plans.convolution import convolve as convolve
+    from latticewave._plans.convolution import plan_convolve as plan_convolve
     from latticewave._plans.cosines import DCTPlan as DCTPlan
     from latticewave._plans.cosines import plan_dct as plan_dct
     from latticewave._plans.cosines import plan_dst as plan_dst

@@ -45,6 +45,7 @@ EMITTERS = {
     "chebyshev_cosines": "chebyshev.cosines",
     "chebyshev_line": "chebyshev.line",
     "chebyshev_cut": "chebyshev.cut",
+    "convolution_tiles": "convolution.emitter",
     "permute": "lattices.permute",
     "pointwise": "pointwise.emitter",
 }

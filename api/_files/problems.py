@@ -13,6 +13,7 @@ KINDS = {
     "dct": ("planner.fft.cosines.problem.CosineProblem", "_plans.cosines.DCTPlan"),
     "filter": ("planner.spectral.filter.FilterProblem", "_plans.filters.FilterPlan"),
     "resample": ("planner.spectral.resample.ResampleProblem", "_plans.resampling.ResamplePlan"),
+    "convolve": ("planner.convolution.problem.ConvolutionProblem", "_plans.convolution.ConvolutionPlan"),
     "wavelet": ("planner.wavelets.problem.WaveletProblem", "_wavelets.plan.WaveletPlan"),
     "chebyshev": ("planner.chebyshev.problem.ChebyshevProblem", "_plans.chebyshev.ChebyshevPlan"),
 }

@@ -53,6 +53,11 @@ class Code:
         callees = (unit for kernels in self.kernels.values() for unit in kernels.callees.values())
         return list(dict.fromkeys([*self.units.values(), *callees]))
 
+    @property
+    def libraries(self) -> list[Library]:
+        """The machine code, if it is loaded. It stays so for as long as anything holds it."""
+        return list(self._loaded.libraries.values()) if self._loaded else []
+
     def is_compiled(self) -> bool:
         return all(cache.holds(unit.source, unit.functions) for unit in self.all_units)
 

@@ -1,0 +1,1 @@
+"""Kernels for convolutions that run tile by tile."""
