@@ -80,7 +80,9 @@ def stencils(seed):
     for shape, sides, boundary, dtype in cases:
         x, kernel = noise(rng, shape, dtype), noise(rng, sides, dtype)
         plan, y = lw.plan_convolve(shape, kernel, "same", boundary, dtype, threads=1), np.empty_like(x)
-        wanted = scipy.ndimage.convolve(x, kernel, mode={"zero": "constant", "periodic": "wrap"}.get(boundary, boundary))
+        wanted = scipy.ndimage.convolve(
+            x, kernel, mode={"zero": "constant", "periodic": "wrap"}.get(boundary, boundary)
+        )
         check(f"{shape} {sides}", error(plan.forward(x), wanted), 10 * np.finfo(dtype).eps)
         times = race({"plan": partial(plan.forward, x, y), "copy": partial(np.copyto, y, x)}, budget=0.5)
         copies = f"{times['plan'] / times['copy']:.2f}"
@@ -124,7 +126,8 @@ def methods(seed):
     rng = np.random.default_rng(seed)
     names = ("direct", "tiles", "fft")
     table = Table("Each method's time over that of the planner's choice", ("data", "kernel", "choice", "time", *names))
-    for ndim, low, high, widths in ((1, 10**5, 10**6, (9, 33, 9000)), (2, 300, 1200, (7, 11, 150)), (3, 60, 120, (5, 9))):
+    cases = (1, 10**5, 10**6, (9, 33, 9000)), (2, 300, 1200, (7, 11, 150)), (3, 60, 120, (5, 9))
+    for ndim, low, high, widths in cases:
         for width in widths:
             x = noise(rng, drawn(rng, low, high, ndim), "float64")
             plans = {"choice": (plan := lw.plan_convolve(x.shape, noise(rng, (width,) * ndim, "float64"), threads=1))}
