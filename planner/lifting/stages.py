@@ -14,6 +14,7 @@ has no adjoint, and fails if a step gives a value that the dtype cannot hold.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -24,7 +25,7 @@ from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.orders import GridOrder
 from latticewave.planner.lifting import steps as lifting_steps
-from latticewave.planner.lifting.steps import Bank, Offset, Step
+from latticewave.planner.lifting.steps import Bank, Lift, Offset, Step
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Stage
 from latticewave.planner.wavelets.levels import cosets
@@ -80,6 +81,16 @@ class LevelDirection(NamedTuple):
     def splits(self) -> bool:
         """Whether it runs from the fine samples to the bands."""
         return self.inverted == self.transposed
+
+    def directed(self, steps: Sequence[Step]) -> tuple[Step, ...]:
+        """The steps that run in this direction.
+
+        Integers are not scaled. They keep their weights too, since the inverse must subtract the very same rounded sum.
+        """
+        if self.is_integer:
+            return tuple(step for step in steps if isinstance(step, Lift))[:: -1 if self.inverted else 1]
+        steps = lifting_steps.undone(steps) if self.inverted else steps
+        return lifting_steps.transposed(steps) if self.transposed else tuple(steps)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -219,9 +230,7 @@ class LatticeLevel(LevelStage):
 
     @property
     def directed_steps(self) -> tuple[Step, ...]:
-        """The linear map of its direction."""
-        steps = lifting_steps.undone(self.steps) if self.inverted else self.steps
-        return lifting_steps.transposed(steps) if self.transposed else steps
+        return self.direction.directed(self.steps)
 
     @cached_property
     def coarse_matrix(self) -> Matrix:

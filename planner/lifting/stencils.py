@@ -18,9 +18,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from latticewave.planner.lifting import steps as lifting_steps
 from latticewave.planner.lifting.stages import LevelDirection
-from latticewave.planner.lifting.steps import Lift, Offset, Scale, Step, Weight
+from latticewave.planner.lifting.steps import Offset, Scale, Step, Weight
 
 ValueAt = tuple[int, Offset]
 """A value at an offset from the current point."""
@@ -140,17 +139,12 @@ class StepGraph:
 
     def __init__(self, direction: LevelDirection, steps: Sequence[Step], channels: int) -> None:
         self.is_integer, self.sign = direction.is_integer, -1 if direction.inverted else 1
-        if self.is_integer:
-            steps = [step for step in steps if isinstance(step, Lift)][:: self.sign]
-        else:
-            steps = lifting_steps.undone(steps) if direction.inverted else steps
-            steps = lifting_steps.transposed(steps) if direction.transposed else steps
         self._stencils: dict[tuple[tuple[ValueAt, ...], tuple[int, ...]], Stencil] = {}
         self.final = [input_of(channel) for channel in range(channels)]
         """The last value of each channel."""
         self.steps: list[tuple[int, Fraction, dict[ValueAt, Fraction]]] = []
         """For each step, the earlier value of its target, the weight of that, and its taps."""
-        for step in steps:
+        for step in direction.directed(steps):
             taps: dict[ValueAt, Fraction] = {}
             for source, offset, weight in () if isinstance(step, Scale) else step.taps:
                 place = self.final[source], offset

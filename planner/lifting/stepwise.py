@@ -74,20 +74,11 @@ class Stepwise:
         return self._cycles.shape
 
     @cached_property
-    def steps(self) -> tuple[Step, ...]:
-        """In the order in which they run. Integers keep their weights, since the rounded sum is what is subtracted."""
-        level = self.level
-        if not level.is_integer:
-            return level.directed_steps
-        lifts = tuple(step for step in level.steps if isinstance(step, Lift))
-        return lifts if level.splits else lifts[::-1]
-
-    @cached_property
     def phases(self) -> list[list[Step]]:
         """The steps in groups, of which no step reads what another changes."""
         phases: list[list[Step]] = []
         read, written = set[int](), set[int]()
-        for step in self.steps:
+        for step in self.level.directed_steps:
             sources = set() if isinstance(step, Scale) else {tap.source for tap in step.taps}
             if not phases or step.target in read or sources & written:
                 phases.append([])
@@ -121,7 +112,7 @@ class Stepwise:
     @cached_property
     def bits(self) -> int:
         """A width, in whole words, of which an exact sum fills no more than the middle half."""
-        lifts = (_whole(step) for step in self.steps if isinstance(step, Lift))
+        lifts = (_whole(step) for step in self.level.directed_steps if isinstance(step, Lift))
         peak = max((sum(map(abs, weights)) + denominator for weights, denominator in lifts), default=1)
         return -(-(peak.bit_length() + 8 * np.dtype(self.level.dtype).itemsize + 3) // 64) * 64
 
