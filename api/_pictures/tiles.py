@@ -58,7 +58,7 @@ def _chosen(problem: WaveletProblem, array: NDArray[Any], shape: tuple[int, ...]
 
 
 def _has_frequency_order(problem: WaveletProblem) -> bool:
-    return all(map(paths.halved_axes, problem.levels))
+    return all(level.halved_axes for level in problem.levels)
 
 
 def _unit_steps(problem: WaveletProblem, basis: ArrayLike | None, levels: int) -> Floats:
@@ -75,7 +75,7 @@ def _unit_steps(problem: WaveletProblem, basis: ArrayLike | None, levels: int) -
 def _direction(problem: WaveletProblem, band: Band, basis: ArrayLike | None) -> str:
     """The direction of a detail's coset, for its label. The lone detail of a dilation that rotates has none."""
     level = problem.levels[band.level]
-    if problem.lattice.ndim == 1 or (len(level.cosets) == 2 and not paths.halved_axes(level)):
+    if problem.lattice.ndim == 1 or (len(level.cosets) == 2 and not level.halved_axes):
         return ""
     vector = _unit_steps(problem, basis, band.level) @ band.coset
     if len(vector) == 2:
@@ -162,7 +162,7 @@ def _in_a_grid(problem: WaveletProblem, boxes: Floats) -> Floats:
     """Corners for packets. Where they have an order by frequency, it rises along each axis."""
     columns = math.ceil(math.sqrt(len(boxes)))
     if _has_frequency_order(problem) and len(boxes) == len(problem.bands):
-        columns = 2 ** sum(1 in paths.halved_axes(level) for level in problem.levels)
+        columns = 2 ** sum(1 in level.halved_axes for level in problem.levels)
     return np.asarray(np.transpose(np.divmod(np.arange(len(boxes)), columns)) * boxes.max(axis=0))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.wavelets.levels import Coset, Level, diagonal_of
+from latticewave.planner.wavelets.levels import Coset, Level
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
 
 Path = tuple[Coset, ...]
@@ -13,21 +13,15 @@ ORDERS = ("natural", "freq")
 _IMAGE_LETTERS = {"a": "aa", "h": "da", "v": "ad", "d": "dd"}  # those of pywt.WaveletPacket2D
 
 
-def halved_axes(level: Level) -> list[int]:
-    """The axes that a dilation of 1s and 2s halves. Any other has none."""
-    factors = diagonal_of(level.dilation)
-    return [] if factors is None or max(factors) > 2 else [axis for axis, n in enumerate(factors) if n == 2]
-
-
 def names(level: Level) -> dict[str, Coset]:
     """PyWavelets' name of each band, if the level has such. Axes that it leaves alone have no letter."""
-    axes = halved_axes(level)
+    axes = level.halved_axes
     return {"".join("ad"[coset[axis]] for axis in axes): coset for coset in level.cosets} if axes else {}
 
 
 def _steps(problem: WaveletProblem, text: str) -> list[str]:
     """A path's letters for each level, or nothing if it has too many or too few."""
-    widths = [len(halved_axes(level)) for level in problem.levels]
+    widths = [len(level.halved_axes) for level in problem.levels]
     if set(widths) == {2} and len(text) == len(widths):
         return [_IMAGE_LETTERS.get(letter, letter) for letter in text]
     ends = list(itertools.accumulate(widths, initial=0))
@@ -36,7 +30,7 @@ def _steps(problem: WaveletProblem, text: str) -> list[str]:
 
 def _coset(step: Any, level: Level) -> Coset | None:
     if isinstance(step, str):
-        return names(level).get(_IMAGE_LETTERS.get(step, step) if len(halved_axes(level)) == 2 else step)
+        return names(level).get(_IMAGE_LETTERS.get(step, step) if len(level.halved_axes) == 2 else step)
     return checks.integer_vector(step if checks.is_sequence(step) else [step], "each coset of a path")
 
 
@@ -61,7 +55,7 @@ def _frequencies(problem: WaveletProblem, path: Path) -> list[int]:
     """A leaf's place along each axis. Decimating a detail band mirrors its spectrum, so the path is a Gray code."""
     places = [0] * problem.lattice.ndim
     for coset, level in zip(path, problem.levels, strict=True):
-        for axis in halved_axes(level):
+        for axis in level.halved_axes:
             places[axis] = 2 * places[axis] + (coset[axis] ^ places[axis] % 2)
     return places
 

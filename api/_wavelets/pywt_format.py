@@ -109,7 +109,7 @@ def from_list(problem: WaveletProblem, coeffs: Any) -> NDArray[Any]:
     if problem.form.has_paths:
         return _from_leaves(problem, coeffs)
     if not problem.form.decimates and isinstance(coeffs, list | tuple) and len(coeffs) == count:
-        coeffs = _trimmed(coeffs, len(paths.halved_axes(problem.levels[0])))
+        coeffs = _trimmed(coeffs, len(problem.levels[0].halved_axes))
     if not isinstance(coeffs, list | tuple) or len(coeffs) != count + 1:
         got = f"{len(coeffs)} entries" if isinstance(coeffs, list | tuple) else checks.shown(coeffs)
         raise InvalidValueError(f"expected a list of an approximation and {count} levels, got {got}")

@@ -34,6 +34,11 @@ class Level:
     def cosets(self) -> tuple[Coset, ...]:
         return cosets(self.dilation)
 
+    @property
+    def halved_axes(self) -> list[int]:
+        """The axes that a dilation of 1s and 2s halves. Any other has none."""
+        return [k for k, row in enumerate(self.dilation) if row[k] == 2] if only_halves(self.dilation) else []
+
 
 def spread(placement: Placement | None, shape: Shape) -> Shape:
     """The shape of an item that holds arrays of this shape. A cycle that a coarser lattice has lost has length 1."""

@@ -66,7 +66,7 @@ class IntervalSpline(SpatialFamily):
             axis = HalvedAxis((_SURPLUS,), "mirror")
         else:
             axis = HalvedAxis((_DIFFERENCE,) if self.kind == "hierarchical" else (_DIFFERENCE, _MEAN))
-        axes = tuple(axis if row[k] == 2 else None for k, row in enumerate(level.dilation))
+        axes = tuple(axis if k in level.halved_axes else None for k in range(level.fine.ndim))
         return TensorLevel(level.fine.shape, axes, dtype=problem.dtype, tuning=tuning)
 
     def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
@@ -77,7 +77,7 @@ class IntervalSpline(SpatialFamily):
         tuned: dict[str, Any] = {name: choices[name] for name in KNOBS if name in choices}
         approx = problem.source
         for index, level in enumerate(problem.levels):
-            zero, halved = level.cosets[0], _separable.halved_axes(level.dilation, self.name)
+            zero, halved = level.cosets[0], level.halved_axes
             parts: dict[Coset, tuple[Subarray, Shape]] = {
                 zero: (approx, levels.spread(problem.placement, level.fine.shape))
             }

@@ -149,8 +149,7 @@ class Lifting(SpatialFamily):
         if not self._is_separable(level.dilation):
             return lattice_stage(level, self.steps(level.dilation, problem.dtype), problem.dtype, tuning)
         wavelet = "this lifting scheme", self.along_an_axis(problem.dtype)
-        axes = _separable.halved_axes(level.dilation, self.name)
-        return _separable.stage(problem, level, dict.fromkeys(axes, wavelet), tuning)
+        return _separable.stage(problem, level, dict.fromkeys(level.halved_axes, wavelet), tuning)
 
     def describe(self, problem: WaveletProblem) -> list[str]:
         return [f"filters: {len(self.given)} lifting steps"]

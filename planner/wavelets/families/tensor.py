@@ -98,7 +98,7 @@ class Tensor(SpatialFamily):
 
     def stage(self, problem: WaveletProblem, level: Level, tuning: LevelTuning) -> TensorLevel | LatticeLevel:
         wavelets = {}
-        for axis in _separable.halved_axes(level.dilation, self.name):
+        for axis in level.halved_axes:
             wavelet = self.axes[axis % len(self.axes)]
             if wavelet is None:
                 raise InvalidValueError(
