@@ -22,7 +22,7 @@ def empty_aligned(shape: int | Sequence[int], dtype: DTypeLike = "float64") -> N
     >>> empty_aligned((3, 5), "complex64").ctypes.data % 64
     0
     """
-    sides = checks.integer_vector(shape if checks.is_sequence(shape) else [shape], "the shape", least=0)
+    sides = checks.one_or_more_integers(shape, "the shape", least=0)
     try:
         found = np.dtype(dtype)
     except (TypeError, ValueError):

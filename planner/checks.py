@@ -78,6 +78,11 @@ def integer_vector(
     return tuple(integer(entry, f"each entry of {what}", least, hint=hint) for entry in value)
 
 
+def one_or_more_integers(value: Any, what: str, least: int = -MAX_ENTRY) -> tuple[int, ...]:
+    """An `integer_vector`, where a lone integer stands for a vector of one entry."""
+    return integer_vector(value if is_sequence(value) else [value], what, least)
+
+
 def as_rows(value: Any) -> Any:
     """A matrix of NumPy's or another package's, such as SymPy, as a sequence of rows. Anything else stays."""
     if isinstance(value, np.ndarray):

@@ -68,7 +68,7 @@ def counted_axes(numbers: Iterable[Any], shape: Shape, if_missing: str = "", if_
 
 def checked_axes(value: Any, shape: Shape) -> tuple[int, ...]:
     """A user's `axes`, which is one whole number or a sequence of them, counted from 0."""
-    return counted_axes(checks.integer_vector(value if checks.is_sequence(value) else [value], "axes"), shape)
+    return counted_axes(checks.one_or_more_integers(value, "axes"), shape)
 
 
 def fitting_axes(sides: Shape, shape: Shape) -> tuple[int, ...] | None:
@@ -101,7 +101,7 @@ def placed(sides: Shape, axes: Any, shape: Any) -> Placement | None:
             raise InvalidValueError(f"{error}; if an item has further axes, give its whole shape as shape=") from None
         item = tuple(sides[order.index(axis)] for axis in range(len(sides))) if len(order) == len(sides) else sides
     else:
-        item = checks.integer_vector(shape if checks.is_sequence(shape) else [shape], "the item's shape", least=1)
+        item = checks.one_or_more_integers(shape, "the item's shape", least=1)
     chosen = tuple(range(len(item)))[-len(sides) :] if axes is None else checked_axes(axes, item)
     if len(chosen) != len(sides):
         raise InvalidValueError(

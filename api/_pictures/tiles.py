@@ -42,7 +42,7 @@ def _chosen(problem: WaveletProblem, array: NDArray[Any], shape: tuple[int, ...]
     moved = np.moveaxis(array, axes, range(-len(axes), 0))
     others = moved.shape[: -len(axes)]
     if index is not None:
-        place = checks.integer_vector(index if checks.is_sequence(index) else [index], "index")
+        place = checks.one_or_more_integers(index, "index")
         if len(place) != len(others) or any(not -n <= i < n for i, n in zip(place, others, strict=True)):
             raise InvalidValueError(
                 f"index={place} is no place on the axes that are not transformed, of shape {others}"

@@ -31,7 +31,7 @@ def _steps(problem: WaveletProblem, text: str) -> list[str]:
 def _coset(step: Any, level: Level) -> Coset | None:
     if isinstance(step, str):
         return names(level).get(_IMAGE_LETTERS.get(step, step) if len(level.halved_axes) == 2 else step)
-    return checks.integer_vector(step if checks.is_sequence(step) else [step], "each coset of a path")
+    return checks.one_or_more_integers(step, "each coset of a path")
 
 
 def leaf(problem: WaveletProblem, path: Any) -> Band:

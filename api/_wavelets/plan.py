@@ -208,7 +208,7 @@ class WaveletPlan(Plan[WaveletProblem]):
         band = find_band(self._problem, level, coset)
         if index is None:
             index = middle(self._problem, band) or [n // 2 for n in band.shape]
-        place = checks.integer_vector(index if checks.is_sequence(index) else [index], "the index")
+        place = checks.one_or_more_integers(index, "the index")
         if len(place) != len(band.shape) or any(not -n <= i < n for i, n in zip(place, band.shape, strict=True)):
             raise InvalidValueError(f"the index {place} is outside the band, whose shape is {band.shape}")
         return self._function(band, place)

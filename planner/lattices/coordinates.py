@@ -202,7 +202,7 @@ def samples(x: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
 
 def rolled(x: ArrayLike, matrix: Matrix, order: Order, offset: object) -> NDArray[Any]:
     """A user's samples, each moved on by an offset in integer coordinates."""
-    steps = checks.integer_vector(offset if checks.is_sequence(offset) else [offset], "the offset")
+    steps = checks.one_or_more_integers(offset, "the offset")
     if len(steps) != len(matrix):
         raise InvalidValueError(f"the offset must have {len(matrix)} entries, one for each dimension; got {steps}")
     array, m = samples(x, order.shape), order.size

@@ -81,7 +81,7 @@ class Lattice:
     @classmethod
     def box(cls, shape: int | Sequence[int], order: str = "grid") -> Self:
         """The lattice of an ordinary array of this shape."""
-        sides = checks.integer_vector(shape if checks.is_sequence(shape) else [shape], "the shape", least=1)
+        sides = checks.one_or_more_integers(shape, "the shape", least=1)
         return cls(integers.diagonal(sides), order)
 
     @classmethod

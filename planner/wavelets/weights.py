@@ -68,7 +68,7 @@ def offset(value: Any, what: str) -> Offset:
     """A vector of small integers. A lone integer is a vector in one dimension, and a JSON key is text such as "1,0"."""
     if isinstance(value, str) and _OFFSET.fullmatch(value):
         value = list(map(int, re.findall(r"-?\d+", value)))
-    entries = checks.integer_vector(value if checks.is_sequence(value) else [value], what)
+    entries = checks.one_or_more_integers(value, what)
     if max(map(abs, entries)) > MAX_TAPS:
         raise InvalidValueError(f"{what} must lie within ±{MAX_TAPS}, got {checks.shown(value)}")
     return entries

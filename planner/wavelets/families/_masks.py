@@ -117,7 +117,7 @@ def read(value: Any, what: str) -> NDArray[Any] | tuple[NDArray[np.int64], NDArr
                 f"{what} must be an array or a mapping {{offset: weight}}, got {checks.shown(value)}"
             )
         return _numbers(value, what)
-    keys = [checks.integer_vector(k if checks.is_sequence(k) else [k], f"an offset of {what}") for k in value]
+    keys = [checks.one_or_more_integers(k, f"an offset of {what}") for k in value]
     weights = _numbers(np.fromiter(value.values(), object), what)
     if len(set(map(len, keys))) != 1:
         raise InvalidValueError(f"{what} must map offsets of one length to numbers, got {checks.shown(value)}")
