@@ -101,6 +101,8 @@ def sampled(
         if len(frequencies) == lattice.ndim > 1:  # one more, so that the result's last axis tells which it is
             frequencies = np.concatenate([frequencies, frequencies[:1]])
         given = frequencies @ dual
+    if not np.isfinite(given).all():
+        raise InvalidValueError("the wave vectors of so small a basis do not fit a float; use another unit of length")
     with np.errstate(all="ignore"):  # so that np.where(k2 > 0, 1 / k2, 0) does not warn
         values = constants.numbers(function(given), "the result of the response")
     if values.ndim == 0:

@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices import brillouin, cells, coordinates, integers
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.orders import Order
 
 Floats = NDArray[np.float64]
 _TIE = 1e-11  # of a face vector: above rounding, and below the step between frequencies on the longest axis
+_MOST_ELONGATED = 100_000  # beyond, a whole step across a skew zone changes a squared length by about a tie
 
 
 class Zone(NamedTuple):
@@ -45,8 +47,14 @@ def _shortest(matrix: Matrix, order: Order, cell: Floats) -> tuple[NDArray[Any],
         return whole, rows, np.diag(1 / rows.diagonal())
     unit = cells.rescaled(cell)[0]
     dual = np.linalg.inv(unit)
-    whole = np.rint(brillouin.shortest(whole @ dual, rows @ dual) @ unit).astype(np.int64)
     faces = brillouin.face_vectors(rows @ dual)
+    lengths = np.linalg.norm(faces, axis=1)
+    if lengths.max() > _MOST_ELONGATED * lengths.min() and np.count_nonzero(faces) > len(matrix):
+        raise InvalidValueError(
+            f"in this basis the lattice's zone is over {_MOST_ELONGATED:,} times as long as it is wide, so rounding"
+            " would decide which aliases tie; pass a basis in which the samples are spaced more evenly"
+        )
+    whole = np.rint(brillouin.shortest(whole @ dual, rows @ dual) @ unit).astype(np.int64)
     return whole, np.rint(faces @ unit).astype(np.int64), faces @ dual.T / (faces**2).sum(axis=1, keepdims=True)
 
 

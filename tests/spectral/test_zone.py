@@ -50,6 +50,16 @@ def test_the_unit_of_length_changes_nothing(scale):
     assert shares(*lat.zone(scale * lat.cell)[::2]) == shares(*lat.zone()[::2])
 
 
+def test_an_elongated_zone_is_right_or_refused():
+    lat = lw.Lattice.hex_grid(4, 4)
+    assert shares(*lat.zone([2e-5, 1])[::2]) == shares(*dense_zone(lat, np.diag([0.1, 1])))
+    with pytest.raises(lw.LatticewaveError, match="spaced more evenly"):
+        lat.zone([1e-9, 1])
+    assert len(lw.Lattice([[4, 0], [4, 4]]).zone([1e-9, 1]).share) == 25
+    with pytest.raises(lw.LatticewaveError, match="so small a basis"):
+        lw.plan_filter(4, np.cos, basis=1e-320)
+
+
 def test_a_basis_that_is_none_is_refused():
     with pytest.raises(lw.LatticewaveError, match="singular"):
         lw.Lattice.hexagon(2).zone([[1, 1], [1, 1]])
