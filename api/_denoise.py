@@ -23,13 +23,15 @@ from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidValueError, warn
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.regions import surroundings
+from latticewave.planner.regions import region as regions
+from latticewave.planner.regions.form import on_region
 from latticewave.planner.regions.region import Region
 from latticewave.planner.schedule import Space
 from latticewave.planner.thresholds.rules import MODES
 from latticewave.planner.wavelets.dilations import as_dilations
 from latticewave.planner.wavelets.families._banks import FilterBank
 from latticewave.planner.wavelets.families.tensor import Tensor
+from latticewave.planner.wavelets.options import FLAGS
 from latticewave.planner.wavelets.problem import Band, WaveletProblem, as_family
 from latticewave.runtime.running import arrays
 
@@ -92,12 +94,15 @@ def _region_problem(shape: Shape, dtype: str, region: Region, axes: Shape, *argu
     dilation, filters, levels, boundary, mode, stationary = arguments
     (item, places), usual = placement.in_array(shape, axes), defaults.on_region(region)
     dilations, open_ended = as_dilations(dilation, levels, region.ndim)
-    if open_ended:
-        levels = usual.levels(dilations[: surroundings.most_levels(region, dilations[0])])
     if filters is None:
         filters = (defaults.ON_LATTICES if stationary is False else usual).filters_for(dilations)
-    options = {"mode": mode, "stationary": as_family(filters).takes_stationary if stationary is None else stationary}
-    return WaveletProblem.create(region, dilation, filters, levels, dtype, boundary, places, item, **options)
+    family = as_family(filters)
+    stationary = family.takes_stationary if stationary is None else stationary
+    if open_ended:
+        form = on_region(region, family, dtype, dict.fromkeys(FLAGS, False) | {"stationary": stationary})
+        levels = usual.levels(dilations[: form.most_levels(regions.embedding(region)[0], dilations[0])])
+    options = {"mode": mode, "stationary": stationary}
+    return WaveletProblem.create(region, dilation, family, levels, dtype, boundary, places, item, **options)
 
 
 def _given_deviation(sigma: Any, shape: Shape, axes: Shape) -> NDArray[np.float64]:
@@ -299,7 +304,7 @@ def denoise(
     >>> bool(np.std((lw.denoise(noisy, mask=exists) - clean)[exists]) < 0.1)
     True
     """
-    hidden = np.ma.getmaskarray(x) if np.ma.is_masked(x) else None
+    hidden = x.mask if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x) else None
     array = arrays.as_array(x.data if isinstance(x, np.ma.MaskedArray) else x)
     rule = None if rule is None else checks.one_of(rule, "rule", MODES)
     how = _Shrinkage(checks.one_of(method, "method", METHODS), rule, threads, effort)

@@ -9,9 +9,10 @@ sites within a few r: constants stay constant, nothing is extrapolated, and no s
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from latticewave.planner.lattices import brillouin, orders
 from latticewave.planner.lattices.lattice import grid, rows
@@ -19,8 +20,8 @@ from latticewave.planner.regions.layouts import Floats
 from latticewave.planner.regions.sites import Booleans, Places, SiteArray
 from latticewave.planner.regions.sparse import Terms
 
-_FINEST_SPACING = 1.5  # of the pyramid's nodes, where each element has the volume 1
-_ENOUGH_WEIGHT = 0.4
+_FINEST_CELL = 3  # elements to a node of the first grid: fewer copy the noise of the edge, and more blur its signal
+_ENOUGH_WEIGHT = 0.5
 _TILE_ELEMENTS = 32  # the rim is found in tiles of about so many elements
 _NEIGHBOURS_REACH = 1.2  # times the longest vector of a reduced basis
 _NEGLIGIBLE = 1e-9
@@ -44,7 +45,7 @@ def _fractions(sites: SiteArray, places: Places) -> Floats:
 
 def _nodes(shape: tuple[int, ...], index: Places) -> Floats:
     """Where these nodes of a grid lie in the period: each in the middle of its cell."""
-    return (np.array(np.unravel_index(index, shape)) + 0.5) / np.array(shape)[:, None]
+    return np.asarray((np.array(np.unravel_index(index, shape)) + 0.5) / np.array(shape)[:, None])
 
 
 def _interpolation(fractions: Floats, shape: tuple[int, ...]) -> Terms:
@@ -52,7 +53,7 @@ def _interpolation(fractions: Floats, shape: tuple[int, ...]) -> Terms:
     scaled = fractions * np.array(shape)[:, None] - 0.5
     below = np.floor(scaled)
     rests, below, d = scaled - below, below.astype(np.intp), len(shape)
-    ranks = [sum(rests[j] >= rests[k] if j < k else rests[j] > rests[k] for j in range(d)) for k in range(d)]
+    ranks = [(rests[:k] >= rests[k]).sum(axis=0) + (rests[k + 1 :] > rests[k]).sum(axis=0) for k in range(d)]
     steps = np.arange(d + 1)
     corners = orders.flat([(below[k][:, None] + (ranks[k][:, None] < steps)) % shape[k] for k in range(d)], shape)
     weights = np.diff(np.sort(rests.T), prepend=0, append=1)[:, ::-1].ravel()
@@ -84,7 +85,8 @@ def neighbour_offsets(basis: Floats) -> Places:
     vectors = np.array(signs) @ reduced
     lengths = np.linalg.norm(vectors, axis=1) / np.linalg.norm(reduced, axis=1).max()
     order = np.argsort(lengths.round(6), kind="stable")
-    return np.rint(vectors[order[lengths[order] < _NEIGHBOURS_REACH]] @ np.linalg.pinv(basis.T)).astype(np.intp)
+    nearest = vectors[order[lengths[order] < _NEIGHBOURS_REACH]]
+    return np.asarray(np.rint(nearest @ np.linalg.pinv(basis.T)), np.intp)
 
 
 def _between_sites(sites: SiteArray, basis: Floats, holes: Places) -> Terms:
@@ -112,8 +114,10 @@ def _favouring(terms: Terms, is_pulled: Booleans) -> Terms:
 
 def _pyramid(sites: SiteArray, lengths: Floats, rim: Places, holes: Places) -> Filling:
     """The grids grow coarser until all nodes that are read have sites around them."""
-    pulls, pushes, first, spacing = list[Terms](), list[Terms](), sites.lattice.size, _FINEST_SPACING
-    sources, at, masses = rim, _fractions(sites, rim), np.ones(len(rim))
+    pulls, pushes = list[Terms](), list[Terms]()
+    first, spacing = sites.lattice.size, _FINEST_CELL ** (1 / len(lengths))
+    sources, at = rim, _fractions(sites, rim)
+    masses: NDArray[Any] = np.ones(len(rim))  # how many sites each source stands for
     targets, wanted = holes, _fractions(sites, holes)
     while len(targets):
         shape = _cells(lengths, spacing)

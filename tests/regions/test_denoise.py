@@ -204,6 +204,12 @@ def test_the_defaults(rng, region, filters, levels, rule):
 
 
 @interpreted
+def test_the_default_levels_stop_while_coarse_sites_remain(rng):
+    x, options = noise(rng, 32), {"mask": np.arange(32) % 16 != 0, "stationary": False}
+    assert np.array_equal(lw.denoise(x, "cdf53", **options), lw.denoise(x, "cdf53", 3, **options))
+
+
+@interpreted
 @pytest.mark.filterwarnings("error")
 def test_no_noise_leaves_the_input(rng):
     cases = [(np.full(PATCH.shape, 3.0), PATCH, None), (noise(rng, PATCH.shape), PATCH, 0)]
