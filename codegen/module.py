@@ -48,6 +48,7 @@ EMITTERS = {
     "convolution_tiles": "convolution.emitter",
     "permute": "lattices.permute",
     "pointwise": "pointwise.emitter",
+    "elementwise": "pointwise.elementwise",
 }
 """The module that emits each kind of stage. It is imported when a schedule first has such a stage."""
 

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.pointwise.expression import LEAVES, Formula
+from latticewave.planner.pointwise.expression import LEAVES, RELABELLINGS, Formula
 from latticewave.planner.schedule import Stage
 
 # For each byte of the target in the third-level cache, by what sets the pace.
@@ -82,7 +82,7 @@ class Pointwise(Stage):
         return self.count * sum(math.prod(segment.shape) for segment in self.segments)
 
     def operations(self) -> int:
-        free = (*LEAVES, "real", "imag", "complex", "view")
+        free = LEAVES + RELABELLINGS
         each = [sum(name not in free for name, *_ in loop.formula) for loop in self.loops]
         return self.count * self.terms * sum(each[part.loop] * math.prod(part.shape) for part in self.segments)
 

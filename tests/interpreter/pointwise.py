@@ -1,23 +1,27 @@
 import numpy as np
 
+_OWN = {"rarely": np.where, "multiply_add": lambda a, b, c: a * b + c}
+
 
 def evaluate(formula, operands):
-    """Each instruction by the NumPy function of its name."""
+    """The value of each instruction, by the NumPy function of its name."""
     values = []
     for name, dtype, *arguments in formula:
         if name == "operand":
             value = operands[arguments[0]]
         elif name == "constant":
-            value = np.array(np.dtype(dtype).type(arguments[0]))
+            value = np.array(float(arguments[0]) if dtype.startswith("float") else int(arguments[0]), dtype)
+        elif name == "table":
+            value = np.array(arguments, dtype)
         elif name in ("view", "astype"):
             value = getattr(np.asarray(values[arguments[0]]), name)(dtype)
         elif name == "complex":
             value = np.stack(np.broadcast_arrays(*(values[k] for k in arguments)), axis=-1).view(dtype)[..., 0]
         else:
-            value = getattr(np, name)(*(values[k] for k in arguments))
+            value = (_OWN.get(name) or getattr(np, name))(*(values[k] for k in arguments))
         assert value.dtype == dtype, (name, dtype, value.dtype)
         values.append(value)
-    return values[-1]
+    return values
 
 
 def apply(stage, *sources):
@@ -40,5 +44,6 @@ def _term(stage, sources):
             assert (places >= 0).all()
             operands.append(source[places])
         with np.errstate(all="ignore"):
-            parts.append(np.broadcast_to(evaluate(loop.formula, operands), columns.shape).reshape(stage.count, -1))
+            values = evaluate(loop.formula, operands)[-1]
+        parts.append(np.broadcast_to(values, columns.shape).reshape(stage.count, -1))
     return np.concatenate(parts, axis=1)
