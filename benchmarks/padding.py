@@ -33,8 +33,9 @@ def ratios(rng, fine, coarse, dtype):
     plain, padded = (planner(dtype)(fine, norm="forward", band=band) for band in (None, coarse))
     x, y = filled(rng, plain.input_shape, dtype), filled(rng, plain.input_shape, dtype)
     whole, band = plain.forward(x), padded.forward(x)
-    index, conjugate = plain.frequency_index(padded.frequencies())
-    inside = (coarse.zone().share[: coarse.size] == 1).reshape(coarse.shape)[*map(slice, band.shape)]
+    zone, kept = coarse.zone(), tuple(map(slice, band.shape))
+    index, conjugate = plain.frequency_index(zone.frequencies[: coarse.size].reshape(*coarse.shape, -1)[kept])
+    inside = (zone.share[: coarse.size] == 1).reshape(coarse.shape)[kept]
     expected = np.where(conjugate, whole[index].conj(), whole[index])
     check(f"{fine} {dtype}", error(band[inside], expected[inside]), 20 * np.finfo(dtype).eps)
     check(f"{fine} {dtype}", error(padded.forward(padded.inverse(band)), band), 20 * np.finfo(dtype).eps)

@@ -25,6 +25,7 @@ BENCHMARKS = (
     "wavelet_forms",
     "shrinkage",
     "filters",
+    "padding",
     "regions",
     "denoising",
     "fourier_wavelets",

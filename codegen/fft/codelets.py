@@ -4,7 +4,8 @@ Every codelet loads the legs of its sources, applies a rule, and stores the legs
 source or target lies in memory, and which tables multiply it. The arguments are byte addresses: those to prefetch, then
 each port's followed by its guard's position and its tables', then those of the codelet's own twiddles.
 
-A quick codelet holds the three innermost loops too, and takes a record and a frame; `quick.py` describes those.
+A `quick` codelet serves every shape. It holds the three innermost loops too, and takes its strides and addresses from a
+record and a frame, which `quick.py` describes.
 """
 
 import contextlib

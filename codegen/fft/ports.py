@@ -66,7 +66,7 @@ def spelled(record: Any) -> str:
     return f"fft.{type(record).__name__}({', '.join(f'{name}={text}' for name, text in texts.items())})"
 
 
-def definition(call: CodeletCall, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> tuple[str, ...]:
+def definition(call: CodeletCall, vectors: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> tuple[str, ...]:
     """The name of a call's codelet and its arguments, as source. The ports are its sources and then its targets."""
     tables = f"twiddle=[{', '.join(map(spelled, twiddle))}]"
     particular = {
@@ -79,4 +79,4 @@ def definition(call: CodeletCall, general: str, ports: Sequence[Port], twiddle: 
     }[call.kind]
     count = sum(len(view.segments) for view in call.sources)
     sources, targets = (", ".join(map(spelled, some)) for some in (ports[:count], ports[count:]))
-    return call.kind, f"{general}, {particular}", f"sources=[{sources}]", f"targets=[{targets}]"
+    return call.kind, f"{vectors}, {particular}", f"sources=[{sources}]", f"targets=[{targets}]"

@@ -1,21 +1,22 @@
-"""Quick kernels for a DFT stage, which are the same for every shape and so compile only once.
+""" "Quick" code for a DFT stage: it is the same for every shape, so a new shape compiles nothing. It runs slower.
 
-The program becomes bytecode in the stage's tables, and one kernel interprets it (`quick.py.j2`). It calls a small
-kernel for each kind of codelet, which holds the three innermost loops. Such a kernel takes two arrays of words:
+The program becomes bytecode in the stage's tables, which the *interpreter* runs (`quick.py.j2`). That calls a small
+*callee* for each kind of codelet, which holds the three innermost loops. A callee takes two arrays of int64:
 
     record   constant, in the bytecode: the three counts, and for each address its three strides, followed by the
              numbers that its `ports.Port` leaves open
     frame    computed for each call from the outer loops: a bound on the last count, and then the addresses
 
-The instructions, in words:
+The bytecode is int64 too. Each section has a header and then instructions:
 
+    header   its own offset in the tables, the number of loops whose counters the work item gives, their extents…
     OPEN, counter, count, (bound)      the instructions up to the matching CLOSE run min(count, bound) times
-    CLOSE, counter, way back
-    CALL, kernel, size of the record, record…, size of the frame, (each of its words)…
+    CLOSE, counter, the distance back to the first of those instructions
+    CALL, address of the callee, size of the record, record…, size of the frame, (each of its numbers)…
     END
 
 What stands in brackets is a sum: a base, a constant, a number of terms, and for each a counter, its period or 0, and a
-weight. So target + 64 + 128·(i % 4), for the outermost loop i, is the words 2, 64, 1, 0, 4, 128.
+weight. So target + 64 + 128·(i % 4), for the outermost loop i, is 2, 64, 1, 0, 4, 128.
 """
 
 import math
@@ -42,8 +43,8 @@ OPEN, CLOSE, CALL, END = range(4)
 _BASES = (None, SOURCE, TARGET, SHARED, "tables", PRIVATE)
 _MOST_COUNTERS = 128  # each loop has two iterations or more, so a plan within the limit on points needs far fewer
 _STATE = {"bases": 0, "frame": 8, "counters": 64, "counts": 64 + _MOST_COUNTERS, "end": 64 + 2 * _MOST_COUNTERS}
-"""The interpreter's own words, at the start of its private scratch."""
-_units: dict[object, CompilationUnit] = {}
+"""Where the interpreter keeps its own numbers, in int64 from the start of its private scratch."""
+_callees: dict[object, CompilationUnit] = {}
 
 
 class _Address(NamedTuple):
@@ -53,18 +54,18 @@ class _Address(NamedTuple):
     """By loop: the period of its counter or 0, and its weight."""
 
 
-def _linear(base: str | None, index: Index, unit: int, loops: Mapping[str, int]) -> _Address:
+def _linear(base: str | None, index: Index, scale: int, loops: Mapping[str, int]) -> _Address:
     assert all(isinstance(atom, str) for atom, _ in index.terms), "quick settings give no other index"
-    return _Address(base, unit * index.constant, {str(a): (0, unit * w) for a, w in index.terms if a in loops})
+    return _Address(base, scale * index.constant, {str(a): (0, scale * w) for a, w in index.terms if a in loops})
 
 
-def _unit(call: CodeletCall, general: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> CompilationUnit:
-    """The kernel of a kind of codelet. There are few kinds, and a plan has dozens of calls."""
-    key = call.kind, call.legs, call.sign, call.matrix, len(call.sources), general, tuple(ports), tuple(twiddle)
-    if (unit := _units.get(key)) is None:
-        source = render("fft/quick_call", definition=definition(call, general, ports, twiddle))
-        unit = _units[key] = CompilationUnit(source + "\n", ("codelet_loops",))
-    return unit
+def _callee(call: CodeletCall, vectors: str, ports: Sequence[Port], twiddle: Sequence[Table]) -> CompilationUnit:
+    """The module for a kind of codelet. `vectors` is the source of the arguments that give its dtype and lanes."""
+    key = call.kind, call.legs, call.sign, call.matrix, len(call.sources), vectors, tuple(ports), tuple(twiddle)
+    if (callee := _callees.get(key)) is None:
+        source = render("fft/quick_call", definition=definition(call, vectors, ports, twiddle))
+        callee = _callees[key] = CompilationUnit(source + "\n", ("codelet_loops",))
+    return callee
 
 
 @lru_cache
@@ -92,15 +93,19 @@ class _Assembler:
         return _linear(None, loop.limit, 1, loops) if loop and loop.limit else _Address(None, 2**62, {})
 
     def _port(self, view: View, call: CodeletCall, tables: tuple[Table, ...]) -> tuple[Port, list[int]]:
-        """The kind of port, of which there are few, and the numbers that it leaves to the record."""
+        """The kind of port, and the numbers that it leaves to the record.
+
+        Only the strides that let a codelet move whole vectors are built in. Others are None, so there are few kinds.
+        """
         size, leg, lane = self.itemsize, view.index.stride(LEG), view.index.stride(LANE)
-        unit = 2 if view.imag == 1 else 1
-        dense = view.planar or (call.lanes == self.lanes and abs(lane) == unit and not view.grouped)
-        adjacent = view.grouped or (not dense and leg == unit)
-        apart = not (view.planar or view.grouped or view.imag in (1, None))
-        port = Port(
-            leg=0 if call.legs == 1 or view.live == range(1) else unit if adjacent else None,
-            lane=0 if view.planar else lane if dense else None,
+        element = 2 if view.imag == 1 else 1  # the reals from one number to a contiguous neighbour
+        lanes_touch = view.planar or (call.lanes == self.lanes and abs(lane) == element and not view.grouped)
+        legs_touch = view.grouped or (not lanes_touch and leg == element)  # then a transposition fills the lanes
+        apart = not (view.planar or view.grouped or view.imag in (1, None))  # the imaginary parts are far away
+        has_one_leg = call.legs == 1 or view.live == range(1)
+        port = Port(  # a stride that no load would use is 0
+            leg=0 if has_one_leg else element if legs_touch else None,
+            lane=0 if view.planar else lane if lanes_touch else None,
             imag=1 if apart else view.imag,
             apart=apart,
             planar=view.planar,
@@ -145,10 +150,10 @@ class _Assembler:
                 operands.append((_linear(None, view.first_position(), 1, loops), [rise] * (rise != 0) + [length]))
             note(tables)
         note(twiddle := tabulated(call.twiddle))
-        general = f'"{self.precision}", lanes={self.lanes}, quick=True'
-        unit = _unit(call, general, ports, [each.table for each in twiddle])
+        vectors = f'"{self.precision}", lanes={self.lanes}, quick=True'
+        callee = _callee(call, vectors, ports, [each.table for each in twiddle])
 
-        # The kernel's own loops have no periods, and only its last has a bound, which depends on none of the others.
+        # The callee's own loops have no periods, and only its last has a bound, which depends on none of the others.
         outside = {name for address, _ in operands for name, (period, _) in address.terms.items() if period}
         outside |= {name for loop in chain if loop.limit for name in loop.limit.variables()}
         outside |= {loop.variable for loop in chain[:-1] if loop.limit}
@@ -162,7 +167,8 @@ class _Assembler:
         for address, numbers in operands:
             record += [address.terms.get(name, (0, 0))[1] for name in names] + numbers
         frame = [self._bound(inner[-1] if inner else None, outer), *(address for address, _ in operands)]
-        self.callees[len(self.words) + 1] = unit
+        assert len(frame) <= _STATE["counters"] - _STATE["frame"]
+        self.callees[len(self.words) + 1] = callee  # its address replaces the 0 below once it is loaded
         self.words += [CALL, 0, len(record), *record, len(frame)]
         counters = list(outer)
         for value in frame:
@@ -197,7 +203,6 @@ class _Assembler:
 
 
 def emit(stage: Dft, name: str) -> Kernels:
-    """A section starts with the way back to the stage's tables, and the loops whose counters its work item gives."""
     assembler, program, firsts = _Assembler(stage), stage.program, []
     parts = sections_of(program.body, stage.machine.threads)
     for loops, body in parts:
@@ -206,8 +211,9 @@ def emit(stage: Dft, name: str) -> Kernels:
         assembler.write(body, loops)
         assembler.words.append(END)
     tables, words = assembler.tables.tables, np.array(assembler.words, np.int64)
-    start = tables.add(words)
-    words[firsts] = start + 8 * np.array(firsts)
+    start = tables.nbytes
+    words[firsts] = start + 8 * np.array(firsts)  # the headers' offsets, which are known only now
+    tables.add(words)
     sections = (
         Section(name, math.prod(loops.values()), tables=start + 8 * first)
         for (loops, _), first in zip(parts, firsts, strict=True)
@@ -217,7 +223,7 @@ def emit(stage: Dft, name: str) -> Kernels:
         "from latticewave.codegen.intrinsics import pointer",
     )
     private = aligned(8 * _STATE["end"]) + program.private * assembler.itemsize
-    callees = {start + 8 * at: unit for at, unit in assembler.callees.items()}
+    callees = {start + 8 * at: callee for at, callee in assembler.callees.items()}
     return Kernels(
         _interpreter(name), tuple(sections), imports, tables, private, program.shared * assembler.itemsize, callees
     )

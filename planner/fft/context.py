@@ -19,7 +19,7 @@ class Context:
     itemsize: int
     """Bytes of one real."""
     shared_loops: set[str] = field(default_factory=set)
-    """Loops that neighbouring tasks should share, and that therefore fill lanes only where there are too few lines."""
+    """Loops that should stay outside, where consecutive passes can run in one. They fill lanes only if they must."""
     outline: list[str] = field(default_factory=list)
     peak: dict[str, int] = field(default_factory=lambda: {PRIVATE: 0, SHARED: 0})
     _used: dict[str, int] = field(default_factory=lambda: {PRIVATE: 0, SHARED: 0})
@@ -32,6 +32,7 @@ class Context:
 
     @property
     def cache_line(self) -> int:
+        """The reals in one."""
         return 64 // self.itemsize
 
     def name(self, stem: str) -> str:

@@ -1,18 +1,20 @@
-"""The line driver: it takes whole lines through scratch that stays in cache.
+"""The line driver: it takes whole lines, the data of 1-D transforms, through scratch that stays in cache.
 
-    memory ──load──▶ scratch ──DFT──▶ (× spectrum ──inverse DFT──▶) scratch ──store──▶ memory
+    memory ──load──▶ scratch ──middle──▶ scratch ──store──▶ memory
 
-A user of the driver says how a line is loaded and stored. The DCT reorders it on the way in and applies twiddles on the
-way out. Bluestein's algorithm loads n values into a longer line, convolves, and stores only the first n. A filter
-multiplies by its response in the middle. The views on either side may be shorter than the line (`bounds.py`). The
-driver vectorises in one of two ways: `AcrossLines` gives each lane a line, and `AlongLine` spreads one over the lanes.
+Its user says how a line is loaded and stored, and the views on either side may be shorter than the line (`bounds.py`).
+The driver vectorises that in one of two ways: `AcrossLines` gives each lane a line, and `AlongLine` spreads one over
+the lanes. For the DCT the middle is a DFT, which `cosines/` brings along. For large primes and for filters it is a
+cyclic convolution, which this file builds: a DFT, a product with a spectrum, and the inverse DFT.
 
-A convolution works in place and reorders nothing, since the order of a spectrum is free if it never leaves scratch. For
-a length of 48 = 4·4·3, with decimation in frequency on the way in and its mirror image on the way out:
+A convolution works in place and reorders nothing, since the order of a spectrum is free if it never leaves scratch.
+The position in a line of 48 = 4·4·3 has the three *digits* c0, c1 and c2, as 12·c0 + 3·c1 + c2. Each butterfly
+transforms one digit, by decimation in frequency on the way in and its mirror image on the way out:
 
-    radix 4 ─▶ radix 4 ─▶ [radix 3, × spectrum, radix 3 back] ─▶ radix 4 back ─▶ radix 4 back
+    c0: radix 4 ─▶ c1: radix 4 ─▶ [c2: radix 3, × spectrum, radix 3 back] ─▶ c1: radix 4 back ─▶ c0: radix 4 back
 
 The bracket is one codelet. Each quarter of the line goes through the three inner calls before the next begins.
+With the setting `quick`, kernels serve every shape, so no butterfly may leave out the inputs that are 0.
 """
 
 import math
@@ -37,7 +39,7 @@ class Convolution(NamedTuple):
     span: int
     body: Body
     total: View
-    """Where they leave the sum of the line, if that was asked for."""
+    """Where they leave the sum of the line if it was to be `summed`. Otherwise it means nothing."""
 
 
 def _position(digits: Mapping[str, int]) -> Index:
@@ -49,10 +51,13 @@ def _position(digits: Mapping[str, int]) -> Index:
 def _mirrored(
     source: View, split: View, target: View, digits: Mapping[str, int], radix: int
 ) -> tuple[CodeletCall, ...]:
-    """A butterfly of the way in, and its mirror image. `digits` count the positions within one leg."""
+    """A butterfly from the source to `split`, and its mirror image from there to the target. Neither has lanes yet.
+
+    `digits` are the later ones, which the twiddles depend on.
+    """
     twiddle = Twiddle((variable(LEG), _position(digits)), -1, radix * math.prod(digits.values()))
-    inward = CodeletCall("dft", (source,), (split.times(twiddle),), 0, radix, -1)
-    return inward, CodeletCall("dft", (split.times(twiddle.conjugate()),), (target,), 0, radix, 1)
+    inward = CodeletCall("dft", (source,), (split.times(twiddle),), lanes=0, legs=radix, sign=-1)
+    return inward, CodeletCall("dft", (split.times(twiddle.conjugate()),), (target,), lanes=0, legs=radix, sign=1)
 
 
 def _frequency(digits: Mapping[str, int]) -> Index:
@@ -63,7 +68,10 @@ def _frequency(digits: Mapping[str, int]) -> Index:
 def _in_place(
     block: Block, ends: tuple[View, View], work: View, digits: Mapping[str, int], spectrum: Factor, sums: View | None
 ) -> Body:
-    """Convolve from the first of the ends to the second, in `work`. The views and the spectrum take the digits."""
+    """Convolve along the digits: read the first of the `ends`, compute in `work`, and write the second.
+
+    The indices of all views and of the spectrum are in terms of the digits. `sums` gets frequency 0 of the last digit.
+    """
     (name, radix), *others = digits.items()
     rest, leg = dict(others), {name: variable(LEG)}
     source, target = (view.at(leg) for view in ends)
@@ -82,7 +90,7 @@ def _in_place(
 class LineDriver(ABC):
     context: Context
     granule = 1
-    """It convolves multiples of this length best."""
+    """A padded length should be a multiple of this, so that no vector is partly empty."""
 
     def run(self, counter: str, load: Sequence[RepeatedCall], middle: Body, store: Sequence[RepeatedCall]) -> Body:
         """Load the lines, run the middle on them in scratch, and store them. `counter` counts the repeats."""
@@ -101,9 +109,9 @@ class LineDriver(ABC):
 
     @abstractmethod
     def convolution(self, name: str, length: int, points: int, spectrum: Factor, summed: bool = False) -> Convolution:
-        """For a line along `name` whose elements from `points` on are 0 before, and of no interest after.
+        """A convolution of this length in new scratch, which the caller loads and stores by the variable `name`.
 
-        In the spectrum, that variable stands for the frequency.
+        Elements from `points` on are 0 before, and of no interest after. In the spectrum, `name` is the frequency.
         """
 
     def _digits(self, length: int, first: tuple[int, ...] = ()) -> dict[str, int]:
@@ -128,19 +136,20 @@ class AcrossLines(LineDriver):
         digits, quick = self._digits(length), self.context.settings.quick
         work = self._block.scratch(digits, padded=not quick)
         sums = self.scratch(dict(list(digits.items())[:-1])) if summed else None
-        leg = length // digits["c0"]
-        live, zero = digits["c0"] if quick else -(-points // leg), dict.fromkeys(digits, Index())
+        part = length // digits["c0"]  # the positions that each leg of the first butterfly covers
+        live, zero = digits["c0"] if quick else -(-points // part), dict.fromkeys(digits, Index())
         index, below = work.index.substitute(zero), 0
-        for part in reversed(digits):  # each digit adds only its padding
-            stride = work.index.stride(part)
-            index += digit(variable(name), _position(digits).stride(part), 0) * (stride - below)
-            below = stride * digits[part]
+        # Find a position p in the padded scratch: if rows of 3 take 4 places, it lies at p + (p // 3)·(4 − 3).
+        for each in reversed(digits):
+            stride = work.index.stride(each)
+            index += digit(variable(name), _position(digits).stride(each), modulus=0) * (stride - below)
+            below = stride * digits[each]
         end = replace(work, live=range(live))
         body = _in_place(self._block, (end, end), work, digits, spectrum.at({name: _frequency(digits)}), sums)
-        return Convolution(replace(work, index=index), live * leg, body, (sums or work).at(zero))
+        return Convolution(replace(work, index=index), live * part, body, (sums or work).at(zero))
 
-    def convolved(self, name: str, length: int, source: View, spectrum: Factor, target: View) -> Body:
-        """A convolution with no copies: the first butterfly loads from the source, and the last stores the target."""
+    def filter(self, name: str, length: int, source: View, spectrum: Factor, target: View) -> Body:
+        """Load, convolve and store with no copies: the first butterfly reads the source, the last writes the target."""
         digits = self._digits(length)
         work = self._block.scratch(digits, padded=True) if len(digits) > 1 else target
         source, target = (view.at({name: _position(digits)}) for view in (source, target))
@@ -152,6 +161,7 @@ class AlongLine(LineDriver):
 
     def __init__(self, context: Context, around: Mapping[str, int]) -> None:
         self.context, self._around, self.granule = context, around, context.lanes**2
+        # The granule has one factor of lanes for the legs of the first butterfly, and one for the positions in each.
         self._buffer = PRIVATE if around else SHARED
 
     def _loop(self, loops: Mapping[str, int], call: CodeletCall) -> Body:
@@ -167,16 +177,18 @@ class AlongLine(LineDriver):
         """The first butterfly splits the line into shorter convolutions, which then fill the lanes."""
         context, quick = self.context, self.context.settings.quick
         radix = context.lanes if quick else radices.lane_radix(length, context.settings.radix, context.lanes)
-        leg, lanes = length // radix, min(radix, context.lanes)
-        block, digits = Block(context, lanes, radix // lanes, self._around), self._digits(leg, (radix,))
-        live = radix if quick else -(-points // leg)
-        line, work = self.scratch({name: live * leg}), block.scratch(digits, True, self._buffer)
+        part, lanes = length // radix, min(radix, context.lanes)
+        block, digits = Block(context, lanes, radix // lanes, self._around), self._digits(part, (radix,))
+        live = radix if quick else -(-points // part)
+        line, work = self.scratch({name: live * part}), block.scratch(digits, True, self._buffer)
         sums = block.scratch(dict(list(digits.items())[:-1]), False, self._buffer) if summed else None
-        natural = replace(line.at({name: variable(LEG) * leg + _position(digits)}), live=range(live))
+        natural = replace(line.at({name: variable(LEG) * part + _position(digits)}), live=range(live))
+        # The first butterfly takes its lanes from neighbouring positions, and its result j goes to lane j of `work`.
+        # So the leg takes the lane's place, at 2 reals for a complex number, and `grouped` makes the store transpose.
         split = replace(work.at({LANE: variable(LEG) * 2, VECTOR: Index()}), planar=False, grouped=True)
         inward, outward = (self._loop(digits, call) for call in _mirrored(natural, split, natural, digits, radix))
         frequency = weighted({LANE: 1} | ({VECTOR: lanes} if block.vectors > 1 else {}))
         spectrum = spectrum.at({name: frequency + _frequency(digits) * radix})
         body = inward + _in_place(block, (work, work), work, digits, spectrum, sums) + outward
         total = replace((sums or work).at(dict.fromkeys([*digits, LANE, VECTOR], Index())), planar=False)
-        return Convolution(line, live * leg, body, total)
+        return Convolution(line, live * part, body, total)

@@ -1,6 +1,7 @@
 """Choose the loop whose iterations fill the vector lanes, and cut it into blocks of vectors and a remainder.
 
-With 8 lanes and 2 vectors to a block, a loop over 35 lines becomes
+A *line* here is one 1-D transform; those of the cache are always called cache lines. With 8 lanes and 2 vectors to a
+block, a loop over 35 lines becomes
 
     for b in range(2):  line = 16·b + 8·v + LANE, for v in range(2)       two blocks, with the same code
     once:               line = 32 + LANE, in 3 lanes                      the remainder, with code of its own
@@ -19,7 +20,10 @@ from latticewave.planner.fft.nests import ONCE, PRIVATE, Body, CodeletCall, Loop
 from latticewave.planner.fft.radices import idle_lanes
 
 VECTOR = "v"
-_ENOUGH_VECTORS = 16
+"""The loop over the vectors of a block."""
+_ENOUGH_VECTORS = 16  # so many make a loop's own cost small
+_ELEMENTWISE_VECTORS = 128  # in a block that needs no scratch, and so may be as long as prefetching likes
+_CROWDING_STRIDE = 32  # cache lines; legs that lie a multiple of this apart fall into only two sets of the L1 cache
 
 
 @dataclass(frozen=True)
@@ -32,12 +36,13 @@ class Block:
     around: Mapping[str, int]
     """The loops outside the block."""
     limit: Index | None = None
+    """If the last block has fewer vectors than the others: how many are left, from the block at hand on."""
     share: float = 1.0
-    """Those of the `Loop` over its vectors, since the last block may have fewer."""
+    """The mean number of vectors in a block, over `vectors`."""
 
     @property
     def width(self) -> int:
-        """The reals that one vector takes in scratch."""
+        """The reals that one vector takes in scratch. Kernels that serve every shape always use whole vectors."""
         return self.context.lanes if self.context.settings.quick else 1 << (self.lanes - 1).bit_length()
 
     def inside(self, loops: Mapping[str, int]) -> "Block":
@@ -51,7 +56,7 @@ class Block:
         stride = vector * self.vectors
         weights = {LANE: 1} | ({VECTOR: vector} if self.vectors > 1 else {})
         for name, extent in reversed(list(extents.items())):
-            if padded and stride % (32 * context.cache_line) == 0:
+            if padded and stride % (_CROWDING_STRIDE * context.cache_line) == 0:
                 stride += max(context.cache_line, 2 * self.width)
             weights[name], stride = stride, stride * extent
         index = weighted(weights) + context.reserve(buffer, stride)
@@ -78,6 +83,7 @@ class Block:
 
 
 def is_contiguous(view: View, name: str) -> bool:
+    """Whether neighbours along a variable touch: 2 reals apart if each has its imaginary part next to it, else 1."""
     return abs(view.index.stride(name)) == (2 if view.imag == 1 else 1)
 
 
@@ -87,15 +93,19 @@ def needs_transposing(view: View, name: str) -> bool:
 
 
 def _scatter(context: Context, view: View, name: str) -> float:
-    """How badly lanes along this loop suit the view, from 0 to 1. Short rows between them still share their pages."""
+    """How badly lanes along this loop suit the view: 0 if one load fills them, and 1 if each is far from the next."""
     if is_contiguous(view, name):
         return 0
-    lines = abs(view.index.stride(name)) / context.cache_line
-    return 0.5 if lines <= 1 else 0.7 if lines <= 4 else 1
+    apart = abs(view.index.stride(name)) / context.cache_line
+    return 0.5 if apart <= 1 else 0.7 if apart <= 4 else 1
 
 
 def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], wanted: int) -> list[str]:
-    """Loops, least significant first, that every view sees as one, and that fill the lanes at the least cost."""
+    """The chain of loops that fills the lanes, the fastest first. A block would like to have `wanted` lines.
+
+    Loops form a chain if they step through every view as one loop would, like the columns and the rows of a contiguous
+    matrix. Its cost is a time relative to 1, that of full vectors from contiguous memory; the weights are set by hand.
+    """
     tabled = {name for view in views for factor in view.factors for name in factor.extents(loops)}
     indices = [part.index for view in views for part in view.segments]
     indices += [part.bounds.position for view in views for part in view.segments if part.bounds]
@@ -107,11 +117,14 @@ def _choose(context: Context, loops: Mapping[str, int], views: Sequence[View], w
         chain, lines = [first], loops[first]
         while True:
             cost = (1 + 0.5 * strided) * idle_lanes(lines, context.lanes) * (1 + 0.1 * max(0, 1 - lines / wanted))
+            # Among equals, a longer chain wins if it is plain and contiguous, and otherwise a shorter one.
             cost += (1e-3 if strided or first in tabled else -1e-3) * len(chain)
-            if tabled.intersection(chain):  # a table then has an entry for each line, and competes for the cache
+            # A factor that depends on the chain needs a table entry for each line. If it does not depend on the first
+            # loop, a shorter chain would have spared those entries, so they are charged by their share of the cache.
+            if tabled.intersection(chain):
                 cost += 0.02 + 0.3 * min(1, 32 * context.itemsize * lines / cache) * (first not in tabled)
             # A loop that spans more than the cache is better left outside, where neighbouring passes can share it.
-            # One that stays within cache lines is needed inside, or only a part of each line would be used.
+            # One that stays within cache lines is needed inside, or only a part of each would be used.
             span = lines * context.itemsize * max(abs(view.index.stride(first)) for view in views)
             cost += 0.6 * (min(scatters) > 0.5 and span > cache)
             options.append((cost, abs(views[-1].index.stride(first)), list(chain)))
@@ -134,7 +147,8 @@ def vectorise(
 ) -> Task:
     """A task over all of `loops`, in blocks of about `vectors` vectors.
 
-    `build` makes the body of one block; it rewrites each index with the function that it is given.
+    `build` makes the body of one block. It must rewrite each index with the function that it is given, which puts the
+    block, the vector and LANE in place of the chain's loops. `views` start with a source and end with a target.
     """
     lanes = context.lanes
     chain = _choose(context, loops, views, vectors * lanes)
@@ -156,12 +170,13 @@ def vectorise(
     full, rest = divmod(lines, lanes)
     body: Body = ()
     if full:
-        if not outer and not around:
+        if not outer and not around:  # the blocks are then all that threads can share
             vectors = (
                 min(vectors, -(-full // (4 * context.machine.threads))) if context.machine.threads > 1 else vectors
             )
-        vectors = -(-full // -(-full // vectors))
-        if len(chain) > 1 and loops[chain[0]] <= 2 * lanes:  # whole rows in a block let tables factor over the blocks
+        vectors = math.ceil(full / math.ceil(full / vectors))  # no more blocks than before, but of more even size
+        # If every block starts a new round of a short first loop, a table over that loop serves all blocks.
+        if len(chain) > 1 and loops[chain[0]] <= 2 * lanes:
             whole = loops[chain[0]] // math.gcd(loops[chain[0]], lanes)
             vectors = min(-(-vectors // whole) * whole, full)
         count, name = -(-full // vectors), "b"
@@ -169,11 +184,12 @@ def vectorise(
         line = weighted({LANE: 1} | ({VECTOR: lanes} if vectors > 1 else {}) | dict.fromkeys(blocks, vectors * lanes))
         limit = variable(name) * -vectors + full if full % vectors else None
         block = Block(context, lanes, vectors, around | blocks, limit, full / (count * vectors))
-        with context.scope():
+        with context.scope():  # which frees the blocks' scratch for the remainder
             body = nest({name: count}, build(block, rewriter(line)))
-    if rest:
+    if rest:  # `explain()` shows the remainder only if it is all there is
         with context.scope(), context.silence() if full else context.scope():
             body += nest(ONCE, build(Block(context, rest, 1, around), rewriter(variable(LANE) + full * lanes)))
+    # `planar_between` needs to know whether the lanes are neighbouring complex numbers where they are read and written.
     reads, writes = (lines * (view.index.stride(chain[0]) == 2) for view in (views[0], views[-1]))
     return Task(outer, body, reads, writes)
 
@@ -186,4 +202,4 @@ def elementwise(context: Context, loops: Mapping[str, int], call: CodeletCall, a
     def build(block: Block, rewrite: Callable[[Index], Index]) -> Body:
         return block.loop({}, call.map(rewrite))
 
-    return [vectorise(context, loops, call.sources + call.targets, build, 128, around)]
+    return [vectorise(context, loops, call.sources + call.targets, build, _ELEMENTWISE_VECTORS, around)]

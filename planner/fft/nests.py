@@ -273,7 +273,7 @@ class Task:
     body: Body
     reads: int = 0
     writes: int = 0
-    """How many lines fill the lanes, if they are contiguous in the source and in the target."""
+    """How many lines the lanes run over, if those are neighbours in the source, and in the target; otherwise 0."""
 
 
 def fuse(tasks: Sequence[Task], threads: int = 1) -> Body:

@@ -27,7 +27,19 @@ from latticewave.planner.fft.descriptor import Descriptor, spectrum_shape
 from latticewave.planner.fft.factors import Factor, Gain, Shift
 from latticewave.planner.fft.indices import Index, digit, variable, weighted
 from latticewave.planner.fft.lanes import elementwise
-from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, TARGET, Program, Task, View, fuse, mix, nest
+from latticewave.planner.fft.nests import (
+    ONCE,
+    PRIVATE,
+    SHARED,
+    SOURCE,
+    TARGET,
+    Program,
+    Task,
+    View,
+    fuse,
+    mix,
+    nest,
+)
 from latticewave.planner.fft.panels import through_scratch
 from latticewave.planner.fft.settings import Settings
 from latticewave.planner.schedule import Machine
@@ -86,20 +98,33 @@ class _Builder:
         shape = self.transform.shape(spectrum=backward and bool(self.transform.filtering))
         return {f"i{k}": shape[k] for k in self.numbers}
 
-    def scratch(self, place: _Place, extents: Loops) -> View:
-        """A complex array with the axes in the order of the samples', but for those that are counted outside."""
+    def scratch(self, place: _Place, extents: Loops, aligned: bool = False) -> View:
+        """A complex array with the axes in the order of the samples', but for those that are counted outside.
+
+        If it is `aligned`, each long row starts on a cache line.
+        """
         outside = {axis.name for axis in self.axes if axis.digits.keys() & place.around} | set(place.around)
         lengths, reals, weights = self.batch | dict(extents), 2, {}
         for name in (f"i{k}" for k in reversed(self.transform.order(spectrum=False))):
             if name in lengths and name not in outside:
-                weights[name] = self.context.uncrowded(reals)
+                is_row = aligned and len(weights) == 1 and reals > 4 * self.context.cache_line
+                weights[name] = self.context.uncrowded(reals + (-reals % self.context.cache_line if is_row else 0))
                 reals = weights[name] * lengths[name]
         buffer = PRIVATE if place.around else SHARED
         return View(buffer, weighted(weights) + self.context.reserve(buffer, reals))
 
     def between(self, place: _Place, j: int, samples: Loops) -> View:
-        """Scratch for the samples of the axes before j, and the frequencies of the others."""
-        return self.scratch(place, self.frequencies | {name: samples[name] for name in self.names[:j]})
+        """Scratch for the samples of the axes before j, and the frequencies of the others.
+
+        Axis j − 1 runs through all of it. Where it may, that axis has its digits in the order of their results, as a
+        first pass leaves them: the legs of the early passes then lie near each other.
+        """
+        extents = self.frequencies | {name: samples[name] for name in self.names[:j]}
+        # With more than one inner axis, rows without gaps let those run as one loop.
+        view, axis = self.scratch(place, extents, aligned=j == self.last), self.axes[j - 1]
+        if self.transform.filtering and (j > 1 or min(self.samples(way)[axis.name] for way in (False, True)) < axis.n):
+            return view
+        return as_output(view, [axis])
 
     def one_at_a_time(self, place: _Place, j: int, build: Callable[[_Place], list[Task]]) -> list[Task]:
         """Build tasks for the axes from j on inside the loops that lie outside those, to keep their scratch small."""
@@ -341,13 +366,10 @@ def _filter(builder: _Builder, place: _Place) -> list[Task]:
         spectrum = builder.scratch(place, builder.frequencies)
         there = builder.axis(place, 0, source, spectrum.times(builder.gain()), False)
         return there + builder.axis(place, 0, target, spectrum, True)
-    in_target = is_whole and not builder.context.settings.padded
-    if in_target and transform.real and rows.n % 2 == 0 and fits_in_cache(builder.context, rows.n // 2):
+    if is_whole and transform.real and rows.n % 2 == 0 and fits_in_cache(builder.context, rows.n // 2):
         return _real_filter_in_target(builder, place, source, target)
-    first, longer = builder.axes[0], {name: max(inputs[name], outputs[name]) for name in inputs}
-    work = target if in_target and not transform.real else builder.between(place, 1, longer)
-    if work is not target and inputs[first.name] == outputs[first.name] == first.n:
-        work = as_output(work, [first])  # so the legs of the early passes lie near each other
+    longer = {name: max(inputs[name], outputs[name]) for name in inputs}
+    work = target if is_whole and not transform.real else builder.between(place, 1, longer)
     there = builder.inner_axes(place, source, work, False)
     middle = builder.middle(place, work, work, builder.gain())
     return builder.trips(there, middle, builder.inner_axes(place, target, work, True))

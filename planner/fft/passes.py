@@ -85,7 +85,7 @@ def in_block(block: Block, line: Line, source: View, target: View) -> Body:
         return _butterflies(block, line, source, target)
     driver, source = AcrossLines(block), source.times(*line.twiddle())
     if is_smooth(line.n) and line.gain:
-        return driver.convolved(line.name, line.n, source, line.gain, target)
+        return driver.filter(line.name, line.n, source, line.gain, target)
     return with_large_prime(driver, line, source, target)
 
 
@@ -145,7 +145,7 @@ def moved(block: Block, name: str, n: int, far: View, near: View, inward: bool) 
 
 
 def _in_scratch(block: Block, line: Line, source: View, target: View) -> Body:
-    """For quick kernels: copies take all factors and kinds of memory, so that each radix needs one or two kernels."""
+    """For kernels that serve every shape: copies take all factors and strides, so each radix needs few kernels."""
     buffer = next((view for view in (source, target) if view.planar), None) or block.scratch({line.name: line.n})
     move = partial(moved, block, line.name, line.n)
     load = () if source is buffer else move(source.times(*line.twiddle(), *line.before), buffer, True)

@@ -155,7 +155,7 @@ class FftProblem(DftProblem):
         name = "real FFT" if self.dtype in REAL else "FFT"
         lines = [f"{name}, {self.dtype}, norm {self.norm}", *forms.describe(self.lattice)]
         lines += [f"band: that of {self.band.coarse}, shape {self.band.coarse.shape}"] if self.band else []
-        return lines + ([self.placement.describe()] if self.placement else [])
+        return lines + ([self.placement.describe()] if self.placement else []) + _advice(self.lattice)
 
     @property
     def version(self) -> int:

@@ -44,6 +44,10 @@ def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[t
         return tuple(limit for below, limit in zip((0, *limits), limits, strict=False) if below < n)
 
     leads = (0, *reached((8, 16, 64), last // 2))
+    # The model overrates the few extra calls that a cut row needs, and would put rows in the lanes that overflow the L1
+    # cache there. Those measure a third slower.
+    if (transform.band or transform.filtering) and last * machine.vector_bytes * (2 - transform.real) > machine.l1 // 2:
+        leads = leads[1:]
     # Untangling in the last pass gains nothing measurable beside other axes, and loses beyond the L2 cache.
     is_real_row = transform.real and not (
         transform.backward or transform.kinds or transform.band or transform.filtering or outer
@@ -88,7 +92,7 @@ def prefetching(found: Solution, transform: Descriptor) -> Solution:
 
 
 def _quick(transform: Descriptor, machine: Machine) -> Solution:
-    """Settings by rule. Pricing even one program would take longer than most transforms."""
+    """Settings by rule, for kernels that serve every shape. Pricing a program would outlast most transforms."""
     points, lanes = transform.count * transform.grid.size, machine.vector_bytes // transform.itemsize
     largest = max((p for n in transform.lengths for p in prime_factors(n)), default=1)
     in_lanes = points // largest >= lanes * (2 if transform.real else 1)

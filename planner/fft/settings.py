@@ -32,7 +32,8 @@ class Settings(NamedTuple):
     untangled: int = 0
     """Whether long real rows are untangled inside the last pass, where they can. It is no knob."""
     quick: int = 0
-    """Whether to keep to the few kinds of call that have kernels for every size. It is no knob."""
+    """Whether to keep to the few kinds of codelet whose kernels serve every shape.
+    A new shape then compiles nothing, but runs slower. It is no knob."""
 
 
 KNOBS = {
