@@ -3,11 +3,12 @@
 import contextlib
 import json
 import math
+import mmap
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -18,6 +19,7 @@ from latticewave.runtime import files
 _READERS = {PLAN: "load_plan", WISDOM: "wisdom.load"}
 _LINE = 100
 _SIZE_LIMIT = f"the limit of {MAX_FILE_BYTES >> 20} MiB"
+_TOO_LARGE = f"the file is larger than {_SIZE_LIMIT}"
 _ARRAY_START = b'"base64": "'
 _ARRAY = re.compile(_ARRAY_START + rb"[A-Za-z0-9+/=]*")
 
@@ -62,7 +64,7 @@ def _counted_bytes(raw: bytes) -> int:
 def parse(raw: bytes) -> object:
     """The value of JSON text in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     if len(raw) > MAX_FILE_BYTES and _counted_bytes(raw) > MAX_FILE_BYTES:
-        raise InvalidValueError(f"the file is larger than {_SIZE_LIMIT}")
+        raise InvalidValueError(_TOO_LARGE)
     try:
         data = json.loads(raw, object_pairs_hook=_members, parse_float=_finite, parse_constant=_finite)
         if _is_shallow(data):
@@ -88,14 +90,23 @@ def parse(raw: bytes) -> object:
     raise InvalidValueError(f"the file is nested deeper than the limit of {MAX_NESTING} levels")
 
 
+def _has_an_array(file: BinaryIO) -> bool:
+    """Whether an array in Base64 starts within the limit. The file is searched where it lies."""
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return content.find(_ARRAY_START, 0, MAX_FILE_BYTES) >= 0
+
+
 def read(path: Path) -> object:
     """The JSON value in a file."""
     with files.reporting("read", path), files.patiently(lambda: path.open("rb"), path) as file:
         size = os.fstat(file.fileno()).st_size  # a pipe reports 0
-        raw = file.read(min(size or MAX_FILE_BYTES, MAX_FILE_BYTES) + 1)
-        if len(raw) > MAX_FILE_BYTES and _ARRAY_START in raw:
+        is_too_large = size > MAX_FILE_BYTES and not _has_an_array(file)
+        raw = b"" if is_too_large else file.read((size or MAX_FILE_BYTES) + 1)
+        if not size and _ARRAY_START in raw:
             raw += file.read()
     with located(path):
+        if is_too_large:
+            raise InvalidValueError(_TOO_LARGE)
         return parse(raw)
 
 

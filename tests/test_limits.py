@@ -79,6 +79,6 @@ def test_the_manual_states_the_limits():
         "Levels": str(limits.MAX_LEVELS),
         "Taps of a filter": str(limits.MAX_TAPS),
         "Threads": str(limits.MAX_THREADS),
-        "Size of a plan or wisdom file": f"{limits.MAX_FILE_BYTES >> 20} MiB",
+        "Size of a plan or wisdom file, without its arrays in Base64": f"{limits.MAX_FILE_BYTES >> 20} MiB",
         "Nesting in such a file": str(limits.MAX_NESTING),
     }.items() <= rows.items()
