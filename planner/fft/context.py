@@ -25,6 +25,8 @@ class Context:
     _used: dict[str, int] = field(default_factory=lambda: {PRIVATE: 0, SHARED: 0})
     _names: dict[str, int] = field(default_factory=dict)
     _depth: int = 0
+    _touched: int = 0
+    """How far private scratch has been in use since the scope at hand began."""
 
     @property
     def lanes(self) -> int:
@@ -49,7 +51,13 @@ class Context:
         start = self._used[buffer]
         self._used[buffer] += (reals // self.cache_line + 5) * self.cache_line
         self.peak[buffer] = max(self.peak[buffer], self._used[buffer])
+        self._touched = max(self._touched, self._used[PRIVATE])
         return start
+
+    def reserve_lasting(self, buffer: str, reals: int) -> int:
+        """Scratch that carries data from task to task. Earlier tasks may join their loop, so it avoids theirs too."""
+        self._used[PRIVATE] = max(self._used[PRIVATE], self._touched)
+        return self.reserve(buffer, reals)
 
     def array(self, buffer: str, extents: Mapping[str, int]) -> View:
         """Scratch for an ordinary complex array whose last axis is contiguous."""
@@ -65,12 +73,13 @@ class Context:
     @contextmanager
     def scope(self, heading: str | None = None) -> Iterator[None]:
         """Private scratch that is reserved inside is free again after. Inner headings are indented in the outline."""
-        used = self._used[PRIVATE]
+        used, touched, self._touched = self._used[PRIVATE], self._touched, 0
         if heading:
             self.note(heading)
         self._depth += bool(heading)
         yield
         self._used[PRIVATE], self._depth = used, self._depth - bool(heading)
+        self._touched = max(self._touched, touched)
 
     @contextmanager
     def silence(self) -> Iterator[None]:

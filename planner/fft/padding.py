@@ -111,7 +111,7 @@ class _Builder:
                 weights[name] = self.context.uncrowded(reals + (-reals % self.context.cache_line if is_row else 0))
                 reals = weights[name] * lengths[name]
         buffer = PRIVATE if place.around else SHARED
-        return View(buffer, weighted(weights) + self.context.reserve(buffer, reals))
+        return View(buffer, weighted(weights) + self.context.reserve_lasting(buffer, reals))
 
     def between(self, place: _Place, j: int, samples: Loops) -> View:
         """Scratch for the samples of the axes before j, and the frequencies of the others.

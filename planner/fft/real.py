@@ -181,7 +181,9 @@ class Rows:
             tasks += elementwise(self.context, loops, call, self.around)
         with self.context.scope(self._heading(spectra)):
             transform = self._all_but_last(samples, packed) if fused else self._dft(samples, packed)
-        return tasks + transform if self.transform.backward else transform + tasks
+        tasks = tasks + transform if self.transform.backward else transform + tasks
+        # Private scratch is reused by other tasks, so none of those may get into a loop with these.
+        return [Task({}, fuse(tasks))] if self.around else tasks
 
     def _untangles_in_last_pass(self, samples: View) -> bool:
         if not self.context.settings.untangled or self.transform.backward or self._inside(samples):

@@ -17,6 +17,7 @@ from latticewave.planner.placement import Placement
 from latticewave.planner.problem import QUICK, Layout
 from latticewave.planner.schedule import Machine
 from tests.fft.definitions import half, padding_matrices
+from tests.fft.test_filtering import small_slabs, some_shape  # noqa: F401
 from tests.fft.test_kernels import plan_for, tolerance
 from tests.fft.test_planner import machines, seeds, some_choices
 from tests.interpreter import run
@@ -60,11 +61,12 @@ def test_lattices_of_different_kinds(fine, coarse, dtype):
     check_against_dense_sums(fine, coarse, Machine(), dtype, 1)
 
 
+@pytest.mark.usefixtures("small_slabs")
 @settings(max_examples=60)
-@given(st.lists(st.integers(2, 100), min_size=1, max_size=3), machines, DTYPES, seeds)
+@given(st.lists(st.integers(2, 100), min_size=1, max_size=5), machines, DTYPES, seeds)
 def test_boxes_resample_as_scipy_on_any_axes_in_any_order_of_memory(sides, machine, dtype, seed):
     rng = np.random.default_rng(seed)
-    shape = tuple(max(2, [n * 24, n, n // 4][len(sides) - 1]) for n in sides)
+    shape = some_shape(sides)
     axes = tuple(map(int, rng.permutation(len(shape))[: rng.integers(1, len(shape) + 1)]))
     fine = Lattice.box([shape[axis] for axis in axes])
     band = [int(rng.integers(2, n + 1)) for n in fine.shape]

@@ -1,5 +1,6 @@
 """The filter stage against dense sums and NumPy, with inputs and outputs shorter than the lattice."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 from latticewave import Lattice
 from latticewave.codegen import module
+from latticewave.planner.fft import padding, search
 from latticewave.planner.fft.dft import dft
 from latticewave.planner.fft.filtering import filtered
 from latticewave.planner.placement import Placement
@@ -59,6 +61,19 @@ def by_numpy(x, whole, outputs, axes):
     return np.moveaxis(y if x.dtype.kind == "c" else y.real, range(-len(axes), 0), axes)
 
 
+def some_shape(sides):
+    """One long axis, or several that are shorter the more there are."""
+    return tuple(max(2, [n * 24, n, n // 4, n // 10, n // 16][len(sides) - 1]) for n in sides)
+
+
+@pytest.fixture
+def small_slabs(monkeypatch):
+    """Let small arrays go slab by slab through private scratch, as large ones do. Each test plans anew."""
+    monkeypatch.setattr(padding, "_SMALLEST_SLAB", 0)
+    monkeypatch.setattr(search, "solution", functools.cache(search.solution.__wrapped__))
+    monkeypatch.setattr(search, "_solve", search.solve)
+
+
 def response_for(rng, shape, dtype):
     """A whole spectrum, and what the stage takes of it. For real data it is that of a real kernel."""
     whole = np.fft.fftn(noise(rng, shape, dtype).astype(complex))
@@ -85,13 +100,14 @@ def test_any_lattice_against_the_dense_sum(lattice, machine, dtype, seed):
     assert abs(np.vdot(expected[corner(outputs)], y) - np.vdot(x, back)) < 1e-14 * scale * np.linalg.norm(y)
 
 
+@pytest.mark.usefixtures("small_slabs")
 @settings(max_examples=60)
 @given(
-    st.lists(st.integers(2, 100), min_size=1, max_size=3), machines, st.sampled_from(["float64", "complex128"]), seeds
+    st.lists(st.integers(2, 100), min_size=1, max_size=5), machines, st.sampled_from(["float64", "complex128"]), seeds
 )
 def test_boxes_on_any_axes_in_any_order_of_memory(sides, machine, dtype, seed):
     rng = np.random.default_rng(seed)
-    shape = tuple(max(2, [n * 24, n, n // 4][len(sides) - 1]) for n in sides)
+    shape = some_shape(sides)
     axes = tuple(map(int, rng.permutation(len(shape))[: rng.integers(1, len(shape) + 1)]))
     lattice = Lattice.box([shape[axis] for axis in axes])
     orders = [tuple(map(int, rng.permutation(len(shape)))) if seed % 2 else tuple(range(len(shape))) for _ in range(2)]
@@ -104,6 +120,17 @@ def test_boxes_on_any_axes_in_any_order_of_memory(sides, machine, dtype, seed):
         stage = replace(stage, transform=replace(stage.transform, in_place=True))
     expected = by_numpy(x, whole, outputs, axes).transpose(orders[1])
     assert np.abs(run(alone(stage), x.transpose(orders[0])) - expected).max() < 1e-14 * np.abs(whole).max()
+
+
+def test_rows_in_private_scratch_outlast_the_blocks_of_other_axes(rng):
+    lattice, item, machine = (
+        Lattice.box((32, 4, 2)),
+        Placement((2, 2, 32, 2, 4, 3), (2, 4, 3)),
+        Machine(32, 16, 1024, 1024),
+    )
+    forward = dft(lattice, "float32", machine, {}, placement=item, samples_order=range(5, -1, -1))
+    (whole, response), x = response_for(rng, lattice.shape, "float32"), noise(rng, item.shape, "float32")
+    assert error(run(alone(filtered(forward, response)), x.T), by_numpy(x, whole, lattice.shape, item.axes)) < 2e-7
 
 
 def test_the_inverse_divides_and_needs_the_whole_lattice(rng):
