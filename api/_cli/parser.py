@@ -143,7 +143,7 @@ def _add_denoising(parser: argparse.ArgumentParser) -> None:
     add("--sigma", type=float, help="the noise's standard deviation (default: estimated for each item)")
     add("--method", choices=["BayesShrink", "VisuShrink"], help="how the thresholds are chosen")
     add("--rule", choices=["soft", "hard", "garrote", "firm"], help="how the coefficients shrink")
-    add("--levels", type=int, metavar="N", help="the number of levels (default: until 16 times coarser)")
+    add("--levels", type=int, metavar="N", help="the number of levels (default: that of lw.denoise)")
     _add_wavelet(add)
     add("--no-stationary", dest="stationary", action="store_false", default=None, help="decimate, on a region too")
     add("--threads", type=int, metavar="N", help="the most threads to use (default: all cores)")

@@ -67,7 +67,8 @@ class Coefficients:
     def mask(self) -> NDArray[np.bool_]:
         """True at the real coefficients, in the shape of one batch item of `data`. Read-only.
 
-        On a `Region` the bands are arrays that hold zeros where there is no site. On a lattice it is true everywhere.
+        On a `Region` the bands are arrays that hold zeros where there is no site. It is true everywhere on a lattice,
+        and for a transform that extends the region's samples.
 
         Examples
         --------

@@ -62,12 +62,14 @@ def gains(problem: WaveletProblem, threads: int | None, effort: str | None) -> l
 
     That is the norm of the band's analysis function. `band_norms` has those of the synthesis functions.
     """
+    if (periodic := problem.form.periodic(problem)) is not problem:  # which many masks share
+        return gains(periodic, threads, effort)
     family, ndim = problem.family, problem.lattice.ndim
     if isinstance(family, Tensor) and all(diagonal_of(level.dilation) for level in problem.levels):
         banks = [bank for bank in family.axes * (ndim // len(family.axes)) if isinstance(bank, FilterBank)]
         if len(banks) == ndim:
             return [_gain_of_product(problem, banks, band) for band in problem.bands[1:]]
-    alone = problem.form.periodic(replace(problem, placement=None))
+    alone = replace(problem, placement=None)
     plan = kept_plan(WaveletPlan, alone, threads, effort)
     return [_gain_by_adjoint(plan, band) for band in alone.bands[1:]]
 

@@ -116,6 +116,15 @@ def test_the_noise_is_estimated_from_sites_alone(rng, region, dtype):
 
 
 @interpreted
+@pytest.mark.parametrize("stationary", [False, True])
+def test_the_noise_of_a_band_is_that_far_from_the_edges(stationary):
+    lattice = lw.Lattice.hex_grid(48, 64)
+    half = lw.Region(lattice, np.indices(lattice.shape)[1] < 28)  # the middle of each band is no site
+    plans = (lw.plan_wavelet(grid, 2, lw.coset_sum(), 2, stationary=stationary) for grid in (half, lattice))
+    assert error(*(band_noise.gains(plan._problem, None, None) for plan in plans)) < 1e-15
+
+
+@interpreted
 @pytest.mark.parametrize(
     "options",
     [
