@@ -47,6 +47,7 @@ EMITTERS = {
     "chebyshev_cut": "chebyshev.cut",
     "convolution_tiles": "convolution.emitter",
     "permute": "lattices.permute",
+    "check": "check",
     "pointwise": "pointwise.emitter",
     "elementwise": "pointwise.elementwise",
 }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from latticewave._fuse.hooks import Symbolic, tracer
 from latticewave._wavelets import paths
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -105,6 +106,8 @@ def middle(problem: WaveletProblem, band: Band) -> tuple[int, ...] | None:
 
 def assign(target: NDArray[Any], values: Any, what: str) -> None:
     """Write values into an array, unless that would lose their kind or an integer's high bits."""
+    if isinstance(target, Symbolic):
+        return tracer("plans").assign(target, values, what)  # type: ignore[no-any-return]
     given = as_array(values, f"the array for {what}")
     if not np.can_cast(given.dtype, target.dtype, "same_kind"):
         raise InvalidTypeError(f"cannot store {given.dtype} values in {what}, which holds {target.dtype}")

@@ -139,7 +139,7 @@ class Coefficients:
 
     def copy(self) -> "Coefficients":
         """These coefficients in new memory."""
-        return Coefficients(self._problem, np.array(self._data, order="C"), self._threads)
+        return Coefficients(self._problem, np.copy(self._data, order="C"), self._threads)
 
     def to_pywt(self) -> Any:
         """The list that `pywt.wavedecn` returns, as views of `data`. A plan's `from_pywt` is the way back.

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from latticewave._fuse import hooks
 from latticewave._plans.base import Plan, make_plan
 from latticewave._wavelets import pywt_format
 from latticewave._wavelets.bands import find_band, middle
@@ -145,7 +146,9 @@ class WaveletPlan(Plan[WaveletProblem]):
 
     def coefficients(self, data: ArrayLike | None = None) -> Coefficients:
         """Wrap a flat array, which is not copied if it is contiguous and of the plan's dtype, or allocate zeros."""
-        if data is None:
+        if hooks.is_tracing():
+            flat = hooks.tracer("plans").coefficients(self._flat(data), self._schedule.codomain)
+        elif data is None:
             flat = arrays.new_output((), self._schedule.codomain)
             flat.fill(0)
         else:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._calls.prepared import prepared
+from latticewave._fuse.hooks import Symbolic, tracer
 from latticewave._wavelets.thresholds import Norms, Value, converted, converted_numbers, laid_out
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError
@@ -77,6 +78,8 @@ def shrunk_details(
 ) -> NDArray[Any]:
     """`Coefficients.threshold` on flat arrays."""
     mode, threads = checks.one_of(mode, "mode", MODES), host.checked_threads(threads)
+    if isinstance(data, Symbolic):
+        return tracer("plans").shrunk_details(problem, data, out, value, mode, norms)  # type: ignore[no-any-return]
     is_in_place = out is data
     if is_in_place and data.shape[-1:] == (problem.size,) and data.dtype == problem.dtype and data.flags.carray:
         _for_details(problem, data, value, mode, norms, threads)(data, data)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from latticewave._fuse.hooks import Symbolic, tracer
 from latticewave._wavelets.bands import band_named, view
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -43,6 +44,8 @@ def checked(value: Any) -> Value:
         if not number >= 0:
             raise InvalidValueError(f"the threshold must be at least 0, got {checks.shown(value)}")
         return math.inf if isinstance(value, numbers.Rational) and number > sys.float_info.max else float(number)
+    if isinstance(value, Symbolic):
+        return tracer("plans").checked_threshold(value)  # type: ignore[no-any-return]
     array = arrays.as_array(value, "the threshold")
     if array.dtype.kind not in "fiu":
         raise InvalidTypeError(f"the threshold must be a number or an array of real numbers, got {checks.shown(value)}")

@@ -38,6 +38,8 @@ the input and the output: the flags that it needs, its dtype, its rank and its s
 OVERLAP = -1
 """Returned, with nothing written, if the input and output share memory and are not meant to."""
 _ARRAY_FIELDS = {"type": -8, "data": 0, "rank": 8, "shape": 16, "dtype": 40, "flags": 48}
+ARRAY = {name: object.__basicsize__ + at for name, at in _ARRAY_FIELDS.items()}
+"""Byte offsets in an array object. NumPy's C interface fixes them."""
 
 
 def numbered(fields: tuple[str, ...]) -> dict[str, int]:
@@ -55,6 +57,5 @@ def source(part: str) -> str:
         overlap=OVERLAP,
         bases=BASES,
         shortcut=numbered(SHORTCUT),
-        # Byte offsets in an array object. NumPy's C interface fixes them.
-        array={name: object.__basicsize__ + at for name, at in _ARRAY_FIELDS.items()},
+        array=ARRAY,
     )

@@ -34,27 +34,38 @@ def _vacate(seats: NDArray[np.int64]) -> None:
         _free(block)
 
 
+def new_seats(holder: object) -> NDArray[np.int64]:
+    """Empty seats. The scratch that calls allocate for them is freed with the holder."""
+    seats = arrays.empty_aligned((entry.SEATS, entry.SEAT_WORDS), np.int64)
+    seats.fill(0)
+    weakref.finalize(holder, _vacate, seats).atexit = False
+    return seats
+
+
+def record_fields(kernel: Any, owner: object, executor: Executor, job: int, seats: NDArray[np.int64]) -> dict[str, int]:
+    """The words of an entry's record that come before its operands."""
+    return {
+        "entry": native.address(kernel),
+        "owner": id(owner),
+        "report": native.address(refusals.report),
+        "job": job,
+        "run": native.address(pool.serial_driver()),
+        "seats": arrays.address(seats),
+        "spread": executor.scratch_bytes <= _OWN_SCRATCH_BYTES * executor.threads,
+        "thread": native.address(ctypes.pythonapi.PyThread_get_thread_ident),
+        "allocate": native.address(ctypes.pythonapi.PyMem_RawMalloc),
+        "copy": native.address(ctypes.memmove),
+    }
+
+
 class Entrance:
     """The way into one executor's kernels, which are compiled now. `address` is valid while this object lives."""
 
     def __init__(self, executor: Executor, owner: object) -> None:
         """`owner` must live at least as long."""
         self._workspace = executor.new_workspace()
-        self._seats = arrays.empty_aligned((entry.SEATS, entry.SEAT_WORDS), np.int64)
-        self._seats.fill(0)
-        weakref.finalize(self, _vacate, self._seats).atexit = False
-        fields = {
-            "entry": native.address(_kernel()),
-            "owner": id(owner),
-            "report": native.address(refusals.report),
-            "job": self._workspace.job,
-            "run": native.address(pool.serial_driver()),
-            "seats": arrays.address(self._seats),
-            "spread": executor.scratch_bytes <= _OWN_SCRATCH_BYTES * executor.threads,
-            "thread": native.address(ctypes.pythonapi.PyThread_get_thread_ident),
-            "allocate": native.address(ctypes.pythonapi.PyMem_RawMalloc),
-            "copy": native.address(ctypes.memmove),
-        }
+        self._seats = new_seats(self)
+        fields = record_fields(_kernel(), owner, executor, self._workspace.job, self._seats)
         words = [fields[name] for name in entry.RECORD[:-1]]
         for space in (executor.schedule.domain, executor.schedule.codomain):
             dtype = np.dtype(space.dtype)

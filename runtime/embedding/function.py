@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from latticewave.codegen.driver.entry import Status
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidTypeError
 from latticewave.runtime.embedding import numba_type, refusals
 from latticewave.runtime.embedding.entrance import Entrance
-from latticewave.runtime.running.executor import Executor
+from latticewave.runtime.running.executor import Executor, overflow_message
 
 
 class CompiledFunction:
@@ -36,6 +37,21 @@ class CompiledFunction:
             raise InvalidTypeError("out is read-only")
         if status := self._entrance.enter(x, out):
             raise refusals.error(status)
+
+    def _refusal(self, status: int, operands: Any) -> str:
+        """Why the entry has refused the arrays that these words describe."""
+        domain, codomain = self._domain, self._codomain
+        rank = len(domain.shape)
+        x_shape = tuple(operands[1 : 1 + rank])
+        out_shape = tuple(operands[2 + 2 * rank : 2 + 2 * rank + len(codomain.shape)])
+        return {
+            Status.OVERFLOW: overflow_message(codomain.dtype),
+            Status.INPUT_SHAPE: f"x must have shape {domain.shape}, got {x_shape}",
+            Status.OUTPUT_SHAPE: f"out must have shape {codomain.shape}, got {out_shape}",
+            Status.INPUT_LAYOUT: "x must be C-contiguous and aligned; pass a copy",
+            Status.OUTPUT_LAYOUT: "out must be C-contiguous and aligned; pass a new array, and copy from that",
+            Status.OVERLAP: "x and out overlap; they must be apart, or else exactly the same memory",
+        }[Status(status)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return operator.methodcaller("compiled", self._direction), (self._plan,)

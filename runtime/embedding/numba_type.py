@@ -5,6 +5,7 @@ for all shapes, and holds no address if it takes the compiled function as an arg
 """
 
 import inspect
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, errors, imputils, typing
 from numba.extending import NativeValue, box, models, register_model, unbox
-from numba.np.numpy_support import from_dtype
+from numba.np.numpy_support import as_dtype, from_dtype
 
 from latticewave.codegen.driver import entry
 from latticewave.codegen.vectors import pointers
@@ -57,6 +58,41 @@ class FunctionType(types.Callable):  # type: ignore[misc]
         return type(self)
 
 
+class FusedType(FunctionType):
+    """That of a fused function, which takes its arguments and then an array for each result."""
+
+    def __init__(self, spaces: Sequence[Space], arguments: int) -> None:
+        self.operands = tuple((from_dtype(np.dtype(space.dtype)), len(space.shape)) for space in spaces)
+        self._arguments = arguments
+        names = [f"{dtype} {rank}d" for dtype, rank in self.operands]
+        listed = f"{', '.join(names[:arguments])} -> {', '.join(names[arguments:])}"
+        types.Callable.__init__(self, f"latticewave.fused{_INTERFACE}({listed})")
+
+    def _fault(self, given: Sequence[Any]) -> str | None:
+        for number, (each, (dtype, rank)) in enumerate(zip(given, self.operands, strict=True)):
+            is_result = number >= self._arguments
+            if not rank and not is_result and isinstance(each, types.Number | types.Boolean):
+                if not np.can_cast(as_dtype(types.unliteral(each)), as_dtype(dtype), "same_kind"):
+                    return f"argument {number + 1} must be a number that converts to {dtype}, got {each}"
+            elif not isinstance(each, types.Array) or (each.dtype, each.ndim) != (dtype, rank):
+                return f"argument {number + 1} must be a {rank}-dimensional array of {dtype}, got {each}"
+            elif is_result and not each.mutable:
+                return f"argument {number + 1} is read-only"
+        return None
+
+    def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords or len(arguments) != len(self.operands):
+            results = len(self.operands) - self._arguments
+            raise errors.TypingError(
+                f"this fused function takes {self._arguments} arguments and then {results} arrays for its results,"
+                f" without keywords; got {len(arguments)}"
+            )
+        if fault := self._fault(arguments):
+            raise errors.TypingError(f"in a call of a fused function, {fault}")
+        return typing.signature(types.none, *map(types.unliteral, arguments), recvr=self)
+
+
+@register_model(FusedType)
 @register_model(FunctionType)
 class _Model(models.StructModel):  # type: ignore[misc]
     """`meminfo` counts references to the Python object. It is null in a constant."""
@@ -95,17 +131,22 @@ def _box(kind: FunctionType, native: Any, c: Any) -> Any:
     return function
 
 
+def _described(context: Any, builder: Any, given: Any, value: Any, dtype: Any) -> list[Any]:
+    """An array's address, shape and strides, or the address of a number in the dtype that the kernels read."""
+    if not isinstance(given, types.Array):
+        number = context.get_value_as_data(builder, dtype, context.cast(builder, value, given, dtype))
+        return [builder.ptrtoint(cgutils.alloca_once_value(builder, number), _WORD)]
+    view = context.make_array(given)(context, builder, value)
+    sizes = cgutils.unpack_tuple(builder, view.shape) + cgutils.unpack_tuple(builder, view.strides)
+    return [builder.ptrtoint(view.data, _WORD), *sizes]
+
+
 def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind, *array_types = signature.args
+    kind, *given = signature.args
     record = cgutils.create_struct_proxy(kind)(context, builder, arguments[0]).record
-    views = [
-        context.make_array(each)(context, builder, value)
-        for each, value in zip(array_types, arguments[1:], strict=True)
-    ]
     words = []
-    for view in views:
-        words.append(builder.ptrtoint(view.data, _WORD))
-        words += cgutils.unpack_tuple(builder, view.shape) + cgutils.unpack_tuple(builder, view.strides)
+    for each, value, (dtype, _) in zip(given, arguments[1:], kind.operands, strict=True):
+        words += _described(context, builder, each, value, dtype)
     operands = cgutils.alloca_once_value(builder, cgutils.pack_array(builder, words))
     status = pointers.call(builder, _field(builder, record, "entry"), _WORD, [record, operands])
     with cgutils.if_unlikely(builder, cgutils.is_not_null(builder, status)):
@@ -117,5 +158,6 @@ def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 imputils.lower_constant(FunctionType)(_constant)
 imputils.lower_builtin(FunctionType, FunctionType, types.Array, types.Array)(_call)
+imputils.lower_builtin(FusedType, FusedType, types.VarArg(types.Any))(_call)
 unbox(FunctionType)(_unbox)
 box(FunctionType)(_box)

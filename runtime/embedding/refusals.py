@@ -12,8 +12,8 @@ from typing import Any
 
 from latticewave.codegen.driver.entry import Status
 from latticewave.planner.errors import InvalidValueError, OutOfMemoryError
-from latticewave.runtime.running.executor import overflow_message
 
+_NO_ROOM = "the system has no room for the scratch of this call"
 _latest = threading.local()
 
 
@@ -32,19 +32,7 @@ def error(status: int) -> RefusalError:
 
 
 def _report(function: Any, status: int, operands: Any) -> None:
-    domain, codomain = function._domain, function._codomain
-    rank = len(domain.shape)
-    x_shape = tuple(operands[1 : 1 + rank])
-    out_shape = tuple(operands[2 + 2 * rank : 2 + 2 * rank + len(codomain.shape)])
-    _latest.message = {
-        Status.OVERFLOW: overflow_message(codomain.dtype),
-        Status.INPUT_SHAPE: f"x must have shape {domain.shape}, got {x_shape}",
-        Status.OUTPUT_SHAPE: f"out must have shape {codomain.shape}, got {out_shape}",
-        Status.INPUT_LAYOUT: "x must be C-contiguous and aligned; pass a copy",
-        Status.OUTPUT_LAYOUT: "out must be C-contiguous and aligned; pass a new array, and copy from that",
-        Status.OVERLAP: "x and out overlap; they must be apart, or else exactly the same memory",
-        Status.NO_MEMORY: "the system has no room for the scratch of this call",
-    }[Status(status)]
+    _latest.message = _NO_ROOM if status == Status.NO_MEMORY else function._refusal(status, operands)
     if sys._getframe().f_back is None:  # no Python code runs on this thread, so Numba has nobody to raise to
         warnings.warn(
             f"{function!r} failed on a worker thread, whose iterations end here: {_latest.message}",

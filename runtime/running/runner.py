@@ -76,6 +76,10 @@ class Runner:
         return self.forward.towards(self._direction)
 
     @property
+    def threads(self) -> int:
+        return self._machine.threads
+
+    @property
     def executor(self) -> Executor:
         """That of one C-ordered item."""
         if self._single is None:
@@ -156,6 +160,8 @@ class Runner:
         if batch is not None:
             self._run(x, out, batch, in_a_loop)
             return out  # type: ignore[no-any-return]
+        if hasattr(x, "_through"):  # a stand-in of `fuse`, which records the call
+            return x._through(self, out)  # type: ignore[no-any-return]
         source, batch = arrays.checked_input(x, self.domain)
         space = self.codomain
         result = arrays.new_output(batch, space) if out is None else arrays.as_output(out, batch, space)

@@ -18,7 +18,7 @@ from latticewave.runtime.running import pool
 
 Shortcut = Callable[[object, object], bool]
 
-_READABLE, _WRITABLE = 0x101, 0x501  # NumPy's flags: C-contiguous and aligned, and writeable too
+READABLE, WRITABLE = 0x101, 0x501  # NumPy's flags: C-contiguous and aligned, and writeable too
 _METH_FASTCALL = 0x80
 
 
@@ -50,7 +50,7 @@ def build(schedule: Schedule, job: int, owned: object, release_gil: bool) -> Sho
         "boolean": native.address(python.PyBool_FromLong),
     }
     words = [fields[name] for name in driver.SHORTCUT[:-1]]
-    for flags, dtype, space in zip((_READABLE, _WRITABLE), dtypes, (schedule.domain, schedule.codomain), strict=True):
+    for flags, dtype, space in zip((READABLE, WRITABLE), dtypes, (schedule.domain, schedule.codomain), strict=True):
         words += [flags, id(dtype), len(space.shape), *space.shape]
     record = np.array(words, np.int64).view(_Record)
     record.owned = owned, dtypes, _method()

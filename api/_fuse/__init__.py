@@ -1,0 +1,1 @@
+"""`fuse`: trace a function on stand-ins, and run it as one schedule."""

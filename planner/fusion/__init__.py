@@ -1,0 +1,1 @@
+"""A traced function as one schedule: loops of pointwise work between the stages of its plans."""
