@@ -38,20 +38,21 @@ def moved_runs(dtype: str, lanes: int) -> Any:
 def stencil(dtype: str, lanes: int, rows: int, vectors: int, height: int, is_complex: bool) -> Any:
     """A codelet of (window, tile, record, weights), which computes one tile block by block.
 
-    The record has the tile's rows, the bytes in one, the bytes between rows of the window and of the tile, the count of
-    columns, and each one's offset in the window. The weights are the count of columns that have imaginary parts, and
-    from the next cache line on the columns' real parts and then any imaginary ones.
+    The record has the tile's planes, its rows and the bytes in one; the bytes between planes and between rows, in the
+    window and then in the tile; the count of columns, and each one's offset in the window. The weights are the count of
+    columns that have imaginary parts, and from the next cache line on the real parts and then the imaginary ones.
     """
 
     def body(builder: Any, *arguments: Any) -> None:
         window, tile, record, weights = indices(builder, arguments)
         unit, zero = Unit(builder, dtype, lanes), Int64(builder, 0)
-        tile_rows, row_bytes, window_stride, tile_stride, count = (record.word(k) for k in range(5))
+        planes, tile_rows, row_bytes, *strides, count = (record.word(k) for k in range(8))
+        window_plane, window_stride, tile_plane, tile_stride = strides
         column_bytes, block_bytes = height * unit.itemsize, vectors * lanes * unit.itemsize
 
         def add_columns(sums: list[list[Carried]], corner: Int64, first_weight: Int64, columns: Int64) -> None:
             with counting(zero, columns) as column:
-                samples = corner + (record + column * 8).word(5)
+                samples = corner + (record + column * 8).word(8)
                 factors = [unit.broadcast(first_weight + column * column_bytes, k) for k in range(height)]
                 for line in range(rows + height - 1):
                     for v in range(vectors):
@@ -59,8 +60,13 @@ def stencil(dtype: str, lanes: int, rows: int, vectors: int, height: int, is_com
                         for row in range(max(0, line - height + 1), min(rows, line + 1)):
                             sums[row][v].set(sums[row][v].get() + values * factors[line - row])
 
-        with covering(zero, tile_rows, rows) as top, covering(zero, row_bytes, block_bytes) as left:
-            corner = window + top * window_stride + left
+        with (
+            counting(zero, planes) as plane,
+            covering(zero, tile_rows, rows) as top,
+            covering(zero, row_bytes, block_bytes) as left,
+        ):
+            results = tile + plane * tile_plane + top * tile_stride + left
+            corner = window + plane * window_plane + top * window_stride + left
             sums = [[Carried(unit.zeros()) for _ in range(vectors)] for _ in range(rows)]
             if is_complex:  # Σ w·x = i·Σ Im(w)·x + Σ Re(w)·x
                 add_columns(sums, corner, weights + 64 + count * column_bytes, weights.word(0))
@@ -70,6 +76,6 @@ def stencil(dtype: str, lanes: int, rows: int, vectors: int, height: int, is_com
             add_columns(sums, corner, weights + 64, count)
             for row, line in enumerate(sums):
                 for v, total in enumerate(line):
-                    unit.store(total.get(), tile + (top + row) * tile_stride + left, v * lanes)
+                    unit.store(total.get(), results + tile_stride * row, v * lanes)
 
     return codelet(body)

@@ -36,9 +36,10 @@ def _transfer(stage: Tiled, transfer: Transfer, tables: Tables) -> list[int]:
 
 def _stencil_record(stage: DirectTiles, pattern: Pattern) -> list[int]:
     """What `codelets.stencil` describes."""
-    strides = [(0, *each.strides)[-2] * stage.site_bytes for each in (pattern.load, pattern.store)]
+    strides = [n * stage.site_bytes for each in (pattern.load, pattern.store) for n in (0, 0, *each.strides)[-3:-1]]
     offsets = np.array(pattern.load.strides) @ stage.columns.positions * stage.site_bytes
-    return [(1, *pattern.shape)[-2], pattern.shape[-1] * stage.site_bytes, *strides, len(offsets), *offsets.tolist()]
+    planes, rows, length = (1, 1, *pattern.shape)[-3:]
+    return [planes, rows, length * stage.site_bytes, *strides, len(offsets), *offsets.tolist()]
 
 
 def _weights(stage: DirectTiles, tables: Tables) -> int:

@@ -19,9 +19,12 @@ from latticewave.planner.convolution.kernel import Shape
 from latticewave.planner.convolution.sites import BoxSites
 from latticewave.planner.convolution.tiles import Tiled, copying_cycles
 
-_BLOCK_ROWS, _TILE_ROWS, _TILE_ROW_BYTES = 4, 16, 8 << 10
+_BLOCKS = ([(4, 2)], [(6, 3), (4, 4)])  # rows and vectors, with 16 registers and with 32
+_ROW_BLOCK, _FEWEST_ROWS = (1, 8), 4  # for taps that lie in one row, and for arrays with fewer rows
+_TILE_PLANES, _TILE_ROWS, _TILE_ROW_BYTES = 6, 12, 8 << 10
 _BLOCKS_WORTH_EDGES = 6  # a row of so many has narrow tiles at its ends, so that the rest needs no copy
-_CYCLES_PER_PRODUCT, _CYCLES_PER_LOAD, _CYCLES_PER_STORE = 0.55, 1.1, 2.0  # of vectors
+_CYCLES_PER_PRODUCT, _CYCLES_PER_LOAD, _CYCLES_PER_STORE = 0.5, 1.0, 1.5  # of vectors; such a load mostly spans two lines
+_OVERLAP = 0.15  # the share of the lesser of products and loads that the other does not hide
 
 
 class TapColumns(NamedTuple):
@@ -39,18 +42,20 @@ class DirectTiles(Tiled):
 
     def fitted(self) -> Self:
         """With the block, the height and the tile that suit the taps and the machine."""
-        extents, machine = self.target.extents, self.machine
-        has_rows = len(extents) > 1 and extents[-2] >= _BLOCK_ROWS and self.taps.halo[-2] > 0
-        rows, sums = _BLOCK_ROWS if has_rows else 1, machine.registers // 2 if has_rows else 8
-        vectors = min(sums // rows, -(-extents[-1] * self.site_bytes // machine.vector_bytes))
-        tallest = min(self.taps.halo[-2] + 1, machine.registers - sums - vectors - 1) if has_rows else 1
-        tile = [1] * len(extents)
-        if len(extents) > 1:
-            tile[-2] = rows * -(-min(extents[-2], _TILE_ROWS) // rows)
-        longest = _TILE_ROW_BYTES * (1 if len(extents) > 1 else 2) // self.site_bytes
-        tile[-1] = max(1, min(extents[-1], longest))
-        options = (replace(self, tile=tuple(tile), rows=rows, vectors=vectors, height=h + 1) for h in range(tallest))
-        return min(options, key=lambda option: option._cycles_per_vector)
+        extents, halo, registers = self.target.extents, self.taps.halo, self.machine.registers
+        has_rows = len(extents) > 1 and extents[-2] >= _FEWEST_ROWS and halo[-2] > 0
+        options = []
+        for rows, most in _BLOCKS[registers >= 32] if has_rows else [_ROW_BLOCK]:
+            vectors = min(most, -(-extents[-1] * self.site_bytes // self.machine.vector_bytes))
+            tile = [1] * len(extents)
+            tile[-1] = max(1, min(extents[-1], _TILE_ROW_BYTES // self.site_bytes))
+            if len(extents) > 1:
+                tile[-2] = rows * -(-min(extents[-2], _TILE_ROWS) // rows)
+            if len(extents) > 2 and halo[-3]:
+                tile[-3] = min(extents[-3], _TILE_PLANES)
+            tallest = min(halo[-2] + 1, registers - (rows + 1) * vectors - 1) if has_rows else 1
+            options += [replace(self, tile=tuple(tile), rows=rows, vectors=vectors, height=h + 1) for h in range(tallest)]
+        return min(options, key=DirectTiles.cost)
 
     @property
     def _block_sites(self) -> int:
@@ -89,8 +94,8 @@ class DirectTiles(Tiled):
 
     @cached_property
     def _cycles_per_vector(self) -> float:
-        loads = (self.rows + self.height - 1) / self.rows
-        column = max(_CYCLES_PER_PRODUCT * self.height, _CYCLES_PER_LOAD * loads)
+        loads = _CYCLES_PER_LOAD * (self.rows + self.height - 1) / self.rows
+        column = max(products := _CYCLES_PER_PRODUCT * self.height, loads) + _OVERLAP * min(products, loads)
         return _CYCLES_PER_STORE + (1 + (self.dtype != self.precision)) * len(self.columns.weights) * column
 
     def operations(self) -> int:
@@ -102,7 +107,7 @@ class DirectTiles(Tiled):
         vectors = math.prod(self.tile[:-1]) * blocks * self._block_sites * self.site_bytes / self.machine.vector_bytes
         copying = copying_cycles(self.window(self.tile), self.tile, self.site_bytes, self.machine)
         if isinstance(self.source, BoxSites) and blocks >= _BLOCKS_WORTH_EDGES:
-            copying /= 2
+            copying *= 2 / blocks
         filled = min(1, self.target.extents[-1] / (self.tile[-1] * -(-self.target.extents[-1] // self.tile[-1])))
         return self.count * filled * (vectors * self._cycles_per_vector + copying)
 

@@ -33,7 +33,7 @@ def _computed(stage, pattern, window, start):
     if not isinstance(stage, DirectTiles):
         places = _checked(start + np.arange(math.prod(stage.window(pattern.shape))), window)
         return dft.apply(stage.filter, window[places].ravel())[0].reshape(-1, stage.inner)
-    assert math.prod(pattern.shape[:-2]) == 1
+    assert math.prod(pattern.shape[:-3]) == 1
     assert (1, *pattern.shape)[-2] >= stage.rows
     assert pattern.shape[-1] * stage.site_bytes >= stage.vectors * stage.machine.vector_bytes
     strides, (positions, weights) = pattern.load.strides, stage.columns
