@@ -1,11 +1,14 @@
 """The loops of a tiled convolution: the runs that move a block, and the direct stencil."""
 
+import itertools
 from typing import Any
 
 from latticewave.codegen.intrinsics import codelet
 from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.loops import Carried, counting, covering
 from latticewave.codegen.vectors.unit import Unit
+
+_BLOCKS_AHEAD = 2
 
 
 def moved_runs(dtype: str, lanes: int) -> Any:
@@ -67,6 +70,10 @@ def stencil(dtype: str, lanes: int, rows: int, vectors: int, height: int, is_com
         ):
             results = tile + plane * tile_plane + top * tile_stride + left
             corner = window + plane * window_plane + top * window_stride + left
+            # The last column reads the rows that no block has read yet. The CPU does not follow so many by itself.
+            newest = corner + (record + count * 8).word(7) + window_stride * (height - 1)
+            for row, v in itertools.product(range(rows), range(vectors)):
+                unit.prefetch(newest + window_stride * row, (_BLOCKS_AHEAD * vectors + v) * lanes)
             sums = [[Carried(unit.zeros()) for _ in range(vectors)] for _ in range(rows)]
             if is_complex:  # Σ w·x = i·Σ Im(w)·x + Σ Re(w)·x
                 add_columns(sums, corner, weights + 64 + count * column_bytes, weights.word(0))

@@ -162,7 +162,7 @@ class ConvolutionMap:
             return None
         if max(map(abs, taps.hull[0] + taps.hull[1])) > 2**40:
             return None
-        sides = {"source": self.source, "target": self.target, "outer": outer, "inner": inner}
+        sides: dict[str, Any] = {"source": self.source, "target": self.target, "outer": outer, "inner": inner}
         stage = DirectTiles(taps=taps, tile=(), dtype=self.dtype, machine=machine, **sides).fitted()
         return stage if stage.count * math.prod(stage.window(stage.tile)) <= outer * affordable else None
 

@@ -7,8 +7,8 @@ offsets −1 to 1, tiles of four and a mirror boundary:
     tiles        y0 y1 y2 y3            y4 y5 y6 y7            y8 y9 ·  ·
 
 A window is copied to scratch in runs of consecutive sites, and the results are copied back. Boundaries, masks, sheared
-rows and other orders are all just other runs. A block that lies in its array as the computation wants it is used there,
-with no copy. Tiles that are treated alike share one *pattern*, so a box has only a few.
+rows and other orders are all just other runs. The direct stencil uses a block where it lies, if its rows are whole and
+evenly spaced. Tiles that are treated alike share one *pattern*, so a box has only a few.
 """
 
 import math
@@ -24,7 +24,8 @@ from latticewave.planner.convolution.kernel import Shape
 from latticewave.planner.convolution.sites import MASKED, NOWHERE, SiteSet, Span
 from latticewave.planner.convolution.taps import Taps
 from latticewave.planner.fft.filtering import FourierFilter
-from latticewave.planner.regions.sites import Places
+from latticewave.planner.lattices import orders
+from latticewave.planner.regions.sites import Booleans, Places
 from latticewave.planner.schedule import Machine, Stage
 
 _COPY_CYCLES, _RUN_CYCLES, _TILE_CYCLES = 3, 10, 150  # for a vector, for a run, and for a tile's calls
@@ -88,9 +89,9 @@ class Tiled(Stage):
     def _cuts(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         """The first coordinate and the length of each tile along a range of the last axis."""
 
-    def _accepts(self, strides: Shape, shape: Shape) -> bool:
-        """Whether the computation can use a block that has these strides."""
-        return strides == dense_strides(shape)
+    def _accepts(self, strides: Shape) -> bool:
+        """Whether to use a block where it lies, with these strides. An FFT's scattered reads would wait for memory."""
+        return False
 
     @property
     def site_bytes(self) -> int:
@@ -107,12 +108,12 @@ class Tiled(Stage):
     def window(self, tile: Shape) -> Shape:
         return tuple(n + halo for n, halo in zip(tile, self.taps.halo, strict=True))
 
-    def _transfer(self, places: Places, is_masked: Places, base: int, is_load: bool) -> Transfer:
+    def _transfer(self, places: Places, is_masked: Booleans, base: int, is_load: bool) -> Transfer:
         shape, flat, own = places.shape, np.where(is_masked, MASKED, places).ravel(), dense_strides(places.shape)
         if flat.min() >= 0:
             strides = tuple(int(flat[step] - flat[0]) if n > 1 else step for n, step in zip(shape, own, strict=True))
-            regular = flat[0] + sum(i * step for i, step in zip(np.indices(shape, sparse=True), strides, strict=True))
-            if self._accepts(strides, shape) and np.array_equal(places, regular):
+            regular = flat[0] + sum(i * step for i, step in zip(orders.mesh(shape), strides, strict=True))
+            if self._accepts(strides) and np.array_equal(places, regular):
                 return Transfer(strides, int(flat[0]) - base, np.zeros((0, 3), np.intp), np.zeros((0, 2), np.intp))
         in_scratch = np.flatnonzero(flat >= 0)
         in_array = flat[in_scratch] - base
