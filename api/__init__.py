@@ -22,7 +22,8 @@ _MODULES = {
     "_plans.filters": ["FilterPlan", "plan_filter"],
     "_plans.resampling": ["ResamplePlan", "plan_resample"],
     "_calls.resampling": ["resample"],
-    "_plans.convolution": ["ConvolutionPlan", "plan_convolve", "convolve"],
+    "_plans.convolution": ["ConvolutionPlan", "plan_convolve"],
+    "_calls.convolutions": ["convolve"],
     "_wavelets.plan": ["WaveletPlan", "plan_wavelet"],
     "_wavelets.coefficients": ["Coefficients", "load_coefficients"],
     "_files.pickles": ["restore"],
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from latticewave import plot as plot
     from latticewave import wisdom as wisdom
     from latticewave._arrays import empty_aligned as empty_aligned
+    from latticewave._calls.convolutions import convolve as convolve
     from latticewave._calls.resampling import resample as resample
     from latticewave._denoise import denoise as denoise
     from latticewave._files.pickles import restore as restore
@@ -71,7 +73,6 @@ if TYPE_CHECKING:
     from latticewave._plans.chebyshev import ChebyshevPlan as ChebyshevPlan
     from latticewave._plans.chebyshev import plan_chebyshev as plan_chebyshev
     from latticewave._plans.convolution import ConvolutionPlan as ConvolutionPlan
-    from latticewave._plans.convolution import convolve as convolve
     from latticewave._plans.convolution import plan_convolve as plan_convolve
     from latticewave._plans.cosines import DCTPlan as DCTPlan
     from latticewave._plans.cosines import plan_dct as plan_dct

@@ -92,7 +92,7 @@ def stencils(seed):
 
 def coulomb(r):
     squares = np.einsum("...k,...k", r, r)
-    return np.where(squares > 0, squares**-0.5, 2.38) / (4 * np.pi)
+    return 1 / (4 * np.pi * np.sqrt(np.where(squares > 0, squares, 0.42**2)))
 
 
 def free_space(seed):

@@ -1,4 +1,4 @@
-"""Plans that convolve with a kernel, and the convolution of an array in one call."""
+"""Plans that convolve with a kernel."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -6,17 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from latticewave._calls.kept import kept_plan
-from latticewave._calls.prepared import precision
 from latticewave._plans.base import Plan, make_plan
-from latticewave.planner import checks, constants, placement
-from latticewave.planner.convolution.problem import MODES, ConvolutionProblem
+from latticewave.planner.convolution.problem import ConvolutionProblem
 from latticewave.planner.convolution.stencil import DirectTiles
 from latticewave.planner.convolution.tiles import FourierTiles
-from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.regions.region import Region
-from latticewave.runtime.running.arrays import as_array
 
 KernelLike = ArrayLike | Mapping[Any, complex] | Callable[[NDArray[np.float64]], ArrayLike]
 _METHODS = {DirectTiles: "direct", FourierTiles: "tiles"}
@@ -112,74 +107,3 @@ def plan_convolve(
     """
     problem = ConvolutionProblem.checked(lattice, kernel, mode, boundary, dtype, basis, axes, shape)
     return make_plan(ConvolutionPlan, problem, threads, effort, time_limit, wisdom_only, progress)
-
-
-def _with_each_kernel(
-    x: NDArray[Any], kernels: NDArray[Any], mode: str, axes: tuple[int, ...], **options: Any
-) -> NDArray[Any]:
-    """The convolutions with an array that has the axes of `x`. Its other axes broadcast against those of `x`."""
-    varying = [axis for axis, n in enumerate(kernels.shape) if axis not in axes and n != 1]
-    if not varying:
-        own = np.moveaxis(kernels, axes, range(len(axes))).reshape([kernels.shape[axis] for axis in axes])
-        return convolve(x, own, mode, axes, **options)
-    axis = varying[0]
-    if x.shape[axis] not in (1, kernels.shape[axis]):
-        raise InvalidValueError(
-            f"axis {axis} is not convolved, so the shapes {x.shape} and {kernels.shape} must broadcast on it"
-        )
-    count = kernels.shape[axis]
-    pairs = zip(np.split(x, count, axis) if x.shape[axis] > 1 else [x] * count, np.split(kernels, count, axis))  # noqa: B905
-    return np.concatenate([_with_each_kernel(*pair, mode, axes, **options) for pair in pairs], axis)
-
-
-def convolve(
-    x: ArrayLike,
-    kernel: KernelLike,
-    mode: str = "full",
-    axes: Sequence[int] | int | None = None,
-    *,
-    boundary: str = "zero",
-    threads: int | None = None,
-    effort: str | None = None,
-) -> NDArray[Any]:
-    """The convolution of an ordinary array, with the numbers of `scipy.signal.convolve`.
-
-    The result is single precision if both arrays are, and otherwise double. It is complex if either is.
-
-    Parameters
-    ----------
-    x : array_like
-    kernel : array_like, mapping or function
-        As in `plan_convolve`. An array has one axis for each of `axes`, or else those of `x`: the others then
-        broadcast, as in `scipy.signal.fftconvolve`.
-    mode : {"full", "same", "valid"}
-    axes : int or sequence of int, optional
-        The axes of `x` that are convolved. By default the last ones, as many as the kernel has; for a function, all.
-    boundary : {"zero", "periodic", "mirror"}
-    threads, effort
-        As in `fft`.
-
-    Examples
-    --------
-    >>> convolve([1, 2, 3], [1, 1]).tolist()
-    [1.0, 3.0, 5.0, 3.0]
-    >>> convolve([[1, 2], [3, 5]], [1, -1], "valid", axes=0).tolist()
-    [[2.0, 3.0]]
-    """
-    x, mode = as_array(x), checks.one_of(mode, "mode", MODES)
-    dtype, rank = np.dtype(precision(x.dtype, real=x.dtype.kind != "c")), x.ndim
-    if isinstance(kernel, Mapping):
-        rank = next((len(offset) if checks.is_sequence(offset) else 1 for offset in kernel), rank)
-        dtype = np.result_type(dtype, 1j if any(map(np.iscomplexobj, kernel.values())) else 1.0)
-    elif not callable(kernel):
-        kernel = constants.numbers(kernel, "the kernel")
-        dtype, rank = np.result_type(dtype, kernel.dtype), kernel.ndim
-    if not (x.ndim and 1 <= rank <= x.ndim):
-        raise InvalidValueError(f"the kernel must have from one axis to as many as x, which has {x.ndim}; got {rank}")
-    chosen = tuple(range(x.ndim - rank, x.ndim)) if axes is None else placement.checked_axes(axes, x.shape)
-    if isinstance(kernel, np.ndarray) and kernel.size and len(chosen) < rank == x.ndim:
-        return _with_each_kernel(x, kernel, mode, chosen, boundary=boundary, threads=threads, effort=effort)
-    item, within = placement.in_array(x.shape, chosen)
-    problem = ConvolutionProblem.checked(item, kernel, mode, boundary, dtype, None, within, None)
-    result: NDArray[Any] = kept_plan(ConvolutionPlan, problem, threads, effort).forward(x)
-    return result

@@ -36,6 +36,8 @@ DIRECT, TILES, FFT = range(3)
 """The values of the knob "method". Files store them."""
 WINDOW_KIB = (8, 16, 32, 64, 128, 256, 512, 1024, 4096)
 """The values of the knob "window", which bounds the windows of overlap-save tiles."""
+WIDEST_SITE = 16
+"""The most values that may lie behind the transform's axes, except in a box's direct stencil or one filter stage."""
 _MOST_DIRECT_TAPS = 1 << 12
 _MOST_READS, _ALWAYS_AFFORDABLE = 256, 1 << 20  # samples in all windows: for each site, or in all
 _COPY_CYCLES = 8  # for each vector that a sparse stage moves
@@ -163,14 +165,20 @@ class ConvolutionMap:
         if max(map(abs, taps.hull[0] + taps.hull[1])) > 2**40:
             return None
         sides: dict[str, Any] = {"source": self.source, "target": self.target, "outer": outer, "inner": inner}
+        if inner > WIDEST_SITE and isinstance(self.source, BoxSites) and isinstance(self.target, BoxSites):
+            # The values of a site become the rows of the stencil: one more axis, along which no tap has an offset.
+            sides |= {"source": self.source.before(inner), "target": self.target.before(inner), "inner": 1}
+            taps = replace(taps, matrix=(*taps.matrix, (0,) * len(taps.matrix)))
         stage = DirectTiles(taps=taps, tile=(), dtype=self.dtype, machine=machine, **sides).fitted()
-        return stage if stage.count * math.prod(stage.window(stage.tile)) <= outer * affordable else None
+        return stage if stage.count * math.prod(stage.window(stage.tile)) <= outer * inner * affordable else None
 
     def _window(self, choices: Choices, machine: Machine, inner: int) -> tuple[float, Shape] | None:
         most = choices["window"] << 10 if "window" in choices else machine.l2
-        return sizes.best_window(
-            self.target, self._tile_taps.halo, inner * np.dtype(self.dtype).itemsize, machine, most
-        )
+        site_bytes = inner * np.dtype(self.dtype).itemsize
+        return sizes.best_window(self.target.extents, self._tile_taps.halo, site_bytes, machine, most)
+
+    def takes_wide_sites(self, choices: Choices, machine: Machine, inner: int) -> bool:
+        return isinstance(self.source, BoxSites) and self.method(choices, machine, inner) == DIRECT
 
     def method(self, choices: Choices, machine: Machine, inner: int) -> int:
         """The chosen method if it can serve, and otherwise the cheapest."""
@@ -206,7 +214,8 @@ class ConvolutionMap:
                 rest = self.filter(choices, machine, placement=placed(self.padding.lattice.shape, outer))
             else:
                 tiled: Any = self.stages(choices, machine, outer, inner, for_adjoint=False)[0][0]
-                rest = replace(tiled, source=BoxSites(self._extended), target=replace(self.target, boundary="zero"))
+                source = BoxSites(self._extended) if tiled.inner == inner else BoxSites(self._extended).before(inner)
+                rest = replace(tiled, source=source, target=replace(tiled.target, boundary="zero"))
             return [extension, (rest, self.target.size)]
         stage: Stage | None
         if method == FFT:

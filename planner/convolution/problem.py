@@ -14,7 +14,7 @@ import numpy as np
 from latticewave.planner import checks, constants, placement
 from latticewave.planner.convolution import sampling
 from latticewave.planner.convolution.kernel import ConvolutionKernel, Shape
-from latticewave.planner.convolution.methods import DIRECT, FFT, TILES, WINDOW_KIB, ConvolutionMap
+from latticewave.planner.convolution.methods import DIRECT, FFT, TILES, WIDEST_SITE, WINDOW_KIB, ConvolutionMap
 from latticewave.planner.convolution.sites import BoxSites, RegionSites, Span, period
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.fft.dft import KNOBS
@@ -29,7 +29,6 @@ from latticewave.planner.schedule import Machine, Schedule, Space, Stage
 from latticewave.planner.transpose import Transpose
 
 MODES, BOUNDARIES = ("full", "same", "valid"), ("zero", "periodic", "mirror")
-_WIDEST_SITE = 16  # values; an item with more behind the transform's axes is transposed, so that they come first
 _GROUP, _GROUP_BYTES = 16, 2 << 10  # small items go through one FFT so many at a time, to fill its lanes
 
 
@@ -198,18 +197,18 @@ class ConvolutionProblem(Problem):
     def quick(self) -> Choices:
         return QUICK
 
-    def _gathered(self, item: Placement) -> tuple[Shape, int, int]:
+    def _gathered(self, choices: Choices, machine: Machine, item: Placement) -> tuple[Shape, int, int]:
         """An order of the item's axes in which the transform's lie together, and the values before and behind them."""
         behind = tuple(axis for axis in item.others if axis > max(item.axes))
         inner = math.prod(item.shape[axis] for axis in behind)
-        if inner > _WIDEST_SITE:
+        if inner > WIDEST_SITE and not self._convolution.takes_wide_sites(choices, machine, inner):
             behind, inner = (), 1
         before = tuple(axis for axis in item.others if axis not in behind)
         return before + item.axes + behind, item.count // inner, inner
 
     def _is_one_filter(self, choices: Choices, machine: Machine, item: Placement) -> bool:
-        convolution = self._convolution
-        return convolution.is_one_filter and convolution.method(choices, machine, self._gathered(item)[2]) == FFT
+        convolution, inner = self._convolution, self._gathered(choices, machine, item)[2]
+        return convolution.is_one_filter and convolution.method(choices, machine, inner) == FFT
 
     def _chain(
         self, choices: Choices, machine: Machine, item: Placement, layout: Layout, for_adjoint: bool
@@ -223,7 +222,7 @@ class ConvolutionProblem(Problem):
         if self._is_one_filter(choices, machine, item):
             orders = {"samples_order": layout.samples, "spectrum_order": layout.results}
             return Schedule.chain(ends, [self._convolution.filter(choices, machine, placement=item, **orders)])
-        order, outer, inner = self._gathered(item)
+        order, outer, inner = self._gathered(choices, machine, item)
         steps: list[tuple[Stage, int]] = self._convolution.stages(choices, machine, outer, inner, for_adjoint)
         if not (gather := Transpose(samples, order, self.dtype, machine)).is_copy:
             steps.insert(0, (gather, self._convolution.source.size))

@@ -82,6 +82,10 @@ class BoxSites(SiteSet):
     def extents(self) -> Shape:
         return self.span.shape
 
+    def before(self, n: int) -> "BoxSites":
+        """With one more axis of this length behind its own."""
+        return BoxSites(Span((*self.span.first, 0), (*self.span.shape, n)), self.boundary)
+
     def places(self, span: Span, boundary: str = "zero") -> Places:
         index, is_inside = [], np.ones((), bool)
         for each, start, n in zip(span.mesh(), *self.span, strict=True):

@@ -4,9 +4,9 @@
 """
 
 import math
+from functools import lru_cache
 
 from latticewave.planner.convolution.kernel import Shape
-from latticewave.planner.convolution.sites import SiteSet
 from latticewave.planner.convolution.tiles import copying_cycles, tile_count
 from latticewave.planner.lattices.integers import prime_factors
 from latticewave.planner.lattices.sizes import next_smooth
@@ -15,9 +15,11 @@ from latticewave.planner.schedule import Machine
 _CALL_CYCLES, _CYCLES_PER_BIT = 200, 2.6  # the second is for each vector, and each bit of the count of points
 _BEYOND_L2 = 1.5  # times as long
 _ODD_FACTOR, _LARGE_PRIME, _RAGGED_ROW = 0.03, 2.0, 0.1  # shares of the time that each adds
+_CHOICES_KEPT = 256
 _WINDOW_SIDES = sorted(odd << bits for odd in (1, 3, 5) for bits in range(24))
 
 
+@lru_cache(_CHOICES_KEPT)
 def _slowness(n: int, is_row: bool) -> float:
     """The time for each point of an axis, over that of a power of two."""
     factors = prime_factors(n)
@@ -47,13 +49,14 @@ def padded(least: Shape) -> Shape:
     return tuple(side(n, k == len(least) - 1) for k, n in enumerate(least))
 
 
+@lru_cache(_CHOICES_KEPT)
 def best_window(
-    target: SiteSet, halo: Shape, site_bytes: int, machine: Machine, most_bytes: int
+    extents: Shape, halo: Shape, site_bytes: int, machine: Machine, most_bytes: int
 ) -> tuple[float, Shape] | None:
     """The cycles for one array and the window of its cheapest tiles, or None if no window of so many bytes serves."""
     # The cost of a tile hardly depends on its shape, so each size keeps only the sides that need the fewest tiles.
     fewest: dict[int, tuple[float, Shape]] = {1: (1, ())}
-    for axis, (n, extra) in enumerate(zip(target.extents, halo, strict=True)):
+    for axis, (n, extra) in enumerate(zip(extents, halo, strict=True)):
         is_row, longer = axis == len(halo) - 1, dict[int, tuple[float, Shape]]()
         for side in (side for side in _WINDOW_SIDES if extra < side < 2 * (n + extra)):
             weight = -(-n // (side - extra)) * _slowness(side, is_row)
@@ -66,6 +69,6 @@ def best_window(
     def cycles(window: Shape) -> float:
         tile = tuple(side - extra for side, extra in zip(window, halo, strict=True))
         each = filter_cycles(window, site_bytes, machine) + copying_cycles(window, tile, site_bytes, machine)
-        return tile_count(target, tile) * each
+        return tile_count(extents, tile) * each
 
     return min(((cycles(window), window) for _, window in fewest.values()), default=None)

@@ -7,7 +7,7 @@ and serve 20 products. Only the sizes of a block and the height of a column are 
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -66,6 +66,10 @@ class DirectTiles(Tiled):
     @property
     def _block_sites(self) -> int:
         return -(-self.vectors * self.machine.vector_bytes // self.site_bytes)
+
+    @property
+    def _geometry(self) -> Hashable:
+        return super()._geometry, self._block_sites
 
     def _cuts(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         block, (low, high) = self._block_sites, self.taps.hull

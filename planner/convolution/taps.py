@@ -113,7 +113,9 @@ class KernelSpectrum:
         for coordinates, weights, is_kept in self.taps.slabs():
             shifted = [each - start for each, start in zip(coordinates, self.shift, strict=True)]
             index = order.point_index([orders.combine(row, shifted, size) for row in inverse])
-            places = orders.flat([i for i, n in zip(index, order.shape, strict=True) if n > 1] or index[:1], array.shape)
+            places = orders.flat(
+                [i for i, n in zip(index, order.shape, strict=True) if n > 1] or index[:1], array.shape
+            )
             kept = np.where(is_kept, weights, 0).astype(array.dtype, copy=False)
             np.add.at(array.reshape(-1), np.broadcast_to(places, kept.shape).ravel(), kept.ravel())
 

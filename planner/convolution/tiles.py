@@ -14,8 +14,8 @@ evenly spaced. Tiles that are treated alike share one *pattern*, so a box has on
 import math
 from abc import abstractmethod
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -28,6 +28,7 @@ from latticewave.planner.lattices import orders
 from latticewave.planner.regions.sites import Booleans, Places
 from latticewave.planner.schedule import Machine, Stage
 
+_TILINGS_KEPT = 4
 _COPY_CYCLES, _RUN_CYCLES, _TILE_CYCLES = 3, 10, 150  # for a vector, for a run, and for a tile's calls
 
 
@@ -129,8 +130,15 @@ class Tiled(Stage):
                 origin = tuple(at - high for at, high in zip(tile.first, self.taps.hull[1], strict=True))
                 yield Span(origin, self.window(tile.shape)), tile
 
+    @property
+    def _geometry(self) -> Hashable:
+        return type(self), self.source, self.target, self.taps.hull, self.tile
+
     @cached_property
     def tiling(self) -> Tiling:
+        return _shared_tiling(_TilingKey(self._geometry, self))
+
+    def list_tiles(self) -> Tiling:
         patterns, tiles, numbers = list[Pattern](), [], dict[Hashable, int]()
         for window, tile in self._blocks():
             likenesses = self.source.likeness(window), self.target.likeness(tile)
@@ -156,7 +164,7 @@ class Tiled(Stage):
     @property
     def count(self) -> int:
         """About how many tiles all arrays have, without the work of listing them."""
-        return self.outer * tile_count(self.target, self.tile)
+        return self.outer * min(self.target.size, tile_count(self.target.extents, self.tile))
 
     def adjoint(self) -> Self:
         """It is a correlation, unless results depend on a sample in more ways than the sample does on them."""
@@ -164,8 +172,22 @@ class Tiled(Stage):
         return replace(self, source=self.target, target=self.source, taps=self.taps.adjoint())
 
 
-def tile_count(target: SiteSet, tile: Shape) -> int:
-    return min(target.size, math.prod(-(-n // side) for n, side in zip(target.extents, tile, strict=True)))
+@dataclass(frozen=True)
+class _TilingKey:
+    """All that decides a stage's tiling, which its weights do not."""
+
+    geometry: Hashable
+    stage: Tiled = field(compare=False)
+
+
+@lru_cache(_TILINGS_KEPT)
+def _shared_tiling(key: _TilingKey) -> Tiling:
+    """Listing the tiles takes longer than running them, and a program may change its kernel with every call."""
+    return key.stage.list_tiles()
+
+
+def tile_count(extents: Shape, tile: Shape) -> int:
+    return math.prod(-(-n // side) for n, side in zip(extents, tile, strict=True))
 
 
 def copying_cycles(window: Shape, tile: Shape, site_bytes: int, machine: Machine) -> float:

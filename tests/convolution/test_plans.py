@@ -185,6 +185,15 @@ def test_the_planners_choice(shape, sides, method, words):
     assert words in plan.explain()
 
 
+@pytest.mark.parametrize(("boundary", "name"), [("zero", "constant"), ("mirror", "mirror")])
+def test_a_stencil_along_the_first_axis_needs_no_transposes(rng, boundary, name):
+    x, y, kernel = noise(rng, (30, 70)), noise(rng, (30, 70)), noise(rng, 5)
+    plan = planned("direct", x.shape, kernel, boundary=boundary, axes=0)
+    assert len(plan._schedule.nodes) == 1
+    assert error(plan.forward(x), scipy.ndimage.convolve1d(x, kernel, 0, mode=name)) < 1e-14
+    assert_adjoint(plan.forward, plan.adjoint, x, y)
+
+
 def test_free_space_keeps_little_beside_the_spectrum():
     plan, nbytes = lw.plan_convolve((32, 32, 32), coulomb, threads=1), 8 * 32**3
     assert plan._problem.kernel.stored.array.nbytes == nbytes
