@@ -14,6 +14,7 @@ from latticewave._calls.boxes import AxesLike, LatticeLike
 from latticewave._calls.fourier import on_lattice
 from latticewave._calls.kept import kept_plan
 from latticewave._calls.prepared import SMALL, Shape, is_small, prepared, with_defaults
+from latticewave._wavelets.arithmetic import unwrapped
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.doubts import warn_if_doubtful
 from latticewave._wavelets.plan import WaveletPlan
@@ -194,6 +195,7 @@ def waverec(coefficients: Coefficients, *, threads: int | None = None, effort: s
     >>> lw.waverec(lw.wavedec([1, 2, 3, 4, 5, 9], "cdf53", boundary="mirror", dtype="int32")).tolist()
     [1, 2, 3, 4, 5, 9]
     """
+    coefficients = unwrapped(coefficients)
     if not isinstance(coefficients, Coefficients):
         if type(coefficients).__module__.startswith("latticewave.dask"):
             raise InvalidTypeError("these coefficients are lazy; pass them to lw.dask.waverec, or call their compute()")

@@ -1,5 +1,6 @@
 """Wavelet coefficients: one flat array, and its bands as views."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from latticewave._files import coefficients as coefficient_files
 from latticewave._wavelets import paths, pywt_format, shrinking, thresholds
+from latticewave._wavelets.arithmetic import Arithmetic
 from latticewave._wavelets.bands import Details, assign, band_named, flat_mask, view
 from latticewave._wavelets.thresholds import Norms
 from latticewave.planner import checks, stored
@@ -29,12 +31,13 @@ def _first_few(entries: list[str]) -> str:
     return ", ".join(entries[:_SHOWN]) + (f", and {len(entries) - _SHOWN} more" if entries[_SHOWN:] else "")
 
 
-class Coefficients:
+class Coefficients(Arithmetic):
     """The result of a wavelet transform. Get one from a plan's `forward` or `coefficients`.
 
     `data` holds the approximation first, then the levels from coarsest to finest, each with its detail bands in sorted
     coset order. `approx` and `details` are views of it, so a change to a band is a change to `data`.
     So is ``c[level, coset]``. Packets have leaves in place of levels: `paths` lists them, and ``c[path]`` is one.
+    Arithmetic with numbers and with coefficients of the same bands, as in ``2 * c - d``, is that on `data`.
 
     Examples
     --------
@@ -50,6 +53,13 @@ class Coefficients:
 
     def __init__(self, problem: WaveletProblem, data: NDArray[Any], threads: int | None = None) -> None:
         self._problem, self._data, self._threads = problem, data, threads
+
+    def _holding(self, data: NDArray[Any]) -> "Coefficients":
+        """Coefficients of this transform around other flat data, whose dtype may differ."""
+        is_alike = data.dtype == self._problem.dtype
+        return Coefficients(
+            self._problem if is_alike else replace(self._problem, dtype=data.dtype.name), data, self._threads
+        )
 
     def _view(self, band: Band) -> NDArray[Any]:
         return view(self._data, band)
