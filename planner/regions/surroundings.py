@@ -57,7 +57,8 @@ def _spans(region: Region, matrix: Matrix) -> list[tuple[int, int]]:
     """The least and the greatest product of each row with a site's integer coordinates."""
     coordinates = regions.coordinates(region)
     products = (sum(a * axis for a, axis in zip(row, coordinates, strict=True)) for row in matrix)
-    return [(int(each.min()), int(each.max())) for each in (np.asarray(every)[region.mask] for every in products)]
+    on_sites = (np.broadcast_to(each, region.shape)[region.mask] for each in products)
+    return [(int(each.min()), int(each.max())) for each in on_sites]
 
 
 def most_levels(region: Region, dilation: Matrix) -> int:

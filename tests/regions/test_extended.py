@@ -42,6 +42,7 @@ CASES = {
     "packets, rotating": (SLIDE, SEVEN, lw.neville(2), 2, PACKETS),
     "packets that stop early": (ragged(lw.Region(21)), 2, lw.interval_spline(1, "lifted"), None, PACKETS),
     "cycle order": (ragged(lw.Region(lw.Lattice.hexagon(3, "cycles"))), 2, "db2", 1, {}),
+    "one site without a cycle": (lw.Region(lw.Lattice.box((1, 1), "cycles")), 2, "haar", 1, {}),
     "one site": (lw.Region(1), 2, "db2", None, {}),
 }
 STORED = {"extended": "named", "stationary": "stationary, rotating", "packets": "packets, rotating"}
