@@ -49,14 +49,14 @@ _SUM = ((1, 0, 1, 0), (0, 1, 0, 1))
 Loops = Mapping[str, int]
 
 
-class _Place(NamedTuple):
+class _Nesting(NamedTuple):
     """Where tasks stand: inside the loops `around`, and with `loops` still to be placed."""
 
     loops: Loops
     around: Loops
 
-    def including(self, loops: Loops) -> "_Place":
-        return _Place({**self.loops, **loops}, self.around)
+    def including(self, loops: Loops) -> "_Nesting":
+        return _Nesting({**self.loops, **loops}, self.around)
 
 
 class _Builder:
@@ -98,7 +98,7 @@ class _Builder:
         shape = self.transform.shape(spectrum=backward and bool(self.transform.filtering))
         return {f"i{k}": shape[k] for k in self.numbers}
 
-    def scratch(self, place: _Place, extents: Loops, aligned: bool = False) -> View:
+    def scratch(self, place: _Nesting, extents: Loops, aligned: bool = False) -> View:
         """A complex array with the axes in the order of the samples', but for those that are counted outside.
 
         If it is `aligned`, each long row starts on a cache line.
@@ -113,7 +113,7 @@ class _Builder:
         buffer = PRIVATE if place.around else SHARED
         return View(buffer, weighted(weights) + self.context.reserve_lasting(buffer, reals))
 
-    def between(self, place: _Place, j: int, samples: Loops) -> View:
+    def between(self, place: _Nesting, j: int, samples: Loops) -> View:
         """Scratch for the samples of the axes before j, and the frequencies of the others.
 
         Axis j − 1 runs through all of it. Where it may, that axis has its digits in the order of their results, as a
@@ -126,7 +126,7 @@ class _Builder:
             return view
         return as_output(view, [axis])
 
-    def one_at_a_time(self, place: _Place, j: int, build: Callable[[_Place], list[Task]]) -> list[Task]:
+    def one_at_a_time(self, place: _Nesting, j: int, build: Callable[[_Nesting], list[Task]]) -> list[Task]:
         """Build tasks for the axes from j on inside the loops that lie outside those, to keep their scratch small."""
         context, samples = self.context, self.array(SOURCE, spectrum=False).index
         widest = max(samples.stride(name) for name in self.names[j:])
@@ -138,7 +138,7 @@ class _Builder:
         if not (outer and fills_threads and points >= _SMALLEST_SLAB * context.lanes**2):
             return build(place)
         with context.scope():
-            return [Task(outer, nest(ONCE, fuse(build(_Place(inner, {**place.around, **outer})))))]
+            return [Task(outer, nest(ONCE, fuse(build(_Nesting(inner, {**place.around, **outer})))))]
 
     def counted(self, j: int, backward: bool) -> tuple[dict[str, int], Index]:
         """The loops over the samples of an outer axis, and the sample that they stand for.
@@ -150,7 +150,7 @@ class _Builder:
             return ({axis.name: count}, variable(axis.name)) if count > 1 else ({}, Index())
         return dict(axis.digits), axis.output if backward and not self.transform.filtering else axis.input
 
-    def _others(self, place: _Place, j: int, backward: bool, columns: Loops) -> tuple[_Place, dict[str, Index]]:
+    def _others(self, place: _Nesting, j: int, backward: bool, columns: Loops) -> tuple[_Nesting, dict[str, Index]]:
         """The loops that reach every line of axis j, and what the variables of the other axes become."""
         loops, values = dict[str, int](), dict[str, Index]()
         for i, name in enumerate(self.names[:j]):
@@ -196,7 +196,7 @@ class _Builder:
 
     def axis(
         self,
-        place: _Place,
+        place: _Nesting,
         j: int,
         samples: View,
         spectrum: View,
@@ -238,7 +238,7 @@ class _Builder:
         return tasks + (self._folded(place, stored, twin.at(values), axis.name, band.low) if twin and band else [])
 
     def passes(
-        self, place: _Place, axis: Axis, source: View, target: View, sign: int, middle: View | None
+        self, place: _Nesting, axis: Axis, source: View, target: View, sign: int, middle: View | None
     ) -> list[Task]:
         """The passes along an axis. Between them the data lie in `middle`, or in scratch if that lacks the room."""
         context = self.context
@@ -252,7 +252,7 @@ class _Builder:
         loops = {**place.loops, **axis.digits}
         return passes(context, [axis], loops, source, target, sign, middle.plain(), place.around)
 
-    def _folded(self, place: _Place, spectrum: View, twin: View, name: str, nyquist: int) -> list[Task]:
+    def _folded(self, place: _Nesting, spectrum: View, twin: View, name: str, nyquist: int) -> list[Task]:
         """Add the frequency −Nyquist to +Nyquist. Outer loops stay outside, where the neighbouring tasks share them."""
         kept = spectrum.at({name: Index((), nyquist)})
         inner = {each: n for each, n in place.loops.items() if kept.index.stride(each) < spectrum.index.stride(name)}
@@ -260,11 +260,11 @@ class _Builder:
         call = mix(1, [kept, twin], [kept], _SUM).call
         return [Task(outer, fuse(elementwise(self.context, inner, call, {**place.around, **outer})))]
 
-    def inner_axes(self, place: _Place, samples: View, work: View, backward: bool) -> list[Task]:
+    def inner_axes(self, place: _Nesting, samples: View, work: View, backward: bool) -> list[Task]:
         """All axes but the first, between the caller's samples and `work`."""
         counts = self.samples(backward)
 
-        def build(place: _Place) -> list[Task]:
+        def build(place: _Nesting) -> list[Task]:
             arrays = [work]
             for j in range(1, self.last):
                 in_place = self.transform.filtering and counts[self.names[j]] == self.axes[j].n
@@ -305,7 +305,9 @@ class _Builder:
         groups = there + middle[:early], edge, middle[early:late], middle[late:] + back
         return [Task({}, fuse(group, context.machine.threads)) for group in groups]
 
-    def middle(self, place: _Place, source: View, target: View, gain: Gain, columns: Loops | None = None) -> list[Task]:
+    def middle(
+        self, place: _Nesting, source: View, target: View, gain: Gain, columns: Loops | None = None
+    ) -> list[Task]:
         """The first axis of a filter: there, times the gain, and back."""
         place, values = self._others(place, 0, False, columns or {})
         axis = self.axes[0]
@@ -317,7 +319,7 @@ class _Builder:
         return self.passes(place, axis, source, target, -1, None if is_row else target)
 
 
-def _padded(builder: _Builder, place: _Place) -> list[Task]:
+def _padded(builder: _Builder, place: _Nesting) -> list[Task]:
     transform, backward = builder.transform, builder.transform.backward
     samples = builder.array(TARGET if backward else SOURCE, spectrum=False)
     spectrum = builder.array(SOURCE if backward else TARGET, spectrum=True)
@@ -335,7 +337,7 @@ def _padded(builder: _Builder, place: _Place) -> list[Task]:
     return builder.inner_axes(place, samples, work, False) + builder.axis(place, 0, work, spectrum, False)
 
 
-def _real_filter_in_target(builder: _Builder, place: _Place, source: View, target: View) -> list[Task]:
+def _real_filter_in_target(builder: _Builder, place: _Nesting, source: View, target: View) -> list[Task]:
     """The target has room for all of the half spectrum but its last column, the `edge`, which goes through scratch."""
     last, name, half = builder.last, builder.names[-1], builder.axes[-1].n // 2
     work = real.paired(target, name)
@@ -355,7 +357,7 @@ def _real_filter_in_target(builder: _Builder, place: _Place, source: View, targe
     return builder.trips(rows + there, middle, back + builder.axis(place, last, target, work, True, edge), rest)
 
 
-def _filter(builder: _Builder, place: _Place) -> list[Task]:
+def _filter(builder: _Builder, place: _Nesting) -> list[Task]:
     transform, rows = builder.transform, builder.axes[-1]
     source, target = builder.array(TARGET if transform.in_place else SOURCE, False), builder.array(TARGET, True)
     inputs, outputs = builder.samples(False), builder.samples(True)
@@ -378,4 +380,4 @@ def _filter(builder: _Builder, place: _Place) -> list[Task]:
 def build(transform: Descriptor, machine: Machine, settings: Settings) -> Program:
     builder = _Builder(Context(machine, settings, transform.itemsize), transform)
     solve = _filter if transform.filtering else _padded
-    return builder.context.program(builder.one_at_a_time(_Place(builder.batch, {}), 0, lambda at: solve(builder, at)))
+    return builder.context.program(builder.one_at_a_time(_Nesting(builder.batch, {}), 0, lambda at: solve(builder, at)))

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from latticewave.planner.problem import QUICK, Layout, Problem
 from latticewave.planner.schedule import Machine, Schedule, Space
 from latticewave.runtime.compiling import native, notes
-from latticewave.runtime.running import arrays
+from latticewave.runtime.running import arrays, layouts
 from latticewave.runtime.running.executor import Executor
-from latticewave.runtime.running.layouts import Lying, lying
 from latticewave.runtime.running.shortcut import Shortcut
 from latticewave.runtime.running.thread_rule import pace
 
@@ -207,26 +206,14 @@ class Runner:
 
     def _run_strided(self, source: NDArray[Any], target: NDArray[Any], batch: tuple[int, ...]) -> bool:
         """Run kernels made for transposed or sliced arrays, or for one array that is both. False if there are none."""
-        with_gaps = self._problem.takes_gaps
-        found, written = lying(source, self.domain, with_gaps), lying(target, self.codomain, with_gaps)
-        if written is None:
+        spaces = self.domain, self.codomain
+        found = layouts.arranged(source, target, spaces, self._is_backward, self._problem.takes_gaps)
+        executor = found and self.chosen(Variant(False, found.layout, found.in_place, found.pitches), math.prod(batch))
+        if not (found and executor):
             return False
-        in_place = found == written and self.domain == self.codomain and source.ctypes.data == target.ctypes.data
-        if found and found.has_gaps and not in_place and np.may_share_memory(source, target):
-            found = None
-        read = found or Lying.contiguous(source.shape)
-        if not in_place and all(each == Lying.contiguous(each.shape) for each in (read, written)):
-            return False
-        outer = min(each.outer_axes(len(batch)) for each in (read, written))
-        items = [each.item(outer) for each in ((written, read) if self._is_backward else (read, written))]
-        strides = [item.strides if item.has_gaps else None for item in items]
-        layout = Layout(batch[outer:], items[0].order, items[1].order, (strides[0], strides[1]))
-        has_pitches = outer and (read.has_gaps or written.has_gaps)
-        pitches = (read.strides[outer - 1], written.strides[outer - 1]) if has_pitches else None
-        if (executor := self.chosen(Variant(False, layout, in_place, pitches), math.prod(batch))) is None:
-            return False
-        source = read.memory(source) if found else arrays.readied(source, self.domain)
-        executor.run(source, written.memory(target), math.prod(batch[:outer]))
+        source = arrays.readied(source, self.domain) if found.copies_source else source
+        source, target = map(layouts.with_its_gaps, (source, target), found.reaches)
+        executor.run(source, target, found.items)
         return True
 
     def _run_batch(self, source: NDArray[Any], target: NDArray[Any], batch: int, in_a_loop: bool) -> None:
