@@ -22,6 +22,8 @@ from latticewave.planner.lanes import lane_order
 from latticewave.planner.pointwise.expression import Formula, needed
 from latticewave.planner.pointwise.loop import Body, Reduction
 
+_AHEAD_BYTES = 512
+
 
 def _part_count(dtype: str) -> int:
     return 2 if dtype.startswith("complex") else 1
@@ -209,6 +211,16 @@ class _Loop:
             else:
                 self._store(self._evaluator.packed(value, self._body.formula[number][1]), row, at, count, k)
 
+    def _prefetch(self, row: Sequence[Int64], at: Int64) -> None:
+        """Ask for what later turns will read and write. The CPU's own prefetcher follows only a few streams."""
+        body = self._body
+        dtypes = {arguments[0]: dtype for name, dtype, *arguments in body.formula if name == "operand"}
+        dtypes |= {k: body.formula[number][1] for k, number in enumerate(body.results, self._first_target)}
+        for k, dtype in dtypes.items():
+            itemsize = np.dtype(dtype).itemsize
+            for line in range(0, body.lanes * itemsize, 64) if body.steps[k] == "next" else ():
+                self._evaluator.unit(dtype).prefetch(row[k] + at * itemsize + (_AHEAD_BYTES + line))
+
     def _row(self, values: Values, index: Sequence[Int64], count: Int64) -> None:
         row, lanes = list(self._addresses), self._body.lanes
         for k, step in enumerate(self._body.steps):
@@ -217,6 +229,7 @@ class _Loop:
         values, whole = self._hoisted(values, row, "never", "by row"), count & -lanes
         with counting(Int64(self._builder, 0), whole, lanes) as at:
             self._turn(values, row, at)
+            self._prefetch(row, at)
         with self._builder.if_then(whole.compare("<", count)):
             self._turn(values, row, whole, count - whole)
 
