@@ -304,7 +304,7 @@ def denoise(
     >>> bool(np.std((lw.denoise(noisy, mask=exists) - clean)[exists]) < 0.1)
     True
     """
-    hidden = x.mask if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x) else None
+    hidden = np.asarray(x.mask) if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x) else None
     array = arrays.as_array(x.data if isinstance(x, np.ma.MaskedArray) else x)
     rule = None if rule is None else checks.one_of(rule, "rule", MODES)
     how = _Shrinkage(checks.one_of(method, "method", METHODS), rule, threads, effort)
