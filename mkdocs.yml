@@ -15,6 +15,7 @@ nav:
       - FFT: fft.md
       - Cosine and sine transforms: cosines.md
       - Filtering: filtering.md
+      - Convolution: convolution.md
       - Wavelets: wavelets.md
       - Thresholds and denoising: denoising.md
       - Wavelets in the Fourier domain: fourier-wavelets.md

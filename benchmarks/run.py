@@ -26,6 +26,7 @@ BENCHMARKS = (
     "shrinkage",
     "filters",
     "padding",
+    "convolutions",
     "regions",
     "denoising",
     "fourier_wavelets",

@@ -11,7 +11,8 @@ side in its spectrum. Backward, from a band of 64 × 64 to 96 × 96 samples, and
     64 × 64 ──columns──▶ 96 × 64 ──rows──▶ 96 × 96
 
 With three axes or more, all but the first are done *slab* by slab, one for each index of the first, in scratch that
-stays in cache.
+stays in cache. A large volume that is padded to about twice its sides needs half the memory in *strips*: only the rows
+are transformed at first, and then each few columns go through both other axes and back.
 """
 
 import math
@@ -45,6 +46,7 @@ from latticewave.planner.fft.settings import Settings
 from latticewave.planner.schedule import Machine
 
 _SMALLEST_SLAB = 16  # in squares of the lanes; a smaller one could not fill the lanes of its own passes
+_MOSTLY_PADDING = 0.6  # an axis on which no greater share of the samples exists
 _SUM = ((1, 0, 1, 0), (0, 1, 0, 1))
 Loops = Mapping[str, int]
 
@@ -357,6 +359,39 @@ def _real_filter_in_target(builder: _Builder, place: _Nesting, source: View, tar
     return builder.trips(rows + there, middle, back + builder.axis(place, last, target, work, True, edge), rest)
 
 
+def _filter_in_strips(builder: _Builder, place: _Nesting, source: View, target: View, longer: Loops) -> list[Task]:
+    """A filter on three axes, of which the second is at its whole length only for one strip of columns at a time."""
+    context, (first, _, last), width = builder.context, builder.names, builder.context.lanes
+    work = builder.between(place, 2, longer)
+
+    def strips(start: int, count: int, columns: int) -> list[Task]:
+        loop, lengths = {context.name("strip"): count}, {last: columns}
+        inside = _Nesting(place.loops, {**place.around, **loop})
+        column = {last: variable(last) + weighted(dict.fromkeys(loop, width)) + start}
+        with context.scope(f"for each of {count} strips of {columns} columns"):
+            strip = builder.scratch(inside, builder.frequencies | {first: longer[first]} | lengths)
+            tasks = builder.axis(inside, 1, work.at(column), strip, False, None, lengths)
+            tasks += builder.middle(inside, strip, strip, builder.gain().at(column), lengths)
+            tasks += builder.axis(inside, 1, work.at(column), strip, True, None, lengths)
+            return [Task(loop, nest(ONCE, fuse(tasks)))]
+
+    count, rest = divmod(builder.frequencies[last], width)
+    groups = [builder.axis(place, 2, source, work, False), strips(0, count, width)]
+    with context.silence():
+        groups += [strips(count * width, 1, rest)] if rest else []
+    groups.append(builder.axis(place, 2, target, work, True))
+    return [Task({}, fuse(group, context.machine.threads)) for group in groups]
+
+
+def _gains_from_strips(builder: _Builder, place: _Nesting, longer: Loops) -> bool:
+    """Each thread holds a strip, so there must be enough of them."""
+    machine, transform = builder.context.machine, builder.transform
+    if builder.last != 2 or place.loops or transform.nbytes <= 8 * machine.l2 * transform.count:
+        return False
+    is_padded = longer[builder.names[1]] <= _MOSTLY_PADDING * builder.axes[1].n
+    return is_padded and builder.frequencies[builder.names[2]] >= 2 * machine.threads * builder.context.lanes
+
+
 def _filter(builder: _Builder, place: _Nesting) -> list[Task]:
     transform, rows = builder.transform, builder.axes[-1]
     source, target = builder.array(TARGET if transform.in_place else SOURCE, False), builder.array(TARGET, True)
@@ -371,6 +406,8 @@ def _filter(builder: _Builder, place: _Nesting) -> list[Task]:
     if is_whole and transform.real and rows.n % 2 == 0 and fits_in_cache(builder.context, rows.n // 2):
         return _real_filter_in_target(builder, place, source, target)
     longer = {name: max(inputs[name], outputs[name]) for name in inputs}
+    if _gains_from_strips(builder, place, longer):
+        return _filter_in_strips(builder, place, source, target, longer)
     work = target if is_whole and not transform.real else builder.between(place, 1, longer)
     there = builder.inner_axes(place, source, work, False)
     middle = builder.middle(place, work, work, builder.gain())

@@ -18,8 +18,8 @@ def require_period(value: object) -> None:
     """Refuse a region in place of a lattice or a shape."""
     if isinstance(value, Aperiodic):
         raise InvalidTypeError(
-            "this transform needs a periodic Lattice or a shape, and a Region has edges; use plan_wavelet, wavedec or"
-            " denoise on the region, or fill the data's gaps and pass the Lattice that it was cut from"
+            "this transform needs a periodic Lattice or a shape, and a Region has edges; use plan_wavelet, wavedec,"
+            " denoise or plan_convolve on the region, or fill the data's gaps and pass the Lattice that it was cut from"
         )
 
 

@@ -17,6 +17,8 @@ from hypothesis import strategies as st
 import latticewave as lw
 from latticewave._cli import main
 from latticewave.planner.convolution.methods import DIRECT, FFT, TILES
+from latticewave.planner.schedule import Machine
+from latticewave.runtime import host
 from latticewave.runtime.compiling import cache
 from tests.combinations.features.convolutions import plan_convolve
 from tests.convolution import definitions
@@ -195,9 +197,20 @@ def test_a_stencil_along_the_first_axis_needs_no_transposes(rng, boundary, name)
 
 
 def test_free_space_keeps_little_beside_the_spectrum():
-    plan, nbytes = lw.plan_convolve((32, 32, 32), coulomb, threads=1), 8 * 32**3
+    plan, nbytes = lw.plan_convolve((64, 64, 64), coulomb, threads=1), 8 * 64**3
     assert plan._problem.kernel.stored.array.nbytes == nbytes
-    assert plan._runner("forward").executor.scratch_bytes < 5 * nbytes
+    assert plan._runner("forward").executor.scratch_bytes < 3 * nbytes
+
+
+@pytest.mark.parametrize("effort", ["quick", "estimate"])
+@pytest.mark.parametrize(
+    ("sites", "dtype"), [(lw.Lattice.box((5, 6, 19)), "float64"), (lw.Lattice.bcc(3, 4, 9), "complex128")], ids=str
+)
+def test_a_padded_volume_goes_in_strips(rng, monkeypatch, sites, dtype, effort):
+    monkeypatch.setattr(host, "machine", lambda threads=1: Machine(l1=1024, l2=1024, threads=threads))
+    plan, x = lw.plan_convolve(sites, skewed, dtype=dtype, threads=2, effort=effort), noise(rng, sites.shape, dtype)
+    assert "strips" in plan.explain()
+    assert error(plan.forward(x).ravel(), definitions.free_space_matrix(sites, skewed) @ x.ravel()) < 1e-14
 
 
 @each_method

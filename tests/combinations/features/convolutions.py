@@ -41,6 +41,10 @@ def _on_box(draw, dtype):
 
 
 def _on_sites(draw, dtype):
+    if draw.chance(0.1):  # a volume that goes in strips if the cache is small
+        sides = draw.randint(2, 4), draw.randint(3, 5), draw.randint(16, 25)
+        sites = draw.choice((lw.Lattice.box, lw.Lattice.bcc))(sides)
+        return sites, _skewed, "same", "zero", definitions.free_space_matrix(sites, _skewed), sites.shape
     kind = draw.choice(("periodic", "zero", "masked", "hex_grid", "points"))
     sites = lattice = draw.lattice(draw.choice((1, 2, 2, 3)), 150)
     if kind in ("masked", "hex_grid", "points"):

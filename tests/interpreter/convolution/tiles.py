@@ -10,8 +10,7 @@ from tests.interpreter import dft
 
 
 def _checked(places, array):
-    assert places.min(initial=0) >= 0
-    assert places.max(initial=0) < len(array)
+    assert ((places >= 0) & (places < len(array))).all()
     return places
 
 
