@@ -21,6 +21,7 @@ nav:
       - Wavelets in the Fourier domain: fourier-wavelets.md
       - Chebyshev transforms: chebyshev.md
   - Using it:
+      - Fusing a step: fuse.md
       - Tuning and wisdom: tuning.md
       - Cache, threads and environment: environment.md
       - Plans inside Numba: numba.md

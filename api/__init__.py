@@ -38,6 +38,7 @@ _MODULES = {
     "_plans.chebyshev": ["ChebyshevPlan", "plan_chebyshev"],
     "_files.plans": ["load_plan"],
     "_one_call": ["fft", "ifft", "rfft", "irfft", "wavedec", "waverec"],
+    "_fuse.function": ["fuse", "FusedFunction"],
     "_denoise": ["denoise"],
     "_interpolation": ["interpolate", "interpolation_operator"],
     "_scipy_backend": ["scipy_backend"],
@@ -59,6 +60,8 @@ if TYPE_CHECKING:
     from latticewave._denoise import denoise as denoise
     from latticewave._files.pickles import restore as restore
     from latticewave._files.plans import load_plan as load_plan
+    from latticewave._fuse.function import FusedFunction as FusedFunction
+    from latticewave._fuse.function import fuse as fuse
     from latticewave._interpolation import interpolate as interpolate
     from latticewave._interpolation import interpolation_operator as interpolation_operator
     from latticewave._one_call import fft as fft

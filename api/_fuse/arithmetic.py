@@ -58,7 +58,7 @@ def _loop(ufunc: np.ufunc, operands: Sequence[StandIn], dtype: Any) -> list[str]
         kinds = [each.dtype for each in operands]
     if ufunc in _COMPARISONS and all(each.dtype.kind in "iu" for each in operands):
         kinds = [each.dtype for each in operands]  # NumPy compares with a Python integer of any size
-    fixed = {} if dtype is None else {"signature": (*[None] * ufunc.nin, np.dtype(dtype))}
+    fixed: dict[str, Any] = {} if dtype is None else {"signature": (*[None] * ufunc.nin, np.dtype(dtype))}
     return [dtype_name(each) for each in ufunc.resolve_dtypes((*kinds, None), **fixed)]
 
 
@@ -90,7 +90,8 @@ def operator(ufunc: np.ufunc, *given: Any) -> Any:
     if ufunc in (np.equal, np.not_equal) and any(each is None or isinstance(each, str) for each in given):
         return ufunc is np.not_equal
     operands = [as_stand_in(each) for each in given]
-    is_weak = all(each.is_weak for each in operands)
+    # np.float64 is a subclass of float, so Python's complex numbers compute with it themselves.
+    is_weak = all(each.is_weak for each in operands) or [each.number for each in operands] == [complex, np.float64]
     if is_weak and ufunc not in _ON_TRUTH_VALUES:
         operands = [result_of(cast(each, "int64"), True) if each.number is bool else each for each in operands]
     if ufunc is np.power and type(given[1]) in PYTHON_DTYPES:

@@ -150,7 +150,7 @@ def _is_users(value: Any) -> bool:
         return False
     if isinstance(value, type):
         held = (each for base in value.__mro__ for name, each in vars(base).items() if not name.startswith("_"))
-        kinds = np.ndarray | numbers.Number | staticmethod | classmethod
+        kinds = np.ndarray, numbers.Number, staticmethod, classmethod
         return not is_library(value.__module__) and any(isinstance(each, kinds) for each in held)
     return (
         isinstance(value, SimpleNamespace)

@@ -61,9 +61,9 @@ class FusedFunction:
                 if latest.routine.run((*arguments, *results)):
                     return results[0] if kind is np.ndarray else tuple(results) if kind else latest.packed(results)
                 del results  # or the call would hold two sets of them
-            elif type(out) is kind and (kind is np.ndarray or len(out) == len(latest.makers)):
-                objects = arguments + out if kind is tuple else (*arguments, out)
-                if latest.routine.run(objects):
+            elif type(out) is kind:
+                given: Any = out if kind is tuple else (out,)
+                if len(given) == len(latest.makers) and latest.routine.run(arguments + given):
                     return out
         found, leaves = self._prepared(arguments, keywords)
         targets = found.targets(out)

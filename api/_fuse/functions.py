@@ -122,7 +122,7 @@ _FUNCTIONS: dict[Function, Function] = {
     **{function: _rearranging(function) for function in _REARRANGING},
     **{function: _asking(function) for function in _ASKING},
 }
-_REDUCTIONS = {np.add: np.sum, np.maximum: np.max, np.minimum: np.min}
+_REDUCTIONS: dict[np.ufunc, Function] = {np.add: np.sum, np.maximum: np.max, np.minimum: np.min}
 
 
 def _name(function: Function) -> str:

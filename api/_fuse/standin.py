@@ -36,7 +36,7 @@ def _operators(ufunc: np.ufunc) -> tuple[Any, Any, Any]:
     """The plain, the reflected and the in-place method."""
 
     def in_place(self: "StandIn", other: Any) -> Any:
-        return _operator(ufunc)(self, other) if self.number else ufunc(self, other, out=self)  # type: ignore[call-overload]
+        return _operator(ufunc)(self, other) if self.number else ufunc(self, other, out=self)
 
     return _operator(ufunc), _operator(ufunc, is_reflected=True), in_place
 
@@ -223,7 +223,7 @@ class StandIn(Symbolic):
         return array_of(self.value).reshape(-1)
 
     def transpose(self, *axes: Any) -> "StandIn":
-        return self.viewed(lambda array: array.transpose(*axes))
+        return self if self.number else self.viewed(lambda array: array.transpose(*axes))
 
     @property
     def T(self) -> "StandIn":

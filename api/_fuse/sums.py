@@ -26,6 +26,7 @@ _UFUNCS = {"sum": np.add, "max": np.maximum, "min": np.minimum}
 def _reduced(name: str, given: StandIn, axis: Any, keepdims: bool = False) -> StandIn:
     """The "sum", "max" or "min" in the array's own dtype."""
     x = array_of(given.value)
+    axis = None if not x.ndim and axis in (0, -1) else axis  # as NumPy allows
     axes = sorted(range(x.ndim) if axis is None else normalize_axis_tuple(axis, x.ndim))
     kept = [k for k in range(x.ndim) if k not in axes]
     over, shape = (tuple(x.shape[k] for k in group) for group in (axes, kept))
@@ -89,7 +90,7 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
         raise ValueError("Improper number of dimensions to norm.")
     if ord is None or (rank, ord) in ((1, 2), (2, "fro")):
         squares = given.real * given.real + given.imag * given.imag if given.dtype.kind == "c" else given * given
-        return np.sqrt(_reduced("sum", squares, axis, keepdims))  # type: ignore[call-overload]
+        return np.sqrt(_reduced("sum", squares, axis, keepdims))
     if rank == 1 and ord in (1, math.inf, -math.inf):
         return _reduced("sum" if ord == 1 else "max" if ord > 0 else "min", abs(given), axis, keepdims)
     raise refusal(f"the norm of order {ord!r} over {rank} axes", "write it with abs, sum and max")

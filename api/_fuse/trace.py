@@ -22,7 +22,7 @@ _DTYPES |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 
 def dtype_name(dtype: Any) -> str:
     """The name of a dtype that kernels have."""
-    name = np.dtype(dtype).name
+    name: str = np.dtype(dtype).name
     if name not in _DTYPES:
         raise refusal(f"values of dtype {np.dtype(dtype)}", "convert them to float32 or float64 first")
     return name
@@ -36,7 +36,7 @@ def _span(array: NDArray[Any]) -> tuple[NDArray[Any], int, tuple[int, ...]]:
     """The flat memory from an array's lowest to its highest element, and its first element and strides in that."""
     strides = tuple(step // array.itemsize * (n > 1) for n, step in zip(array.shape, array.strides, strict=True))
     reaches = [(n - 1) * step for n, step in zip(array.shape, strides, strict=True)]
-    rising = array[(*(slice(None, None, -1 if step < 0 else 1) for step in strides), ...)]
+    rising = np.flip(array, [axis for axis, step in enumerate(strides) if step < 0]) if array.ndim else array
     flat = as_strided(rising, (1 + sum(map(abs, reaches)),), (array.itemsize,), writeable=False)
     return flat, -sum(reach for reach in reaches if reach < 0), strides
 

@@ -1,5 +1,6 @@
 """A function that has been traced for one set of shapes and dtypes, and how arrays get to its routine and back."""
 
+import numbers
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -60,7 +61,9 @@ def _returnable(value: Any, place: tuple[str, int] | None) -> Any:
 
 
 def _target(given: Any, parameter: Parameter) -> NDArray[Any] | None:
-    return None if given is None else arrays.as_output(given, (), parameter.space)
+    """A number cannot be written to, so it stands for None, and ``out=state`` works for any state."""
+    is_new = given is None or (not parameter.shape and isinstance(given, numbers.Number | np.bool_))
+    return None if is_new else arrays.as_output(given, (), parameter.space)
 
 
 class TracedFunction:
@@ -98,7 +101,7 @@ class TracedFunction:
             partial(arrays.allocator(each.space.size), each.shape, np.dtype(each.dtype)) for each in self.results
         ]
         self.has_plain_arguments = given.parts[0].parts == (LEAF,) * len(parameters) and not given.parts[1].parts
-        self.plain_results = None
+        self.plain_results: Any = None
         """`np.ndarray` if the result is one array, and `tuple` if it is a tuple of arrays."""
         if not any(each.number for each in self.results):
             kinds = {LEAF: np.ndarray, Structure(tuple, (LEAF,) * len(results)): tuple}
@@ -170,7 +173,7 @@ def assign(out: Any, results: Any) -> Any:
     leaves: list[Any] = []
     structure = structures.flattened(results, leaves)
     copies = [as_stand_in(leaf).copy() for leaf in leaves]
-    targets = _leaves(out, structure)
+    targets = [None if target is None or as_stand_in(target).number else target for target in _leaves(out, structure)]
     for target, each in zip(targets, copies, strict=True):
         if target is not None:
             _target(np.empty(target.shape, target.dtype), Parameter(each.shape, each.dtype.name))

@@ -15,7 +15,7 @@ from latticewave.planner.fusion.ordering import Order, SharedLoop, ordered
 from latticewave.planner.fusion.terms import Assignment, Buffer, Call, LoopTerm, Place, Shape, contiguous_strides
 from latticewave.planner.fusion.values import COMPONENTS, Value
 from latticewave.planner.pointwise import operations
-from latticewave.planner.pointwise.expression import Expression, operand
+from latticewave.planner.pointwise.expression import Expression, complex_of, operand
 from latticewave.planner.pointwise.loop import Read, Write, elementwise
 from latticewave.planner.repeated import Repeated
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
@@ -156,6 +156,8 @@ class _Lowering:
             arguments = [expression(each, (term.operation, k) == ("power", 1)) for k, each in enumerate(term.children)]
             if term.operation == "astype":
                 return operations.converted(arguments[0], term.dtype)
+            if term.operation == "complex":
+                return complex_of(*arguments)
             return operations.applied(term.operation, *arguments)
 
         writes, targets = [], []

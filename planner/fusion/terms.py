@@ -41,10 +41,10 @@ class Assignment(NamedTuple):
 
 
 class Call(NamedTuple):
-    """A schedule on each of `count` items that lie end to end. The sources are its input and its named operands."""
+    """A schedule on each of so many items that lie end to end. The sources are its input and its named operands."""
 
     schedule: Schedule
-    count: int
+    items: int
     sources: tuple[Place, ...]
 
 

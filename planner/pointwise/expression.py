@@ -94,10 +94,10 @@ class Expression:
         return self.apply("less_equal", other, dtype="bool")
 
     def __gt__(self, other: "Expression | float") -> "Expression":
-        return self.like(other) < self
+        return Expression.__lt__(self.like(other), self)  # the operator would come back here for a subclass
 
     def __ge__(self, other: "Expression | float") -> "Expression":
-        return self.like(other) <= self
+        return Expression.__le__(self.like(other), self)
 
     def equals(self, other: "Expression | float") -> "Expression":
         return self.apply("equal", other, dtype="bool")

@@ -12,7 +12,14 @@ from numpy.typing import DTypeLike, NDArray
 
 from latticewave.planner import placement
 from latticewave.planner.checks import refuse_masked, shown
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError, OutOfMemoryError, needing, warn
+from latticewave.planner.errors import (
+    InvalidTypeError,
+    InvalidValueError,
+    LatticewaveError,
+    OutOfMemoryError,
+    needing,
+    warn,
+)
 from latticewave.planner.schedule import Space
 from latticewave.runtime import host
 
@@ -116,6 +123,8 @@ def as_array(value: object, what: str = "the input") -> NDArray[Any]:
     warn_if_lazy(value, what)
     try:
         return np.asarray(value)
+    except LatticewaveError:  # a stand-in of `fuse` has said what is wrong
+        raise
     except (TypeError, ValueError) as error:
         raise InvalidValueError(f"{what} is not a rectangular array of numbers: {error}") from None
 
