@@ -106,7 +106,7 @@ class _Builder:
         If it is `aligned`, each long row starts on a cache line.
         """
         outside = {axis.name for axis in self.axes if axis.digits.keys() & place.around} | set(place.around)
-        lengths, reals, weights = self.batch | dict(extents), 2, {}
+        lengths, reals, weights = self.batch | dict(extents), 2, dict[str, int]()
         for name in (f"i{k}" for k in reversed(self.transform.order(spectrum=False))):
             if name in lengths and name not in outside:
                 is_row = aligned and len(weights) == 1 and reals > 4 * self.context.cache_line

@@ -66,7 +66,7 @@ def _area(view: View, loops: Mapping[str, int], line: int, first_leg: int) -> _A
 
 def _areas(body: Body, line: int) -> list[_Area]:
     """The most that one call touches of each buffer that is not private."""
-    found: dict[str, list[_Area]] = {}
+    found: dict[str | Factor, list[_Area]] = {}
     for call, loops in placed(body, {}):
         for views in (call.sources, call.targets):
             areas = [

@@ -14,6 +14,7 @@ from latticewave.planner.lattices.integers import prime_factors
 from latticewave.planner.schedule import Machine
 
 _QUICK_CALL, _QUICK_OPERATION = 500, 0.7  # cycles, and cycles for an operation on a vector, with its share of the moves
+_WHOLE_COLUMN, _CROWDING = 256, 2048  # points, and bytes
 _SHORT_ROW = 32  # an axis with no more elements between its own may have to fill the lanes itself
 
 
@@ -23,13 +24,25 @@ class Solution(NamedTuple):
     cycles: float
 
 
+def _takes_whole_columns(transform: Descriptor, machine: Machine) -> bool:
+    """Whether each outer axis of a large filter should be one pass, as measured. The model underrates that.
+
+    It holds for short axes whose strides spread over the cache's sets.
+    """
+    outer, strides = transform.turns(spectrum=True)[:-1], transform.real_strides(spectrum=True)
+    if not (transform.filtering and outer and transform.nbytes > machine.l2):
+        return False
+    return all(transform.grid.shape[k] <= _WHOLE_COLUMN and strides[k] * transform.itemsize % _CROWDING for k in outer)
+
+
 def first_guess(transform: Descriptor, machine: Machine) -> Settings:
     far = transform.nbytes > 2 * machine.l2
     padded = machine.l2 // 2 < transform.nbytes <= 4 * machine.l2
     # Lines that are gathered from far apart need larger blocks, to be read in longer runs.
     transposes = transform.order(spectrum=False) != transform.order(spectrum=True)
     block = 8 if not far else 64 if transform.in_place else 32 if transposes else 16
-    return Settings(1, 16, 16, 64, 16, block, 256 if far else 0, 0, int(padded))
+    line = _WHOLE_COLUMN if _takes_whole_columns(transform, machine) else 16
+    return Settings(1, line, 16, 64, 16, block, 256 if far else 0, 0, int(padded))
 
 
 def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[tuple[str, tuple[int, ...]]]:
@@ -55,7 +68,7 @@ def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[t
     return [
         ("prime", () if all(map(is_smooth, transform.lengths)) else (0, 1, 2, 3)),
         ("lead", leads),
-        ("line", reached((8, 16, 64, 256), max(outer, default=0))),
+        ("line", () if guess.line == _WHOLE_COLUMN else reached((8, 16, 64, 256), max(outer, default=0))),
         ("row", reached((8, 16, 64, 256)[machine.registers >= 32 :], max(fills_lanes) // 8)),
         ("lead", leads),  # the best one depends on the two since
         ("block", (8,) if transform.count * transform.grid.size > 2**18 and guess.block <= 16 else ()),
