@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.fusion import memory, terms, values
+from latticewave.planner.fusion import memory, streaming, terms, values
 from latticewave.planner.fusion.memory import Overlap, Trip
 from latticewave.planner.fusion.ordering import Order, SharedLoop, ordered
 from latticewave.planner.fusion.terms import Assignment, Buffer, Call, LoopTerm, Place, Shape, contiguous_strides
@@ -201,7 +201,11 @@ def fused(graph: Graph, machine: Machine, staged: Collection[int] = ()) -> Fusio
     roots = [*(buffer for buffer in results if buffer.size), *graph.checks]
     order = ordered(roots or [values.copied(values.filled((), 0, "float32"))], {results[k] for k in staged})
     lowering = _Lowering(order, names, machine)
-    trips = memory.in_place(lowering.trips, set(operands))
-    overlaps = memory.overlaps(trips, operands[: len(graph.inputs)], operands[len(graph.inputs) : -1])
+    ends = operands[: len(graph.inputs)], operands[len(graph.inputs) : -1]
+    trips = streaming.by_components(lowering.trips, set(operands), machine)
+    if np.less(memory.overlaps(trips, *ends), memory.overlaps(lowering.trips, *ends)).any():
+        trips = lowering.trips  # or a result would be written while an input that it may replace is still needed
+    trips = memory.in_place(trips, set(operands))
+    overlaps = memory.overlaps(trips, *ends)
     schedule = Schedule(_NOTHING, _NOTHING, tuple(trip.node for trip in trips), operands)
     return Fusion(schedule, lowering.numbers(), overlaps)

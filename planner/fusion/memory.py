@@ -105,6 +105,15 @@ def overlaps(trips: Sequence[Trip], inputs: Sequence[str], results: Sequence[str
         read, written = lives.last.get(source, -1), lives.first.get(result, len(trips))
         if read < written:
             return Overlap.ANY
-        return Overlap.EXACT if read == written and trips[read].works_in_place(source, result) else Overlap.NONE
+        changed: list[tuple[int, int]] = []
+        for trip in trips[written : read + 1]:
+            spans = [each.span for each in trip.node.sources if each.buffer == source]
+            if any(start < end and first < stop for start, stop in spans for first, end in changed):
+                return Overlap.NONE
+            new = [each.span for each in trip.node.targets if each.buffer == result]
+            if spans and new and not trip.works_in_place(source, result):
+                return Overlap.NONE
+            changed += new
+        return Overlap.EXACT
 
     return [[allowed(source, result) for source in inputs] for result in results]

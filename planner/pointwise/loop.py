@@ -99,6 +99,22 @@ class Elementwise(Stage):
     def size(self) -> int:
         return math.prod(self.shape)
 
+    def for_target(self, target: int) -> tuple["Elementwise", list[int]]:
+        """The loop that fills only this target, which is no reduction, and the numbers of the sources that it reads."""
+        body, values = self.body, list[Expression]()
+        for name, dtype, *arguments in body.formula:
+            values.append(
+                Expression(name, dtype, tuple(arguments if name in LEAVES else (values[k] for k in arguments)))
+            )
+        formula = values[body.results[target]].formula()
+        sources = [each[2] for each in formula if each[0] == "operand"]
+        formula = tuple((*each[:2], sources.index(each[2])) if each[0] == "operand" else each for each in formula)
+        accesses = tuple(self.accesses[k] for k in (*sources, target - len(body.results)))
+        body = body._replace(
+            formula=formula, results=(len(formula) - 1,), reductions=(None,), steps=tuple(map(_step, accesses))
+        )
+        return Elementwise(self.shape, accesses, body), sources
+
     def _usual_instructions(self) -> list[str]:
         names = (self.body.formula[number][0] for number in needed(self.body.formula, self.body.results))
         return [name for name in names if name not in LEAVES + RELABELLINGS]
