@@ -1,6 +1,10 @@
 import numpy as np
 
-_OWN = {"rarely": np.where, "multiply_add": lambda a, b, c: a * b + c}
+_OWN = {
+    "rarely": np.where,
+    "multiply_add": lambda a, b, c: a * b + c,
+    "take": lambda table, k: table[k.astype(np.intp)],
+}
 
 
 def evaluate(formula, operands):
