@@ -25,6 +25,7 @@ BENCHMARKS = (
     "wavelet_forms",
     "shrinkage",
     "filters",
+    "fused",
     "padding",
     "convolutions",
     "regions",

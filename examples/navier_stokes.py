@@ -2,6 +2,7 @@
 
 The vorticity obeys ∂ω/∂t = −u·∇ω + νΔω, where u = (∂ψ/∂y, −∂ψ/∂x) and −Δψ = ω. The product is taken on a finer lattice,
 so it has no aliasing. Advection then only moves energy between waves, and dE/dt = −ν·mean(ω²) holds exactly.
+Each Runge–Kutta step, with its twenty transforms, is one fused function.
 
 Usage: python examples/navier_stokes.py
 """
@@ -16,8 +17,8 @@ LATTICE, VISCOSITY, STEP, STEPS = lw.Lattice.hexagon(32), 0.002, 0.02, 250
 class Flow:
     """The state is the spectrum of ω, in the layout of the lattice's real FFT."""
 
-    def __init__(self, lattice, fine, viscosity):
-        self.viscosity, self.fft = viscosity, lw.plan_rfft(fine, band=lattice, norm="forward")
+    def __init__(self, lattice, fine, viscosity, threads=None):
+        self.lattice, self.fft = lattice, lw.plan_rfft(fine, band=lattice, norm="forward", threads=threads)
         k = 2 * np.pi * np.moveaxis(lw.plan_rfft(lattice).frequencies(lattice.cell), -1, 0)
         self.squares = (k**2).sum(axis=0)
         self.gradient = 1j * k
@@ -26,6 +27,14 @@ class Flow:
         zone, inside = lattice.zone(), np.zeros(lattice.shape, bool)
         inside[zone.index] = zone.share == 1
         self.inside = inside[:, : self.squares.shape[1]] & (self.squares > 0)
+        self.damping = viscosity * self.squares
+        has_opposite = 2 * np.arange(self.squares.shape[1]) % lattice.shape[1] > 0  # in the half that is left out
+        self.loss = viscosity * (1 + has_opposite)
+
+    def start(self):
+        """Random eddies."""
+        noise = np.random.default_rng(0).standard_normal(self.lattice.shape)
+        return self.inside * lw.rfft(noise, self.lattice, norm="forward") * np.exp(-self.squares / 8)
 
     def energy(self, spectrum):
         return (self.fft.inverse(self.velocity * spectrum) ** 2).sum(axis=0).mean() / 2
@@ -34,10 +43,9 @@ class Flow:
         """How fast the spectrum changes, and how fast viscosity takes energy."""
         u, slope = self.fft.inverse(self.velocity * spectrum), self.fft.inverse(self.gradient * spectrum)
         advection = self.inside * self.fft.forward((u * slope).sum(axis=0))
-        loss = self.viscosity * (self.fft.inverse(spectrum) ** 2).mean()
-        return -advection - self.viscosity * self.squares * spectrum, loss
+        return -advection - self.damping * spectrum, (self.loss * abs(spectrum) ** 2).sum()
 
-    def advanced(self, spectrum, dt):
+    def step(self, spectrum, dt):
         """The spectrum after one step of the classical Runge–Kutta method, and the energy that was lost in it."""
         stages = [self.rates(spectrum)]
         for share in (0.5, 0.5, 1):
@@ -48,11 +56,11 @@ class Flow:
 
 def imbalance(fine, viscosity, steps=STEPS):
     """The share of the energy that viscosity took from random eddies, and the share that is unaccounted for."""
-    flow, noise = Flow(LATTICE, fine, viscosity), np.random.default_rng(0).standard_normal(LATTICE.shape)
-    spectrum = flow.inside * lw.rfft(noise, LATTICE, norm="forward") * np.exp(-flow.squares / 8)
+    flow = Flow(LATTICE, fine, viscosity)
+    spectrum, step = flow.start(), lw.fuse(flow.step)
     first, lost = flow.energy(spectrum), 0
     for _ in range(steps):
-        spectrum, loss = flow.advanced(spectrum, STEP)
+        spectrum, loss = step(spectrum, STEP)
         lost += loss
     return lost / first, abs(flow.energy(spectrum) + lost - first) / first
 

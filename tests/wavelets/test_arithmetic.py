@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import latticewave as lw
-from latticewave._fuse.function import fuse
 from tests.support import error, noise
 from tests.uncompiled import uncompiled  # noqa: F401
 
@@ -76,7 +75,7 @@ def test_a_fused_function_computes_the_same(rng, lattice):
         d *= t
         return d, (weights * np.sign(c) * d).approx, (d * weights).max(), d > t
 
-    for result, wanted in zip(fuse(function)(c, 0.5), function(c, 0.5), strict=True):
+    for result, wanted in zip(lw.fuse(function)(c, 0.5), function(c, 0.5), strict=True):
         assert isinstance(result, lw.Coefficients) == isinstance(wanted, lw.Coefficients)
         np.testing.assert_allclose(np.asarray(result), np.asarray(wanted), rtol=1e-14)
 
