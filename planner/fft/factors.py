@@ -177,6 +177,8 @@ class Gain(Factor):
     real: bool
     scale: float
     table: Callable[[], NDArray[Any]] | None = None
+    period: int = 0
+    """If not 0, the table is the half spectrum of a real line of this length, and the index runs over the whole."""
 
     @property
     def is_real(self) -> bool:
@@ -185,7 +187,9 @@ class Gain(Factor):
     def values(self, variables: Mapping[str, Any]) -> Complexes:
         assert self.table is not None
         # A last block with fewer vectors has a table as long as the others', whose surplus is never read.
-        return np.asarray(np.take(self.table(), self.indices[0].evaluate(variables), mode="clip") * self.scale)
+        k = np.asarray(self.indices[0].evaluate(variables))
+        values = np.take(self.table(), np.minimum(k, self.period - k) if self.period else k, mode="clip") * self.scale
+        return np.asarray(np.where(2 * k > self.period, np.conj(values), values) if self.period else values)
 
 
 def _spectrum_in_place(taps: Complexes) -> Complexes:

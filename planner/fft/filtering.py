@@ -1,6 +1,6 @@
 """The filter stage: y = IDFT(R·DFT(x)) on a lattice, for a response R that is known when the plan is made.
 
-It is a DFT stage to its emitter. `padding.py` builds its program, in which the last pass of the DFT, the product and
+It is a DFT stage to its emitter. In its program (`filter_program.py`) the last pass of the DFT, the product and
 the first pass of the inverse share one trip through memory. The response is stored in the order in which that reads it.
 """
 

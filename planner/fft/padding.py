@@ -1,4 +1,4 @@
-"""The programs of padded DFTs and of filters, in which lines that hold only zeros are neither touched nor stored.
+"""DFTs in which lines that hold only zeros are neither touched nor stored: those with a band, and those of filters.
 
 The axes are transformed one by one, so while one has its turn, the outer ones still count samples and the inner ones
 already frequencies. Each counts only what exists. Here a 100 × 100 image is filtered on a grid of 256 × 256:
@@ -16,17 +16,17 @@ are transformed at first, and then each few columns go through both other axes a
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from latticewave.planner.fft import real
 from latticewave.planner.fft.axes import Axis, as_input, as_output, fits_in_cache, passes, split
 from latticewave.planner.fft.bounds import joined, segment
-from latticewave.planner.fft.context import Context, dense
+from latticewave.planner.fft.context import Context
 from latticewave.planner.fft.descriptor import Descriptor, spectrum_shape
-from latticewave.planner.fft.factors import Factor, Gain, Shift
-from latticewave.planner.fft.indices import Index, digit, variable, weighted
+from latticewave.planner.fft.factors import Factor, Shift
+from latticewave.planner.fft.indices import Index, variable, weighted
 from latticewave.planner.fft.lanes import elementwise
 from latticewave.planner.fft.nests import (
     ONCE,
@@ -46,22 +46,21 @@ from latticewave.planner.fft.settings import Settings
 from latticewave.planner.schedule import Machine
 
 _SMALLEST_SLAB = 16  # in squares of the lanes; a smaller one could not fill the lanes of its own passes
-_MOSTLY_PADDING = 0.6  # an axis on which no greater share of the samples exists
 _SUM = ((1, 0, 1, 0), (0, 1, 0, 1))
 Loops = Mapping[str, int]
 
 
-class _Nesting(NamedTuple):
+class Nesting(NamedTuple):
     """Where tasks stand: inside the loops `around`, and with `loops` still to be placed."""
 
     loops: Loops
     around: Loops
 
-    def including(self, loops: Loops) -> "_Nesting":
-        return _Nesting({**self.loops, **loops}, self.around)
+    def including(self, loops: Loops) -> "Nesting":
+        return Nesting({**self.loops, **loops}, self.around)
 
 
-class _Builder:
+class AxisByAxis:
     """Axis j is the j-th of the grid's axes longer than 1, in the order of a backward transform. The last has the rows.
 
     Views are indexed by one variable for each axis, until `_axis` puts digits in.
@@ -100,7 +99,7 @@ class _Builder:
         shape = self.transform.shape(spectrum=backward and bool(self.transform.filtering))
         return {f"i{k}": shape[k] for k in self.numbers}
 
-    def scratch(self, place: _Nesting, extents: Loops, aligned: bool = False) -> View:
+    def scratch(self, place: Nesting, extents: Loops, aligned: bool = False) -> View:
         """A complex array with the axes in the order of the samples', but for those that are counted outside.
 
         If it is `aligned`, each long row starts on a cache line.
@@ -115,7 +114,7 @@ class _Builder:
         buffer = PRIVATE if place.around else SHARED
         return View(buffer, weighted(weights) + self.context.reserve_lasting(buffer, reals))
 
-    def between(self, place: _Nesting, j: int, samples: Loops) -> View:
+    def between(self, place: Nesting, j: int, samples: Loops) -> View:
         """Scratch for the samples of the axes before j, and the frequencies of the others.
 
         Axis j − 1 runs through all of it. Where it may, that axis has its digits in the order of their results, as a
@@ -128,7 +127,7 @@ class _Builder:
             return view
         return as_output(view, [axis])
 
-    def one_at_a_time(self, place: _Nesting, j: int, build: Callable[[_Nesting], list[Task]]) -> list[Task]:
+    def one_at_a_time(self, place: Nesting, j: int, build: Callable[[Nesting], list[Task]]) -> list[Task]:
         """Build tasks for the axes from j on inside the loops that lie outside those, to keep their scratch small."""
         context, samples = self.context, self.array(SOURCE, spectrum=False).index
         widest = max(samples.stride(name) for name in self.names[j:])
@@ -140,7 +139,10 @@ class _Builder:
         if not (outer and fills_threads and points >= _SMALLEST_SLAB * context.lanes**2):
             return build(place)
         with context.scope():
-            return [Task(outer, nest(ONCE, fuse(build(_Nesting(inner, {**place.around, **outer})))))]
+            return [Task(outer, nest(ONCE, fuse(build(Nesting(inner, {**place.around, **outer})))))]
+
+    def program(self, solve: Callable[[Nesting], list[Task]]) -> Program:
+        return self.context.program(self.one_at_a_time(Nesting(self.batch, {}), 0, solve))
 
     def counted(self, j: int, backward: bool) -> tuple[dict[str, int], Index]:
         """The loops over the samples of an outer axis, and the sample that they stand for.
@@ -152,7 +154,7 @@ class _Builder:
             return ({axis.name: count}, variable(axis.name)) if count > 1 else ({}, Index())
         return dict(axis.digits), axis.output if backward and not self.transform.filtering else axis.input
 
-    def _others(self, place: _Nesting, j: int, backward: bool, columns: Loops) -> tuple[_Nesting, dict[str, Index]]:
+    def _others(self, place: Nesting, j: int, backward: bool, columns: Loops) -> tuple[Nesting, dict[str, Index]]:
         """The loops that reach every line of axis j, and what the variables of the other axes become."""
         loops, values = dict[str, int](), dict[str, Index]()
         for i, name in enumerate(self.names[:j]):
@@ -198,7 +200,7 @@ class _Builder:
 
     def axis(
         self,
-        place: _Nesting,
+        place: Nesting,
         j: int,
         samples: View,
         spectrum: View,
@@ -240,7 +242,7 @@ class _Builder:
         return tasks + (self._folded(place, stored, twin.at(values), axis.name, band.low) if twin and band else [])
 
     def passes(
-        self, place: _Nesting, axis: Axis, source: View, target: View, sign: int, middle: View | None
+        self, place: Nesting, axis: Axis, source: View, target: View, sign: int, middle: View | None
     ) -> list[Task]:
         """The passes along an axis. Between them the data lie in `middle`, or in scratch if that lacks the room."""
         context = self.context
@@ -254,7 +256,7 @@ class _Builder:
         loops = {**place.loops, **axis.digits}
         return passes(context, [axis], loops, source, target, sign, middle.plain(), place.around)
 
-    def _folded(self, place: _Nesting, spectrum: View, twin: View, name: str, nyquist: int) -> list[Task]:
+    def _folded(self, place: Nesting, spectrum: View, twin: View, name: str, nyquist: int) -> list[Task]:
         """Add the frequency −Nyquist to +Nyquist. Outer loops stay outside, where the neighbouring tasks share them."""
         kept = spectrum.at({name: Index((), nyquist)})
         inner = {each: n for each, n in place.loops.items() if kept.index.stride(each) < spectrum.index.stride(name)}
@@ -262,11 +264,11 @@ class _Builder:
         call = mix(1, [kept, twin], [kept], _SUM).call
         return [Task(outer, fuse(elementwise(self.context, inner, call, {**place.around, **outer})))]
 
-    def inner_axes(self, place: _Nesting, samples: View, work: View, backward: bool) -> list[Task]:
+    def inner_axes(self, place: Nesting, samples: View, work: View, backward: bool) -> list[Task]:
         """All axes but the first, between the caller's samples and `work`."""
         counts = self.samples(backward)
 
-        def build(place: _Nesting) -> list[Task]:
+        def build(place: Nesting) -> list[Task]:
             arrays = [work]
             for j in range(1, self.last):
                 in_place = self.transform.filtering and counts[self.names[j]] == self.axes[j].n
@@ -279,49 +281,8 @@ class _Builder:
             return build(place)
         return self.one_at_a_time(place.including(self.counted(0, backward)[0]), 1, build)
 
-    def gain(self) -> Gain:
-        """The response, by the positions at which `axis` leaves the frequencies of the inner axes."""
-        transform = self.transform
-        assert transform.filtering
-        lengths = {f"i{k}": n for k, n in enumerate(spectrum_shape(transform.grid.shape, transform.real))}
-        flat, index = dense(lengths, 1)[0], Index()
-        for j, axis in enumerate(self.axes):
-            frequency = position = variable(axis.name)
-            if 0 < j < self.last and len(axis.digits) > 1:
-                digits = {name: digit(position, axis.input.stride(name), n) for name, n in axis.digits.items()}
-                frequency = axis.output.substitute(digits)
-            index += frequency * flat.stride(axis.name)
-        return Gain((index,), -1, transform.filtering.is_real, transform.scale / transform.grid.size)
 
-    def trips(self, there: list[Task], middle: list[Task], back: list[Task], edge: Sequence[Task] = ()) -> list[Task]:
-        """Group a filter's tasks into three trips through memory. The `edge` goes with the second.
-
-        The first axis' early passes go with the inner axes, for as long as what they need of the data fits in cache.
-        """
-        context, axis = self.context, self.axes[0]
-        sizes, slab = list(axis.digits.values()), self.transform.nbytes // (self.transform.count * axis.n)
-        early = 0
-        if len(middle) == 2 * len(sizes) - 1 and len(sizes) > 1:
-            early = max(1, *(k * (math.prod(sizes[:k]) * slab <= context.machine.l2) for k in range(len(sizes))))
-        late = len(middle) - early
-        groups = there + middle[:early], edge, middle[early:late], middle[late:] + back
-        return [Task({}, fuse(group, context.machine.threads)) for group in groups]
-
-    def middle(
-        self, place: _Nesting, source: View, target: View, gain: Gain, columns: Loops | None = None
-    ) -> list[Task]:
-        """The first axis of a filter: there, times the gain, and back."""
-        place, values = self._others(place, 0, False, columns or {})
-        axis = self.axes[0]
-        axis = replace(axis, gain=gain.at(values | {axis.name: axis.output}))
-        ends = (source, False), (target, True)
-        source, target = (as_input(self._cut(0, view.at(values), backward), [axis]) for view, backward in ends)
-        # Lines that are contiguous are better transposed once, into scratch.
-        is_row = self.last == 0 and (place.around or fits_in_cache(self.context, axis.n))
-        return self.passes(place, axis, source, target, -1, None if is_row else target)
-
-
-def _padded(builder: _Builder, place: _Nesting) -> list[Task]:
+def _padded(builder: AxisByAxis, place: Nesting) -> list[Task]:
     transform, backward = builder.transform, builder.transform.backward
     samples = builder.array(TARGET if backward else SOURCE, spectrum=False)
     spectrum = builder.array(SOURCE if backward else TARGET, spectrum=True)
@@ -339,82 +300,6 @@ def _padded(builder: _Builder, place: _Nesting) -> list[Task]:
     return builder.inner_axes(place, samples, work, False) + builder.axis(place, 0, work, spectrum, False)
 
 
-def _real_filter_in_target(builder: _Builder, place: _Nesting, source: View, target: View) -> list[Task]:
-    """The target has room for all of the half spectrum but its last column, the `edge`, which goes through scratch."""
-    last, name, half = builder.last, builder.names[-1], builder.axes[-1].n // 2
-    work = real.paired(target, name)
-    edge = builder.scratch(place, {each: builder.frequencies[each] for each in builder.names[:-1]})
-
-    def solve(view: View, count: int, gain: Gain) -> tuple[list[Task], list[Task], list[Task]]:
-        def inner(turns: Sequence[int], backward: bool) -> list[Task]:
-            return [task for j in turns for task in builder.axis(place, j, view, view, backward, None, {name: count})]
-
-        there = inner(range(last - 1, 0, -1), False)
-        return there, builder.middle(place, view, view, gain, {name: count}), inner(range(1, last), True)
-
-    rows = builder.axis(place, last, source, work, False, edge)
-    there, middle, back = solve(work, half, builder.gain())
-    with builder.context.silence():
-        rest = [task for part in solve(edge, 1, builder.gain().at({name: Index((), half)})) for task in part]
-    return builder.trips(rows + there, middle, back + builder.axis(place, last, target, work, True, edge), rest)
-
-
-def _filter_in_strips(builder: _Builder, place: _Nesting, source: View, target: View, longer: Loops) -> list[Task]:
-    """A filter on three axes, of which the second is at its whole length only for one strip of columns at a time."""
-    context, (first, _, last), width = builder.context, builder.names, builder.context.lanes
-    work = builder.between(place, 2, longer)
-
-    def strips(start: int, count: int, columns: int) -> list[Task]:
-        loop, lengths = {context.name("strip"): count}, {last: columns}
-        inside = _Nesting(place.loops, {**place.around, **loop})
-        column = {last: variable(last) + weighted(dict.fromkeys(loop, width)) + start}
-        with context.scope(f"for each of {count} strips of {columns} columns"):
-            strip = builder.scratch(inside, builder.frequencies | {first: longer[first]} | lengths)
-            tasks = builder.axis(inside, 1, work.at(column), strip, False, None, lengths)
-            tasks += builder.middle(inside, strip, strip, builder.gain().at(column), lengths)
-            tasks += builder.axis(inside, 1, work.at(column), strip, True, None, lengths)
-            return [Task(loop, nest(ONCE, fuse(tasks)))]
-
-    count, rest = divmod(builder.frequencies[last], width)
-    groups = [builder.axis(place, 2, source, work, False), strips(0, count, width)]
-    with context.silence():
-        groups += [strips(count * width, 1, rest)] if rest else []
-    groups.append(builder.axis(place, 2, target, work, True))
-    return [Task({}, fuse(group, context.machine.threads)) for group in groups]
-
-
-def _gains_from_strips(builder: _Builder, place: _Nesting, longer: Loops) -> bool:
-    """Each thread holds a strip, so there must be enough of them."""
-    machine, transform = builder.context.machine, builder.transform
-    if builder.last != 2 or place.loops or transform.nbytes <= 8 * machine.l2 * transform.count:
-        return False
-    is_padded = longer[builder.names[1]] <= _MOSTLY_PADDING * builder.axes[1].n
-    return is_padded and builder.frequencies[builder.names[2]] >= 2 * machine.threads * builder.context.lanes
-
-
-def _filter(builder: _Builder, place: _Nesting) -> list[Task]:
-    transform, rows = builder.transform, builder.axes[-1]
-    source, target = builder.array(TARGET if transform.in_place else SOURCE, False), builder.array(TARGET, True)
-    inputs, outputs = builder.samples(False), builder.samples(True)
-    is_whole = all(inputs[axis.name] == outputs[axis.name] == axis.n for axis in builder.axes)
-    if builder.last == 0 and not transform.real:
-        return builder.middle(place, source, target, builder.gain())
-    if builder.last == 0:
-        spectrum = builder.scratch(place, builder.frequencies)
-        there = builder.axis(place, 0, source, spectrum.times(builder.gain()), False)
-        return there + builder.axis(place, 0, target, spectrum, True)
-    if is_whole and transform.real and rows.n % 2 == 0 and fits_in_cache(builder.context, rows.n // 2):
-        return _real_filter_in_target(builder, place, source, target)
-    longer = {name: max(inputs[name], outputs[name]) for name in inputs}
-    if _gains_from_strips(builder, place, longer):
-        return _filter_in_strips(builder, place, source, target, longer)
-    work = target if is_whole and not transform.real else builder.between(place, 1, longer)
-    there = builder.inner_axes(place, source, work, False)
-    middle = builder.middle(place, work, work, builder.gain())
-    return builder.trips(there, middle, builder.inner_axes(place, target, work, True))
-
-
 def build(transform: Descriptor, machine: Machine, settings: Settings) -> Program:
-    builder = _Builder(Context(machine, settings, transform.itemsize), transform)
-    solve = _filter if transform.filtering else _padded
-    return builder.context.program(builder.one_at_a_time(_Nesting(builder.batch, {}), 0, lambda at: solve(builder, at)))
+    builder = AxisByAxis(Context(machine, settings, transform.itemsize), transform)
+    return builder.program(lambda place: _padded(builder, place))

@@ -3,7 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from latticewave.planner.fft import cost, grids, nests, padding
+from latticewave.planner.fft import cost, filter_program, grids, nests, padding
 from latticewave.planner.fft.cosines import lines
 from latticewave.planner.fft.descriptor import Descriptor
 from latticewave.planner.fft.nests import Loop, Program
@@ -14,7 +14,7 @@ from latticewave.planner.lattices.integers import prime_factors
 from latticewave.planner.schedule import Machine
 
 _QUICK_CALL, _QUICK_OPERATION = 500, 0.7  # cycles, and cycles for an operation on a vector, with its share of the moves
-_WHOLE_COLUMN, _CROWDING = 256, 2048  # points, and bytes
+_WHOLE_COLUMN, _CROWDING = 256, 4096  # points, and bytes
 _SHORT_ROW = 32  # an axis with no more elements between its own may have to fill the lanes itself
 
 
@@ -87,8 +87,10 @@ def _exchanges(program: Program, transform: Descriptor, machine: Machine) -> flo
 
 
 def _program(transform: Descriptor, machine: Machine, settings: Settings) -> Program:
-    build = lines.build if transform.kinds else padding.build if transform.band or transform.filtering else grids.build
-    return build(transform, machine, settings)
+    other = filter_program if transform.filtering else padding if transform.band else grids
+    build = lines.build if transform.kinds else other.build
+    program: Program = build(transform, machine, settings)
+    return program
 
 
 def solve(transform: Descriptor, machine: Machine, settings: Settings) -> Solution:

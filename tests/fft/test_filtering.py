@@ -133,6 +133,17 @@ def test_rows_in_private_scratch_outlast_the_blocks_of_other_axes(rng):
     assert error(run(alone(filtered(forward, response)), x.T), by_numpy(x, whole, lattice.shape, item.axes)) < 2e-7
 
 
+@pytest.mark.parametrize("n", [8 * 35, 10 * 33, 30 * 49, 2048])
+@pytest.mark.parametrize("choices", [{}, {"line": 8, "lead": 0}, QUICK], ids=str)
+def test_a_long_real_line_shares_a_pass_too(n, choices, rng):
+    (whole, response), x = response_for(rng, (n,), "float64"), noise(rng, n)
+    stage = filtered(dft(Lattice.box(n), "float64", Machine(32, 16, 512, 2048), choices), response)
+    assert any("there and back" in line for line in stage.describe())
+    for in_place in (False, True):
+        steps = alone(replace(stage, transform=replace(stage.transform, in_place=in_place)))
+        assert error(run(steps, x), by_numpy(x, whole, (n,), [0])) < 1e-15
+
+
 def test_the_inverse_divides_and_needs_the_whole_lattice(rng):
     forward, response = dft(Lattice.box((6, 10)), "complex128", Machine(), {}), Given(rng.random((6, 10)) + 1j)
     steps, x = alone(filtered(forward, response)), noise(rng, (6, 10), "complex128")
@@ -148,6 +159,7 @@ def test_the_inverse_divides_and_needs_the_whole_lattice(rng):
         ((64, 48), (64, 48), (64, 48), "float32", {}, 32),
         ((120, 30), (67, 17), (101, 30), "complex128", {"line": 16}, 64),
         ((1200,), (701,), (1003,), "float64", {}, 32),
+        ((150000,), (150000,), (150000,), "float32", QUICK, 32),
         ((1024,), (333,), (555,), "complex64", {"lead": 16}, 64),
         ((1200,), (701,), (1003,), "float64", QUICK, 32),
         ((300, 12, 10), (171, 7, 5), (99, 12, 3), "float64", QUICK, 32),
