@@ -10,8 +10,6 @@ from latticewave.planner.pointwise import real_functions as real
 from latticewave.planner.pointwise.expression import Expression, complex_of, multiply_add, rarely, where
 from latticewave.planner.pointwise.real_functions import copysign, is_finite, is_infinite, is_nan
 
-WHOLE_POWERS = 100  # below this exponent, NumPy multiplies
-
 
 def is_zero(z: Expression) -> Expression:
     return z.real.equals(0) & z.imag.equals(0)
@@ -39,11 +37,9 @@ def divide_by_real(a: Expression, b: Expression) -> Expression:
 
 
 def reciprocal(z: Expression) -> Expression:
-    return where(is_zero(z), complex_of(z.like(math.nan), z.like(math.nan)), divide(_one(z), z))
-
-
-def _one(z: Expression) -> Expression:
-    return complex_of(z.like(1), z.like(0))
+    return where(
+        is_zero(z), complex_of(z.like(math.nan), z.like(math.nan)), divide(complex_of(z.like(1), z.like(0)), z)
+    )
 
 
 def sign(z: Expression) -> Expression:
@@ -132,18 +128,3 @@ def tanh(z: Expression) -> Expression:
     flat = complex_of(where(is_finite(x) & is_nan(sine), math.nan, copysign(1, x)), small)
     result = rarely(abs(x) > real.saturation(x), flat, usual)
     return complex_of(where(x.equals(0), x, result.real), where(y.equals(0), y, result.imag))
-
-
-def power(z: Expression, w: Expression) -> Expression:
-    """exp(w·log z), or repeated multiplication for a small whole exponent, as in NumPy."""
-    is_whole = w.imag.equals(0) & real.rint(w.real).equals(w.real) & (abs(w.real) < WHOLE_POWERS)
-    count = where(is_whole, abs(w.real), w.like(0)).astype("int32")
-    product, square = _one(z), z
-    for bit in range(WHOLE_POWERS.bit_length()):
-        is_first = (count & ((1 << bit) - 1)).equals(0)
-        product = where((count & (1 << bit)).equals(0), product, where(is_first, square, multiply(product, square)))
-        square = multiply(square, square)
-    whole = where(w.real < 0, divide(_one(z), product), product)
-    result = rarely(is_whole, whole, exp(multiply(w, log(z))))
-    of_zero = where(w.real > 0, 0, complex_of(z.like(math.nan), z.like(math.nan)))
-    return where(is_zero(z) & ~is_zero(w), of_zero, result)

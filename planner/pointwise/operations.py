@@ -17,6 +17,7 @@ import numpy as np
 
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.pointwise import complex_functions as complex_
+from latticewave.planner.pointwise import powers
 from latticewave.planner.pointwise import real_functions as real
 from latticewave.planner.pointwise.expression import Expression, complex_of, rarely, real_dtype, where
 
@@ -113,25 +114,24 @@ def _real_power(x: Expression, y: Expression) -> Expression:
     n = _known(y)
     if n is not None and n in _MULTIPLIED_POWERS:
         return _whole_power(x if n >= 0 else 1 / x, int(abs(n)))
-    return real.sqrt(x) if n == 0.5 else real.power(x, y)
+    return real.sqrt(x) if n == 0.5 else powers.real_power(x, y)
 
 
 def _complex_power(z: Expression, w: Expression) -> Expression:
     n = _known(w)
     if n is not None and n in range(4):
         return _whole_power(z, int(n))
-    if n == 0.5:
-        return complex_.sqrt(z)
-    return converted(complex_.power(converted(z, "complex128"), converted(w, "complex128")), z.dtype)
+    if n in (0.5, -1):
+        return complex_.sqrt(z) if n == 0.5 else complex_.reciprocal(z)
+    return converted(powers.complex_power(converted(z, "complex128"), converted(w, "complex128")), z.dtype)
 
 
 def _either_part(test: Callable[[Expression], Expression], z: Expression) -> Expression:
     return test(z.real) | test(z.imag)
 
 
-def _compared(relation: Callable[[Any, Any], Any], a: Expression, b: Expression) -> Expression:
+def _compared(relation: Callable[[Expression, Expression], Expression], a: Expression, b: Expression) -> Expression:
     """<, ≤ or equality. Complex numbers are ordered by their real parts first."""
-    result: Expression
     if a.is_complex:
         result = a.real.equals(b.real) & relation(a.imag, b.imag)
         is_less = (a.real < b.real) & a.imag.equals(a.imag) & b.imag.equals(b.imag)

@@ -32,11 +32,12 @@ _LIMBS = 6
 
 @cache
 def _coefficients(name: str, dtype: str) -> tuple[float, ...]:
-    series, low, high, units = _SERIES[name]
-    return economised(series, low, high, units * float(np.finfo(dtype).eps))
+    taylor, low, high, units = _SERIES[name]
+    return economised(taylor, low, high, units * float(np.finfo(dtype).eps))
 
 
-def _series(name: str, x: Expression) -> Expression:
+def series(name: str, x: Expression) -> Expression:
+    """One of the `_SERIES`, shortened for the precision of x."""
     return polynomial(x, _coefficients(name, x.dtype))
 
 
@@ -55,11 +56,6 @@ def _of_bits(bits: Expression) -> Expression:
 def _shifter(x: Expression) -> Expression:
     """Adding this number rounds to a whole one, which then stands in the lowest bits of the sum."""
     return x.like(1.5 * 2.0 ** _fraction_bits(x))
-
-
-def _head(x: Expression, bits: int) -> Expression:
-    """The value cut off after its leading bits."""
-    return _of_bits(_bits(x) & -(1 << (_fraction_bits(x) + 1 - bits)))
 
 
 def _less_multiple(x: Expression, k: Expression, parts: list[float]) -> Expression:
@@ -101,7 +97,7 @@ def floor(x: Expression) -> Expression:
     return where(rint(x) > x, rint(x) - 1, rint(x))
 
 
-def _clamped(x: Expression, bound: float) -> Expression:
+def clamped(x: Expression, bound: float) -> Expression:
     """A NaN stays one."""
     x = where(x > bound, bound, x)
     return where(x < -bound, -bound, x)
@@ -112,16 +108,16 @@ def normal_range(x: Expression) -> float:
     return (int(np.finfo(x.dtype).maxexp) - 3) * math.log(2)
 
 
-def _ln2(x: Expression) -> list[float]:
+def ln2_pieces(x: Expression) -> list[float]:
     return pieces(LN2, _fraction_bits(x) - int(np.finfo(x.dtype).nexp), 2)
 
 
 def _exponential_parts(x: Expression, tail: Expression | None = None) -> tuple[Expression, Expression]:
     """The integer k and the small q for which exp(x + tail) = 2ᵏ·(1 + q)."""
     shifted = multiply_add(x, 1 / math.log(2), _shifter(x))
-    r = _less_multiple(x, shifted - _shifter(x), _ln2(x))
+    r = _less_multiple(x, shifted - _shifter(x), ln2_pieces(x))
     r = r if tail is None else r + tail
-    return _bits(shifted) - _bits(_shifter(x)), multiply_add(r * r, _series("exp", r), r)
+    return _bits(shifted) - _bits(_shifter(x)), multiply_add(r * r, series("exp", r), r)
 
 
 def _power_of_two(k: Expression) -> Expression:
@@ -131,7 +127,7 @@ def _power_of_two(k: Expression) -> Expression:
 
 def exp_times(x: Expression, factor: Expression, tail: Expression | None = None) -> Expression:
     """exp(x + tail)·factor for a factor of at most 1. It overflows or vanishes only if the product does."""
-    k, q = _exponential_parts(_clamped(x, 2.5 * normal_range(x)), tail)
+    k, q = _exponential_parts(clamped(x, 2.5 * normal_range(x)), tail)
     quarter = _power_of_two(k >> 2)
     return multiply_add(q, quarter, quarter) * factor * quarter * quarter * _power_of_two(k - (k >> 2) * 3)
 
@@ -155,11 +151,11 @@ def saturation(x: Expression) -> float:
 
 
 def tanh(x: Expression) -> Expression:
-    grown = moderate_expm1(_clamped(abs(x), saturation(x)) * 2)
+    grown = moderate_expm1(clamped(abs(x), saturation(x)) * 2)
     return copysign(grown / (grown + 2), x)
 
 
-def _logarithm_parts(x: Expression) -> tuple[Expression, Expression]:
+def logarithm_parts(x: Expression) -> tuple[Expression, Expression]:
     """The whole number k and the f for which a positive, finite x is 2ᵏ·(1 + f), with √½ ≤ 1 + f < √2."""
     bits, is_subnormal = _fraction_bits(x), x < float(np.finfo(x.dtype).tiny)
     normal = _bits(where(is_subnormal, x * 2.0**bits, x))
@@ -170,9 +166,9 @@ def _logarithm_parts(x: Expression) -> tuple[Expression, Expression]:
 
 def log(x: Expression) -> Expression:
     """log(1 + f) = 2·artanh s with s = f/(2 + f), and 2s = f − s·f."""
-    k, f = _logarithm_parts(x)
-    s, (high, low) = f / (f + 2), _ln2(x)
-    correction = s * multiply_add(s * s, _series("log", s * s), -f)
+    k, f = logarithm_parts(x)
+    s, (high, low) = f / (f + 2), ln2_pieces(x)
+    correction = s * multiply_add(s * s, series("log", s * s), -f)
     usual = multiply_add(k, high, f + multiply_add(k, low, correction))
     return where((x > 0) & (x < math.inf), usual, where(x.equals(0), -math.inf, where(x < 0, math.nan, x)))
 
@@ -181,43 +177,6 @@ def log1p(x: Expression) -> Expression:
     rounded = x + 1
     mended = log(rounded) + (x - (rounded - 1)) / rounded
     return where(x.equals(0), x, where(is_finite(mended), mended, log(rounded)))
-
-
-def _long_log(x: Expression) -> tuple[Expression, Expression]:
-    """The logarithm of a positive, finite double to 64 bits, as a head of 26 bits and a tail.
-
-    s is cut to 17 bits, which makes its cube exact. The addition theorem of artanh gives the `rest` that this loses.
-    """
-    k, f = _logarithm_parts(x)
-    s, (high, low) = _head(f / (f + 2), 17), _ln2(x)
-    rest = (f - 2 * s - s * _head(f, 26) - s * (f - _head(f, 26))) / (f + 2 - s * f)
-    square, cube = s * s, s * s * s
-    second = _head(cube * (2 / 3), 26)
-    tail = (2 * cube - 3 * second + 2 * rest * rest * rest) * (1 / 3) + k * low
-    total = k * high
-    for term in 2 * s, second, cube * square * _series("long log", square) + 2 * rest:
-        total, tail = total + term, tail + (term - (total + term - total))
-    return _head(total, 26), total - _head(total, 26) + tail
-
-
-def _positive_power(x: Expression, y: Expression) -> Expression:
-    if x.dtype == "float32":
-        return exp(y.astype("float64") * log(x.astype("float64"))).astype(x.dtype)
-    (head, tail), y = _long_log(x), _clamped(y, 2.0**70)
-    product = _head(y, 26) * head
-    rest = _clamped(multiply_add(y - _head(y, 26), head, y * tail), 0.01)  # it is larger only far out of range
-    return exp_times(product, x.like(1), rest)
-
-
-def power(x: Expression, y: Expression) -> Expression:
-    """xʸ, with the special values of C's pow."""
-    size, is_whole = abs(x), rint(y).equals(y)
-    is_ordinary = (size > 0) & is_finite(x)
-    limit = where(is_nan(x) | is_nan(y), math.nan, where((size > 1) ^ (y < 0), math.inf, x.like(0)))
-    result = where(is_ordinary & is_finite(y), _positive_power(size, y), limit)
-    result = where(size.equals(1) & is_infinite(y), 1, result)
-    result = where(is_whole & ~rint(y * 0.5).equals(y * 0.5), copysign(result, x), result)
-    return where(x.equals(1) | y.equals(0), 1, where(is_ordinary & (x < 0) & ~is_whole, math.nan, result))
 
 
 def _quarter_turns_of_large(x: Expression) -> Expression:
@@ -262,8 +221,8 @@ def _quarter_turns(x: Expression) -> Expression:
 def cos_and_sin(x: Expression) -> tuple[Expression, Expression]:
     reduced = _quarter_turns(x)
     r, k, square = reduced.real, _bits(reduced.imag + _shifter(x)), reduced.real * reduced.real
-    sine = where(x.equals(0), x, multiply_add(r * square, _series("sin", square), r))  # the sign of a zero stays
-    cosine, is_even = multiply_add(square, _series("cos", square), 1), (k & 1).equals(0)
+    sine = where(x.equals(0), x, multiply_add(r * square, series("sin", square), r))  # the sign of a zero stays
+    cosine, is_even = multiply_add(square, series("cos", square), 1), (k & 1).equals(0)
 
     def signed(value: Expression, turns: Expression) -> Expression:
         return _of_bits(_bits(value) ^ ((turns & 2) << (int(np.finfo(x.dtype).bits) - 2)))
@@ -282,7 +241,7 @@ def arctan2(y: Expression, x: Expression) -> Expression:
     small, large = by_magnitude(x, y)
     slope = where(small.equals(large), where(large.equals(0), 0, x.like(1)), small / large)
     t = where(slope > 0.5, (slope - 1) / (slope + 1), slope)
-    angle = multiply_add(t * t * t, _series("arctan", t * t), t)
+    angle = multiply_add(t * t * t, series("arctan", t * t), t)
     angle = where(slope > 0.5, angle + math.pi / 4, angle)
     angle = where(abs(y) > abs(x), math.pi / 2 - angle, angle)
     return copysign(where(sign_bit(x), math.pi - angle, angle), y)
