@@ -175,6 +175,11 @@ def samples(dtype):
     return np.array([0, 1, 2, 77, info.max, info.min, info.min // 3], dtype)
 
 
+def _has_loop(ufunc, dtype):
+    """Whether this release of NumPy takes the dtype as it is."""
+    return ufunc.resolve_dtypes((*[np.dtype(dtype)] * ufunc.nin, None))[0] == dtype
+
+
 EXACTLY = "add subtract negative positive conjugate minimum maximum less less_equal greater greater_equal equal"
 EXACTLY += " not_equal logical_and logical_or logical_xor logical_not bitwise_and bitwise_or bitwise_xor invert"
 EXACTLY += " isnan isinf isfinite floor ceil rint copysign fabs"
@@ -187,7 +192,7 @@ ON_REALS = " multiply divide square sign absolute reciprocal sqrt"
 )
 def test_exact_operations_and_conversions_equal_numpys(dtype, vector_bytes):
     names = [name for name in (EXACTLY + ON_REALS * ("complex" not in dtype)).split() if supports(name, dtype)]
-    names = [name for name in names if (name, dtype) != ("conjugate", "bool")]  # NumPy would promote
+    names = [name for name in names if _has_loop(getattr(np, name), dtype)]
 
     def everything(*xs):
         return [applied(n, *xs[: getattr(np, n).nin]) for n in names] + [converted(xs[0], each) for each in DTYPES]
