@@ -72,6 +72,7 @@ def stencils(seed):
     table = Table("Small kernels, in copies of the data", ("data", "kernel", "boundary", "dtype", "time", "copies"))
     cases = [
         ((1080, 1920), (5, 5), "zero", "float32"),
+        ((12, 1080, 1920), (5, 5), "zero", "float32"),
         ((1080, 1920), (5, 5), "mirror", "float32"),
         (drawn(rng, 900, 2000, 2), (5, 5), "zero", "float32"),
         (drawn(rng, 900, 2000, 2), (3, 3), "periodic", "float64"),
@@ -79,15 +80,14 @@ def stencils(seed):
     ]
     for shape, sides, boundary, dtype in cases:
         x, kernel = noise(rng, shape, dtype), noise(rng, sides, dtype)
-        plan, y = lw.plan_convolve(shape, kernel, "same", boundary, dtype, threads=1), np.empty_like(x)
-        wanted = scipy.ndimage.convolve(
-            x, kernel, mode={"zero": "constant", "periodic": "wrap"}.get(boundary, boundary)
-        )
+        plan, y = lw.plan_convolve(shape[-len(sides) :], kernel, "same", boundary, dtype, threads=1), np.empty_like(x)
+        name = {"zero": "constant", "periodic": "wrap"}.get(boundary, boundary)
+        wanted = scipy.ndimage.convolve(x, np.array(kernel, ndmin=x.ndim), mode=name)
         check(f"{shape} {sides}", error(plan.forward(x), wanted), 10 * np.finfo(dtype).eps)
         times = race({"plan": partial(plan.forward, x, y), "copy": partial(np.copyto, y, x)}, budget=0.5)
         copies = f"{times['plan'] / times['copy']:.2f}"
         table.row(spelled(shape), spelled(sides), boundary, dtype, duration(times["plan"]), copies)
-    print("\nThe target is 2 copies for 5 × 5 on 1080 × 1920.")
+    print("\nThe target is 2 copies for 5 × 5 on 1080 × 1920. One such frame may stay in the L3 cache; 12 do not.")
 
 
 def coulomb(r):

@@ -8,30 +8,34 @@ from latticewave.codegen.vectors.index import Int64, indices
 from latticewave.codegen.vectors.loops import Carried, counting, covering
 from latticewave.codegen.vectors.unit import Unit
 
-_BLOCKS_AHEAD = 2
+_BLOCKS_AHEAD, _RUNS_AHEAD = 2, 2
 
 
-def moved_runs(dtype: str, lanes: int) -> Any:
-    """A codelet of (target, source, table). All numbers in the table count bytes.
+def moved_runs(dtype: str, lanes: int, loads: bool) -> Any:
+    """A codelet of (target, source, table), which `loads` a window or else stores a tile.
 
-    It starts with where its copies end and where its zeros end. Then come the copies as (target, source, length), and
-    the zeros as (target, length).
+    The table counts bytes. It starts with where its copies end and where its zeros end. Then come the copies as
+    (target, source, length), and the zeros as (target, length).
     """
 
-    def run(target: Int64, source: Int64 | None, length: Int64) -> None:
+    def run(target: Int64, source: Int64 | None, length: Int64, ahead: Int64 | None = None) -> None:
         builder, rest = target.builder, length
         for step in sorted({lanes, min(lanes, 4), 1}, reverse=True):  # the widest that fits does the whole run
             unit = Unit(builder, dtype, step)
             fits = rest.compare(">=", step * unit.itemsize)
             with covering(Int64(builder, 0), rest.where(fits, 0), step * unit.itemsize) as at:
                 unit.store(unit.zeros() if source is None else unit.load(source + at), target + at)
+                if ahead is not None and step == lanes:
+                    unit.prefetch(ahead + at)
             rest = Int64(builder, 0).where(fits, rest)
 
     def body(builder: Any, *arguments: Any) -> None:
         target, source, table = indices(builder, arguments)
         middle, end = table + table.word(0), table + table.word(1)
         with counting(table + 16, middle, 24) as row:
-            run(target + row.word(0), source + row.word(1), row.word(2))
+            later = (row + 24 * _RUNS_AHEAD).least(middle - 24)  # a run is too short for the CPU to foresee its lines
+            ahead = source + later.word(1) if loads else target + later.word(0)
+            run(target + row.word(0), source + row.word(1), row.word(2), ahead)
         with counting(middle, end, 16) as row:
             run(target + row.word(0), None, row.word(1))
 

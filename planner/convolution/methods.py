@@ -21,7 +21,7 @@ from latticewave.planner.convolution.kernel import ConvolutionKernel, Shape
 from latticewave.planner.convolution.sites import BoxSites, RegionSites, Span, period
 from latticewave.planner.convolution.stencil import DirectTiles
 from latticewave.planner.convolution.taps import KernelSpectrum, Reach, Taps
-from latticewave.planner.convolution.tiles import FourierTiles
+from latticewave.planner.convolution.tiles import FourierTiles, StreamingFilter
 from latticewave.planner.fft.dft import dft
 from latticewave.planner.fft.filtering import FourierFilter, filtered
 from latticewave.planner.lattices import integers
@@ -228,6 +228,9 @@ class ConvolutionMap:
             tile = tuple(n - halo for n, halo in zip(window, taps.halo, strict=True))
             padding = Padding(Lattice.box(window), window, tile, taps.hull[1])
             inside = self._filter(taps, padding, choices, replace(machine, threads=1), placement=placed(window, 1))
+            is_long = self.source.size * inner * np.dtype(self.dtype).itemsize > machine.l3 // 4
+            if is_long and len(window) == 1 and not inside.settings.quick:
+                inside = StreamingFilter(inside.transform, inside.machine, inside.fixed, response=inside.response)
             stage = FourierTiles(source=self.source, target=self.target, taps=taps, tile=tile, filter=inside, **sparse)
         else:
             stage = self._direct(machine, outer, inner)

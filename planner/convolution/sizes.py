@@ -12,8 +12,8 @@ from latticewave.planner.lattices.integers import prime_factors
 from latticewave.planner.lattices.sizes import next_smooth
 from latticewave.planner.schedule import Machine
 
-_CALL_CYCLES, _CYCLES_PER_BIT = 200, 2.6  # the second is for each vector, and each bit of the count of points
-_BEYOND_L2 = 1.5  # times as long
+_CALL_CYCLES, _CYCLES_PER_BIT = 200, 2.45  # the second is for each vector, and each bit of the count of points
+_OUTGROWN = (0.15, 0.08, 0.12, 0.5)  # shares of the time that outgrowing each of the sizes in `filter_cycles` adds
 _ODD_FACTOR, _LARGE_PRIME, _RAGGED_ROW = 0.03, 2.0, 0.1  # shares of the time that each adds
 _CHOICES_KEPT = 256
 _WINDOW_SIDES = sorted(odd << bits for odd in (1, 3, 5) for bits in range(24))
@@ -31,7 +31,9 @@ def filter_cycles(shape: Shape, site_bytes: int, machine: Machine) -> float:
     """For the FFT of a box, the product, and the way back."""
     points = math.prod(shape)
     slowness = math.prod(_slowness(n, k == len(shape) - 1) for k, n in enumerate(shape))
-    slowness *= _BEYOND_L2 if 3 * points * site_bytes > 2 * machine.l2 else 1
+    touched = 3 * points * site_bytes  # the data, its spectrum and the kernel's
+    caches = machine.l1, machine.l2 // 4, machine.l2, 2 * machine.l3
+    slowness *= 1 + sum(share for share, size in zip(_OUTGROWN, caches, strict=True) if touched > size)
     return (
         _CALL_CYCLES + _CYCLES_PER_BIT * math.log2(2 * points) * slowness * points * site_bytes / machine.vector_bytes
     )

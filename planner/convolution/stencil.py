@@ -23,11 +23,8 @@ _BLOCKS = ([(4, 2)], [(6, 3), (4, 4)])  # rows and vectors, with 16 registers an
 _ROW_BLOCK, _FEWEST_ROWS = (1, 8), 4  # for taps that lie in one row, and for arrays with fewer rows
 _TILE_PLANES, _TILE_ROWS, _TILE_ROW_BYTES = 6, 12, 8 << 10
 _BLOCKS_WORTH_EDGES = 6  # a row of so many has narrow tiles at its ends, so that the rest needs no copy
-_CYCLES_PER_PRODUCT, _CYCLES_PER_LOAD, _CYCLES_PER_STORE = (
-    0.5,
-    1.0,
-    1.5,
-)  # of vectors; such a load mostly spans two lines
+# For a vector. Most loads span two cache lines.
+_CYCLES_PER_PRODUCT, _CYCLES_PER_LOAD, _CYCLES_PER_STORE = 0.5, 1.2, 1.5
 _OVERLAP = 0.15  # the share of the lesser of products and loads that the other does not hide
 
 
@@ -85,7 +82,7 @@ class DirectTiles(Tiled):
             firsts = range(begin, max(begin + 1, end - block + 1), step)  # a short rest goes with the tile before it
             yield from ((a, max(block, b - a)) for a, b in itertools.pairwise([*firsts, end]))
 
-    def _accepts(self, strides: Shape) -> bool:
+    def _accepts(self, strides: Shape, is_load: bool) -> bool:
         return strides[-1] == 1
 
     @cached_property

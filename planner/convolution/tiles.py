@@ -24,12 +24,14 @@ from latticewave.planner.convolution.kernel import Shape
 from latticewave.planner.convolution.sites import MASKED, NOWHERE, SiteSet, Span
 from latticewave.planner.convolution.taps import Taps
 from latticewave.planner.fft.filtering import FourierFilter
+from latticewave.planner.fft.nests import TARGET, Program
+from latticewave.planner.fft.prefetch import with_streams
 from latticewave.planner.lattices import orders
 from latticewave.planner.regions.sites import Booleans, Places
 from latticewave.planner.schedule import Machine, Stage
 
 _TILINGS_KEPT = 4
-_COPY_CYCLES, _RUN_CYCLES, _TILE_CYCLES = 3, 10, 150  # for a vector, for a run, and for a tile's calls
+_COPY_CYCLES, _RUN_CYCLES, _TILE_CYCLES = 4, 10, 150  # for a vector, for a run, and for a tile's calls
 
 
 class Transfer(NamedTuple):
@@ -90,9 +92,9 @@ class Tiled(Stage):
     def _cuts(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         """The first coordinate and the length of each tile along a range of the last axis."""
 
-    def _accepts(self, strides: Shape) -> bool:
-        """Whether to use a block where it lies, with these strides. An FFT's scattered reads would wait for memory."""
-        return False
+    @abstractmethod
+    def _accepts(self, strides: Shape, is_load: bool) -> bool:
+        """Whether to use a window or a tile where it lies, with these strides."""
 
     @property
     def site_bytes(self) -> int:
@@ -114,7 +116,7 @@ class Tiled(Stage):
         if flat.min() >= 0:
             strides = tuple(int(flat[step] - flat[0]) if n > 1 else step for n, step in zip(shape, own, strict=True))
             regular = flat[0] + sum(i * step for i, step in zip(orders.mesh(shape), strides, strict=True))
-            if self._accepts(strides) and np.array_equal(places, regular):
+            if self._accepts(strides, is_load) and np.array_equal(places, regular):
                 return Transfer(strides, int(flat[0]) - base, np.zeros((0, 3), np.intp), np.zeros((0, 2), np.intp))
         in_scratch = np.flatnonzero(flat >= 0)
         in_array = flat[in_scratch] - base
@@ -196,6 +198,21 @@ def copying_cycles(window: Shape, tile: Shape, site_bytes: int, machine: Machine
     return _TILE_CYCLES + _COPY_CYCLES * vectors + _RUN_CYCLES * (math.prod(window[:-1]) + math.prod(tile[:-1]))
 
 
+@dataclass(frozen=True)
+class StreamingFilter(FourierFilter):
+    """The filter of a long signal's tile. It prefetches the next tile's samples, and the place of its results.
+
+    Its source is scratch, so it is told in its spare operand where the window lies in the signal.
+    """
+
+    @property
+    def program(self) -> Program:
+        itemsize = self.transform.itemsize
+        window, tile = (space.nbytes // itemsize for space in self.spaces)
+        streams = {"unused": range(window, window + tile), TARGET: range(tile, 2 * tile)}
+        return with_streams(super().program, itemsize, streams)
+
+
 @dataclass(frozen=True, kw_only=True)
 class FourierTiles(Tiled):
     """Overlap-save: a window is convolved as if it were periodic, and the results that did not wrap are kept."""
@@ -205,6 +222,10 @@ class FourierTiles(Tiled):
 
     def _cuts(self, start: int, stop: int) -> Iterator[tuple[int, int]]:
         return ((first, self.tile[-1]) for first in range(start, stop, self.tile[-1]))
+
+    def _accepts(self, strides: Shape, is_load: bool) -> bool:
+        """Reading a window where it lies would be slower than copying it, since an FFT's first pass jumps about."""
+        return not is_load and strides == dense_strides(self.tile)
 
     def adjoint(self) -> Self:
         turned = super().adjoint()

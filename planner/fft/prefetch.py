@@ -133,6 +133,13 @@ def _looking_ahead(body: Body, itemsize: int, budget: int, around: Mapping[str, 
     return tuple(result)
 
 
+def with_streams(program: Program, itemsize: int, streams: Mapping[str, range]) -> Program:
+    """Prefetch a range of reals from each of some buffers in the course of a whole program, for its next call."""
+    line = 64 // itemsize
+    areas = [_Area(name, Index((), reals.start), ((-(-len(reals) // line), line),)) for name, reals in streams.items()]
+    return replace(program, body=_spread(program.body, areas))
+
+
 def with_prefetch(program: Program, itemsize: int, budget: int) -> Program:
     """Prefetch across the outermost loops whose iterations touch at most `budget` bytes."""
     return replace(program, body=_looking_ahead(program.body, itemsize, budget, {})) if budget else program

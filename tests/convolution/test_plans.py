@@ -162,6 +162,7 @@ def test_masked_values_are_never_read(rng, method):
         ("direct", (41, 530), (5, 5), "float32"),
         ("direct", (14, 15, 131), (3, 12, 2), "complex128"),
         ("tiles", (30000,), (129,), "float64"),
+        ("tiles", (300000,), (200,), "complex128"),  # so long that the next tile is prefetched
         ("tiles", (150, 131), (9, 8), "complex64"),
     ],
 )
