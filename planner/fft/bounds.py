@@ -52,7 +52,7 @@ def _resolved(view: View, extents: Mapping[str, int], legs: int) -> View:
 
 def resolved(call: CodeletCall, extents: Mapping[str, int]) -> CodeletCall:
     """The call for loops and lanes of these extents. Each segment that keeps its bounds has one leg."""
-    if not any(view.is_bounded for view in call.sources + call.targets):
+    if not [view for view in call.sources + call.targets if view.bounds or view.further]:
         return call
     sources, targets = (
         tuple(_resolved(view, extents, call.legs) if view.is_bounded else view for view in views)

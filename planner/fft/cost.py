@@ -18,8 +18,8 @@ _WAYS, _PAGE, _LINE = 8, 4096, 64
 
 
 def _legs(call: CodeletCall, view: View) -> int:
-    if view.live is None:
-        return call.legs
+    if not view.further:
+        return call.legs if view.live is None else len(view.live)
     return len({leg for segment in view.segments for leg in segment.legs(call.legs)})
 
 

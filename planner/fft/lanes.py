@@ -70,7 +70,7 @@ class Block:
         def small(given: tuple[Factor, ...]) -> tuple[Factor, ...]:
             return tuple(part for factor in given for part in factors.within(factor, extents, most))
 
-        call = bounds.resolved(replace(call, lanes=self.lanes), extents)
+        call = bounds.resolved(call.sized(self.lanes, call.legs), extents)
         given = [*call.twiddle, *(factor for view in call.sources + call.targets for factor in view.factors)]
         if any(factors.entries(factor, extents) > most for factor in given):
             call = call.with_factors(small)

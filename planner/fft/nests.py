@@ -64,7 +64,7 @@ class View:
 
     @property
     def is_bounded(self) -> bool:
-        return self.bounds is not None or any(each.bounds for each in self.further)
+        return self.bounds is not None or bool(self.further and any(each.bounds for each in self.further))
 
     def legs(self, count: int) -> range:
         """Those of so many legs that this segment holds."""
@@ -88,7 +88,7 @@ class View:
     def times(self, *factors: Factor, scale: float = 1.0) -> "View":
         if not factors and scale == 1:
             return self
-        further = tuple(each.times(scale=scale) for each in self.further)
+        further = self.further and tuple(each.times(scale=scale) for each in self.further)
         others = self.grouped, self.live, self.imaginary, self.bounds, further
         return View(
             self.buffer, self.index, self.imag, self.planar, self.factors + factors, self.scale * scale, *others
@@ -96,8 +96,9 @@ class View:
 
     def plain(self) -> "View":
         """Without its factors and its scale. Further segments keep their scales relative to this one's."""
-        further = tuple(replace(each, scale=each.scale / self.scale) for each in self.further)
-        return replace(self, factors=(), scale=1.0, further=further)
+        further = self.further and tuple(replace(each, scale=each.scale / self.scale) for each in self.further)
+        others = self.grouped, self.live, self.imaginary, self.bounds, further
+        return View(self.buffer, self.index, self.imag, self.planar, (), 1.0, *others)
 
 
 @dataclass(frozen=True)
@@ -136,8 +137,16 @@ class CodeletCall:
     ahead: tuple[Prefetch, ...] = ()
 
     def map(self, change: Callable[[Index], Index]) -> "CodeletCall":
-        sources, targets = (tuple(view.map(change) for view in views) for views in (self.sources, self.targets))
-        return replace(self, sources=sources, targets=targets, twiddle=tuple(f.map(change) for f in self.twiddle))
+        sources, targets = (tuple([view.map(change) for view in views]) for views in (self.sources, self.targets))
+        twiddle = self.twiddle and tuple(factor.map(change) for factor in self.twiddle)
+        return CodeletCall(
+            self.kind, sources, targets, self.lanes, self.legs, self.sign, twiddle, self.matrix, self.ahead
+        )
+
+    def sized(self, lanes: int, legs: int) -> "CodeletCall":
+        """Planning makes thousands of calls, and `replace` would take a tenth of its time."""
+        rest = self.sign, self.twiddle, self.matrix, self.ahead
+        return CodeletCall(self.kind, self.sources, self.targets, lanes, legs, *rest)
 
     def at(self, values: Mapping[str, Index]) -> "CodeletCall":
         return self.map(lambda index: index.substitute(values))

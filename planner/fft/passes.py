@@ -140,7 +140,7 @@ def moved(block: Block, name: str, n: int, far: View, near: View, inward: bool) 
         for start, count, size in ((0, times // legs, legs), (times - times % legs, times % legs, 1)):
             if count:
                 where = {name: weighted({name: size, LEG: 1} if size > 1 else {name: 1}) + start}
-                body += block.loop({name: count}, replace(call.at(where), legs=size))
+                body += block.loop({name: count}, call.at(where).sized(0, size))
     return body
 
 

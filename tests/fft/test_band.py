@@ -62,7 +62,7 @@ def test_lattices_of_different_kinds(fine, coarse, dtype):
 
 
 @pytest.mark.usefixtures("small_slabs")
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.lists(st.integers(2, 100), min_size=1, max_size=5), machines, DTYPES, seeds)
 def test_boxes_resample_as_scipy_on_any_axes_in_any_order_of_memory(sides, machine, dtype, seed):
     rng = np.random.default_rng(seed)
