@@ -33,6 +33,7 @@ Builder = Callable[[], NDArray[Any] | Iterable[NDArray[Any]]]
 ALIGNMENT = 64
 EMITTERS = {
     "dft": "fft.emitter",
+    "filter": "fft.given",
     "lifting_level": "lifting.emitter",
     "transpose": "transpose",
     "lifting_fused": "repeated",

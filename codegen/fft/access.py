@@ -2,33 +2,54 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from llvmlite import ir
 
 from latticewave.codegen.fft.halves import InHalves
 from latticewave.codegen.fft.ports import Port, Table
+from latticewave.codegen.pointwise.instructions import Evaluator
 from latticewave.codegen.vectors.columns import Columns
 from latticewave.codegen.vectors.complex import Complex
 from latticewave.codegen.vectors.index import I64, Int64
 from latticewave.codegen.vectors.loops import Carried, counting, stack_room
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lanes import lane_order
+from latticewave.planner.pointwise.expression import Formula
 
 
 class TableReader:
     """Tables at the next of the `addresses`, by all of which a value is multiplied."""
 
-    def __init__(self, unit: Unit, tables: Sequence[Table], addresses: Iterator[Int64]) -> None:
+    def __init__(self, unit: Unit, tables: Sequence[Table], addresses: Iterator[Int64], legs: int, lanes: int) -> None:
         self._unit, self._tables = unit, [(table, next(addresses)) for table in tables]
+        self._arrays = {
+            k: _PortAccess(unit, Port(*table.strides, None if table.real else 1), legs, lanes, iter([at]), iter([]))
+            for k, (table, at) in enumerate(self._tables)
+            if table.strides
+        }
 
     def apply(self, value: Complex, leg: int) -> Complex:
-        for table, address in self._tables:
-            if leg >= table.first:
+        for number, (table, address) in enumerate(self._tables):
+            if table.strides:
+                value = value * (Complex.of(*self._arrays[number].load(leg)) * table.scale)
+            elif leg >= table.first:
                 width, read = (self._unit.lanes, self._unit.load) if table.vector else (1, self._unit.broadcast)
                 parts = 1 if table.real else 2
                 offset = parts * width * (leg - table.first) * table.per_leg
                 value = value * Complex.of(*(read(address, offset + part * width) for part in range(parts)))
         return value
+
+
+def _computed(unit: Unit, formula: Formula, parts: Sequence[Vector]) -> list[Vector]:
+    """A formula of one complex vector, or of each of the real ones that a real transform has packed into one."""
+    evaluator = Evaluator(unit.builder, formula, range(unit.lanes))
+
+    def result(operand: Any) -> Any:
+        return evaluator.compute([len(formula) - 1], {}, lambda number, dtype: operand)[0]
+
+    values = tuple(part.value for part in parts)
+    return [Vector(unit, each) for each in (result(values) if "complex" in formula[-1][1] else map(result, values))]
 
 
 class _PortAccess:
@@ -41,7 +62,7 @@ class _PortAccess:
         self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Int64], words: Iterator[Int64]
     ) -> None:
         self._unit, self._lanes, address = unit, lanes, next(addresses)
-        self.legs = range(legs) if port.live is None else port.live
+        self.legs, self._formula = range(legs) if port.live is None else port.live, port.formula
 
         def number() -> Int64:
             return next(words).word(constant=True)
@@ -77,10 +98,11 @@ class _PortAccess:
 
     def load(self, leg: int) -> list[Vector]:
         """The real part, and the imaginary part if the port has one."""
-        return [
+        parts = [
             self._columns[stretch].load(column) if self._columns else self._unit.load(self._starts[stretch], column)
             for stretch, column in self._parts(leg)
         ]
+        return _computed(self._unit, self._formula, parts) if self._formula else parts
 
     def store(self, leg: int, vectors: Sequence[Vector]) -> None:
         for (stretch, column), vector in zip(self._parts(leg), vectors, strict=False):
@@ -182,7 +204,7 @@ class OperandAccess:
             access = (_GuardedAccess if port.guard else _PortAccess)(unit, port, legs, lanes, addresses, words)
             (self._imaginary if port.imaginary else self._segments).append(access)
             if port is ports[0]:
-                self._tables = TableReader(unit, port.tables, addresses)
+                self._tables = TableReader(unit, port.tables, addresses, legs, lanes)
         self._guarded = [each for each in self._segments if isinstance(each, _GuardedAccess)]
         self._held: dict[_PortAccess, Sequence[Vector]] = {}
 

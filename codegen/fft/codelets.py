@@ -76,7 +76,9 @@ def _codelet(
         )
         for operand in inputs:
             operand.load_guarded()
-        for k, value in rule(lambda j: inputs[j // legs].load(j % legs), TableReader(unit, twiddle, addresses)):
+        for k, value in rule(
+            lambda j: inputs[j // legs].load(j % legs), TableReader(unit, twiddle, addresses, legs, lanes)
+        ):
             outputs[k // legs].store(k % legs, value)
         for operand in outputs:
             operand.store_guarded()

@@ -11,7 +11,7 @@ within one call are built into its codelet:
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,21 +23,35 @@ from latticewave.codegen.module import Kernels, Section
 from latticewave.codegen.rendering import render
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.fft.factors import Factor, Gain
+from latticewave.planner.fft.filtering import GivenFilter
 from latticewave.planner.fft.indices import LANE, LEG, Index, Power
-from latticewave.planner.fft.nests import Body, CodeletCall, Prefetch, View, placed, sections_of
+from latticewave.planner.fft.nests import SOURCE, Body, CodeletCall, Prefetch, View, placed, sections_of
+from latticewave.planner.fft.riding import RiddenDft
 from latticewave.planner.lanes import lane_order
+from latticewave.planner.pointwise.expression import Formula
 
 
 def _depth(name: str, loops: Mapping[str, int]) -> int:
     return list(loops).index(name) + 1
 
 
+class GainHome(NamedTuple):
+    """The tables that get a filter's gains, and the kernel's argument and the offset at which they will lie."""
+
+    tables: FactorTables
+    base: str = "tables"
+    start: int = 0
+    given: GivenFilter | None = None
+    """The stage whose response codelets read where it lies, as far as their lanes and legs are evenly spaced there."""
+
+
 class _Emitter:
-    def __init__(self, name: str, precision: str) -> None:
+    def __init__(self, name: str, precision: str, home: GainHome | None, formula: Formula | None) -> None:
         self.name, self.precision, self.itemsize = name, precision, np.dtype(precision).itemsize
         self.tables, self.has_lookups = FactorTables(precision), False
         self.codelets: dict[tuple[str, ...], str] = {}
-        self._gains: dict[Factor, int] = {}
+        self._gains: dict[tuple[Index, ...], int] = {}
+        self._home, self._formula = home or GainHome(self.tables), formula
 
     def _expression(self, base: str, index: Index, unit: int, loops: Mapping[str, int]) -> Sum:
         """base + unit·index. Variables that no loop counts are 0 here; the codelet adds those."""
@@ -58,26 +72,40 @@ class _Emitter:
             terms.append(Term(max((term.depth for term in inner.terms), default=0), text, unit * weight))
         return Sum(base, tuple(sorted(terms)), unit * index.constant)
 
+    def _in_response(self, gain: Factor, call: CodeletCall, loops: Mapping[str, int]) -> tuple[Table, Sum] | None:
+        stage = self._home.given
+        if not stage or not isinstance(gain, Gain) or gain not in call.twiddle:
+            return None
+        if not (strides := stage.strides(gain, {**loops, LEG: call.legs, LANE: call.lanes})):
+            return None
+        parts = 1 if gain.is_real else 2
+        table = Table(True, real=gain.is_real, strides=(parts * strides[0], parts * strides[1]), scale=stage.gain_scale)
+        return table, self._expression("response", gain.indices[0], parts * self.itemsize, loops)
+
     def _table(self, factor: Factor, call: CodeletCall, loops: Mapping[str, int]) -> tuple[Table, Sum]:
-        table, offset, axes = self.tables.of(factor, call, loops, lane_order(call.lanes, self.itemsize))
+        if direct := self._in_response(factor, call, loops):
+            return direct
+        tables, base, start, _ = self._home if isinstance(factor, Gain) else GainHome(self.tables)
+        table, offset, axes = tables.of(factor, call, loops, lane_order(call.lanes, self.itemsize))
         terms = (
             Term(_depth(name, loops), name if period == loops[name] else f"({name} % {period})", stride)
             for name, (period, stride) in axes.items()
         )
-        return table, Sum("tables", tuple(sorted(terms)), offset)
+        return table, Sum(base, tuple(sorted(terms)), start + offset)
 
     def place_gains(self, body: Body) -> None:
         """Give a filter's tables their offsets first, since earlier calls prefetch from them."""
         for call, loops in placed(body, {}):
             for gain in (factor for factor in call.twiddle if isinstance(factor, Gain)):
                 counted = {name: extent for name, extent in loops.items() if extent > 1}
-                self._gains[replace(gain, table=None)] = self._table(gain, call, counted)[1].constant
+                if not self._in_response(gain, call, counted):
+                    self._gains[gain.indices] = self._table(gain, call, counted)[1].constant
 
     def _prefetched(self, lines: Prefetch, loops: Mapping[str, int]) -> Sum:
         if isinstance(lines.buffer, str):
             return self._expression(lines.buffer, lines.index, self.itemsize, loops)
         return self._expression(
-            "tables", lines.index + self._gains[lines.buffer] // self.itemsize, self.itemsize, loops
+            self._home.base, lines.index + self._gains[lines.buffer.indices] // self.itemsize, self.itemsize, loops
         )
 
     def _call(self, call: CodeletCall, loops: Mapping[str, int]) -> Statement:
@@ -95,13 +123,14 @@ class _Emitter:
                 arguments.append(self._expression("", view.first_position(), 1, loops))
             strides, factors = (view.index.stride(LEG), view.index.stride(LANE)), tables(view.factors)
             plain = Port(*strides, view.imag, planar=view.planar, tables=factors, scale=float(view.scale), guard=guard)
+            plain = plain._replace(formula=self._formula if view.buffer == SOURCE else None)
             return plain._replace(grouped=view.grouped, live=view.live, further=further, imaginary=view.imaginary)
 
         ports = [port(part, i > 0) for view in call.sources + call.targets for i, part in enumerate(view.segments)]
         key = definition(call, f'"{self.precision}", lanes={call.lanes}', ports, tables(call.twiddle))
-        if call.ahead:
-            arguments[:0] = (self._prefetched(each, loops) for each in call.ahead)
-            key += (f"prefetch={[p.offsets for p in call.ahead]}",)
+        if ahead := [p for p in call.ahead if isinstance(p.buffer, str) or p.buffer.indices in self._gains]:
+            arguments[:0] = (self._prefetched(each, loops) for each in ahead)
+            key += (f"prefetch={[p.offsets for p in ahead]}",)
         stem = f"radix{call.legs}" if call.kind == "dft" else call.kind
         codelet = self.codelets.setdefault(key, f"{self.name}_{stem}_{len(self.codelets)}")
         return Statement(codelet=codelet, arguments=tuple(arguments))
@@ -123,10 +152,12 @@ class _Emitter:
         return tuple(result)
 
 
-def emit(stage: Dft, name: str) -> Kernels:
+def emit(stage: Dft, name: str, home: GainHome | None = None) -> Kernels:
+    """A filter whose gains have a `home` of their own has the response as its second source."""
     if stage.settings.quick:
         return quick.emit(stage, name)
-    program, emitter = stage.program, _Emitter(name, stage.transform.precision)
+    formula = stage.formula if isinstance(stage, RiddenDft) else None
+    program, emitter = stage.program, _Emitter(name, stage.transform.precision, home, formula)
     emitter.place_gains(program.body)
     functions, sections = [], []
     for number, (loops, body) in enumerate(sections_of(program.body, stage.machine.threads)):
@@ -137,7 +168,9 @@ def emit(stage: Dft, name: str) -> Kernels:
             digits[variable] = "work" + f" // {below}" * (below > 1) + f" % {extent}" * (above < items)
         sections.append(Section(f"{name}_section{number}", items))
         functions.append((sections[-1].function, digits, hoisted(emitter.statements(body, loops), len(loops))))
-    source = render("fft/dft", name=name, codelets=emitter.codelets, functions=functions, lookups=emitter.has_lookups)
+    operands = "source, response, target" if home else "source, target, unused"
+    values = {"codelets": emitter.codelets, "functions": functions, "lookups": emitter.has_lookups}
+    source = render("fft/dft", name=name, operands=operands, **values)
     imports = ["from latticewave.codegen.fft import codelets as fft"]
     imports += ["from latticewave.codegen.intrinsics import pointer"] * emitter.has_lookups
     scratch = program.private * emitter.itemsize, program.shared * emitter.itemsize

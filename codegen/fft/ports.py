@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from latticewave.planner.fft.nests import CodeletCall
 from latticewave.planner.lanes import lane_order
+from latticewave.planner.pointwise.expression import Formula
 
 
 class Table(NamedTuple):
@@ -19,6 +20,9 @@ class Table(NamedTuple):
     first: int = 0
     real: bool = False
     """Whether it has no imaginary parts."""
+    strides: tuple[int, int] | None = None
+    """If given, it is an ordinary array: the reals between legs and between lanes. Its values lack the `scale`."""
+    scale: float = 1.0
 
 
 class Guard(NamedTuple):
@@ -51,6 +55,8 @@ class Port(NamedTuple):
     """Whether it holds more legs of the operand of the port before it."""
     imaginary: bool = False
     """Whether it holds the imaginary parts of the operand whose real parts the port before it holds."""
+    formula: Formula | None = None
+    """If given, what each real or complex element goes through as it is loaded."""
 
     def offset(self, leg: int, itemsize: int) -> int:
         if not (self.grouped and self.imag):

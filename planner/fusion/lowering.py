@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from latticewave.planner.fusion.ordering import Order, SharedLoop, ordered
 from latticewave.planner.fusion.terms import Assignment, Buffer, Call, LoopTerm, Place, Shape, contiguous_strides
 from latticewave.planner.fusion.values import COMPONENTS, Value
 from latticewave.planner.pointwise import operations
-from latticewave.planner.pointwise.expression import Expression, complex_of, operand
+from latticewave.planner.pointwise.expression import Expression, operand
 from latticewave.planner.pointwise.loop import Read, Write, elementwise
 from latticewave.planner.repeated import Repeated
 from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule, Space, Subarray
@@ -44,11 +44,6 @@ class Fusion(NamedTuple):
     """For each result, how it may overlap each input."""
 
 
-def _is_plain(number: Any) -> bool:
-    """Whether a literal is so ordinary that it may stand in the code."""
-    return all(abs(part) <= 16 and (2 * part) % 1 == 0 for part in (number.real, number.imag))
-
-
 class _Lowering:
     def __init__(self, order: Order, names: dict[Buffer, str], machine: Machine) -> None:
         self._order, self._names, self._machine = order, names, machine
@@ -61,7 +56,7 @@ class _Lowering:
             if isinstance(work, SharedLoop):
                 self._shared_loop(work, order.work[number + 1 :])
             elif work.call:
-                self._call(work, work.call)
+                self._call(work, order.replaced.get(work, work.call))
             else:
                 self._update(work)
 
@@ -136,7 +131,7 @@ class _Lowering:
         made: dict[LoopTerm, Expression] = {}
 
         def expression(term: LoopTerm, is_exponent: bool = False) -> Expression:
-            if term.operation == "literal" and (is_exponent or _is_plain(term.arguments[0])):
+            if term.operation == "literal" and (is_exponent or term.is_plain):
                 return operations.constant(term.arguments[0], term.dtype)
             if term not in made:
                 made[term] = new_expression(term)
@@ -154,11 +149,7 @@ class _Lowering:
                     Subarray(_NUMBERS, 1, term.dtype, at // np.dtype(term.dtype).itemsize), 0, (0,) * len(shape)
                 )
             arguments = [expression(each, (term.operation, k) == ("power", 1)) for k, each in enumerate(term.children)]
-            if term.operation == "astype":
-                return operations.converted(arguments[0], term.dtype)
-            if term.operation == "complex":
-                return complex_of(*arguments)
-            return operations.applied(term.operation, *arguments)
+            return terms.expression(term, arguments)
 
         writes, targets = [], []
         for buffer, (term, _, first, strides, reduction) in loop.members:

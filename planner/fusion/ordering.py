@@ -6,11 +6,12 @@ Everything runs in the earliest phase that it can, so all the pointwise work bet
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from latticewave.planner.fusion import terms
-from latticewave.planner.fusion.terms import Assignment, Buffer, Place, Shape, contiguous_strides
+from latticewave.planner.fusion.ffts import merged_calls
+from latticewave.planner.fusion.terms import Assignment, Buffer, Call, Place, Shape, contiguous_strides
 from latticewave.planner.fusion.values import COMPONENTS
 
 _MOST_READS, _MOST_WRITES = 64, 16  # of one loop, unless a single assignment has more
@@ -29,24 +30,27 @@ class Order(NamedTuple):
     """A buffer stands for its call, or for the copy of its base with the assignments that follow."""
     inside: dict[Buffer, Place]
     """The buffers that are computed straight into another, which would otherwise hold a copy of them."""
+    replaced: dict[Buffer, Call]
+    """The calls that fill buffers in place of their own."""
 
 
 def _loaded(assignment: Assignment) -> list[Buffer]:
     return [load.arguments[0] for load in assignment.term.all_loads]
 
 
-def _sources(buffer: Buffer) -> list[Buffer]:
-    places = [*(buffer.call.sources if buffer.call else ()), *([buffer.base] if buffer.base else [])]
+def _sources(buffer: Buffer, calls: Mapping[Buffer, Call]) -> list[Buffer]:
+    call = calls.get(buffer, buffer.call)
+    places = [*(call.sources if call else ()), *([buffer.base] if buffer.base else [])]
     return [place.buffer for place in places] + [source for each in buffer.assignments for source in _loaded(each)]
 
 
-def _needed(roots: Iterable[Buffer]) -> list[Buffer]:
+def _needed(roots: Iterable[Buffer], calls: Mapping[Buffer, Call]) -> list[Buffer]:
     """The buffers that must be computed, each after its sources."""
     found, waiting = set[Buffer](), list(roots)
     while waiting:
         if (buffer := waiting.pop()) not in found and not buffer.is_given:
             found.add(buffer)
-            waiting += _sources(buffer)
+            waiting += _sources(buffer, calls)
     return sorted(found, key=lambda buffer: buffer.serial)
 
 
@@ -82,17 +86,19 @@ def _loops(members: Sequence[Member]) -> list[SharedLoop]:
     return loops
 
 
-def ordered(roots: Iterable[Buffer], last: Collection[Buffer]) -> Order:
+def ordered(roots: Sequence[Buffer], last: Collection[Buffer]) -> Order:
     """All that the roots need. Those of them that are `last` are assigned after everything else has run."""
     phases: dict[Buffer, int] = defaultdict(lambda: -1)
     members: dict[float, list[Member]] = defaultdict(list)
     calls: dict[float, list[Buffer]] = defaultdict(list)
     inside: dict[Buffer, Place] = {}
-    for buffer in _needed(roots):
+    needed = _needed(roots, {})
+    replaced = merged_calls(needed, (source for buffer in needed for source in set(_sources(buffer, {}))))
+    for buffer in _needed(roots, replaced):
         if buffer in last:
             members[math.inf] += [(buffer, assignment) for assignment in buffer.assignments]
         elif buffer.call or buffer.base:
-            phases[buffer] = max([0, *(phases[source] for source in _sources(buffer))])
+            phases[buffer] = max([0, *(phases[source] for source in _sources(buffer, replaced))])
             calls[phases[buffer]].append(buffer)
         else:
             for assignment in buffer.assignments:
@@ -105,4 +111,4 @@ def ordered(roots: Iterable[Buffer], last: Collection[Buffer]) -> Order:
     work: list[SharedLoop | Buffer] = []
     for each in sorted({*members, *calls}):
         work += [*_loops(members[each]), *calls[each]]
-    return Order(work, inside)
+    return Order(work, inside, replaced)

@@ -16,6 +16,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from latticewave.planner.pointwise import operations
+from latticewave.planner.pointwise.expression import Expression, complex_of
 from latticewave.planner.schedule import Schedule
 
 Shape = tuple[int, ...]
@@ -88,6 +90,12 @@ class LoopTerm:
         return frozenset([self]) if self.operation == "load" else self.loads
 
     @property
+    def is_plain(self) -> bool:
+        """Whether it is a literal so ordinary that it may stand in the code."""
+        parts = (self.arguments[0].real, self.arguments[0].imag) if self.operation == "literal" else (math.nan,)
+        return all(abs(part) <= 16 and (2 * part) % 1 == 0 for part in parts)
+
+    @property
     def varies(self) -> bool:
         """Whether it depends on the index."""
         return any(each.arguments[2] for each in self.all_loads)
@@ -120,6 +128,13 @@ def operation(name: str, dtype: str, arguments: Sequence[LoopTerm]) -> LoopTerm:
         is_slow = (name in _SLOW and not is_product) or any(each.is_slow for each in arguments)
         term = _terms[key] = LoopTerm(name, dtype, tuple(arguments), depth, frozenset().union(*loads), is_slow)
     return term
+
+
+def expression(term: LoopTerm, arguments: Sequence[Expression]) -> Expression:
+    """A term's operation on the expressions of its children."""
+    if term.operation == "astype":
+        return operations.converted(arguments[0], term.dtype)
+    return complex_of(*arguments) if term.operation == "complex" else operations.applied(term.operation, *arguments)
 
 
 def contiguous_strides(shape: Shape) -> Shape:

@@ -39,7 +39,7 @@ def test_each_coil_goes_through_both_transforms_before_the_next(rng):
 
 def test_a_result_still_replaces_its_input_without_a_copy(rng):
     def step(x):
-        return x - R.inverse(R.forward(x) ** 2)
+        return x - R.inverse(0.3 * R.forward(x) ** 2)
 
     x = noise(rng, (4, 3, 5))
     fused, wanted = assert_fuses(step, x), step(x)

@@ -4,10 +4,15 @@ import numpy as np
 
 from latticewave.planner.fft.indices import LANE, LEG
 from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, CodeletCall
+from latticewave.planner.fft.riding import RiddenDft
+from tests.interpreter.pointwise import evaluate
 
 
 def apply(stage, x):
     program, (_, result) = stage.program, stage.spaces
+    if isinstance(stage, RiddenDft):
+        with np.errstate(all="ignore"):
+            x = np.array(np.broadcast_to(evaluate(stage.formula, [x])[-1], x.shape))
     precision = stage.transform.precision
     reals = result.nbytes // np.dtype(precision).itemsize
     sizes = {TARGET: reals, SHARED: program.shared, PRIVATE: program.private}
