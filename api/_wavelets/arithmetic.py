@@ -6,16 +6,14 @@ a ufunc or an operator with an array or a NumPy number on one side, is a `Coeffi
 
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
 from latticewave._fuse.hooks import Symbolic
 from latticewave.planner.errors import InvalidValueError
 
-if TYPE_CHECKING:
-    from latticewave._wavelets.coefficients import Coefficients
-
+_Coefficients: TypeAlias = Any  # that class derives from `Arithmetic`, so it cannot be imported here
 _BAND_MEMBERS = ("approx", "details", "lattices", "paths", "threshold", "keep_largest", "to_pywt", "save")
 
 
@@ -26,16 +24,16 @@ def _is_operand(value: object) -> bool:
     return isinstance(value, Arithmetic | int | float | complex) and not isinstance(value, np.generic)
 
 
-def _flat(own: "Coefficients", operand: Any) -> Any:
+def _flat(own: _Coefficients, operand: Any) -> Any:
     if not isinstance(operand, Arithmetic):
         return operand
     flat = own._flat(operand, "the other operand")
-    if cast("Coefficients", operand)._problem.form.region != own._problem.form.region:
+    if cast(_Coefficients, operand)._problem.form.region != own._problem.form.region:
         raise InvalidValueError("the other operand belongs to other sites than these coefficients")
     return flat
 
 
-def _computed(own: "Coefficients", function: Callable[..., Any], *operands: Any) -> "Coefficients":
+def _computed(own: _Coefficients, function: Callable[..., Any], *operands: Any) -> _Coefficients:
     """On a region, the places that hold no coefficient stay zero. They compute with ones, which warn of nothing."""
     flats = [_flat(own, each) for each in operands]
     if own._problem.form.region is None:
@@ -78,7 +76,7 @@ def _comparison(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
     return compared
 
 
-def _with_bands(own: "Coefficients | None", result: Any) -> Any:
+def _with_bands(own: _Coefficients | None, result: Any) -> Any:
     """An elementwise result, which gets the bands of these coefficients if it has a number for each."""
     if own is None or not (type(result) is np.ndarray or isinstance(result, Symbolic)):
         return result
@@ -106,18 +104,18 @@ class Arithmetic:
     __pow__, __rpow__, __ipow__ = _operators("pow")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, (operator.lt, operator.le, operator.gt, operator.ge))
 
-    def __neg__(self: Any) -> "Coefficients":
+    def __neg__(self: Any) -> _Coefficients:
         return _computed(self, np.negative, self)
 
-    def __pos__(self: Any) -> "Coefficients":
+    def __pos__(self: Any) -> _Coefficients:
         return _computed(self, np.positive, self)
 
-    def __abs__(self: Any) -> "Coefficients":
+    def __abs__(self: Any) -> _Coefficients:
         return _computed(self, np.absolute, self)
 
     def __array_ufunc__(self: Any, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         def flat(value: Any) -> Any:
-            return cast("Coefficients", value).data if isinstance(value, Arithmetic) else value
+            return cast(_Coefficients, value).data if isinstance(value, Arithmetic) else value
 
         out = options.get("out", ())
         options = {name: tuple(map(flat, out)) if name == "out" else flat(each) for name, each in options.items()}
@@ -130,7 +128,7 @@ class Arithmetic:
 class CoefficientArray(np.ndarray[Any, Any]):
     """A flat array with the band members of `Coefficients`. Its slices and other views have no bands."""
 
-    _coefficients: "Coefficients | None" = None
+    _coefficients: _Coefficients | None = None
 
     def __array_wrap__(self, result: Any, context: Any = None, return_scalar: bool = False, /) -> Any:
         if result is self or return_scalar:
