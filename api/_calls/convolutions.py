@@ -16,13 +16,17 @@ from latticewave.runtime.running.arrays import as_array
 _SMALL_KERNEL = 4096  # bytes; a call with such a kernel is remembered by its values
 
 
+def _is_complex(weight: object) -> bool:
+    return isinstance(weight, complex | np.complexfloating)
+
+
 def _on_box(
     shape: Shape, dtype: np.dtype[Any], kernel: Any, mode: Any, axes: Any, boundary: Any, threads: Any, effort: Any
 ) -> PreparedCall:
     common, rank = np.dtype(precision(dtype, real=dtype.kind != "c")), len(shape)
     if isinstance(kernel, Mapping):
         rank = next((len(offset) if checks.is_sequence(offset) else 1 for offset in kernel), rank)
-        common = np.result_type(common, 1j if any(map(np.iscomplexobj, kernel.values())) else 1.0)
+        common = np.result_type(common, 1j if any(map(_is_complex, kernel.values())) else 1.0)
     elif not callable(kernel):
         common, rank = np.result_type(common, kernel.dtype), kernel.ndim
     if not 1 <= rank <= len(shape):
@@ -73,7 +77,8 @@ def convolve(
 ) -> NDArray[Any]:
     """The convolution of an ordinary array, with the numbers of `scipy.signal.convolve`.
 
-    The result is single precision if both arrays are, and otherwise double. It is complex if either is.
+    The result is single precision if both arrays are, and otherwise double. It is complex if either is. A kernel
+    that is a function takes the dtype of `x`.
 
     Parameters
     ----------

@@ -37,8 +37,8 @@ def checked_mask(mask: Any, shape: tuple[int, ...]) -> NDArray[np.bool_]:
 class Region(forms.Aperiodic):
     """A finite set of a lattice's sites. Unlike a `Lattice` it has edges, and nothing wraps around them.
 
-    A region is immutable and hashable. It goes where a lattice goes in the wavelet transforms, `denoise`, the plots
-    and the resampling of images.
+    A region is immutable and hashable. It goes where a lattice goes in the wavelet transforms, `denoise`,
+    `plan_convolve`, the plots and the resampling of images.
 
     Parameters
     ----------

@@ -308,6 +308,7 @@ SQUARE, HEXAGON = partial(lw.plan_convolve, (4, 4)), partial(lw.plan_convolve, l
         (lambda: SQUARE([[1]]).with_kernel([[1, 2]]), "no offset that the plan's lacks"),
         (lambda: SQUARE([[1, 2]], "full").with_kernel([[1]]), "the same extent"),
         (lambda: lw.convolve([1, 2], [[1]]), "as many as x"),
+        (lambda: lw.convolve([1], {0: [1, [2]]}), "not a rectangular array"),
         (lambda: lw.convolve([], [1]), "at least 1"),
         (lambda: lw.convolve(np.ones((2, 4)), np.ones((3, 2)), axes=1), "must broadcast"),
     ],
