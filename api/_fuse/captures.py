@@ -14,7 +14,7 @@ import numbers
 import operator
 import random
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import CellType, FunctionType, MemberDescriptorType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NoReturn
 
@@ -25,6 +25,7 @@ from latticewave._fuse.refusals import is_library, refusal
 from latticewave._fuse.standin import StandIn, holds_stand_ins
 from latticewave._fuse.storage import TracedMemory
 from latticewave._fuse.trace import current
+from latticewave._fuse.watching import Guard
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave.planner import checks
 
@@ -33,13 +34,14 @@ _PLAIN = (numbers.Number, str, bytes, np.generic, type(None))
 _REPLACED_IN = ("numpy", "math", "cmath")
 _CHANGING = ("random", "numpy.random", "secrets", "time")
 """The modules whose functions give another value at each call."""
+_CACHED = type(functools.cache(len))
 _RETURN_IT = "take it as an argument and return its new value"
 
 
 class Guards:
     """The look-ups that a trace made, and what they gave."""
 
-    def __init__(self, found: list[tuple[Callable[[], object], object]]) -> None:
+    def __init__(self, found: list[Guard]) -> None:
         self._readers, self._values = [reader for reader, _ in found], [value for _, value in found]
 
     def hold(self) -> bool:
@@ -124,13 +126,15 @@ def original(value: Any) -> Any:
 
 
 class _Changing:
-    """A source of random numbers or of the time."""
+    """A source of random numbers or of the time, or an iterator."""
 
     def __getattr__(self, name: str) -> "_Changing":
         return self
 
     def __call__(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        raise refusal("random numbers or the time, which would be drawn only once", "pass them as an argument")
+        raise refusal("random numbers, the time or a captured iterator, which would be read once", "pass the values in")
+
+    __next__ = __iter__ = __call__
 
 
 def _is_changing(value: Any) -> bool:
@@ -139,7 +143,8 @@ def _is_changing(value: Any) -> bool:
     if isinstance(source, ModuleType):
         return source.__name__.startswith("numpy.random") or source.__name__ in _CHANGING
     module = getattr(source, "__module__", None) if inspect.isroutine(source) else type(source).__module__
-    return isinstance(source, random.Random) or str(module).startswith("numpy.random")
+    is_iterator = isinstance(source, Iterator) and not hasattr(source, "write")
+    return is_iterator or isinstance(source, random.Random) or str(module).startswith("numpy.random")
 
 
 def _is_users(value: Any) -> bool:
@@ -178,7 +183,9 @@ class Captures:
 
     def __init__(self) -> None:
         self._twins: dict[int, tuple[Any, Any]] = {}
-        self._found: dict[object, tuple[Callable[[], object], object]] = {}
+        self._found: dict[object, Guard] = {}
+        self.watched: list[Guard] = []
+        """The guards of arrays that were read without a twin."""
         self._globals: dict[int, _Globals] = {}
         self._cells: dict[int, tuple[CellType, Any, bool]] = {}
         """For each of the user's cells: the one that twins have, what it held, and whether it is the user's own."""
@@ -214,6 +221,8 @@ class Captures:
             return MethodType(self.twin(value.__func__), self.twin(value.__self__))
         if isinstance(value, functools.partial):
             return functools.partial(self.twin(value.func), *self.twin(value.args), **self.twin(value.keywords))
+        if type(value) is _CACHED:
+            return lambda *arguments, **keywords: self.twin(value(*map(original, arguments), **keywords))
         if inspect.isbuiltin(value) and isinstance(value.__self__, np.ndarray | dict):
             return getattr(self.twin(value.__self__), value.__name__)
         return _Twin(value) if _is_users(value) else value
@@ -288,7 +297,7 @@ class Captures:
 
     def guards(self) -> Guards:
         """What the function has changed itself is left out."""
-        return Guards([each for each in self._found.values() if Guards([each]).hold()])
+        return Guards([each for each in (*self._found.values(), *self.watched) if Guards([each]).hold()])
 
 
 def _contents(cell: CellType) -> Any:

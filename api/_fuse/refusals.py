@@ -2,8 +2,10 @@
 
 import linecache
 import sys
+from threading import get_ident
 from types import FrameType
 
+from latticewave._fuse.hooks import is_tracing, traces
 from latticewave.planner.errors import InvalidTypeError
 
 _LIBRARIES = frozenset({"latticewave", "numpy", "scipy", "numba", "pywt", *sys.stdlib_module_names})
@@ -28,9 +30,12 @@ def refusal(operation: str, advice: str = OUTSIDE, place: tuple[str, int] | None
     frame = users_frame()[0]
     file, line = place or (frame.f_code.co_filename, frame.f_lineno)
     text = linecache.getline(file, line).strip()
-    return InvalidTypeError(
+    error = InvalidTypeError(
         f'fuse cannot compile {operation}; {advice}\n  File "{file}", line {line}\n    {text}'.rstrip()
     )
+    if is_tracing():
+        traces[get_ident()].refusals.append(error)
+    return error
 
 
 def conversion() -> InvalidTypeError:

@@ -243,7 +243,7 @@ class StandIn(Symbolic):
 
     def __getattr__(self, name: str) -> Any:
         if name in _METHODS:
-            return lambda *arguments, **keywords: getattr(np, name)(self, *arguments, **keywords)
+            return lambda *rest, **keywords: tracer("functions").of_function(getattr(np, name), (self, *rest), keywords)
         if name in _OF_COEFFICIENTS and self.bands:
             return getattr(self.bands(self[...]), name)
         if not name.startswith("_") and hasattr(np.ndarray, name):

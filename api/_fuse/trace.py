@@ -36,7 +36,7 @@ def _span(array: NDArray[Any]) -> tuple[NDArray[Any], int, tuple[int, ...]]:
     """The flat memory from an array's lowest to its highest element, and its first element and strides in that."""
     strides = tuple(step // array.itemsize * (n > 1) for n, step in zip(array.shape, array.strides, strict=True))
     reaches = [(n - 1) * step for n, step in zip(array.shape, strides, strict=True)]
-    rising = np.flip(array, [axis for axis, step in enumerate(strides) if step < 0]) if array.ndim else array
+    rising = np.flip(array, tuple(axis for axis, step in enumerate(strides) if step < 0)) if array.ndim else array
     flat = as_strided(rising, (1 + sum(map(abs, reaches)),), (array.itemsize,), writeable=False)
     return flat, -sum(reach for reach in reaches if reach < 0), strides
 
@@ -51,6 +51,8 @@ class Trace:
         """The reasons for which a run can fail."""
         self.threads: list[int] = []
         """Those of each plan."""
+        self.refusals: list[Exception] = []
+        """They end the trace even if the function catches them, since it would then take another path."""
         self._faults: list[Value] = []
         self._plain: dict[int, tuple[NDArray[Any], Value]] = {}
         self._snapshots: dict[Buffer, NDArray[Any]] = {}
@@ -60,8 +62,13 @@ class Trace:
         hooks.traces[get_ident()] = self
         try:
             yield
+        except Exception as error:
+            if not self.refusals or error in self.refusals:
+                raise
         finally:
             del hooks.traces[get_ident()]
+        if self.refusals:
+            raise self.refusals[0]
         self.captured |= {buffer: saved for buffer, saved in self._snapshots.items() if self._has_changed(buffer)}
 
     def live(self, array: NDArray[Any]) -> Value:

@@ -14,6 +14,7 @@ from latticewave._fuse.refusals import refusal
 from latticewave._fuse.standin import PYTHON_DTYPES, StandIn, array_of, as_stand_in
 from latticewave._fuse.structures import LEAF, Fixed, Structure
 from latticewave._fuse.trace import Trace, dtype_name
+from latticewave._fuse.watching import watching
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -76,7 +77,9 @@ class TracedFunction:
         with trace.recording():
             try:
                 arguments, keywords = given.filled(map(_argument, inputs, parameters), trace.captures.twin)
-                self.structure = structures.flattened(trace.captures.twin(function)(*arguments, **keywords), returned)
+                with watching(trace.captures.watched):
+                    result = trace.captures.twin(function)(*arguments, **keywords)
+                self.structure = structures.flattened(result, returned)
             finally:
                 faults = trace.captures.settle()
             if faults:

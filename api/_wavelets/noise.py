@@ -49,7 +49,7 @@ def _gain_of_product(problem: WaveletProblem, banks: list[FilterBank], band: Ban
 
 
 def _gain_by_adjoint(plan: WaveletPlan, band: Band) -> float:
-    impulse, place = plan.coefficients(), middle(plan._problem, band)
+    impulse, place = plan._zeros(), middle(plan._problem, band)
     if place is None:
         return 1.0
     impulse._view(band)[place] = 1

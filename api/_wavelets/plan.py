@@ -144,13 +144,18 @@ class WaveletPlan(Plan[WaveletProblem]):
         """The number of levels."""
         return len(self._problem.levels)
 
+    def _zeros(self) -> Coefficients:
+        """Coefficients in real memory, also while a fused function is traced."""
+        flat = arrays.new_output((), self._schedule.codomain)
+        flat.fill(0)
+        return Coefficients(self._problem, flat, self.threads)
+
     def coefficients(self, data: ArrayLike | None = None) -> Coefficients:
         """Wrap a flat array, which is not copied if it is contiguous and of the plan's dtype, or allocate zeros."""
         if hooks.is_tracing():
             flat = hooks.tracer("plans").coefficients(self._flat(data), self._schedule.codomain)
         elif data is None:
-            flat = arrays.new_output((), self._schedule.codomain)
-            flat.fill(0)
+            return self._zeros()
         else:
             flat = arrays.as_input(self._flat(data), self._schedule.codomain)[0]
         return Coefficients(self._problem, flat, self.threads)
@@ -219,7 +224,7 @@ class WaveletPlan(Plan[WaveletProblem]):
     def _function(self, band: Band, place: tuple[int, ...]) -> NDArray[Any]:
         rounds = self._problem.dtype in INTEGERS
         plan = self._wide if rounds else self
-        impulse = plan.coefficients()
+        impulse = plan._zeros()
         impulse._view(band)[place] = _INTEGER_IMPULSE if rounds else 1
         function = plan.inverse(impulse)
         return function / _INTEGER_IMPULSE if rounds else function

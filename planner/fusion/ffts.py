@@ -19,6 +19,7 @@ from latticewave.planner.pointwise import operations
 from latticewave.planner.pointwise.expression import Expression, operand
 from latticewave.planner.schedule import INPUT, OUTPUT, Node, Schedule, Space, Subarray
 
+_Responses = dict[Assignment, Buffer]
 _RESPONSE = "response"
 _MOST_RIDING = 16  # instructions. Each leg of a butterfly has its own copy of them
 
@@ -74,14 +75,16 @@ def _response(assignment: Assignment, spectra: Buffer, space: Space) -> LoopTerm
     return response if all(buffer is not spectra and len(own) <= len(space.shape) for buffer, _, own in loads) else None
 
 
-def _in_memory(term: LoopTerm, space: Space, serial: int) -> Place:
+def _in_memory(term: LoopTerm, space: Space, serial: int, made: _Responses) -> Place:
+    """Filters share a response that must be computed."""
     strides = contiguous_strides(space.shape)
     if term.operation == "load" and term is terms.load(term.arguments[0], term.arguments[1], strides):
         return Place(*term.arguments[:2])
-    return Place(Buffer(space.size, term.dtype, (Assignment(term, space.shape, 0, strides),), serial=serial), 0)
+    assignment = Assignment(term, space.shape, 0, strides)
+    return Place(made.setdefault(assignment, Buffer(space.size, term.dtype, (assignment,), serial=serial)), 0)
 
 
-def _filter(backward: Dft, call: Call, product: Buffer, readers: Counter[Buffer]) -> Call | None:
+def _filter(backward: Dft, call: Call, product: Buffer, readers: Counter[Buffer], made: _Responses) -> Call | None:
     for spectra in {load.arguments[0] for each in product.assignments for load in each.term.all_loads}:
         forward = _plain_fft(spectra)
         if not forward or forward.transform.backward or readers[spectra] > 1 or spectra.size != product.size:
@@ -94,7 +97,7 @@ def _filter(backward: Dft, call: Call, product: Buffer, readers: Counter[Buffer]
                 return None
             samples, given = stage.spaces[0], Subarray(_RESPONSE, forward.spaces[1].size, response.dtype)
             node = Node(stage, (samples.subarray(INPUT), given), (samples.subarray(OUTPUT),))
-            sources = spectra.call.sources[0], _in_memory(response, forward.spaces[1], product.serial)
+            sources = spectra.call.sources[0], _in_memory(response, forward.spaces[1], product.serial, made)
             return Call(Schedule(samples, samples, (node,), (_RESPONSE,)), 1, sources)
     return None
 
@@ -130,9 +133,9 @@ def _riding(stage: Dft, call: Call, source: Buffer) -> Call | None:
 
 def merged_calls(buffers: Sequence[Buffer], read: Iterable[Buffer]) -> dict[Buffer, Call]:
     """The call that can fill a buffer in place of its own. `read` has each buffer once for each other that reads it."""
-    readers, found = Counter(read), {}
+    readers, found, made = Counter(read), dict[Buffer, Call](), _Responses()
     for buffer in buffers:
         if (stage := _plain_fft(buffer)) and buffer.call and (source := _own_source(buffer.call, readers)):
-            call = _filter(stage, buffer.call, source, readers) or _riding(stage, buffer.call, source)
+            call = _filter(stage, buffer.call, source, readers, made) or _riding(stage, buffer.call, source)
             found |= {buffer: call} if call else {}
     return found

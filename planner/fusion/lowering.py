@@ -13,7 +13,7 @@ from latticewave.planner.fusion import memory, streaming, terms, values
 from latticewave.planner.fusion.memory import Overlap, Trip
 from latticewave.planner.fusion.ordering import Order, SharedLoop, ordered
 from latticewave.planner.fusion.terms import Assignment, Buffer, Call, LoopTerm, Place, Shape, contiguous_strides
-from latticewave.planner.fusion.values import COMPONENTS, Value
+from latticewave.planner.fusion.values import COMPONENTS, LEAST_GRID, Value
 from latticewave.planner.pointwise import operations
 from latticewave.planner.pointwise.expression import Expression, operand
 from latticewave.planner.pointwise.loop import Read, Write, elementwise
@@ -23,6 +23,7 @@ from latticewave.planner.schedule import INPUT, OUTPUT, Machine, Node, Schedule,
 _NOTHING = Space((0,), "uint8")
 _NUMBERS = "numbers"
 _NUMBER_BYTES = 16
+_LOOK_AHEAD = 64  # loops and calls. One that comes later computes a shared term again
 _WORTH_STORING = 3  # loads. A term with fewer is computed again by a later loop that needs it
 
 
@@ -54,7 +55,7 @@ class _Lowering:
         self.trips: list[Trip] = []
         for number, work in enumerate(order.work):
             if isinstance(work, SharedLoop):
-                self._shared_loop(work, order.work[number + 1 :])
+                self._shared_loop(work, order.work[number + 1 : number + _LOOK_AHEAD])
             elif work.call:
                 self._call(work, order.replaced.get(work, work.call))
             else:
@@ -108,15 +109,16 @@ class _Lowering:
         loops = (each for each in later if isinstance(each, SharedLoop) and each.shape == shape)
         wanted = terms.reached((assignment.term for each in loops for _, assignment in each.members), held, here)
         members = list(loop.members)
-        for term in wanted:
+        for term in (term for term in wanted if term in here and term not in held and term not in roots):
             is_costly = term.is_slow or sum(load.varies for load in term.loads) >= _WORTH_STORING
-            if is_costly and term in here and term not in held and term not in roots and term.varies:
+            if is_costly and term.varies:
                 assignment = Assignment(term, shape, 0, contiguous_strides(shape))
                 members.append((Buffer(math.prod(shape), term.dtype, (assignment,)), assignment))
         self.trips.append(self._trip(SharedLoop(shape, members)))
         for buffer, assignment in members:
             if assignment.term.depth and assignment.term.varies and not assignment.reduction:
-                short = [axes for axes in range(len(shape)) if math.prod(shape[:axes]) <= COMPONENTS]
+                counts = {axes: math.prod(shape[:axes]) for axes in range(1, len(shape))}
+                short = [0, *(k for k, n in counts.items() if n <= min(COMPONENTS, math.prod(shape) // LEAST_GRID))]
                 for part in (part for axes in short for part in terms.unrolled(assignment, axes)):
                     self._held[part.shape].setdefault(part.term, Place(buffer, part.first))
 

@@ -19,7 +19,7 @@ from latticewave.planner.schedule import Schedule
 MOST_UNROLLED = 64
 COMPONENTS = 8
 """Leading axes with so few indices are unrolled by choice, where that saves a trip through memory."""
-_LEAST_GRID = 256  # elements for each component, below which that is not worth the longer code
+LEAST_GRID = 256  # elements for each component, below which that is not worth the longer code
 _DEEPEST = 96  # a longer chain of operations is cut, since it would take long to compile
 _MOST_LOADS = 48
 
@@ -79,7 +79,7 @@ def _place(value: Value) -> Place | None:
 def _assignments(value: Value, first: int, strides: Shape) -> tuple[Assignment, ...]:
     """The components that share a source go into one loop, which reads it once."""
     for axis in range(value.unrolled, len(value.shape)):
-        if math.prod(value.shape[: axis + 1]) > COMPONENTS or math.prod(value.shape[axis + 1 :]) < _LEAST_GRID:
+        if math.prod(value.shape[: axis + 1]) > COMPONENTS or math.prod(value.shape[axis + 1 :]) < LEAST_GRID:
             break
         read = (load.arguments[2] for term in value.terms for load in term.all_loads)
         if value.shape[axis] > 1 and any(0 < len(each) < len(value.shape) - axis for each in read):

@@ -3,7 +3,7 @@
 import ctypes
 import time
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -131,16 +131,12 @@ class Routine:
                 self._variants.setdefault(staged, RoutineVariant(self, fusion))
         return self._variants[staged]
 
-    @cached_property
-    def _direct(self) -> RoutineVariant:
-        return self.variant()
-
     def run(self, objects: tuple[Any, ...], times: int = 1, fed: int = 0) -> bool:
         """Run on the arguments and then the arrays for the results, or return False if kernels cannot use those.
 
         The first `fed` arguments are arrays, even where the routine was traced for numbers.
         """
-        variant, staged = self._direct, 0
+        variant, staged = self._variants.get(0) or self.variant(), 0
         while True:
             try:
                 idle = variant.idle.pop()

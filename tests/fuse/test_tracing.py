@@ -52,7 +52,6 @@ def test_every_direction_of_every_plan(name, batch, rng):
 @pytest.mark.parametrize("dtype", ["float32", "complex128"])
 def test_bands_are_views_and_thresholds_take_every_form(dtype, rng):
     plan, each = lw.plan_wavelet((8, 8), 2, "db2", levels=2, dtype=dtype), abs(noise(rng, (4, 4)))
-    norms = plan.band_norms()
 
     def step(x, given, t):
         c = plan.forward(x)
@@ -64,7 +63,7 @@ def test_bands_are_views_and_thresholds_take_every_form(dtype, rng):
         forms = [t, 0.5, [t, 0.1], {(0, "da"): t * each}, abs(x[:, :1, 0]), abs(c.data[::-1])]
         shrunk = [c.threshold(form, mode) for form in forms for mode in ("soft", "hard")]
         last = c.copy()
-        last.threshold((t, 2 * t), "firm", out=last, norms=norms)
+        last.threshold((t, 2 * t), "firm", out=last, norms=plan.band_norms())
         return plan.inverse(last), c, fresh, shrunk, given.threshold(t, "garrote")
 
     x = noise(rng, (2, 8, 8), dtype)
@@ -196,11 +195,17 @@ class Model:
         return self(x) + np.sqrt(self.weights)
 
 
+class Made:
+    def scaled(self, x):
+        return np.sqrt(WEIGHTS) * x
+
+
 def test_captured_arrays_are_read_at_each_call_however_they_are_reached(rng, monkeypatch):
     a = abs(noise(rng, 8))[::-2]
     monkeypatch.setitem(globals(), "WEIGHTS", a)
     model, table, space, here = Model(a), {"a": [a]}, types.SimpleNamespace(a=a), sys.modules[__name__]
     scaled, inner = functools.partial(lambda w, x: w**2 * x, a), lw.fuse(lambda: 1 - a)
+    cached = functools.cache(lambda: a)
     functions = [
         _helper,
         model,
@@ -210,6 +215,8 @@ def test_captured_arrays_are_read_at_each_call_however_they_are_reached(rng, mon
         lambda x: _helper(x) + model(x) + scaled(x) + model.step(x),
         lambda x: table["a"][0] ** 2 * space.a**2 * here.WEIGHTS**2 * x,
         lambda x: inner() * x,
+        lambda x: Made().scaled(x),
+        lambda x: np.sqrt(cached()) * x,
     ]
     x = noise(rng, 4)
     fused = [assert_fuses(function, x) for function in functions]
@@ -269,6 +276,13 @@ def _branch(x, t):
     return -x
 
 
+def _catching(x, t):
+    try:
+        return x * float(t)
+    except TypeError:
+        return x
+
+
 def _on_argument(x, t):
     x += t
 
@@ -283,13 +297,14 @@ def _with_state(x, t):
     return RATE * x
 
 
-GENERATOR, HISTORY, MODEL = np.random.default_rng(1), [], Model(WEIGHTS)
+GENERATOR, HISTORY, MODEL, TIMES = np.random.default_rng(1), [], Model(WEIGHTS), iter([1, 2])
 
 
 @pytest.mark.parametrize(
     ("function", "words", "line"),
     [
         (_branch, "a branch on a value", 1),
+        (_catching, "float", 2),
         (_on_argument, "a change in place to an argument", 1),
         (_on_captured, "a change in place to a captured array", 1),
         (_with_state, "an assignment to the outer variable RATE", 2),
@@ -310,6 +325,7 @@ GENERATOR, HISTORY, MODEL = np.random.default_rng(1), [], Model(WEIGHTS)
         (lambda x, t: x + GENERATOR.normal(size=4), "random numbers", 0),
         (lambda x, t: x + np.random.rand(4), "random numbers", 0),  # noqa: NPY002
         (lambda x, t: x + random.random(), "random numbers", 0),
+        (lambda x, t: x + next(TIMES), "a captured iterator", 0),
         (lambda x, t: HISTORY.append(x), "a change to a captured list", 0),
         (lambda x, t: setattr(MODEL, "weights", x), "the attribute weights", 0),
         (lambda x, t: {1, 2}, "a result of type set", 0),
