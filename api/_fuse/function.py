@@ -54,16 +54,17 @@ class FusedFunction:
         if hooks.traces and hooks.is_tracing():
             return traced.assign(out, current().captures.twin(self._function)(*arguments, **keywords))
         latest = self._latest
-        if latest and latest.has_plain_arguments and not keywords and latest.guards.hold():
+        given = arguments if latest and latest.has_plain_arguments and not keywords else None
+        if latest and (given := given or latest.leaves(arguments, keywords)) is not None and latest.guards.hold():
             kind = latest.plain_results
             if out is None:
                 results = [make() for make in latest.makers]
-                if latest.routine.run((*arguments, *results)):
+                if latest.routine.run((*given, *results)):
                     return results[0] if kind is np.ndarray else tuple(results) if kind else latest.packed(results)
                 del results  # or the call would hold two sets of them
             elif type(out) is kind:
-                given: Any = out if kind is tuple else (out,)
-                if len(given) == len(latest.makers) and latest.routine.run(arguments + given):
+                arrays: Any = out if kind is tuple else (out,)
+                if len(arrays) == len(latest.makers) and latest.routine.run(given + arrays):
                     return out
         found, leaves = self._prepared(arguments, keywords)
         targets = found.targets(out)

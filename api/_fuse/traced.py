@@ -90,7 +90,7 @@ class TracedFunction:
         if (count := len(inputs) + len(trace.captured) + len(results)) > MOST_OPERANDS:
             advice = f"the most is {MOST_OPERANDS}, so join some with np.stack"
             raise refusal(f"{count} arguments, captured arrays and results", advice, place)
-        self.guards = trace.captures.guards()
+        self.guards, self._given = trace.captures.guards(), given
         self.results = [Parameter(each.shape, each.dtype.name, each.number) for each in results]
         self.routine = Routine(
             Graph([*inputs, *trace.captured], computed, checks),
@@ -109,6 +109,11 @@ class TracedFunction:
         if not any(each.number for each in self.results):
             kinds = {LEAF: np.ndarray, Structure(tuple, (LEAF,) * len(results)): tuple}
             self.plain_results = kinds.get(self.structure)
+
+    def leaves(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[Any, ...] | None:
+        """The arrays and numbers of a call, if they are arranged as those of the trace were."""
+        found: list[Any] = []
+        return tuple(found) if structures.flattened((arguments, keywords), found) == self._given else None
 
     def packed(self, results: Sequence[Any]) -> Any:
         """The arrays that the routine has filled, as the function returns them."""
