@@ -72,7 +72,9 @@ def serve() -> None:
 
 def main(other: str, words: list[str]) -> None:
     table = Table("Time here over the time in the other installation", ("case", "forward here", "forward", "inverse"))
-    ratios = []
+    ratios, names = [], [name for name in CASES if all(word in name for word in words)]
+    if not names:
+        raise SystemExit(f"no case has the words {words}")
     with contextlib.ExitStack() as stack:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "encoding": "utf-8"}
         sides = [
@@ -87,7 +89,7 @@ def main(other: str, words: list[str]) -> None:
                     times[number] = min(times[number], float(side.stdout.readline()))
             return times
 
-        for name in (name for name in CASES if all(word in name for word in words)):
+        for name in names:
             forward, inverse = best(f"{name}|forward"), best(f"{name}|inverse")
             ratios += [here / there for here, there in (forward, inverse)]
             table.row(name, duration(forward[0]), *(f"{ratio:.2f}" for ratio in ratios[-2:]))

@@ -58,6 +58,20 @@ def _around(used: NDArray[np.intp], n: int, kept: int) -> AxisBand | None:
     return AxisBand(low, n - low - gap) if gap else None
 
 
+def require_alike(lattice: Lattice, other: Lattice, placement: Placement | None, name: str) -> None:
+    """Refuse a second lattice, the argument `name`, whose array cannot take the place of the first's in an item."""
+    if other.ndim != lattice.ndim:
+        raise InvalidValueError(
+            f"the {name} has {other.ndim} dimensions and the lattice {lattice.ndim}; a shape as {name}= names only the"
+            " axes that are transformed"
+        )
+    if placement and len(other.shape) != len(lattice.shape):
+        raise InvalidValueError(
+            f"axes= needs as many axes in the {name}'s array, {other.shape}, as in the lattice's, {lattice.shape};"
+            " take both in grid order"
+        )
+
+
 @dataclass(frozen=True)
 class Passband:
     """`basis` is the period cell in which the zone is taken, as rows, or None for that of the coarse lattice."""
@@ -72,16 +86,7 @@ class Passband:
     @classmethod
     def checked(cls, fine: Lattice, band: object, real: bool, basis: Any, placement: Placement | None) -> Self:
         coarse = forms.as_lattice(band)
-        if coarse.ndim != fine.ndim:
-            raise InvalidValueError(
-                f"the band has {coarse.ndim} dimensions and the lattice {fine.ndim}; a shape as band= names only the"
-                " axes that are transformed"
-            )
-        if placement and len(coarse.shape) != len(fine.shape):
-            raise InvalidValueError(
-                f"axes= needs as many axes in the band's array, {coarse.shape}, as in the lattice's, {fine.shape};"
-                " take both in grid order"
-            )
+        require_alike(fine, coarse, placement, "band")
         if basis is not None:
             cell = cells.checked(basis, fine.ndim)
             basis = tuple(map(tuple, (np.diag(cell) if cell.ndim == 1 else cell).tolist()))

@@ -12,8 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from latticewave.planner import checks, constants, placement
-from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.fft.band import Passband
+from latticewave.planner.fft.band import Passband, require_alike
 from latticewave.planner.fft.dft import KNOBS
 from latticewave.planner.fft.problem import COMPLEX, REAL, FftProblem
 from latticewave.planner.lattices import cells, forms
@@ -37,16 +36,7 @@ class ResampleProblem(Problem):
     @classmethod
     def checked(cls, given: object, wanted: object, dtype: object, basis: Any, axes: object, shape: object) -> Self:
         (source, where), target = placement.on_lattice(given, axes, shape), forms.as_lattice(wanted)
-        if source.ndim != target.ndim:
-            raise InvalidValueError(
-                f"the source has {source.ndim} dimensions and the target {target.ndim}; a shape as the target names"
-                " only the axes that are resampled"
-            )
-        if where and len(source.shape) != len(target.shape):
-            raise InvalidValueError(
-                f"axes= needs as many axes in the target's array, {target.shape}, as in the source's, {source.shape};"
-                " take both in grid order"
-            )
+        require_alike(source, target, where, "target")
         if where:
             checks.within_point_limit(where.count * target.size, "an item of the result")
         cell = cells.checked(source.cell if basis is None else basis, source.ndim)

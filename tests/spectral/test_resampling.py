@@ -102,7 +102,7 @@ def test_files_pickles_and_the_command(rng, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "options", "fault"),
     [
-        (((4, 4), (4,)), {}, "2 dimensions and the target 1"),
+        (((4, 4), (4,)), {}, "target has 1 dimensions and the lattice 2"),
         (((4, 4), lw.Region((4, 4))), {}, "Region"),
         (((4, 4), (4, 0)), {}, "at least 1"),
         (((4, 4), (8, 8), "int32"), {}, "float64"),
