@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from latticewave.planner.interrupts import imported
-from latticewave.runtime.compiling import cache, store
+from latticewave.runtime.compiling import cache, shelves, store
 
 __all__ = ["Info", "clear", "info", "warm"]
 
@@ -51,13 +51,13 @@ def info() -> Info:
     >>> lw.cache.info().folder.name  # doctest: +SKIP
     'latticewave'
     """
-    found = store.listing(store.KERNELS)
+    found = store.listing(shelves.KERNELS)
     return Info(
-        store.folder(),
+        shelves.folder(),
         sum(name.endswith(cache.OBJECTS) for name in found),
         sum(status.st_size for status in found.values()),
         store.size_limit(),
-        sum(name.endswith(".json") for name in store.listing(store.WISDOM)),
+        sum(name.endswith(".json") for name in store.listing(shelves.WISDOM)),
     )
 
 
@@ -89,9 +89,9 @@ def warm(
     """
     warming = imported("latticewave._calls.warming")  # it loads every kind of plan
 
-    before = store.listing(store.KERNELS)
+    before = store.listing(shelves.KERNELS)
     warming.warm(transforms, precisions, progress)
-    return sum(name.endswith(cache.OBJECTS) for name in store.listing(store.KERNELS).keys() - before.keys())
+    return sum(name.endswith(cache.OBJECTS) for name in store.listing(shelves.KERNELS).keys() - before.keys())
 
 
 def clear() -> int:
@@ -106,7 +106,7 @@ def clear() -> int:
     12
     """
     count = info().kernels
-    for shelf in (store.KERNELS, store.TEMPLATES, store.NOTES):
+    for shelf in (shelves.KERNELS, shelves.TEMPLATES, shelves.NOTES):
         for name in store.listing(shelf):
             if not name.endswith(store.UNFINISHED):  # another process may be compiling
                 store.remove(shelf, name)

@@ -154,4 +154,5 @@ def photographs(seed):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as cache_folder:
         os.environ["LATTICEWAVE_CACHE_DIR"] = cache_folder
+        os.environ.setdefault("LATTICEWAVE_EFFORT", "auto")  # our kernels from the first call
         run_tables(__doc__, [small, varied, new, rule, photographs])

@@ -21,6 +21,7 @@ BENCHMARKS = (
     "programs",
     "cosines",
     "calls",
+    "first_calls",
     "wavelets",
     "wavelet_forms",
     "shrinkage",

@@ -42,12 +42,12 @@ def needing(need: str) -> Iterator[None]:
         raise OutOfMemoryError(f"{need}, and the system has no room for that") from error
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn of a result that is probably not what was meant, at the line of the user's program that asked for it."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "latticewave":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def require(module: str, extra: str, purpose: str) -> ModuleType:

@@ -11,6 +11,7 @@ from latticewave.runtime import host
 from tests import hosts
 
 hosts.pretend()
+os.environ["LATTICEWAVE_EFFORT"] = "auto"  # so the interfaces never wait on the originals, and the numbers are ours
 settings.register_profile(
     "seeded",
     derandomize=True,

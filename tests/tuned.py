@@ -7,7 +7,7 @@ import pytest
 
 import latticewave as lw
 from latticewave.runtime import host
-from latticewave.runtime.compiling import store
+from latticewave.runtime.compiling import shelves, store
 from latticewave.runtime.tuning import wisdom
 from latticewave.runtime.tuning.record import Tuning
 
@@ -19,7 +19,7 @@ def no_wisdom(monkeypatch):
     monkeypatch.setattr(wisdom, "_known", {})
     monkeypatch.setattr(store, "WISDOM", f"wisdom-{os.getpid()}")
     yield
-    shutil.rmtree(store.folder() / store.WISDOM, ignore_errors=True)
+    shutil.rmtree(shelves.folder() / shelves.WISDOM, ignore_errors=True)
 
 
 def last_values(plan):

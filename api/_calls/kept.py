@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from latticewave._plans.base import Plan, make_plan
 from latticewave.planner import checks
 from latticewave.planner.problem import Problem
-from latticewave.runtime import host
+from latticewave.runtime import budget, host
 from latticewave.runtime.compiling import native
 from latticewave.runtime.tuning import adaptive, record
 
@@ -58,6 +58,7 @@ def kept_plan(cls: type[T], problem: Problem, threads: int | None = None, effort
     threads, effort = host.checked_threads(threads), checked_effort(effort)
     key = problem, threads, effort
     if (kept := _plans.get(key)) is None:
+        budget.pay(budget.PLAN_CYCLES)
         is_auto = effort == "auto"
         made = cls(problem, *adaptive.serve(problem, threads)) if is_auto else make_plan(cls, problem, threads, effort)
         kept = _keep(key, made)

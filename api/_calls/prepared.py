@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls import kept
+from latticewave._calls import deferring, kept
 from latticewave._plans.base import Plan
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError
@@ -85,6 +85,7 @@ def forget() -> None:
     _remembered.cache_clear()
     with_defaults.cache_clear()
     kept.forget()
+    deferring.forget()
 
 
 def precision(dtype: np.dtype[Any], *, real: bool) -> str:

@@ -11,11 +11,10 @@ Examples
 [2.0, 1.0, 0.0]
 """
 
-import functools
-from collections.abc import Callable
 from typing import Any
 
-from latticewave._calls.scipy_functions import FUNCTIONS
+from latticewave._calls import originals
+from latticewave._calls.deferring import Function, posing_as
 from latticewave._scipy_backend import scipy_backend
 from latticewave.planner.errors import require
 
@@ -24,23 +23,22 @@ __all__ = list(_original.__all__)
 __ua_domain__, __ua_function__ = scipy_backend.__ua_domain__, scipy_backend.__ua_function__
 
 
-def _in_place_of(name: str) -> Callable[..., Any]:
-    ours, theirs = FUNCTIONS[name], getattr(_original, name)
+def _in_place_of(name: str) -> Function:
+    theirs = getattr(_original, name)
+    either = originals.scipy_function(name, theirs)
 
-    @functools.wraps(ours)
     def function(*args: Any, **kwargs: Any) -> Any:
-        result = ours(*args, **kwargs)
+        result = either(*args, **kwargs)
         if result is not NotImplemented:
             return result
         kwargs.pop("effort", None)
         return theirs(*args, **kwargs)
 
-    function.__module__, function.__name__, function.__qualname__ = __name__, name, name
     function.__doc__ = f"`scipy.fft.{name}`, with the further option `effort` of `latticewave.fft`."
-    return function
+    return posing_as(theirs, function, f"{__name__}.{name}", effort=None)
 
 
-globals().update({name: _in_place_of(name) for name in FUNCTIONS})
+globals().update({name: _in_place_of(name) for name in originals.SCIPY_NAMES})
 
 
 def __getattr__(name: str) -> Any:

@@ -20,8 +20,8 @@ import llvmlite
 from latticewave import codegen, planner
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.interrupts import imported
-from latticewave.runtime import host
-from latticewave.runtime.compiling import backend, native, store
+from latticewave.runtime import budget, host
+from latticewave.runtime.compiling import backend, native, shelves, store
 from latticewave.runtime.compiling.native import Library, ObjectCode
 
 OBJECTS = ".bin"
@@ -98,7 +98,7 @@ def _generators(imported: frozenset[str]) -> bytes:
 
 
 def _read(key: str) -> dict[str, ObjectCode] | None:
-    body = store.read_sealed(store.KERNELS, key + OBJECTS)
+    body = store.read_sealed(shelves.KERNELS, key + OBJECTS)
     if body is None:
         return None
     index, _, data = body.partition(b"\n")
@@ -110,20 +110,21 @@ def _read(key: str) -> dict[str, ObjectCode] | None:
 
 def _make_room(added: int, limit: int) -> None:
     """Trim the shelf after a process's first compile, and then now and again: listing a full one outlasts a compile."""
-    folder = store.folder()
+    folder = shelves.folder()
     _untrimmed[folder] = _untrimmed.get(folder, limit) + added
     if _untrimmed[folder] > limit * _OVERSHOOT:
         _untrimmed[folder] = 0
-        store.trim(store.KERNELS, limit)
+        store.trim(shelves.KERNELS, limit)
 
 
 def _compile(key: str, source: str, functions: Sequence[str]) -> dict[str, ObjectCode]:
+    budget.pay(budget.compiler_start() + budget.MODULE_CYCLES)
     limit = store.size_limit()
-    store.write(store.KERNELS, f"{key}.py", source.encode())
-    objects = native.compile_source(source, functions, str(store.folder() / store.KERNELS / f"{key}.py"))
+    store.write(shelves.KERNELS, f"{key}.py", source.encode())
+    objects = native.compile_source(source, functions, str(shelves.folder() / shelves.KERNELS / f"{key}.py"))
     index = json.dumps({name: (code.symbol, len(code.data)) for name, code in objects.items()})
     body = b"".join([index.encode(), b"\n", *(code.data for code in objects.values())])
-    store.write_sealed(store.KERNELS, key + OBJECTS, body)
+    store.write_sealed(shelves.KERNELS, key + OBJECTS, body)
     _make_room(len(source) + len(body), limit)
     return objects
 
@@ -141,7 +142,7 @@ def _objects(key: str, source: str, functions: Sequence[str]) -> dict[str, Objec
         return _compile(key, source, functions)
     try:
         _turns.add(key)
-        with store.turn(store.KERNELS, key):
+        with store.turn(shelves.KERNELS, key):
             return _read(key) or _compile(key, source, functions)
     finally:
         _turns.discard(key)
@@ -156,7 +157,7 @@ def put_on_disk(source: str, functions: Sequence[str]) -> None:
 def holds(source: str, functions: Sequence[str]) -> bool:
     """Whether memory or disk has a module's code. It reads nothing, so a damaged file counts too."""
     key = _key(source, functions)
-    return key in _loaded or store.has(store.KERNELS, key + OBJECTS)
+    return key in _loaded or store.has(shelves.KERNELS, key + OBJECTS)
 
 
 def library(source: str, functions: Sequence[str]) -> Library:

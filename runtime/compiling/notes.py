@@ -9,7 +9,7 @@ import os
 
 from latticewave.planner.problem import Problem
 from latticewave.runtime import host
-from latticewave.runtime.compiling import store
+from latticewave.runtime.compiling import shelves, store
 
 _NOTES_KEPT = 4096
 
@@ -20,13 +20,13 @@ def _name(problem: Problem, call: object) -> str:
 
 
 def exists(problem: Problem, call: object) -> bool:
-    return store.has(store.NOTES, _name(problem, call))
+    return store.has(shelves.NOTES, _name(problem, call))
 
 
 def leave(problem: Problem, call: object) -> None:
     """Where the folder is read-only it does nothing, since a hint is not worth the warning."""
-    name, is_read_only = _name(problem, call), store.folder().exists() and not os.access(store.folder(), os.W_OK)
-    if not is_read_only and not store.has(store.NOTES, name):
-        store.write(store.NOTES, name, b"\n")
+    name, is_read_only = _name(problem, call), shelves.folder().exists() and not os.access(shelves.folder(), os.W_OK)
+    if not is_read_only and not store.has(shelves.NOTES, name):
+        store.write(shelves.NOTES, name, b"\n")
         if name.startswith("0"):  # now and again, since listing the shelf takes long
-            store.trim(store.NOTES, _NOTES_KEPT)  # each has one byte
+            store.trim(shelves.NOTES, _NOTES_KEPT)  # each has one byte

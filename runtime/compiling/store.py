@@ -15,8 +15,8 @@ from pathlib import Path
 
 from latticewave.planner.limits import MAX_FILE_BYTES
 from latticewave.runtime import files, host
+from latticewave.runtime.compiling.shelves import folder
 
-KERNELS, TEMPLATES, NOTES, WISDOM = "kernels", "templates", "notes", "wisdom"
 KEY_LENGTH = 40
 UNFINISHED = (".tmp", ".lock")
 _OURS = re.compile(rf"[0-9a-f]{{{KEY_LENGTH}}}\.[\w.]+")
@@ -24,14 +24,6 @@ _DEFAULT_MEGABYTES = 256
 _ABANDONED_SECONDS = 3600
 _LOCK_SECONDS = 60.0  # then the holder is taken to be suspended; going on without the lock only repeats its work
 _warned: set[Path] = set()
-
-
-def folder() -> Path:
-    """LATTICEWAVE_CACHE_DIR, or else the user's cache folder."""
-    if chosen := os.environ.get("LATTICEWAVE_CACHE_DIR"):
-        return Path(os.path.expanduser(chosen))
-    usual = {"darwin": "~/Library/Caches", "win32": os.environ.get("LOCALAPPDATA")}.get(sys.platform)
-    return Path(os.path.expanduser(usual or os.environ.get("XDG_CACHE_HOME") or "~/.cache")) / "latticewave"
 
 
 def size_limit() -> int:

@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 
 from latticewave.codegen import rendering
-from latticewave.runtime.compiling import store
+from latticewave.runtime.compiling import shelves, store
 
 _SHELF_BYTES = 4 << 20
 
@@ -14,12 +14,12 @@ def _name(key: str) -> str:
 
 
 def _read(key: str) -> bytes | None:
-    return store.read_sealed(store.TEMPLATES, _name(key))
+    return store.read_sealed(shelves.TEMPLATES, _name(key))
 
 
 def _write(key: str, content: bytes) -> None:
-    store.write_sealed(store.TEMPLATES, _name(key), content)
-    store.trim(store.TEMPLATES, _SHELF_BYTES)
+    store.write_sealed(shelves.TEMPLATES, _name(key), content)
+    store.trim(shelves.TEMPLATES, _SHELF_BYTES)
 
 
 @cache

@@ -6,7 +6,6 @@ kernels cannot be made, it gets one warning and goes on with the quick ones.
 """
 
 import math
-import sys
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 from latticewave.planner.errors import warn
 from latticewave.planner.problem import Layout, Problem
 from latticewave.planner.schedule import DIRECTIONS, Machine, Schedule
-from latticewave.runtime import host
+from latticewave.runtime import budget, host
 from latticewave.runtime.compiling import native, notes
 from latticewave.runtime.running.executor import Executor
 from latticewave.runtime.running.runner import ITEM, Runner, Variant
@@ -26,7 +25,6 @@ from latticewave.runtime.tuning.request import Outcome, Request
 # benchmarks/calls.py prints what these come to on the computer at hand.
 SAVED_SHARE = 1 / 3  # of a quick call's time
 COMPILE_CYCLES_PER_CHARACTER = 200_000  # of generated source
-_COMPILER_START_CYCLES = 1.5e9  # to import Numba
 _LEAST_COMPILE_CYCLES = 2e8  # until so much is saved, even planning specialised kernels is a waste
 
 
@@ -43,8 +41,8 @@ def price(executor: Executor) -> float:
     """The cycles that it takes to get an executor's kernels."""
     if executor.code.is_compiled():
         return 0
-    start = 0 if "numba" in sys.modules else _COMPILER_START_CYCLES
-    return start + COMPILE_CYCLES_PER_CHARACTER * sum(len(unit.source) for unit in executor.code.all_units)
+    characters = sum(len(unit.source) for unit in executor.code.all_units)
+    return budget.compiler_start() + COMPILE_CYCLES_PER_CHARACTER * characters
 
 
 class AdaptiveRunner(Runner):
@@ -98,7 +96,7 @@ class AdaptiveRunner(Runner):
 
     def _review(self, variant: Variant, account: _Account) -> None:
         """Find the price of a variant's specialised kernels, and change to them if it has been earned."""
-        with native.lock:
+        with native.lock, budget.limiting(False):
             account.due = math.inf if self._has_failed else account.due
             if account.due == math.inf:
                 return

@@ -16,7 +16,7 @@ from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidTypeError, LatticewaveError
 from latticewave.planner.problem import Problem
 from latticewave.runtime import documents, host
-from latticewave.runtime.compiling import store
+from latticewave.runtime.compiling import shelves, store
 from latticewave.runtime.tuning.record import Tuning
 
 _SUFFIX = ".json"
@@ -87,25 +87,27 @@ def merged(records: Iterable[Record]) -> list[Record]:
 
 def _discard(key: str) -> None:
     try:
-        store.remove(store.WISDOM, key + _SUFFIX)
+        store.remove(shelves.WISDOM, key + _SUFFIX)
     except OSError:
         _ignored.add(key)
 
 
 def _stored(key: str) -> list[Record]:
-    raw = None if key in _ignored else store.read(store.WISDOM, key + _SUFFIX)
+    raw = None if key in _ignored else store.read(shelves.WISDOM, key + _SUFFIX)
     if raw is None:
         return []
     try:
         return [record for record in decode(documents.parse(raw)) if record.key == key]
     except LatticewaveError as error:
         _discard(key)
-        warnings.warn(f"dropped the wisdom in {store.folder() / store.WISDOM / key}{_SUFFIX}: {error}", stacklevel=2)
+        warnings.warn(
+            f"dropped the wisdom in {shelves.folder() / shelves.WISDOM / key}{_SUFFIX}: {error}", stacklevel=2
+        )
         return []
 
 
 def _stored_keys() -> list[str]:
-    return sorted(name.removesuffix(_SUFFIX) for name in store.listing(store.WISDOM) if name.endswith(_SUFFIX))
+    return sorted(name.removesuffix(_SUFFIX) for name in store.listing(shelves.WISDOM) if name.endswith(_SUFFIX))
 
 
 def best(key: str) -> Record | None:
@@ -154,9 +156,9 @@ def remember(problem: Problem, tuning: Tuning) -> None:
     with contextlib.suppress(LatticewaveError):  # the problem has no stored form, or too large a one
         record = Record(canonical(problem), tuning, problem.version)
         learn(record)
-        with store.turn(store.WISDOM, record.key):
-            store.write(store.WISDOM, record.key + _SUFFIX, encode(merged([*_stored(record.key), record])))
-        store.trim(store.WISDOM, _SHELF_BYTES)
+        with store.turn(shelves.WISDOM, record.key):
+            store.write(shelves.WISDOM, record.key + _SUFFIX, encode(merged([*_stored(record.key), record])))
+        store.trim(shelves.WISDOM, _SHELF_BYTES)
 
 
 def forget() -> None:

@@ -4,11 +4,14 @@ python -m pytest -p tests.api.numpy_plugin --pyargs numpy.fft.tests
 """
 
 import collections
+import os
 
 import numpy as np
 
+from latticewave._calls import numpy_functions, originals
 from latticewave.interfaces import numpy_fft
 
+os.environ["LATTICEWAVE_EFFORT"] = "auto"  # so no call waits on NumPy
 counts = collections.Counter()
 
 
@@ -22,9 +25,9 @@ def counting(function, what):
 
 def pytest_configure():
     """Before the tests are collected, since their parameters hold the functions."""
-    numpy_fft._transform = counting(numpy_fft._transform, "all")
+    numpy_functions._transform = counting(numpy_functions._transform, "all")
     for name in numpy_fft.__all__:
-        numpy_fft._ORIGINALS[name] = counting(numpy_fft._ORIGINALS[name], "passed on")
+        originals.NUMPY[name] = counting(originals.NUMPY[name], "passed on")
         setattr(np.fft, name, getattr(numpy_fft, name))
 
 

@@ -7,6 +7,7 @@ The report ends with the calls that PyWavelets had to compute itself.
 """
 
 import collections
+import os
 
 import pytest
 import pywt
@@ -15,6 +16,7 @@ import latticewave.interfaces.pywt as ours
 from latticewave.interfaces.pywt import _serving
 from tests.uncompiled import uncompiled  # noqa: F401
 
+os.environ["LATTICEWAVE_EFFORT"] = "auto"  # so no call waits on PyWavelets
 NAMES = [name for name in ours.__all__ if getattr(ours, name) is not getattr(pywt, name)]
 COMPILED = {"test_waverecn"}  # it asks for 13 digits of a sample near 0, and the interpreter rounds otherwise
 calls, computed = collections.Counter(), collections.Counter()

@@ -6,6 +6,7 @@ python -m pytest -p tests.api.scipy_plugin --pyargs scipy.fft
 import collections
 import functools
 import multiprocessing
+import os
 
 import pytest
 import scipy.fft
@@ -13,6 +14,7 @@ import scipy.fft
 import latticewave as lw
 from latticewave._calls.scipy_functions import FUNCTIONS
 
+os.environ["LATTICEWAVE_EFFORT"] = "auto"  # so no call waits on SciPy
 ROUNDING = {
     "TestRfftn::test_definition[": "counts ULPs from the exact zeros of a 3×3 transform, where we give 1e-16",
     "TestSingleIFFT::test_djbfft": "allows less than half an ULP of the largest value against NumPy's own rounding",

@@ -13,7 +13,7 @@ import latticewave as lw
 from latticewave._calls import kept, prepared
 from latticewave.interfaces import numpy_fft, scipy_fft
 from latticewave.planner.fft.problem import FftProblem
-from latticewave.runtime import host
+from latticewave.runtime import budget, host
 from latticewave.runtime.compiling import native, notes
 from latticewave.runtime.running.code import Code
 from latticewave.runtime.running.runner import GROUP, ITEM
@@ -24,7 +24,6 @@ from tests.support import error, noise
 @pytest.fixture(autouse=True)
 def _as_a_new_user(tmp_path, monkeypatch):
     monkeypatch.setenv("LATTICEWAVE_CACHE_DIR", str(tmp_path))
-    monkeypatch.delenv("LATTICEWAVE_EFFORT", raising=False)
     restart()
     yield
     restart()
@@ -34,7 +33,7 @@ def _as_a_new_user(tmp_path, monkeypatch):
 def cheap_compiler(monkeypatch):
     """A few hundred small calls then repay it."""
     monkeypatch.setattr(adaptive, "COMPILE_CYCLES_PER_CHARACTER", 50)
-    monkeypatch.setattr(adaptive, "_COMPILER_START_CYCLES", 0)
+    monkeypatch.setattr(budget, "COMPILER_START_CYCLES", 0)
     monkeypatch.setattr(adaptive, "_LEAST_COMPILE_CYCLES", 1000)
 
 

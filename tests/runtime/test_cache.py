@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import latticewave as lw
-from latticewave.runtime.compiling import cache, store
+from latticewave.runtime.compiling import cache, shelves, store
 from tests import processes
 
 COUNTED = """
@@ -69,7 +69,7 @@ def test_a_kill_in_mid_compile_and_truncated_templates_block_nobody(warm):
     processes.run(code, status=processes.KILLED)
     assert len(kernels(warm, "*.lock")) == 1
     assert len([path.write_bytes(path.read_bytes()[:-99]) for path in warm.glob("templates/*")]) >= 2
-    patient = "        from latticewave.runtime.compiling import store; store._LOCK_SECONDS = 1e9\n"
+    patient = "        from latticewave.runtime.compiling import store; shelves, store._LOCK_SECONDS = 1e9\n"
     assert processes.run(patient + RUN, arguments=[2, 3]) == "compiling\n"
     assert kernels(warm, "*.lock") == []
 
@@ -162,12 +162,12 @@ def test_the_cache_tells_what_it_holds_without_compiling(warm):
 @processes.needs_posix("permission bits")
 def test_a_folder_that_others_can_write_to_is_not_used(warm):
     name = kernels(warm, "*.bin")[0].name
-    assert store.read(store.KERNELS, name)
+    assert store.read(shelves.KERNELS, name)
     (warm / "kernels").chmod(0o777)
-    assert store.read(store.KERNELS, name) is None
-    assert not store.has(store.KERNELS, name)
+    assert store.read(shelves.KERNELS, name) is None
+    assert not store.has(shelves.KERNELS, name)
     with pytest.warns(UserWarning, match="others can write to it"):
-        store.write(store.KERNELS, "0" * 40 + ".bin", b"")
+        store.write(shelves.KERNELS, "0" * 40 + ".bin", b"")
     assert len(kernels(warm)) == 4
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import latticewave as lw
 from latticewave.runtime import files
-from latticewave.runtime.compiling import store
+from latticewave.runtime.compiling import shelves, store
 from tests import processes
 
 NAME = "0" * store.KEY_LENGTH + ".bin"
@@ -66,9 +66,9 @@ def test_a_reader_that_stays_is_named_and_nothing_is_lost(tmp_path, pauses, held
 
 @pytest.mark.filterwarnings("error")
 def test_the_cache_waits_for_a_reader_to_write_and_to_remove(pauses, held_open):
-    store.write(store.KERNELS, NAME, b"old")
-    pauses.append(held_open(path := store.folder() / store.KERNELS / NAME).close)
-    store.write(store.KERNELS, NAME, b"new")
+    store.write(shelves.KERNELS, NAME, b"old")
+    pauses.append(held_open(path := shelves.folder() / shelves.KERNELS / NAME).close)
+    store.write(shelves.KERNELS, NAME, b"new")
     assert (pauses, path.read_bytes()) == ([], b"new")
     pauses.append(held_open(path).close)
     assert (lw.cache.clear(), pauses, path.exists()) == (1, [], False)
@@ -76,13 +76,13 @@ def test_the_cache_waits_for_a_reader_to_write_and_to_remove(pauses, held_open):
 
 def test_reading_waits_for_a_file_that_is_being_replaced(tmp_path, pauses):
     lw.plan_fft(3).save(path := tmp_path / "plan.json")
-    store.write(store.KERNELS, NAME, b"code")
+    store.write(shelves.KERNELS, NAME, b"code")
     with pytest.MonkeyPatch.context() as patch:
         pauses += [patch.undo] * 2
         patch.setattr(Path, "open", refuse)
         assert lw.load_plan(path).input_shape == (3,)
         patch.setattr(store, "open", refuse, raising=False)
-        assert store.read(store.KERNELS, NAME) == b"code"
+        assert store.read(shelves.KERNELS, NAME) == b"code"
     assert pauses == []
 
 
@@ -101,16 +101,16 @@ def test_a_lock_excludes_others_and_leaves_no_file(tmp_path):
 
 def test_processes_that_write_and_read_one_cache_file_never_miss_it(tmp_path):
     code = f"""
-        from latticewave.runtime.compiling import store
-        store.write_sealed(store.KERNELS, "{NAME}", bytes(1000))
+        from latticewave.runtime.compiling import shelves, store
+        store.write_sealed(shelves.KERNELS, "{NAME}", bytes(1000))
         ready()
         for number in range(60):
             if number % 2:
-                with store.turn(store.KERNELS, "{NAME}"):
-                    store.write_sealed(store.KERNELS, "{NAME}", bytes(1000))
+                with store.turn(shelves.KERNELS, "{NAME}"):
+                    store.write_sealed(shelves.KERNELS, "{NAME}", bytes(1000))
             else:
-                store.write_sealed(store.KERNELS, "{NAME}", bytes(1000))
-            assert store.read_sealed(store.KERNELS, "{NAME}") == bytes(1000)
+                store.write_sealed(shelves.KERNELS, "{NAME}", bytes(1000))
+            assert store.read_sealed(shelves.KERNELS, "{NAME}") == bytes(1000)
     """
     processes.together(code, 3, tmp_path)
-    assert [path.name for path in (tmp_path / store.KERNELS).iterdir()] == [NAME]
+    assert [path.name for path in (tmp_path / shelves.KERNELS).iterdir()] == [NAME]

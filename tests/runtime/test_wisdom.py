@@ -10,7 +10,7 @@ import latticewave as lw
 from latticewave._calls import kept, prepared
 from latticewave._files.problems import problem_from_json
 from latticewave.runtime import host
-from latticewave.runtime.compiling import store
+from latticewave.runtime.compiling import shelves
 from latticewave.runtime.tuning import wisdom
 from latticewave.runtime.tuning.record import Tuning
 from tests import processes
@@ -134,7 +134,7 @@ def test_choices_of_another_version_lead_to_planning_again(tmp_path, field):
     name = next(iter(teach(fft())))
     lw.wisdom.save(path := tmp_path / "w.json")
     wisdom._known.clear()
-    (stored,) = (store.folder() / store.WISDOM).glob("*.json")
+    (stored,) = (shelves.folder() / shelves.WISDOM).glob("*.json")
     edit(stored, **{field: {"retired": 1}})
     with pytest.warns(UserWarning, match="dropped the wisdom .* no choice 'retired'"):
         assert fft().origin == "estimate"
@@ -147,7 +147,7 @@ def test_choices_of_another_version_lead_to_planning_again(tmp_path, field):
 def test_damaged_wisdom_in_the_cache_is_dropped_aloud_and_once():
     teach(fft())
     wisdom._known.clear()
-    (stored,) = (store.folder() / store.WISDOM).glob("*.json")
+    (stored,) = (shelves.folder() / shelves.WISDOM).glob("*.json")
     stored.write_bytes(stored.read_bytes()[:90])
     with pytest.warns(UserWarning, match="dropped the wisdom in") as caught:
         assert fft().origin == fft().origin == "estimate"

@@ -12,14 +12,18 @@ Examples
 [1.0, 1.0, 3.0, 3.0, 9.0, 9.0]
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from latticewave.interfaces.pywt._decimated import *  # noqa: F403
-from latticewave.interfaces.pywt._mra import *  # noqa: F403
+from latticewave.interfaces.pywt import _deferred
 from latticewave.interfaces.pywt._serving import pywt as _theirs
-from latticewave.interfaces.pywt._stationary import *  # noqa: F403
-from latticewave.interfaces.pywt._thresholds import *  # noqa: F403
 
+if TYPE_CHECKING:
+    from latticewave.interfaces.pywt._decimated import *  # noqa: F403
+    from latticewave.interfaces.pywt._mra import *  # noqa: F403
+    from latticewave.interfaces.pywt._stationary import *  # noqa: F403
+    from latticewave.interfaces.pywt._thresholds import *  # noqa: F403
+
+globals().update(_deferred.FUNCTIONS)
 __all__ = list(_theirs.__all__)
 
 

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec
 from latticewave.planner.errors import require
 
 pywt: Any = require("pywt", "wavelets", "latticewave.interfaces.pywt")
+ORIGINALS = dict(vars(pywt))  # taken now, since a program may put ours in their place
 P = ParamSpec("P")
 
 
@@ -36,7 +37,7 @@ def leave(original: Callable[..., Any], arguments: tuple[Any, ...], options: dic
 
 def serving(ours: Callable[P, Any]) -> Callable[P, Any]:
     """Our function, with PyWavelets' of the same name behind it."""
-    original = getattr(pywt, ours.__name__)  # taken now, since a program may put ours in its place
+    original = ORIGINALS[ours.__name__]
 
     @functools.wraps(ours)
     def function(*arguments: P.args, **options: P.kwargs) -> Any:

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
-from latticewave.interfaces.pywt._serving import declining, only_if, pywt, serving
+from latticewave.interfaces.pywt._serving import ORIGINALS, declining, only_if, pywt, serving
 from latticewave.interfaces.pywt._transforms import Levels, Options, as_array, of_samples, samples_of
 from latticewave.planner.placement import counted_axes
 
 __all__ = ["iswt", "iswt2", "iswtn", "swt", "swt2", "swtn"]
-_SWT, _SWTN = pywt.swt, pywt.swtn  # taken now, since a program may put ours in their place
 
 
 class OneAxisWavelet(tuple[Any]):
@@ -38,9 +37,9 @@ def warn_unless_orthogonal(options: Options) -> None:
     given = options.wavelet if is_list(options.wavelet) else [options.wavelet]
     if options.norm and not all((pywt.Wavelet(each) if isinstance(each, str) else each).orthogonal for each in given):
         if isinstance(options.wavelet, OneAxisWavelet):
-            _SWT(np.zeros(2), *given, norm=True)
+            ORIGINALS["swt"](np.zeros(2), *given, norm=True)
         else:
-            _SWTN(np.zeros((2,) * len(given)), given, 1, norm=True)
+            ORIGINALS["swtn"](np.zeros((2,) * len(given)), given, 1, norm=True)
 
 
 def _level_alone(samples: NDArray[Any], number: int, axes: tuple[int, ...], options: Options) -> list[Any]:
