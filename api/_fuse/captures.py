@@ -3,6 +3,7 @@
 NumPy would compute ``np.exp(a)`` at once for a captured array a, and a later change to a would be lost. So the tracer
 runs a twin of the function, whose globals, closure and defaults hand out stand-ins. The user's other functions, objects
 and containers that it reaches get twins in turn. Each look-up leaves a *guard*, which later calls repeat.
+What can have no twin is watched (`watching.py`).
 """
 
 import copy
@@ -21,43 +22,19 @@ from typing import Any, NoReturn
 import numpy as np
 
 from latticewave._fuse.functions import REPLACEMENTS
-from latticewave._fuse.refusals import is_library, refusal
+from latticewave._fuse.refusals import has_labelled_arrays, is_library, refusal
 from latticewave._fuse.standin import StandIn, holds_stand_ins
+from latticewave._fuse.state import ABSENT, RETURN_IT, Count, State, Variable, by_key, entry, holds, items_of, restore
 from latticewave._fuse.storage import TracedMemory
 from latticewave._fuse.trace import current
-from latticewave._fuse.watching import Guard
+from latticewave._fuse.watching import CHANGING, PLAIN, Watch, variable_of
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave.planner import checks
 
-_ABSENT = object()
-_PLAIN = (numbers.Number, str, bytes, np.generic, type(None))
 _REPLACED_IN = ("numpy", "math", "cmath")
 _CHANGING = ("random", "numpy.random", "secrets", "time")
 """The modules whose functions give another value at each call."""
 _CACHED = type(functools.cache(len))
-_RETURN_IT = "take it as an argument and return its new value"
-
-
-class Guards:
-    """The look-ups that a trace made, and what they gave."""
-
-    def __init__(self, found: list[Guard]) -> None:
-        self._readers, self._values = [reader for reader, _ in found], [value for _, value in found]
-
-    def hold(self) -> bool:
-        try:
-            return all(map(operator.is_, map(operator.call, self._readers), self._values))
-        except (AttributeError, ValueError):  # it has been deleted
-            return False
-
-
-def _items(container: Any) -> list[Any]:
-    return [*container, *container.values()] if isinstance(container, dict) else list(container)
-
-
-def _holds(container: Any, items: list[Any]) -> bool:
-    now = _items(container)
-    return len(now) == len(items) and all(map(operator.is_, now, items))
 
 
 def _is_instance(value: Any, kinds: Any) -> bool:
@@ -76,7 +53,14 @@ class _Globals(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
         if name == "isinstance" and name not in self.real:
             return _is_instance
-        return self._captures.looked_up((id(self.real), name), functools.partial(self.real.get, name), self.real[name])
+        if name == "print" and name not in self.real and self._captures.state.is_rehearsal:
+            return lambda *arguments, **keywords: None
+        if name not in self.real:
+            raise KeyError(name)
+        return self._captures.looked_up((id(self.real), name), self.variable(name))
+
+    def variable(self, name: str) -> Variable:
+        return entry(f"the global variable {name}", self.real, name, self.real.get(name, ABSENT))
 
 
 class _Twin:
@@ -91,24 +75,35 @@ class _Twin:
         real, captures = original(self), current().captures
         if name == "__class__" or (isinstance(real, ModuleType) and is_library(real.__name__)):
             return getattr(real, name) if name == "__class__" else captures.twin(getattr(real, name))
-        static = inspect.getattr_static(real, name, None)
+        static = inspect.getattr_static(real, name, ABSENT)
+        if static is ABSENT and (fallback := _own_method(real, "__getattr__")):
+            return captures.twin(fallback)(self, name)
         if isinstance(static, property) and static.fget and not isinstance(real, type):
             return captures.twin(static.fget)(self)
         value = getattr(real, name)
         if value is static or isinstance(static, MemberDescriptorType | functools.cached_property):
-            return captures.looked_up((id(real), name), functools.partial(getattr, real, name), value)
+            variable = Variable(f"the attribute {name}", functools.partial(getattr, real, name), value)
+            return captures.looked_up((id(real), name, "twin"), variable)
+        if not isinstance(value, MethodType | FunctionType) and name != "__dict__":  # computed by code without a twin
+            captures.watch.add(real)
         return captures.twin(value)
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
-        raise refusal(f"an assignment to the attribute {name} of a captured object", _RETURN_IT)
+        raise refusal(f"an assignment to the attribute {name} of a captured object", RETURN_IT)
+
+
+def _own_method(real: Any, name: str) -> FunctionType | None:
+    method = inspect.getattr_static(type(real), name, None)
+    return method if isinstance(method, FunctionType) and not is_library(method.__module__) else None
 
 
 def _forwarded(name: str, otherwise: Callable[..., Any]) -> Callable[..., Any]:
     def method(self: _Twin, *arguments: Any, **keywords: Any) -> Any:
         real, captures = original(self), current().captures
-        own = inspect.getattr_static(type(real), name, None)
-        if isinstance(own, FunctionType) and not is_library(own.__module__):
+        if own := _own_method(real, name):
             return captures.twin(own)(self, *arguments, **keywords)
+        if getattr(type(real), name, None) is not getattr(object, name, None):
+            captures.watch.add(real, *(original(each) for each in arguments if type(each) is _Twin))
         result = otherwise(real, *map(original, arguments), **keywords)
         return captures.twin(result) if name == "__getitem__" else result
 
@@ -132,7 +127,7 @@ class _Changing:
         return self
 
     def __call__(self, *arguments: Any, **keywords: Any) -> NoReturn:
-        raise refusal("random numbers, the time or a captured iterator, which would be read once", "pass the values in")
+        raise refusal(*CHANGING)
 
     __next__ = __iter__ = __call__
 
@@ -175,30 +170,31 @@ def _refuse_state(function: FunctionType) -> None:
         if is_outer and reads[each.argval] > 0:
             line = each.positions and each.positions.lineno
             place = code.co_filename, line or code.co_firstlineno
-            raise refusal(f"an assignment to the outer variable {each.argval}", _RETURN_IT, place)
+            raise refusal(f"an assignment to the outer variable {each.argval}", RETURN_IT, place)
 
 
 class Captures:
     """The twins of one trace."""
 
-    def __init__(self) -> None:
-        self._twins: dict[int, tuple[Any, Any]] = {}
-        self._found: dict[object, Guard] = {}
-        self.watched: list[Guard] = []
-        """The guards of arrays that were read without a twin."""
+    def __init__(self, state: State, follows_labelled: bool) -> None:
+        """Unless it `follows_labelled`, the objects of xarray and pandas are watched."""
+        self.state, self.watch = state, Watch(state)
+        self._follows_labelled, self.has_labelled = follows_labelled, False
+        self._twins: dict[int, tuple[Any, Any]] = {key: (None, log) for key, log in state.logs.items()}
+        self._twins |= {id(log): (log, log) for log in state.logs.values()}
         self._globals: dict[int, _Globals] = {}
         self._cells: dict[int, tuple[CellType, Any, bool]] = {}
         """For each of the user's cells: the one that twins have, what it held, and whether it is the user's own."""
         self._containers: list[tuple[Any, list[Any], bool]] = []
 
-    def looked_up(self, key: object, reader: Callable[[], object], value: Any) -> Any:
-        if not isinstance(value, ModuleType):
-            self._found.setdefault(key, (reader, value))
-        return self.twin(value)
+    def looked_up(self, key: object, variable: Variable) -> Any:
+        if not isinstance(variable.value, ModuleType):
+            self.state.note(key, variable)
+        return self.twin(variable.value)
 
     def twin(self, value: Any) -> Any:
         """What the traced function gets for a value."""
-        if type(value) is _Twin or isinstance(value, _PLAIN):
+        if type(value) is _Twin or isinstance(value, PLAIN):
             return value
         if id(value) not in self._twins:
             self._twins[id(value)] = value, value  # for containers that hold themselves
@@ -214,6 +210,11 @@ class Captures:
             return self._container(value)
         if _is_changing(value):
             return _Changing()
+        if has_labelled_arrays(value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)):
+            self.has_labelled = True
+            if not self._follows_labelled:
+                self.watch.add(value)
+                return value
         if isinstance(value, FunctionType):
             is_wrapper = hasattr(value, "__wrapped__") and not is_library(value.__module__)
             return value if is_library(value.__globals__.get("__name__")) and not is_wrapper else self._function(value)
@@ -225,10 +226,14 @@ class Captures:
             return lambda *arguments, **keywords: self.twin(value(*map(original, arguments), **keywords))
         if inspect.isbuiltin(value) and isinstance(value.__self__, np.ndarray | dict):
             return getattr(self.twin(value.__self__), value.__name__)
-        return _Twin(value) if _is_users(value) else value
+        if _is_users(value):
+            return _Twin(value)
+        self.watch.add(value)
+        return value
 
     def _array(self, array: Any) -> Any:
         if array.dtype.kind not in "biufc":
+            self.watch.add(array)
             return array
         trace = current()
 
@@ -248,8 +253,8 @@ class Captures:
         result = real if is_shared else copy.copy(real)
         for key, twin in () if is_shared else zip(keys, twins, strict=True):
             result[key] = twin
-        self._found[id(real)] = functools.partial(_holds, real, _items(real)), True
-        self._containers.append((result, _items(result), is_shared))
+        self.state.note_container(real)
+        self._containers.append((result, items_of(result), is_shared))
         return result
 
     def _function(self, real: FunctionType) -> FunctionType:
@@ -257,17 +262,18 @@ class Captures:
         names = self._globals.setdefault(id(real.__globals__), _Globals(real.__globals__, self))
         fresh = [cell for cell in real.__closure__ or () if id(cell) not in self._cells]
         for cell in fresh:
-            held = _contents(cell)
-            is_shared = held is _ABSENT or isinstance(held, _PLAIN)
+            held = variable_of(cell, "").value
+            is_shared = held is ABSENT or isinstance(held, (*PLAIN, Count))
             self._cells[id(cell)] = cell if is_shared else CellType(), held, is_shared
         closure = tuple(self._cells[id(cell)][0] for cell in real.__closure__ or ())
         twin = FunctionType(real.__code__, names, real.__name__, None, closure)
         self._twins[id(real)] = real, twin  # before its closure, which may hold it
         for name, cell in zip(real.__code__.co_freevars, real.__closure__ or (), strict=True):
             own, held, is_shared = self._cells[id(cell)]
-            if held is not _ABSENT and any(cell is each for each in fresh):
-                reader = functools.partial(getattr, cell, "cell_contents")
-                own.cell_contents = held if name == "__class__" else self.looked_up(id(cell), reader, held)
+            if held is not ABSENT and any(cell is each for each in fresh):
+                if name == "__class__":  # super() leads to methods without twins
+                    self.watch.add_methods(held)
+                own.cell_contents = held if name == "__class__" else self.looked_up(id(cell), variable_of(cell, name))
                 self._cells[id(cell)] = own, own.cell_contents, is_shared
         twin.__defaults__, twin.__kwdefaults__ = self.twin(real.__defaults__), self.twin(real.__kwdefaults__)
         twin.__dict__ = real.__dict__
@@ -281,47 +287,24 @@ class Captures:
         faults = []
         for names in self._globals.values():
             for name, value in names.items():
-                if isinstance(value, int) and not name.startswith("__"):
+                if isinstance(value, int | Count) and not name.startswith("__"):
+                    self.state.note((id(names.real), name), names.variable(name))
                     names.real[name] = value
                 elif not name.startswith("__"):
                     faults.append(f"the global variable {name}")
         for cell, held, is_shared in self._cells.values():
-            if (now := _contents(cell)) is not held and not (is_shared and isinstance(now, int)):
+            if (now := variable_of(cell, "").value) is not held and not (is_shared and isinstance(now, int | Count)):
                 faults.append("a variable of an enclosing function")
-                cell.cell_contents = None if held is _ABSENT else held
+                cell.cell_contents = None if held is ABSENT else held
         for container, items, is_shared in self._containers:
-            if not _holds(container, items) and not (is_shared and _only_notes(container, items)):
+            if not holds(container, items) and not (is_shared and _only_notes(container, items)):
                 faults.append(f"a captured {type(container).__name__}")
-                _restore(container, items)
+                restore(container, items)
         return faults
-
-    def guards(self) -> Guards:
-        """What the function has changed itself is left out."""
-        return Guards([each for each in (*self._found.values(), *self.watched) if Guards([each]).hold()])
-
-
-def _contents(cell: CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return _ABSENT
-
-
-def _pairs(container: Any, items: list[Any]) -> dict[Any, Any]:
-    half = len(items) // 2
-    return dict(zip(items[:half], items[half:], strict=True) if isinstance(container, dict) else enumerate(items))
 
 
 def _only_notes(container: Any, items: list[Any]) -> bool:
     """Whether a container has only gained plain values, or counted in an integer."""
-    old, new = _pairs(container, items), _pairs(container, _items(container))
-    is_kept = all(key in new and (new[key] is value or isinstance(new[key], int)) for key, value in old.items())
+    old, new = by_key(container, items), by_key(container, items_of(container))
+    is_kept = all(key in new and (new[key] is value or isinstance(new[key], int | Count)) for key, value in old.items())
     return is_kept and not holds_stand_ins(list(new.values()))
-
-
-def _restore(container: Any, items: list[Any]) -> None:
-    container.clear()
-    if isinstance(container, dict):
-        container.update(_pairs(container, items))
-    else:
-        container.extend(items)

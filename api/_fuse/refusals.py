@@ -8,7 +8,8 @@ from types import FrameType
 from latticewave._fuse.hooks import is_tracing, traces
 from latticewave.planner.errors import InvalidTypeError
 
-_LIBRARIES = frozenset({"latticewave", "numpy", "scipy", "numba", "pywt", *sys.stdlib_module_names})
+_LIBRARIES = {"latticewave", "numpy", "scipy", "numba", "llvmlite", "jinja2", "pywt", *sys.stdlib_module_names}
+_LABELLED_ARRAYS = {"xarray", "pandas"}
 OUTSIDE = "do it outside the fused function, and pass the result in"
 
 
@@ -17,10 +18,20 @@ def is_library(module: object) -> bool:
     return isinstance(module, str) and module.partition(".")[0] in _LIBRARIES
 
 
+def has_labelled_arrays(module: object) -> bool:
+    """Whether a module is of a library that is followed as the user's code is, as far as it takes stand-ins."""
+    return isinstance(module, str) and module.partition(".")[0] in _LABELLED_ARRAYS
+
+
+def is_users_code(frame: FrameType) -> bool:
+    module = frame.f_globals.get("__name__")
+    return not is_library(module) and not has_labelled_arrays(module)
+
+
 def users_frame() -> tuple[FrameType, FrameType]:
     """The innermost frame of the user's code, and the one that it has called."""
     callee = frame = sys._getframe()
-    while frame.f_back and is_library(frame.f_globals.get("__name__")):
+    while frame.f_back and not is_users_code(frame):
         callee, frame = frame, frame.f_back
     return frame, callee
 

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +12,16 @@ from latticewave._fuse import structures
 from latticewave._fuse.captures import Captures
 from latticewave._fuse.refusals import refusal
 from latticewave._fuse.standin import PYTHON_DTYPES, StandIn, array_of, as_stand_in
+from latticewave._fuse.state import RETURN_IT, State, checked_guards
 from latticewave._fuse.structures import LEAF, Fixed, Structure
 from latticewave._fuse.trace import Trace, dtype_name
-from latticewave._fuse.watching import watching
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.fusion import values
 from latticewave.planner.fusion.lowering import Graph
 from latticewave.planner.fusion.terms import Buffer, Place
+from latticewave.planner.fusion.values import Value
 from latticewave.runtime import host
 from latticewave.runtime.running import arrays
 from latticewave.runtime.running.routine import MOST_OPERANDS, Parameter, Routine
@@ -67,30 +68,59 @@ def _target(given: Any, parameter: Parameter) -> NDArray[Any] | None:
     return None if is_new else arrays.as_output(given, (), parameter.space)
 
 
+class _Outcome(NamedTuple):
+    trace: Trace
+    structure: Structure
+    results: list[StandIn]
+    computed: list[Value]
+    checks: list[Buffer]
+
+
+def _run(
+    function: Callable[..., Any], given: Structure, inputs: list[tuple[Buffer, Parameter]], captures: Captures
+) -> _Outcome:
+    trace, returned, place = Trace(), list[Any](), _place_of(function)
+    trace.captures = captures
+    with trace.recording():
+        try:
+            arguments, keywords = given.filled((_argument(*each) for each in inputs), captures.twin)
+            result = captures.watch.run(partial(captures.twin(function), *arguments, **keywords), place)
+            structure = structures.flattened(result, returned)
+        finally:
+            faults = captures.settle()
+        if faults:
+            raise refusal(f"a change to {faults[0]}", RETURN_IT, place)
+        structure.filled(iter(returned), partial(_returnable, place=place))
+        results = [as_stand_in(each) for each in returned]
+        return _Outcome(trace, structure, results, [each.value for each in results], trace.checks())
+
+
 class TracedFunction:
     def __init__(
         self, function: Callable[..., Any], given: Structure, parameters: Sequence[Parameter], threads: int | None
     ) -> None:
         """Run the function on stand-ins. `given` is the structure of its arguments and of its keywords."""
-        trace, inputs = Trace(), [Buffer(each.space.size, each.dtype) for each in parameters]
-        trace.captures, returned, place = Captures(), list[Any](), _place_of(function)
-        with trace.recording():
-            try:
-                arguments, keywords = given.filled(map(_argument, inputs, parameters), trace.captures.twin)
-                with watching(trace.captures.watched):
-                    result = trace.captures.twin(function)(*arguments, **keywords)
-                self.structure = structures.flattened(result, returned)
-            finally:
-                faults = trace.captures.settle()
-            if faults:
-                raise refusal(f"a change to {faults[0]}", "take it as an argument and return its new value", place)
-            self.structure.filled(iter(returned), partial(_returnable, place=place))
-            results = [as_stand_in(each) for each in returned]
-            computed, checks = [each.value for each in results], trace.checks()
+        inputs, place = [Buffer(each.space.size, each.dtype) for each in parameters], _place_of(function)
+        run, captures = (
+            partial(_run, function, given, list(zip(inputs, parameters, strict=True))),
+            Captures(State(), True),
+        )
+        try:
+            outcome = run(captures)
+        except Exception:
+            if not captures.has_labelled:
+                raise
+            outcome = None
+        follows = outcome is not None
+        if outcome is None:  # xarray or pandas wanted true arrays
+            captures.state.undo()
+            outcome = run(captures := Captures(State(), False))
+        trace, self.structure, results, computed, checks = outcome
         if (count := len(inputs) + len(trace.captured) + len(results)) > MOST_OPERANDS:
             advice = f"the most is {MOST_OPERANDS}, so join some with np.stack"
             raise refusal(f"{count} arguments, captured arrays and results", advice, place)
-        self.guards, self._given = trace.captures.guards(), given
+        self.guards = checked_guards(captures.state, lambda state: run(Captures(state, follows)), place)
+        self._given = given
         self.results = [Parameter(each.shape, each.dtype.name, each.number) for each in results]
         self.routine = Routine(
             Graph([*inputs, *trace.captured], computed, checks),
