@@ -8,6 +8,7 @@ from typing import Any, overload
 import numpy as np
 
 from latticewave._fuse import explaining, hooks, structures, traced
+from latticewave._fuse.entry import MISSED
 from latticewave._fuse.trace import current
 from latticewave._fuse.traced import TracedFunction
 from latticewave.planner import checks
@@ -16,6 +17,7 @@ from latticewave.runtime import host
 from latticewave.runtime.compiling import native
 
 _TRACES_KEPT = 32
+_TRACES_TRIED = 4  # by their own entries, before the arguments are looked up
 _SETTLING_CALLS = 3  # in which a number that is fed back may still change its type, as from int to float
 
 
@@ -31,6 +33,7 @@ class FusedFunction:
         self._function, self._threads = function, threads
         self._name: str = getattr(function, "__name__", type(function).__name__)
         self._traces: dict[object, TracedFunction] = {}
+        self._recent: list[TracedFunction] = []
         self._latest: TracedFunction | None = None
 
     def _prepared(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[TracedFunction, list[Any]]:
@@ -53,24 +56,17 @@ class FusedFunction:
     def __call__(self, /, *arguments: Any, out: Any = None, **keywords: Any) -> Any:
         if hooks.traces and hooks.is_tracing():
             return traced.assign(out, current().captures.twin(self._function)(*arguments, **keywords))
-        latest = self._latest
-        given = arguments if latest and latest.has_plain_arguments and not keywords else None
-        if latest and (given := given or latest.leaves(arguments, keywords)) is not None and latest.guards.hold():
-            kind = latest.plain_results
-            if out is None:
-                results = [make() for make in latest.makers]
-                if latest.routine.run((*given, *results)):
-                    return results[0] if kind is np.ndarray else tuple(results) if kind else latest.packed(results)
-                del results  # or the call would hold two sets of them
-            elif type(out) is kind:
-                arrays: Any = out if kind is tuple else (out,)
-                if len(arrays) == len(latest.makers) and latest.routine.run(given + arrays):
-                    return out
+        for recent in self._recent:
+            if (results := recent.enter(arguments, keywords, out)) is not MISSED:
+                self._latest = recent
+                return results
         found, leaves = self._prepared(arguments, keywords)
         targets = found.targets(out)
         rooms = found.rooms(targets)
         is_done = found.routine.run((*leaves, *rooms))
         assert is_done
+        others = [each for each in self._recent if each is not found and each in list(self._traces.values())]
+        self._recent = [found, *others][:_TRACES_TRIED]
         return found.delivered(rooms, targets, out)
 
     def repeat(self, n: int) -> Callable[..., Any]:

@@ -1,13 +1,13 @@
-"""The variables outside a function that its trace has read. A later call checks them, and the function may not keep state.
+"""The variables outside a function that its trace has read. Later calls check them, and the function keeps no state.
 
 A function may count its runs or append to a log, which then happens once for each trace. It may not compute with such a
-count. To tell the two apart, a function that has changed something is *rehearsed*: it runs again with a `Count` in place
-of each counter and a `Log` in place of each list that grew, and what it changes then is undone.
+count. To tell the two apart, a function that has changed something is *rehearsed*: it runs again with a `Count` in
+place of each counter and a `Log` in place of each list that grew, and what it changes then is undone.
 """
 
 import contextlib
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from functools import partial
 from typing import Any, NamedTuple, NoReturn
 
@@ -167,7 +167,7 @@ class State:
             elif variable.write and variable.value is not ABSENT and not variable.is_private:
                 variable.write(variable.value)
 
-    def guards(self, counters: Iterable[object], logs: Iterable[int]) -> Guards:
+    def guards(self, counters: Iterable[object], logs: Container[object]) -> Guards:
         """All but those of the counters and the logs. After any other change by the function, it is traced again."""
         kept, dropped = dict(self.variables), set(counters)
         for key in self._changed():
@@ -191,7 +191,7 @@ def checked_guards(state: State, run: Callable[[State], object], place: tuple[st
     logs: list[int] = []
     for _ in range(_REHEARSALS if changes else 0):
         rehearsal = State({id(each): Log(each) for each in lists if type(each) is list})
-        replaced = [(each, Count(each.description)) for each in counters.values()]
+        replaced: list[tuple[Variable, object]] = [(each, Count(each.description)) for each in counters.values()]
         replaced += [
             (each, rehearsal.logs[id(each.value)])
             for each in state.variables.values()

@@ -32,13 +32,13 @@ class Structure(NamedTuple):
     def leaves(self) -> int:
         return 1 if self.kind is None else sum(part.leaves for part in self.parts)
 
-    def filled(self, leaves: Iterator[Any], fixed: Any = lambda value: value) -> Any:
-        """The structure around these leaves. `fixed` is applied to what is no leaf."""
+    def filled(self, leaves: Iterator[Any], convert: Any = lambda value: value) -> Any:
+        """The structure around these leaves. `convert` is applied to what is no leaf."""
         if self.kind is None:
             return next(leaves)
         if self.kind is Fixed:
-            return fixed(self.detail.value)
-        parts = [part.filled(leaves, fixed) for part in self.parts]
+            return convert(self.detail.value)
+        parts = [part.filled(leaves, convert) for part in self.parts]
         if self.kind is Coefficients:
             return Coefficients(self.detail[0].value, parts[0], self.detail[1])
         if self.kind is dict:
@@ -49,7 +49,7 @@ class Structure(NamedTuple):
 LEAF = Structure(None)
 
 
-def _fixed(value: Any) -> Fixed:
+def fixed(value: Any) -> Fixed:
     is_comparable = value is None or isinstance(value, bool | str | MethodType | np.dtype)
     return Fixed((type(value), value) if is_comparable else id(value), value)
 
@@ -65,9 +65,9 @@ def flattened(value: Any, leaves: list[Any]) -> Structure:
     if kind is dict:
         return Structure(dict, tuple([flattened(each, leaves) for each in value.values()]), tuple(value))
     if kind is Coefficients:
-        return Structure(kind, (flattened(value._data, leaves),), (_fixed(value._problem), value._threads))
+        return Structure(kind, (flattened(value._data, leaves),), (fixed(value._problem), value._threads))
     is_array = hasattr(kind, "__array__") and hasattr(value, "shape") and not isinstance(value, str)
     if kind is not bool and (is_array or isinstance(value, Symbolic | numbers.Number)):
         leaves.append(value)
         return LEAF
-    return Structure(Fixed, detail=_fixed(value))
+    return Structure(Fixed, detail=fixed(value))

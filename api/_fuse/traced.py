@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._fuse import structures
+from latticewave._fuse import entry, structures
 from latticewave._fuse.captures import Captures
 from latticewave._fuse.refusals import refusal
 from latticewave._fuse.standin import PYTHON_DTYPES, StandIn, array_of, as_stand_in
 from latticewave._fuse.state import RETURN_IT, State, checked_guards
-from latticewave._fuse.structures import LEAF, Fixed, Structure
+from latticewave._fuse.structures import Fixed, Structure
 from latticewave._fuse.trace import Trace, dtype_name
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave.planner.checks import shown
@@ -120,7 +120,6 @@ class TracedFunction:
             advice = f"the most is {MOST_OPERANDS}, so join some with np.stack"
             raise refusal(f"{count} arguments, captured arrays and results", advice, place)
         self.guards = checked_guards(captures.state, lambda state: run(Captures(state, follows)), place)
-        self._given = given
         self.results = [Parameter(each.shape, each.dtype.name, each.number) for each in results]
         self.routine = Routine(
             Graph([*inputs, *trace.captured], computed, checks),
@@ -133,17 +132,7 @@ class TracedFunction:
         self.makers = [
             partial(arrays.allocator(each.space.size), each.shape, np.dtype(each.dtype)) for each in self.results
         ]
-        self.has_plain_arguments = given.parts[0].parts == (LEAF,) * len(parameters) and not given.parts[1].parts
-        self.plain_results: Any = None
-        """`np.ndarray` if the result is one array, and `tuple` if it is a tuple of arrays."""
-        if not any(each.number for each in self.results):
-            kinds = {LEAF: np.ndarray, Structure(tuple, (LEAF,) * len(results)): tuple}
-            self.plain_results = kinds.get(self.structure)
-
-    def leaves(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[Any, ...] | None:
-        """The arrays and numbers of a call, if they are arranged as those of the trace were."""
-        found: list[Any] = []
-        return tuple(found) if structures.flattened((arguments, keywords), found) == self._given else None
+        self.enter = entry.written(given, self.structure, self.makers, self.guards.hold, self.routine)
 
     def packed(self, results: Sequence[Any]) -> Any:
         """The arrays that the routine has filled, as the function returns them."""

@@ -1,4 +1,4 @@
-"""Notice what is read where there is no twin: inside a library's objects, and by the methods of an object made in the trace.
+"""Notice what is read where there is no twin: in a library's objects, and by methods of objects made in the trace.
 
 Python and NumPy compute with such values at once. So all that they can be reached through becomes a variable with a
 guard, that of an array compares its contents, and a change means another trace.
@@ -231,6 +231,7 @@ class Watch:
                     self._faults.append(place) if frame.f_code is _ENTROPY else self._enter(frame)
 
         # A profiler that is written in C could not be put back, so beside one the hook of debuggers is borrowed.
+        install: Callable[[Any], None]
         install, before = (sys.setprofile, None) if sys.getprofile() is None else (sys.settrace, sys.gettrace())
         if before is not None and not callable(before):
             raise refusal("a function under two profilers at once", "call it once before they start", place)

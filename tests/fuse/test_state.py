@@ -53,6 +53,19 @@ def test_values_inside_a_librarys_objects():
     assert_follows(lambda x: context.get() * x, lambda: context.set(2.0))
 
 
+def test_labelled_arrays():
+    xarray, a = pytest.importorskip("xarray"), np.ones(4)
+    labelled = xarray.DataArray(a, dims="x")
+    data, series = xarray.Dataset({"w": labelled}), labelled.to_series()
+    for function in (
+        lambda x: np.exp(data.w.values) * x,
+        lambda x: np.exp(labelled).values * x,
+        lambda x: x * labelled.values,
+    ):
+        assert_follows(function, lambda: np.add(a, 1, out=a))
+    assert_follows(lambda x: series.mean() * x, lambda: series.iloc.__setitem__(0, 9.0))
+
+
 def test_attributes_that_an_object_computes():
     class Doubled:
         def __get__(self, instance, owner):

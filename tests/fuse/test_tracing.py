@@ -392,3 +392,26 @@ def test_out_of_any_layout_and_its_errors(rng):
             fused(x, out=out)
     with pytest.raises(lw.LatticewaveError, match="a tuple of 2"):
         fused(x, out=(x, x.copy(), x.copy()))
+
+
+def test_later_calls_of_any_structure_take_the_quick_way_in(rng, monkeypatch):
+    plan, x = lw.plan_wavelet(8, 2, "haar"), noise(rng, 8)
+
+    def step(state, c, *, t, mode):
+        return {"u": state["u"] * t, "rest": [c.threshold(t, mode), state["u"].sum(), 2 * t, None]}
+
+    fused, c, mode = lw.fuse(step), plan.forward(x), "soft"
+    for u in x, x[:3]:
+        fused({"u": u}, c, t=0.5, mode=mode)
+    with monkeypatch.context() as patch:
+        patch.setattr(fused, "_prepared", None)
+        for u in x, x[:3]:
+            expected, out = step({"u": u}, c, t=0.3, mode=mode), {"u": 0 * u, "rest": (0 * c, 1.0, None, None)}
+            assert_same(fused({"u": u}, c, t=0.3, mode="SOFT".lower()), expected)
+            results = fused({"u": u}, c, t=0.3, mode=mode, out=out)
+            assert_same(results, expected)
+            assert results["u"] is out["u"]
+            assert results["rest"][0] is out["rest"][0]
+    assert_same(fused({"u": x}, c, t=0.3, mode="hard"), step({"u": x}, c, t=0.3, mode="hard"))
+    with pytest.raises(KeyError):
+        fused({"v": x}, c, t=0.3, mode=mode)
