@@ -10,7 +10,7 @@ KERNEL_PYTHON ?= $(VENV)/bin/python
 KERNEL_TESTS = tests/codegen $(wildcard tests/*/test_*kernels.py tests/*/test_quick.py) tests/banded
 RANDOM_TESTS = $(addprefix tests/,fft wavelets blocks banded chebyshev)
 
-.PHONY: demo test bench test-combinations test-oldest test-newest test-random test-hosts test-kernels test-interfaces test-pywt test-bundle
+.PHONY: demo test bench test-long test-combinations test-oldest test-newest test-random test-hosts test-kernels test-interfaces test-pywt test-bundle
 
 demo: $(VENV)/has-plot
 	$(VENV)/bin/python examples/demo.py $(if $(IMAGE),"$(IMAGE)")
@@ -20,6 +20,10 @@ test: $(VENV)/has-test
 
 bench: $(VENV)/has-bench
 	$(VENV)/bin/python benchmarks/run.py $(ARGS)
+
+# The tests with all of their costly cases, of which `make test` runs a part.
+test-long:
+	LATTICEWAVE_TEST_LONG=1 $(MAKE) test
 
 # Plans with drawn features, for ten minutes from a new seed. ARGS="--seed 7 --minutes 60" changes both.
 test-combinations: $(VENV)/has-test

@@ -8,9 +8,10 @@ from hypothesis import HealthCheck, settings
 
 from latticewave.planner.schedule import Machine
 from latticewave.runtime import host
-from tests import hosts
+from tests import hosts, lengths
 
 hosts.pretend()
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts would compile all our sources
 os.environ["LATTICEWAVE_EFFORT"] = "auto"  # so the interfaces never wait on the originals, and the numbers are ours
 settings.register_profile(
     "seeded",
@@ -25,10 +26,17 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """Keep tests away from the user's cache. LATTICEWAVE_TEST_CACHE names a folder to reuse between runs."""
+    config.addinivalue_line("markers", "sampled(n): `make test` runs one in n of its cases")
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory(prefix="latticewave-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["LATTICEWAVE_CACHE_DIR"] = os.environ.get("LATTICEWAVE_TEST_CACHE", folder.name)
+
+
+def pytest_collection_modifyitems(config, items):
+    dropped = lengths.left_out(items)
+    config.hook.pytest_deselected(items=list(dropped))
+    items[:] = [item for item in items if item not in dropped]
 
 
 @pytest.fixture

@@ -211,6 +211,7 @@ def test_quick_kernels_take_small_items_in_groups(ours, theirs, rng):
     assert any(runner._variants.get(GROUP) for runner in the_plan()._runners.values())
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("rows", [6, 2100])
 @pytest.mark.parametrize("n", [8, 15])
 @pytest.mark.parametrize("name", ["rfft", "irfft", "dct"])

@@ -22,6 +22,7 @@ def share_near(part, coordinate, lines, width):
     return np.sum(part**2 * near) / np.sum(part**2)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("family", ["Dirichlet", "de la Vallée Poussin"])
 def test_each_dilation_brings_out_other_edges(family):
     names = example("box_spline_directions")

@@ -14,6 +14,7 @@ from latticewave.planner.schedule import Machine
 from tests.blocks import definitions as define
 from tests.blocks.support import ORDERS, D, X, assert_synthesis, problem
 from tests.interpreter import interpret
+from tests.lengths import draws
 from tests.support import error, matrices, noise
 
 
@@ -28,7 +29,7 @@ def chains(draw):
     return lw.Lattice(functools.reduce(np.matmul, [*dilations, matrix]), draw(st.sampled_from(ORDERS))), dilations
 
 
-@settings(max_examples=60)
+@settings(max_examples=draws(60))
 @given(chains(), st.sampled_from(["float64", "complex128"]), st.sampled_from([16, 32, 64]), st.integers(0, 2**32))
 def test_any_masks_on_any_lattice_are_the_basis_of_their_translates(case, dtype, vector_bytes, seed):
     (lattice, dilations), rng, levels = case, np.random.default_rng(seed), []

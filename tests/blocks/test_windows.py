@@ -26,6 +26,7 @@ def shrink_windows(monkeypatch):
     return shrink
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("lattice", "dilation", "filters", "dtype"),
     [

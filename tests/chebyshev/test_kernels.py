@@ -22,6 +22,7 @@ def tolerance(dtype):
     return 200 * np.finfo(dtype).eps
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("group", "n", "keywords", "directions"),
     [

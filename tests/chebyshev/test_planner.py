@@ -43,6 +43,7 @@ def polynomial(plan, weight, **points):
     return plan.evaluate((plan.weights() == weight).all(-1), **points)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("group", "n", "norm"), CASES)
 def test_every_direction_is_the_dense_sum_over_the_weyl_group(rng, group, n, norm):
     plan, matrix = lw.plan_chebyshev(group, n, norm=norm), dense(group, n, norm)

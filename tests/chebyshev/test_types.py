@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import latticewave as lw
 from tests.chebyshev.definitions import DIRECTIONS, applied, dense, polynomials, weights_and_nodes
 from tests.interpreter import interpret
+from tests.lengths import draws
 from tests.support import error, noise
 
 
@@ -83,7 +84,7 @@ def along(axes, matrix, direction, x):
     return np.moveaxis(np.reshape(results, moved.shape), last, axes)
 
 
-@settings(max_examples=40)
+@settings(max_examples=draws(40))
 @given(placed_plans(), st.sampled_from(DIRECTIONS))
 def test_a_plan_on_any_axes_is_the_dense_sum_along_them(case, direction):
     plan, axes = case

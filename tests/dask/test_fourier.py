@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import latticewave as lw
 from latticewave.dask import _fourier, _sending
 from tests.dask.support import chunkings
+from tests.lengths import draws
 from tests.support import error, lattices, noise
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
@@ -27,7 +28,7 @@ def planned(monkeypatch):
     return made
 
 
-@settings(max_examples=40, suppress_health_check=list(HealthCheck))
+@settings(max_examples=draws(40), suppress_health_check=list(HealthCheck))
 @given(lattices(max_dimension=3, max_points=100), st.sampled_from([(), (2,)]), st.booleans(), st.data())
 def test_the_fft_of_any_lattice_on_any_axes_in_any_chunks(lattice, batch, real, data):
     x = noise(np.random.default_rng(0), batch + lattice.shape, float if real else complex)
@@ -46,6 +47,7 @@ def test_the_fft_of_any_lattice_on_any_axes_in_any_chunks(lattice, batch, real, 
         assert error(result.compute(), target) < 1e-12
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("shape", [(720,), (2, 360), (315,)])
 @pytest.mark.parametrize("kind", ["fft", "rfft"])
 def test_a_long_axis_is_split_so_that_no_plan_is_larger_than_a_chunk(rng, planned, shape, kind):

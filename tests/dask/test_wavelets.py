@@ -74,6 +74,7 @@ def test_named_wavelets_with_each_boundary(box, name, levels, data):
     assert_as_in_memory(x, chunks, name, levels, axes=axes, boundary=boundary, dtype=dtype)
 
 
+@pytest.mark.sampled(3)
 @interpreted
 @pytest.mark.parametrize("mode", pywt.Modes.modes)
 @settings(drawn, max_examples=3)
@@ -96,6 +97,7 @@ def test_coset_sums_on_boxes_and_hexagonal_grids(p, order, hexagonal, levels, da
     assert_as_in_memory(x, chunks, lw.coset_sum(order=order), levels, **options)
 
 
+@pytest.mark.sampled(2)
 @interpreted
 @pytest.mark.parametrize(
     ("shape", "chunks", "filters", "options"),

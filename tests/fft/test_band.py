@@ -21,6 +21,7 @@ from tests.fft.test_filtering import small_slabs, some_shape  # noqa: F401
 from tests.fft.test_kernels import plan_for, tolerance
 from tests.fft.test_planner import machines, seeds, some_choices
 from tests.interpreter import run
+from tests.lengths import draws
 from tests.support import assert_adjoint, error, lattices, noise
 from tests.uncompiled import uncompiled  # noqa: F401
 
@@ -44,7 +45,7 @@ def check_against_dense_sums(fine, coarse, machine, dtype, seed):
         assert abs(np.vdot(image, b).real - np.vdot(a, pulled).real) < 1e-14 * x.size
 
 
-@settings(max_examples=40)
+@settings(max_examples=draws(40))
 @given(lattices(3, 24), st.sampled_from(["grid", "cycles"]), machines, DTYPES, seeds)
 def test_any_lattice_in_both_orders(coarse, order, machine, dtype, seed):
     fine = Lattice([coarse.matrix, coarse.dealiased().matrix, 3 * coarse.matrix][seed % 3], order)
@@ -62,7 +63,7 @@ def test_lattices_of_different_kinds(fine, coarse, dtype):
 
 
 @pytest.mark.usefixtures("small_slabs")
-@settings(max_examples=30)
+@settings(max_examples=draws(30))
 @given(st.lists(st.integers(2, 100), min_size=1, max_size=5), machines, DTYPES, seeds)
 def test_boxes_resample_as_scipy_on_any_axes_in_any_order_of_memory(sides, machine, dtype, seed):
     rng = np.random.default_rng(seed)

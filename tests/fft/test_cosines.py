@@ -19,6 +19,7 @@ from latticewave.planner.schedule import Machine
 from tests.fft.test_kernels import tolerance
 from tests.fft.test_planner import machines, seeds
 from tests.interpreter import run
+from tests.lengths import draws
 from tests.support import assert_adjoint, error, noise
 from tests.uncompiled import uncompiled  # noqa: F401
 
@@ -55,7 +56,7 @@ def test_every_short_length_against_the_dense_sum(name, rng):
         assert error(run(forward, x), dense(name, n) @ x) < 1e-15, n
 
 
-@settings(max_examples=120)
+@settings(max_examples=draws(120))
 @given(st.lists(st.sampled_from([1, 2, 3, 6, 8, 9, 15, 20, 37, 74]), min_size=1, max_size=3), machines, seeds)
 def test_any_types_axes_norms_layouts_and_choices(sides, machine, seed):
     rng = np.random.default_rng(seed)
@@ -78,6 +79,7 @@ def test_any_types_axes_norms_layouts_and_choices(sides, machine, seed):
     assert_adjoint(lambda x: run(forward, x), lambda y: run(forward.towards("adjoint"), y), x, y)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("shape", "names", "dtype", "effort"),
     [

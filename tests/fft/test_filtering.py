@@ -21,6 +21,7 @@ from tests.fft.definitions import dense_matrix, half
 from tests.fft.test_kernels import tolerance
 from tests.fft.test_planner import machines, seeds, some_choices
 from tests.interpreter import run
+from tests.lengths import draws
 from tests.support import assert_adjoint, error, lattices, noise
 
 
@@ -81,7 +82,7 @@ def response_for(rng, shape, dtype):
     return whole, Given(half(whole) if dtype.startswith("float") else whole)
 
 
-@settings(max_examples=40)
+@settings(max_examples=draws(40))
 @given(lattices(), machines, st.sampled_from(["float64", "complex128"]), seeds)
 def test_any_lattice_against_the_dense_sum(lattice, machine, dtype, seed):
     rng, matrix, shape = np.random.default_rng(seed), dense_matrix(lattice), lattice.shape
@@ -101,7 +102,7 @@ def test_any_lattice_against_the_dense_sum(lattice, machine, dtype, seed):
 
 
 @pytest.mark.usefixtures("small_slabs")
-@settings(max_examples=30)
+@settings(max_examples=draws(30))
 @given(
     st.lists(st.integers(2, 100), min_size=1, max_size=5), machines, st.sampled_from(["float64", "complex128"]), seeds
 )

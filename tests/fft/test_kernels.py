@@ -44,6 +44,7 @@ def test_four_directions_against_the_dense_sum(lattice, dtype, norm, rng):
     assert_adjoint(plan.inverse, plan.inverse_adjoint, y, x, tolerance(dtype))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", range(24))
 def test_random_sizes_choices_and_vector_widths(seed):
     """The output lies between guards, which no kernel may touch."""
@@ -88,6 +89,7 @@ def test_a_vector_width_can_be_forced(bits, monkeypatch, rng):
     assert error(plan.forward(x), dense_fft(lattice, x)) < 1e-15
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("shape", "dtype", "most"),
     [

@@ -18,6 +18,7 @@ from latticewave.runtime.running import arrays
 from tests.fft.definitions import dense_fft, half
 from tests.fft.test_planner import machines, seeds, some_choices
 from tests.interpreter import run
+from tests.lengths import draws
 from tests.support import error, lattices, noise
 
 boxes = st.lists(st.sampled_from([1, 2, 3, 8, 12, 15, 37, 40, 64, 74]), min_size=1, max_size=2).map(Lattice.box)
@@ -42,7 +43,7 @@ def by_definition(problem, x):
     return np.moveaxis(spectra.reshape(*batch, *spectra.shape[1:]), ends, axes)
 
 
-@settings(max_examples=150)
+@settings(max_examples=draws(150))
 @given(lattices(3, 120) | boxes, others, machines, st.sampled_from(["float64", "complex128"]), seeds)
 def test_any_axes_in_any_order_of_memory(lattice, extents, machine, dtype, seed):
     rng = np.random.default_rng(seed)
@@ -56,7 +57,7 @@ def test_any_axes_in_any_order_of_memory(lattice, extents, machine, dtype, seed)
     assert error(run(forward.towards("inverse"), expected), x) < 2e-15
 
 
-@settings(max_examples=80)
+@settings(max_examples=draws(80))
 @given(lattices(3, 120) | boxes, others, machines, seeds)
 def test_in_place(lattice, extents, machine, seed):
     rng = np.random.default_rng(seed)

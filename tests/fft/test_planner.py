@@ -13,6 +13,7 @@ from latticewave.planner.fft.problem import NORMS, FftProblem
 from latticewave.planner.schedule import Machine
 from tests.fft.definitions import dense_fft, half, schedule, with_untangling
 from tests.interpreter import run
+from tests.lengths import draws
 from tests.support import assert_adjoint, error, lattices, noise
 
 # Tiny caches send small lattices down the paths of large ones.
@@ -30,7 +31,7 @@ def some_choices(rng, lattice, dtype):
     return {name: int(rng.choice(values)) for name, values in knobs.items() if rng.random() < 0.7}
 
 
-@settings(max_examples=120)
+@settings(max_examples=draws(120))
 @given(lattices(), machines, st.sampled_from(NORMS), st.booleans(), seeds)
 def test_any_choices_give_the_dense_sum(lattice, machine, norm, real, seed):
     rng, dtype = np.random.default_rng(seed), "float64" if real else "complex128"
@@ -65,7 +66,7 @@ def test_every_length(n, rng):
     assert error(run(schedule((n,), "float64", direction="inverse"), spectrum), np.fft.irfft(spectrum, n)) < 1.5e-15
 
 
-@settings(max_examples=60)
+@settings(max_examples=draws(60))
 @given(st.lists(st.integers(1, 160), min_size=1, max_size=3), machines, st.booleans(), seeds)
 def test_boxes_equal_numpy(sides, machine, real, seed):
     rng, dtype = np.random.default_rng(seed), "float64" if real else "complex128"
@@ -90,7 +91,7 @@ def test_small_transforms_are_grouped_without_mixing(lattice, dtype, seed):
         assert np.isnan(spectrum).all() if np.isnan(item).any() else error(spectrum, expected) < 2e-15
 
 
-@settings(max_examples=60)
+@settings(max_examples=draws(60))
 @given(st.integers(2, 200), st.sampled_from([1, 1, 2, 6]), st.booleans(), machines, st.sampled_from(NORMS), seeds)
 def test_untangling_inside_the_last_pass(length, rows, sheared, machine, norm, seed):
     rng, n = np.random.default_rng(seed), 16 * length

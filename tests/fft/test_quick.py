@@ -14,11 +14,12 @@ from tests.fft.definitions import dense_fft, half, schedule
 from tests.fft.test_kernels import plan_for, tolerance
 from tests.fft.test_planner import machines, seeds
 from tests.interpreter import run
+from tests.lengths import IS_LONG, draws
 from tests.support import assert_adjoint, error, lattices, noise
 
 
-def test_every_length_up_to_512(rng):
-    for n in range(1, 513):
+def test_lengths_up_to_512(rng):
+    for n in range(1, 513) if IS_LONG else [*range(1, 130), *range(130, 513, 7)]:
         x = noise(rng, n, "complex128")
         plan, real = lw.plan_fft((n,), effort="quick"), lw.plan_rfft((n,), effort="quick")
         assert error(plan.forward(x), np.fft.fft(x)) < 1.5e-15, n
@@ -26,7 +27,7 @@ def test_every_length_up_to_512(rng):
         assert error(real.inverse(x[: n // 2 + 1]), np.fft.irfft(x[: n // 2 + 1], n)) < 1.5e-15, n
 
 
-@settings(max_examples=60)
+@settings(max_examples=draws(60))
 @given(lattices(), st.sampled_from(["float64", "complex128"]), seeds)
 def test_four_directions_on_any_lattice(lattice, dtype, seed):
     rng, plan = np.random.default_rng(seed), plan_for(lattice, dtype, effort="quick")
@@ -38,7 +39,7 @@ def test_four_directions_on_any_lattice(lattice, dtype, seed):
     assert_adjoint(plan.inverse, plan.inverse_adjoint, y, x)
 
 
-@settings(max_examples=60)
+@settings(max_examples=draws(60))
 @given(lattices(), machines, st.sampled_from(["float64", "complex128"]), seeds)
 def test_the_schedule_on_any_machine(lattice, machine, dtype, seed):
     x, forward = noise(np.random.default_rng(seed), lattice.shape, dtype), schedule(lattice, dtype, QUICK, machine)
@@ -47,6 +48,7 @@ def test_the_schedule_on_any_machine(lattice, machine, dtype, seed):
     assert error(run(forward.towards("inverse"), expected), x) < 2e-15
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", range(40))
 def test_any_axes_between_guards(seed):
     rng = np.random.default_rng(seed)

@@ -48,6 +48,7 @@ CASES = {
 }
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", DIRECTIONS[:2])
 @pytest.mark.parametrize("name", CASES)
 def test_kernels_on_two_threads(rng, name, direction):

@@ -54,6 +54,7 @@ def test_a_pipeline_takes_every_length_of_a_row(rng, axis, direction):
     assert_matches(rng, schedule(*levels).towards(direction))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", DIRECTIONS)
 @pytest.mark.parametrize("axis", [P97, M97], ids=["periodic", "mirror"])
 def test_passes_take_every_side_in_every_direction(rng, axis, direction):

@@ -52,6 +52,7 @@ def samples(rng, plan):
     return (100 * noise(rng, plan.input_shape, np.result_type(plan.input_dtype, float))).astype(plan.input_dtype)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("case", CASES)
 def test_every_family_on_any_axes(rng, case):

@@ -39,6 +39,7 @@ def assert_as_pywt(plan, x, wavelet, limit, axes=None):
     return c
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("name", NAMES)
 def test_every_name_on_even_odd_and_short_lengths(rng, name):

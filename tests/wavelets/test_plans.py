@@ -85,6 +85,7 @@ def test_compiled_adjoints_by_dot_products(rng, arguments):
     assert_adjoint(plan.inverse, plan.inverse_adjoint, y, x, 1e-15)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("case", [case for case in CASES | FOURIER if case != "dmey"])
 def test_band_parts_basis_functions_and_norms(rng, case):

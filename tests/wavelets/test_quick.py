@@ -26,6 +26,7 @@ def kernels(steps):
     return {module.emit(node.stage)[1] for node in steps.nodes}
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", ["forward", "inverse"])
 @pytest.mark.parametrize("case", CASES)
 def test_one_kernel_serves_every_shape(rng, case, direction):
