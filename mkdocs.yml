@@ -25,6 +25,7 @@ nav:
       - Tuning and wisdom: tuning.md
       - Cache, threads and environment: environment.md
       - Plans inside Numba: numba.md
+      - Gradients in PyTorch and JAX: gradients.md
       - Command line: command-line.md
       - Plots and images: plots.md
       - SciPy and Dask: scipy-dask.md

@@ -46,6 +46,7 @@ _MODULES = {
     "_arrays": ["empty_aligned"],
 }
 _SUBMODULES = ["wisdom", "cache", "plans", "plot", "dask"]
+_BRIDGES = ["torch", "jax"]  # left out of dir(), so that no tool that walks the package imports either library
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ else:
     __all__ = [*_HOMES]
 
     def __getattr__(name: str) -> object:
-        if name in _SUBMODULES:
+        if name in _SUBMODULES or name in _BRIDGES:
             return _imported(f"latticewave.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'latticewave' has no attribute {name!r}")

@@ -34,6 +34,7 @@ BENCHMARKS = (
     "fourier_wavelets",
     "chebyshev",
     "embedding",
+    "gradients",
     "compiling",
     "volumes",
     "tuning",

@@ -32,6 +32,12 @@ def _as_a_new_user(tmp_path, monkeypatch):
     plt.close("all")
 
 
+def skip_without_libraries(code):
+    """The extra `test` brings neither PyTorch nor JAX."""
+    for library in re.findall(r"^import latticewave\.(torch|jax)$", code, re.MULTILINE):
+        pytest.importorskip(library)
+
+
 def run_doctests(tests):
     runner, report = doctest.DocTestRunner(optionflags=FLAGS, verbose=False), []
     for test in tests:
@@ -52,6 +58,7 @@ def run_commands(text, capsys):
 )
 def test_page(page, capsys):
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    skip_without_libraries(text)
     for block in FENCE.finditer(text):
         code, line = textwrap.dedent(block[3]), text.count("\n", 0, block.start(3))
         if block[2] == "console":
@@ -66,6 +73,7 @@ def test_page(page, capsys):
 
 @pytest.mark.parametrize("name", MODULES)
 def test_docstrings(name):
+    skip_without_libraries(f"import {name}")
     tests = [test for test in doctest.DocTestFinder().find(importlib.import_module(name)) if test.examples]
     assert tests
     run_doctests(tests)

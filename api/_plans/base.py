@@ -1,5 +1,7 @@
 """The plan: a transform that is prepared once and run many times."""
 
+import itertools
+import weakref
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
@@ -19,6 +21,9 @@ from latticewave.runtime.tuning.record import Tuning
 from latticewave.runtime.tuning.request import Request, estimated
 
 P = TypeVar("P", bound=Problem)
+_serial_numbers = itertools.count()
+living_plans: "weakref.WeakValueDictionary[str, Plan[Any]]" = weakref.WeakValueDictionary()
+"""By serial number. `torch.compile` can put text into a graph, but no plan."""
 
 
 class Plan(Generic[P]):
@@ -32,6 +37,9 @@ class Plan(Generic[P]):
         self._problem, self._tuning, self._origin = problem, tuning, origin
         self._machine = host.machine(tuning.threads)
         self._runners = runners or {}
+        self._serial_number = str(next(_serial_numbers))
+        self._linear_map: Any = None  # what PyTorch and JAX call, once they do
+        living_plans[self._serial_number] = self
         if runners:
             self._schedule = runners["forward"].forward
         else:

@@ -60,7 +60,7 @@ def _operators(name: str) -> tuple[Callable[[Any, Any], Any], ...]:
         if not _is_operand(other):
             return NotImplemented
         if self._problem.form.region is None:
-            change(self.data, _flat(self, other))
+            change(self._data, _flat(self, other))
         else:
             self.data = _computed(self, function, self, other).data
         return self

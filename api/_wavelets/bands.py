@@ -108,6 +108,8 @@ def assign(target: NDArray[Any], values: Any, what: str) -> None:
     """Write values into an array, unless that would lose their kind or an integer's high bits."""
     if isinstance(target, Symbolic):
         return tracer("plans").assign(target, values, what)  # type: ignore[no-any-return]
+    if not isinstance(target, np.ndarray):
+        raise InvalidTypeError(f"cannot assign to {what} of a tensor; join changed bands with the plan's flatten")
     given = as_array(values, f"the array for {what}")
     if not np.can_cast(given.dtype, target.dtype, "same_kind"):
         raise InvalidTypeError(f"cannot store {given.dtype} values in {what}, which holds {target.dtype}")

@@ -1,7 +1,7 @@
 """Wavelet plans."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from latticewave._fuse import hooks
 from latticewave._plans.base import Plan, make_plan
+from latticewave._tensors.libraries import library_of
 from latticewave._wavelets import pywt_format
 from latticewave._wavelets.bands import find_band, middle
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.doubts import warn_if_doubtful
 from latticewave._wavelets.overflow import widened
+from latticewave._wavelets.tensors import TensorCoefficients, flattened
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices.lattice import Lattice
@@ -40,6 +42,17 @@ class WaveletPlan(Plan[WaveletProblem]):
                     "got a list of bands in PyWavelets' format; pass it through the plan's from_pywt"
                 )
             return value
+        self._check_bands(value)
+        return value._data
+
+    def _flat_tensor(self, value: Any) -> Any:
+        """The `data` of coefficients, which stays a tensor if it is one. Anything else stays as it is."""
+        if not isinstance(value, Coefficients):
+            return value
+        self._check_bands(value)
+        return value.data
+
+    def _check_bands(self, value: Coefficients) -> None:
         theirs = value._problem
         if theirs is not self._problem and theirs.bands != self._problem.bands:
             raise InvalidValueError(
@@ -52,7 +65,6 @@ class WaveletPlan(Plan[WaveletProblem]):
                 f"these coefficients belong to other sites than the plan's: {theirs.form.region or theirs.lattice},"
                 f" against {self.lattice}; use a plan for theirs, or pass their flat data if that is meant"
             )
-        return value._data
 
     def _wrapped(self, data: NDArray[Any], out: Any) -> Coefficients:
         if not isinstance(out, Coefficients):
@@ -151,7 +163,14 @@ class WaveletPlan(Plan[WaveletProblem]):
         return Coefficients(self._problem, flat, self.threads)
 
     def coefficients(self, data: ArrayLike | None = None) -> Coefficients:
-        """Wrap a flat array, which is not copied if it is contiguous and of the plan's dtype, or allocate zeros."""
+        """Wrap a flat array, which is not copied if it is contiguous and of the plan's dtype, or allocate zeros.
+
+        A tensor of PyTorch or an array of JAX stays one, once `latticewave.torch` or `latticewave.jax` is imported.
+        Its bands are then differentiable, and for reading only; `flatten` joins changed ones.
+        """
+        tensor = self._flat_tensor(data)
+        if (library := library_of(tensor)) is not None:
+            return TensorCoefficients(self._problem, tensor, self.threads, library)
         if hooks.is_tracing():
             flat = hooks.tracer("plans").coefficients(self._flat(data), self._schedule.codomain)
         elif data is None:
@@ -159,6 +178,35 @@ class WaveletPlan(Plan[WaveletProblem]):
         else:
             flat = arrays.as_input(self._flat(data), self._schedule.codomain)[0]
         return Coefficients(self._problem, flat, self.threads)
+
+    def flatten(self, approx: Any, details: Sequence[Mapping[Any, Any]] | None = None) -> Any:
+        """Bands joined into new flat coefficients: a NumPy array, or if they are tensors a differentiable tensor.
+
+        Parameters
+        ----------
+        approx : array or mapping
+            The approximation. Or, without `details`, a mapping of all bands by (level, coset) or by a packet's path.
+        details : list of mappings
+            As in `Coefficients.details`. Every band must be given, and all with the same batch.
+
+        Examples
+        --------
+        >>> plan_wavelet(4, 2, "haar", levels=2).flatten([9.0], [{"d": [1, 2]}, {"d": [5]}]).tolist()
+        [9.0, 5.0, 1.0, 2.0]
+        """
+        return flattened(self._problem, approx, details)
+
+    def band_slices(self) -> dict[Any, slice]:
+        """Where each band lies on the last axis of flat coefficients, keyed by (level, coset) or a packet's path.
+
+        The bands are listed in that order, and each lies there in C order.
+
+        Examples
+        --------
+        >>> plan_wavelet(6, 2, "haar").band_slices()
+        {(0, (0,)): slice(0, 3, None), (0, (1,)): slice(3, 6, None)}
+        """
+        return {band.key: slice(band.offset, band.offset + band.size) for band in self._problem.bands}
 
     def from_pywt(self, coeffs: Sequence[Any]) -> Coefficients:
         """A copy of the list that `pywt.wavedecn`, `wavedec2` or `wavedec` returns in the plan's mode.

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.lattices import integers, lattice
@@ -30,7 +30,7 @@ class Level:
     coarse: Lattice
     shapes: tuple[Shape, ...]
 
-    @property
+    @cached_property  # or torch.compile would trace the arithmetic when it looks up a band by name
     def cosets(self) -> tuple[Coset, ...]:
         return cosets(self.dilation)
 

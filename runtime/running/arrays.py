@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import math
+import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
@@ -26,6 +27,10 @@ from latticewave.runtime import host
 _ALIGNMENT = 64
 _WORTH_ALIGNING, _WORTH_CHECKING = 4096, 1 << 20  # elements
 _dtype = cache(np.dtype)
+_BEYOND_NUMPY = {
+    "torch": "a tensor that requires a gradient, is traced, is bfloat16 or is on another device",
+    "jax": "a tracer of JAX",
+}
 
 
 def address(array: NDArray[Any]) -> int:
@@ -115,6 +120,17 @@ def warn_if_lazy(value: Any, what: str) -> None:
         warn(f"{what} is a Dask array, and is computed whole; use lw.dask to keep it lazy, or call its compute() first")
 
 
+def library_needed(value: Any) -> str | None:
+    """The name "torch" or "jax" for a tensor that NumPy cannot take: it has a gradient, is traced, or is bfloat16."""
+    for name, class_name in (("torch", "Tensor"), ("jax", "Array")):
+        if isinstance(value, getattr(sys.modules.get(name), class_name, ())):
+            try:
+                np.asarray(value)
+            except (TypeError, RuntimeError):
+                return name
+    return None
+
+
 def as_array(value: object, what: str = "the input") -> NDArray[Any]:
     """A user's value as a plain array."""
     if type(value) is np.ndarray:
@@ -125,7 +141,13 @@ def as_array(value: object, what: str = "the input") -> NDArray[Any]:
         return np.asarray(value)
     except LatticewaveError:  # a stand-in of `fuse` has said what is wrong
         raise
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError) as error:
+        if name := library_needed(value):
+            raise InvalidTypeError(
+                f"{what} is {_BEYOND_NUMPY[name]}, which NumPy cannot take; use latticewave.{name}.apply(plan, x)"
+            ) from error
+        if isinstance(error, RuntimeError):
+            raise
         raise InvalidValueError(f"{what} is not a rectangular array of numbers: {error}") from None
 
 

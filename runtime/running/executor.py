@@ -97,6 +97,11 @@ class Executor:
     def threads_in_a_loop(self, batch: int) -> int:
         return max(self.threads_for(batch), thread_rule.in_a_loop(self.cost * batch, self.threads))
 
+    def items_per_ticket(self, batch: int, threads: int) -> int:
+        """How many whole items a thread takes at a time, or 0 if all threads share each item."""
+        whole = self._arenas > 1 and (batch >= 4 * threads or batch % threads == 0)
+        return -(-batch // (8 * threads)) if whole else 0
+
     def fingerprint(self) -> bytes:
         """Equal for executors that would do exactly the same. Different choices often come to that."""
         digest = hashlib.sha256(repr((self._sections, self.code.all_units, self._threads_for_one[0])).encode())
@@ -160,8 +165,7 @@ class Executor:
         if threads == 1:
             status = pool.serial_driver()(workspace.job, source, target, batch)
         else:
-            whole = self._arenas > 1 and (batch >= 4 * threads or batch % threads == 0)
-            items = -(-batch // (8 * threads)) if whole else 0
+            items = self.items_per_ticket(batch, threads)
             status = pool.team().run(workspace.job, source, target, batch, items, threads)
         self._idle.append(workspace)
         if status == driver.OVERLAP:

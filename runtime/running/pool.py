@@ -69,11 +69,16 @@ class _Worker:
             serve(arrays.address(board), seat, _PATIENCE)
 
 
+def new_board() -> NDArray[np.int64]:
+    board = arrays.empty_aligned((max(driver.BOARD.values()) + 16,), np.int64)
+    board[:] = 0
+    board[driver.BOARD["yield"]] = _yield_function()
+    return board
+
+
 class _Team:
     def __init__(self) -> None:
-        self.board = arrays.empty_aligned((max(driver.BOARD.values()) + 16,), np.int64)
-        self.board[:] = 0
-        self.board[driver.BOARD["yield"]] = _yield_function()
+        self.board = new_board()
         self.address = arrays.address(self.board)
         self.workers: list[_Worker] = []
         self.leader: dict[None, object] = {}

@@ -1,0 +1,1 @@
+"""What `latticewave.torch` and `latticewave.jax` share. Nothing here imports either library."""
