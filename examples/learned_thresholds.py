@@ -47,12 +47,12 @@ class Denoiser(torch.nn.Module):
         return self.synthesise(self.plan.flatten(c.approx, details))
 
 
-def main(side=64, steps=200):
+def main(side=64, steps=200, batch=8):
     rng, camera = np.random.default_rng(0), round_camera(side)
     model = Denoiser(lw.plan_wavelet(camera, 2, lw.coset_sum(order=2), levels=3, dtype="float32"))
     optimiser = torch.optim.Adam(model.parameters(), lr=0.03)
     for _ in range(steps):
-        clean, noisy = showers(rng, camera, 8)
+        clean, noisy = showers(rng, camera, batch)
         optimiser.zero_grad()
         torch.nn.functional.mse_loss(model(noisy), clean).backward()
         optimiser.step()

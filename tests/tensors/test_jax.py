@@ -27,8 +27,8 @@ def _double_precision():
 
 
 @pytest.mark.parametrize("feature", ["fft", "filters"])
-def test_drawn_plans_have_their_values_and_transposes(feature, number=0):
-    with drawn(feature, "kernels", number) as (plan, questions):
+def test_drawn_plans_have_their_values_and_transposes(feature):
+    with drawn(feature, "kernels", 0) as (plan, questions):
         for direction in [each for each in ("forward", "inverse") if each in questions]:
             (x, judge), (given, judge_adjoint) = questions[direction], questions[ADJOINTS[direction]]
             result, backward = jax.vjp(partial(apply, plan, direction=direction), jnp.asarray(x))

@@ -36,8 +36,8 @@ def assert_close(actual, expected, tolerance=2e-15):
 
 
 @pytest.mark.parametrize("feature", FEATURES)
-def test_every_kind_of_plan_has_its_values_and_gradients(feature, number=0):
-    with drawn(feature, "interpreter", number) as (plan, questions), torch.random.fork_rng():
+def test_every_kind_of_plan_has_its_values_and_gradients(feature):
+    with drawn(feature, "interpreter", 0) as (plan, questions), torch.random.fork_rng():
         torch.manual_seed(0)
         # The maps are linear, so a long step is exact, also in single precision.
         tolerance = 1e3 * np.finfo(plan.input_dtype).eps
@@ -231,5 +231,5 @@ def test_a_program_that_never_asked_for_tensors_gets_arrays(monkeypatch):
 
 @interpreted
 def test_the_example_learns(capsys):
-    example("learned_thresholds")["main"](side=32, steps=50)
+    example("learned_thresholds")["main"](side=32, steps=45, batch=1)
     assert "RMS error" in capsys.readouterr().out  # it ends the program unless the error halves
