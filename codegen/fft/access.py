@@ -2,20 +2,20 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 
 from latticewave.codegen.fft.halves import InHalves
 from latticewave.codegen.fft.ports import Port, Table
-from latticewave.codegen.pointwise.instructions import Evaluator
+from latticewave.codegen.pointwise.instructions import Evaluator, from_parts, parts_of
 from latticewave.codegen.vectors.columns import Columns
 from latticewave.codegen.vectors.complex import Complex
 from latticewave.codegen.vectors.index import I64, Int64
 from latticewave.codegen.vectors.loops import Carried, counting, stack_room
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lanes import lane_order
-from latticewave.planner.pointwise.expression import Formula
 
 
 class TableReader:
@@ -41,15 +41,34 @@ class TableReader:
         return value
 
 
-def _computed(unit: Unit, formula: Formula, parts: Sequence[Vector]) -> list[Vector]:
-    """A formula of one complex vector, or of each of the real ones that a real transform has packed into one."""
-    evaluator = Evaluator(unit.builder, formula, range(unit.lanes))
+class _Riding:
+    """The formula of a port, with its further operands at the next of the `addresses`."""
 
-    def result(operand: Any) -> Any:
-        return evaluator.compute([len(formula) - 1], {}, lambda number, dtype: operand)[0]
+    def __init__(self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Int64]) -> None:
+        assert port.formula
+        alike = Port(port.leg, port.lane, port.imag, live=port.live)
+        ports = {"alike": alike, "real": Port((port.leg or 0) // 2, (port.lane or 0) // 2, None, live=port.live)}
+        self._unit, self._formula = unit, port.formula
+        self._further = [
+            next(addresses) if each == "number" else _PortAccess(unit, ports[each], legs, lanes, addresses, iter(()))
+            for each in port.layouts
+        ]
 
-    values = tuple(part.value for part in parts)
-    return [Vector(unit, each) for each in (result(values) if "complex" in formula[-1][1] else map(result, values))]
+    def computed(self, leg: int, parts: Sequence[Vector]) -> list[Vector]:
+        """Of one complex vector, or of each of the real ones that a real transform has packed into one."""
+        unit, evaluator = self._unit, Evaluator(self._unit.builder, self._formula, range(self._unit.lanes))
+        operands = [parts, *(each.load(leg) if isinstance(each, _PortAccess) else each for each in self._further)]
+
+        def load(part: int, number: int, dtype: str) -> Any:
+            given, count = operands[number], 2 if "complex" in dtype else 1
+            is_number = isinstance(given, Int64)
+            return from_parts(
+                [(unit.broadcast(given, k) if is_number else given[part + k]).value for k in range(count)]
+            )
+
+        packed = range(1 if "complex" in self._formula[-1][1] else len(parts))
+        results = (evaluator.compute([len(self._formula) - 1], {}, partial(load, part))[0] for part in packed)
+        return [Vector(unit, each) for result in results for each in parts_of(result)]
 
 
 class _PortAccess:
@@ -62,7 +81,8 @@ class _PortAccess:
         self, unit: Unit, port: Port, legs: int, lanes: int, addresses: Iterator[Int64], words: Iterator[Int64]
     ) -> None:
         self._unit, self._lanes, address = unit, lanes, next(addresses)
-        self.legs, self._formula = range(legs) if port.live is None else port.live, port.formula
+        self.legs = range(legs) if port.live is None else port.live
+        self._riding = _Riding(unit, port, legs, lanes, addresses) if port.formula else None
 
         def number() -> Int64:
             return next(words).word(constant=True)
@@ -102,9 +122,10 @@ class _PortAccess:
             self._columns[stretch].load(column) if self._columns else self._unit.load(self._starts[stretch], column)
             for stretch, column in self._parts(leg)
         ]
-        return _computed(self._unit, self._formula, parts) if self._formula else parts
+        return self._riding.computed(leg, parts) if self._riding else parts
 
     def store(self, leg: int, vectors: Sequence[Vector]) -> None:
+        vectors = self._riding.computed(leg, vectors[: len(self._parts(leg))]) if self._riding else vectors
         for (stretch, column), vector in zip(self._parts(leg), vectors, strict=False):
             if self._columns:
                 self._columns[stretch].store(column, vector)

@@ -19,16 +19,15 @@ from latticewave.codegen.fft import quick
 from latticewave.codegen.fft.ports import Guard, Port, Table, definition
 from latticewave.codegen.fft.statements import Statement, Sum, Term, hoisted
 from latticewave.codegen.fft.tables import FactorTables
-from latticewave.codegen.module import Kernels, Section
+from latticewave.codegen.module import Kernels, Section, aligned
 from latticewave.codegen.rendering import render
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.fft.factors import Factor, Gain
 from latticewave.planner.fft.filtering import GivenFilter
 from latticewave.planner.fft.indices import LANE, LEG, Index, Power
 from latticewave.planner.fft.nests import SOURCE, Body, CodeletCall, Prefetch, View, placed, sections_of
-from latticewave.planner.fft.riding import RiddenDft
+from latticewave.planner.fft.riding import RESULT, RiddenDft, Rider
 from latticewave.planner.lanes import lane_order
-from latticewave.planner.pointwise.expression import Formula
 
 
 def _depth(name: str, loops: Mapping[str, int]) -> int:
@@ -46,12 +45,12 @@ class GainHome(NamedTuple):
 
 
 class _Emitter:
-    def __init__(self, name: str, precision: str, home: GainHome | None, formula: Formula | None) -> None:
+    def __init__(self, name: str, precision: str, home: GainHome | None, riders: Mapping[str, Rider]) -> None:
         self.name, self.precision, self.itemsize = name, precision, np.dtype(precision).itemsize
         self.tables, self.has_lookups = FactorTables(precision), False
         self.codelets: dict[tuple[str, ...], str] = {}
         self._gains: dict[tuple[Index, ...], int] = {}
-        self._home, self._formula = home or GainHome(self.tables), formula
+        self._home, self._riders = home or GainHome(self.tables), riders
 
     def _expression(self, base: str, index: Index, unit: int, loops: Mapping[str, int]) -> Sum:
         """base + unit·index. Variables that no loop counts are 0 here; the codelet adds those."""
@@ -118,12 +117,16 @@ class _Emitter:
 
         def port(view: View, further: bool) -> Port:
             arguments.append(self._expression(view.buffer, view.index, self.itemsize, loops))
+            rider = self._riders.get(view.buffer)
+            for k, layout in enumerate(rider.layouts if rider else ()):
+                index, unit = Index() if layout == "number" else view.index, self.itemsize // (1 + (layout == "real"))
+                arguments.append(self._expression(f"beside_{view.buffer}{k}", index, unit, loops))
             guard = view.bounds and Guard(view.bounds.position.stride(LANE), view.bounds.length)
             if view.bounds:
                 arguments.append(self._expression("", view.first_position(), 1, loops))
             strides, factors = (view.index.stride(LEG), view.index.stride(LANE)), tables(view.factors)
             plain = Port(*strides, view.imag, planar=view.planar, tables=factors, scale=float(view.scale), guard=guard)
-            plain = plain._replace(formula=self._formula if view.buffer == SOURCE else None)
+            plain = plain._replace(**rider._asdict()) if rider else plain
             return plain._replace(grouped=view.grouped, live=view.live, further=further, imaginary=view.imaginary)
 
         ports = [port(part, i > 0) for view in call.sources + call.targets for i, part in enumerate(view.segments)]
@@ -156,8 +159,9 @@ def emit(stage: Dft, name: str, home: GainHome | None = None) -> Kernels:
     """A filter whose gains have a `home` of their own has the response as its second source."""
     if stage.settings.quick:
         return quick.emit(stage, name)
-    formula = stage.formula if isinstance(stage, RiddenDft) else None
-    program, emitter = stage.program, _Emitter(name, stage.transform.precision, home, formula)
+    ends = {SOURCE: stage.first, RESULT: stage.last} if isinstance(stage, RiddenDft) else {}
+    riders = {buffer: rider for buffer, rider in ends.items() if rider}
+    program, emitter = stage.program, _Emitter(name, stage.transform.precision, home, riders)
     emitter.place_gains(program.body)
     functions, sections = [], []
     for number, (loops, body) in enumerate(sections_of(program.body, stage.machine.threads)):
@@ -168,10 +172,20 @@ def emit(stage: Dft, name: str, home: GainHome | None = None) -> Kernels:
             digits[variable] = "work" + f" // {below}" * (below > 1) + f" % {extent}" * (above < items)
         sections.append(Section(f"{name}_section{number}", items))
         functions.append((sections[-1].function, digits, hoisted(emitter.statements(body, loops), len(loops))))
-    operands = "source, response, target" if home else "source, target, unused"
+    further = [f"beside_{buffer}{k}" for buffer, rider in riders.items() for k in range(len(rider.layouts))]
+    names = ["source", *(["response"] if home else further), "target"]
+    operands, listed = ", ".join([*names, "unused"][:3]), names[3:]
     values = {"codelets": emitter.codelets, "functions": functions, "lookups": emitter.has_lookups}
-    source = render("fft/dft", name=name, operands=operands, **values)
+    source = render(
+        "fft/dft",
+        name=name,
+        operands=operands,
+        listed=listed,
+        rides_last=RESULT in riders,
+        room=aligned(8 * len(listed)),
+        **values,
+    )
     imports = ["from latticewave.codegen.fft import codelets as fft"]
-    imports += ["from latticewave.codegen.intrinsics import pointer"] * emitter.has_lookups
-    scratch = program.private * emitter.itemsize, program.shared * emitter.itemsize
+    imports += ["from latticewave.codegen.intrinsics import pointer"] * (emitter.has_lookups or bool(listed))
+    scratch = aligned(8 * len(listed)) + program.private * emitter.itemsize, program.shared * emitter.itemsize
     return Kernels(source, tuple(sections), tuple(imports), emitter.tables.tables, *scratch)

@@ -56,7 +56,9 @@ class Port(NamedTuple):
     imaginary: bool = False
     """Whether it holds the imaginary parts of the operand whose real parts the port before it holds."""
     formula: Formula | None = None
-    """If given, what each real or complex element goes through as it is loaded."""
+    """If given, what each real or complex element goes through as it is loaded or stored."""
+    layouts: tuple[str, ...] = ()
+    """Those of the formula's further operands (`riding.Rider`), whose addresses follow the port's."""
 
     def offset(self, leg: int, itemsize: int) -> int:
         if not (self.grouped and self.imag):

@@ -121,10 +121,14 @@ class GivenFilter(Dft):
 
 
 def given_filter(forward: Dft, backward: Dft, is_real: bool, count: int) -> GivenFilter:
-    """What two FFTs of one C-ordered array do with a product between them, to so many arrays that lie end to end."""
+    """What two FFTs between C-ordered arrays do with a product between them, to so many arrays that lie end to end."""
     t = forward.transform
     scale, filtering = t.scale * backward.transform.scale * t.grid.size, Filtering(is_real, t.grid.shape, t.grid.shape)
-    return GivenFilter(replace(t, filtering=filtering, scale=scale, others=(count,) * (count > 1)), forward.machine)
+    t = replace(t, filtering=filtering, scale=scale)
+    if count > 1:
+        order = (len(t.order(False)), *t.order(False))
+        t = replace(t, others=(*t.others, count), orders=(order, order) if t.others or t.orders else None)
+    return GivenFilter(t, forward.machine)
 
 
 def filtered(

@@ -56,8 +56,8 @@ class _Lowering:
         for number, work in enumerate(order.work):
             if isinstance(work, SharedLoop):
                 self._shared_loop(work, order.work[number + 1 : number + _LOOK_AHEAD])
-            elif work.call:
-                self._call(work, order.replaced.get(work, work.call))
+            elif call := order.replaced.get(work, work.call):
+                self._call(work, call)
             else:
                 self._update(work)
 

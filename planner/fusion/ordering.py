@@ -39,9 +39,10 @@ def _loaded(assignment: Assignment) -> list[Buffer]:
 
 
 def _sources(buffer: Buffer, calls: Mapping[Buffer, Call]) -> list[Buffer]:
-    call = calls.get(buffer, buffer.call)
-    places = [*(call.sources if call else ()), *([buffer.base] if buffer.base else [])]
-    return [place.buffer for place in places] + [source for each in buffer.assignments for source in _loaded(each)]
+    if call := calls.get(buffer, buffer.call):
+        return [place.buffer for place in call.sources]
+    based = [buffer.base.buffer] if buffer.base else []
+    return based + [source for each in buffer.assignments for source in _loaded(each)]
 
 
 def _needed(roots: Iterable[Buffer], calls: Mapping[Buffer, Call]) -> list[Buffer]:
@@ -51,7 +52,7 @@ def _needed(roots: Iterable[Buffer], calls: Mapping[Buffer, Call]) -> list[Buffe
         if (buffer := waiting.pop()) not in found and not buffer.is_given:
             found.add(buffer)
             waiting += _sources(buffer, calls)
-    return sorted(found, key=lambda buffer: buffer.serial)
+    return sorted(found, key=lambda buffer: (buffer.serial, buffer in calls))  # a new source has its serial
 
 
 def _copies(assignment: Assignment) -> Buffer | None:
@@ -97,7 +98,7 @@ def ordered(roots: Sequence[Buffer], last: Collection[Buffer]) -> Order:
     for buffer in _needed(roots, replaced):
         if buffer in last:
             members[math.inf] += [(buffer, assignment) for assignment in buffer.assignments]
-        elif buffer.call or buffer.base:
+        elif buffer.call or buffer.base or buffer in replaced:
             phases[buffer] = max([0, *(phases[source] for source in _sources(buffer, replaced))])
             calls[phases[buffer]].append(buffer)
         else:

@@ -144,7 +144,8 @@ def test_pointwise_work_between_transforms_is_one_loop(rng):
         return w + dt * (k * flux).sum(0)
 
     stages = trips(assert_fuses(step, noise(rng, (16, 17), complex), 0.1))
-    assert ["loop" in each for each in stages] == [True, False, False, True, False, False, True]
+    assert ["loop" in each for each in stages] == [False, False, True, False, False, True]
+    assert all("first load" in each for each in stages[:2])
 
 
 def test_a_change_of_one_element_copies_nothing(rng):

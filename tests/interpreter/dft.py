@@ -4,18 +4,23 @@ import numpy as np
 
 from latticewave.planner.fft.indices import LANE, LEG
 from latticewave.planner.fft.nests import PRIVATE, SHARED, SOURCE, TARGET, CodeletCall
-from latticewave.planner.fft.riding import RiddenDft
+from latticewave.planner.fft.riding import RESULT, RiddenDft
 from tests.interpreter.pointwise import evaluate
 
 
-def apply(stage, x):
+def _ridden(rider, x, further):
+    with np.errstate(all="ignore"):
+        return np.array(np.broadcast_to(evaluate(rider.formula, [x, *further])[-1], x.shape))
+
+
+def apply(stage, x, *further):
     program, (_, result) = stage.program, stage.spaces
-    if isinstance(stage, RiddenDft):
-        with np.errstate(all="ignore"):
-            x = np.array(np.broadcast_to(evaluate(stage.formula, [x])[-1], x.shape))
+    first, last = (stage.first, stage.last) if isinstance(stage, RiddenDft) else (None, None)
+    if first:
+        x, further = _ridden(first, x, further), further[len(first.layouts) :]
     precision = stage.transform.precision
     reals = result.nbytes // np.dtype(precision).itemsize
-    sizes = {TARGET: reals, SHARED: program.shared, PRIVATE: program.private}
+    sizes = {TARGET: reals, RESULT: reals if last else 0, SHARED: program.shared, PRIVATE: program.private}
     memory = {name: np.full(size, np.nan) for name, size in sizes.items()}
     memory[SOURCE] = x.view(precision).astype(np.float64)
     memory[SOURCE].flags.writeable = False
@@ -24,7 +29,8 @@ def apply(stage, x):
     for node in program.body:
         memory[PRIVATE][:] = np.nan  # another thread may take over
         _run((node,), memory, {})
-    return [memory[TARGET].astype(precision).view(result.dtype)]
+    y = memory[RESULT if last else TARGET].astype(precision).view(result.dtype)  # apart, so that a wrong mark shows
+    return [_ridden(last, y, further) if last else y]
 
 
 def _run(body, memory, variables):
