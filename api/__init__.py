@@ -39,7 +39,7 @@ _MODULES = {
     "_files.plans": ["load_plan"],
     "_one_call": ["fft", "ifft", "rfft", "irfft", "wavedec", "waverec"],
     "_fuse.function": ["fuse", "FusedFunction"],
-    "_denoise": ["denoise"],
+    "_denoise": ["denoise", "estimate_sigma"],
     "_interpolation": ["interpolate", "interpolation_operator"],
     "_scipy_backend": ["scipy_backend"],
     "_pictures.resample": ["from_image", "to_image"],
@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from latticewave._calls.convolutions import convolve as convolve
     from latticewave._calls.resampling import resample as resample
     from latticewave._denoise import denoise as denoise
+    from latticewave._denoise import estimate_sigma as estimate_sigma
     from latticewave._files.pickles import restore as restore
     from latticewave._files.plans import load_plan as load_plan
     from latticewave._fuse.function import FusedFunction as FusedFunction

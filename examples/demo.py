@@ -73,7 +73,7 @@ def main(image, output):
 
     wavelet = lw.plan_wavelet(region, 2, lw.coset_sum(order=4), levels=LEVELS)
     bands = timed("coset sum", wavelet.forward, x)
-    kept = bands.keep_largest(round(KEPT_SHARE * region.size), norms=wavelet.band_norms())
+    kept = bands.keep_largest(round(KEPT_SHARE * region.size), norms=True)
     compressed = timed("inverse coset sum", wavelet.inverse, kept)
 
     errors = np.abs(fft.inverse(spectrum) - padded).max(), np.abs(wavelet.inverse(bands) - x).max()

@@ -11,13 +11,9 @@ import os
 import tempfile
 
 import dask.array as da
-import numpy as np
 from distributed import Client, LocalCluster, progress
 
 import latticewave as lw
-
-WAVELET, LEVELS, MODE = "sym4", 3, "symmetric"
-MEDIAN_OF_NOISE = 0.6745  # of the magnitude of a standard normal value
 
 
 def cluster(workers, memory):
@@ -31,14 +27,8 @@ def cluster(workers, memory):
 
 
 def denoising(source, target):
-    """The lazy work of writing the target. Details below three times the noise become zero."""
-    volume = da.from_zarr(source)
-    # One chunk tells the noise. An estimate from all of them would keep every band waiting for the last chunk.
-    middle = volume.blocks[tuple(count // 2 for count in volume.numblocks)].compute()
-    finest = lw.wavedec(middle, WAVELET).details[0]["d" * volume.ndim]
-    noise = float(np.median(np.abs(finest))) / MEDIAN_OF_NOISE
-    c = lw.dask.wavedec(volume, WAVELET, LEVELS, mode=MODE)
-    return lw.dask.waverec(c.threshold(3 * noise, "garrote")).to_zarr(target, compute=False)
+    """The lazy work of writing the target."""
+    return lw.dask.denoise(da.from_zarr(source), levels=3).to_zarr(target, compute=False)
 
 
 def denoise(client, source, target):

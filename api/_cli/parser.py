@@ -141,7 +141,7 @@ def _add_denoising(parser: argparse.ArgumentParser) -> None:
     add("--skip-nan", action="store_true", help="leave out the sites that are NaN or infinite in any item")
     add = parser.add_argument_group("options of denoising").add_argument
     add("--sigma", type=float, help="the noise's standard deviation (default: estimated for each item)")
-    add("--method", choices=["BayesShrink", "VisuShrink"], help="how the thresholds are chosen")
+    add("--method", choices=["BayesShrink", "VisuShrink", "SureShrink"], help="how the thresholds are chosen")
     add("--rule", choices=["soft", "hard", "garrote", "firm"], help="how the coefficients shrink")
     add("--levels", type=int, metavar="N", help="the number of levels (default: that of lw.denoise)")
     _add_wavelet(add)

@@ -10,6 +10,7 @@ from latticewave._files import coefficients as coefficient_files
 from latticewave._wavelets import paths, pywt_format, shrinking, thresholds
 from latticewave._wavelets.arithmetic import Arithmetic
 from latticewave._wavelets.bands import Details, assign, band_named, flat_mask, view
+from latticewave._wavelets.norms import resolved
 from latticewave._wavelets.thresholds import Norms
 from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidValueError
@@ -176,7 +177,7 @@ class Coefficients(Arithmetic):
         mode: str = "soft",
         out: "Coefficients | NDArray[Any] | None" = None,
         *,
-        norms: Norms | None = None,
+        norms: Norms | bool | None = None,
         threads: int | None = None,
     ) -> "Coefficients":
         """The coefficients with their small details set to zero. The approximation is always kept.
@@ -194,8 +195,8 @@ class Coefficients(Arithmetic):
             a straight line joins the two. Integers move by a rounded amount.
         out : Coefficients or ndarray, optional
             Where the result goes; it may be these very coefficients. By default it is new memory.
-        norms : mapping, optional
-            The plan's `band_norms()`. Each band's threshold is then divided by its norm.
+        norms : bool or mapping, optional
+            True, or the plan's `band_norms()`. Each band's threshold is then divided by its norm.
         threads : int, optional
             The most threads to use. By default those of the plan that made the coefficients.
 
@@ -210,27 +211,29 @@ class Coefficients(Arithmetic):
         """
         threads = self._threads if threads is None else threads
         value, target = self._flat(value, "the threshold"), self._flat(out, "out")
+        norms = None if norms is None else resolved(norms, self._problem)
         result = shrinking.shrunk_details(self._problem, self._data, target, value, mode, norms, threads)
         if not isinstance(out, Coefficients):
             return Coefficients(self._problem, result, self._threads)
         out._problem = self._problem  # a file must name the transform that wrote them last
         return out
 
-    def keep_largest(self, count: int, *, norms: Norms | None = None) -> "Coefficients":
+    def keep_largest(self, count: int, *, norms: Norms | bool | None = None) -> "Coefficients":
         """A copy in which each batch item keeps its approximation and its `count` largest details.
 
         Parameters
         ----------
         count : int
             How many details stay. The others become zero.
-        norms : mapping, optional
-            The plan's `band_norms()`. Details are then ranked by magnitude times their band's norm.
+        norms : bool or mapping, optional
+            True, or the plan's `band_norms()`. Details are then ranked by magnitude times their band's norm, which
+            gives a smaller error unless the wavelet is orthonormal.
         """
         count = checks.integer(count, "count", 0, hint="; for a share, pass round(share * c.data.shape[-1])")
         result, first = self.copy(), self._problem.bands[0].size
         details = result._data[..., first:]
         scores = _magnitudes(details)
-        if norms is not None:
+        if (norms := resolved(norms, self._problem)) is not None:
             scores = scores.astype(np.float64)
             for band, norm in zip(self._problem.bands[1:], thresholds.band_weights(self._problem, norms), strict=True):
                 scores[..., band.offset - first : band.offset - first + band.size] *= norm

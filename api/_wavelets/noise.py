@@ -1,6 +1,7 @@
 """White noise in wavelet coefficients: how much of it each band gets, and how much of it there is."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from statistics import NormalDist
@@ -128,15 +129,8 @@ def lattice_axes(c: Coefficients) -> Axes:
     return tuple(c.data.ndim - 1 + axis for axis in (placement.axes if placement else range(c._problem.lattice.ndim)))
 
 
-def mean_squares_on_sites(c: Coefficients) -> dict[Band, NDArray[np.float64]]:
-    """Of each detail band of a region's transform, over the coefficients that lie on sites, or all if none does.
-
-    The results have the axes of the bands, with the length 1 on those of the lattice.
-    """
-    problem, axes, found = c._problem, lattice_axes(c), {}
-    for band, on_sites in zip(problem.bands[1:], _on_sites(problem), strict=True):
-        rows = as_rows(c._view(band), axes)
-        if on_sites is not None and on_sites.any():
-            rows = rows.compress(on_sites.ravel(), axis=-1)
-        found[band] = np.expand_dims(mean_square(rows, (rows.ndim - 1,))[..., 0], axes)
-    return found
+def details_on_sites(c: Coefficients) -> Iterator[NDArray[Any]]:
+    """Of each detail band of a region's transform, the coefficients that lie on sites, or all if none does, as rows."""
+    for band, on_sites in zip(c._problem.bands[1:], _on_sites(c._problem), strict=True):
+        rows = as_rows(c._view(band), lattice_axes(c))
+        yield rows.compress(on_sites.ravel(), axis=-1) if on_sites is not None and on_sites.any() else rows

@@ -30,7 +30,9 @@ def band_weights(problem: WaveletProblem, norms: Norms) -> list[float]:
     for band in problem.bands[1:]:
         norm = norms.get(band.key) if isinstance(norms, dict | Mapping) else None
         if not isinstance(norm, float | numbers.Real) or not (0 < float(norm) < math.inf or band.size == 0):
-            raise InvalidValueError(f"norms has no positive number for band {band.key}; pass the plan's band_norms()")
+            raise InvalidValueError(
+                f"norms has no positive number for band {band.key}; pass the plan's band_norms(), or True"
+            )
         weights.append(float(norm) or 1.0)
     return weights
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from latticewave._wavelets import coefficients as in_memory
 from latticewave._wavelets.bands import Details, as_coset, band_named
+from latticewave._wavelets.norms import resolved
 from latticewave._wavelets.thresholds import Norms
 from latticewave.dask import _arrays, _thresholds
 from latticewave.dask._bundles import LazyBand
+from latticewave.dask._reach import stand_in
 from latticewave.dask._windows import Chunks
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -36,10 +38,10 @@ def _replacement(band: Any, values: Any, what: str) -> Any:
     given = given.rechunk(band.chunks)
     if given.dtype == band.dtype and type(given._meta) is np.ndarray:
         return given
-    return _arrays.map_blocks("band", _converted, given, band.dtype.name, meta=band._meta)
+    return _arrays.map_blocks("band", converted, given, band.dtype.name, meta=band._meta)
 
 
-def _converted(block: Any, dtype: str) -> Any:
+def converted(block: Any, dtype: str) -> Any:
     """A block converted with the checks of a plan's input, so no integer loses bits and no mask is dropped."""
     return arrays.as_input(block, Space(block.shape, dtype))[0]
 
@@ -121,7 +123,7 @@ class Coefficients:
         return self._with_bands([band._replace(array=band.array.copy()) for band in self._bands])
 
     def threshold(
-        self, value: Any, mode: str = "soft", *, norms: Norms | None = None, threads: int = 1
+        self, value: Any, mode: str = "soft", *, norms: Norms | bool | None = None, threads: int = 1
     ) -> "Coefficients":
         """`latticewave.Coefficients.threshold`, lazily.
 
@@ -137,6 +139,7 @@ class Coefficients:
         [0, 0, 9, 13]
         """
         mode, threads = checks.one_of(mode, "mode", MODES), checks.integer(threads, "threads", 1, MAX_THREADS)
+        norms = None if norms is None else resolved(norms, stand_in(self._problem))
         values = _thresholds.of_each_band(self._problem, self._batch, value, mode, norms)
         approx, *details = self._bands
         shrunk = _thresholds.shrunk(details, list(zip(*values, strict=True)), mode, threads)

@@ -1,9 +1,11 @@
 """Which wavelet transforms can be cut into windows, and how far beyond a chunk each of their levels reads."""
 
+import math
 from fractions import Fraction
 
+from latticewave.planner import placement
 from latticewave.planner.errors import InvalidValueError
-from latticewave.planner.lattices import integers, lattice
+from latticewave.planner.lattices import forms, integers, lattice
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.reach import reach
@@ -57,3 +59,15 @@ def halos(problem: WaveletProblem, level: Level) -> Shape:
         return axis.taps - 2 if axis.taps else reach(axis.steps) + (not problem.form.decimates)
 
     return tuple(halo(axis) if axis else 0 for axis in stage.axes)
+
+
+def stand_in(problem: WaveletProblem) -> WaveletProblem:
+    """This transform of one array that is just large enough for its basis functions, and so has their norms."""
+    sides, reaches = [], [halos(problem, level) for level in problem.levels]
+    for k, side in enumerate(problem.lattice.shape):
+        steps = [math.prod(level.dilation[k][k] for level in problem.levels[:n]) for n in range(len(reaches) + 1)]
+        radius = sum(step * halo[k] for step, halo in zip(steps, reaches, strict=False))
+        sides.append(min(side, 2 * steps[-1] * (radius // steps[-1] + 2)))
+    matrix = hex_matrix(*sides) if is_hex_grid(problem.lattice) else integers.diagonal(sides)
+    data = {name: value for name, value in problem.to_json().items() if name not in placement.FIELDS}
+    return WaveletProblem.from_json(data | {"lattice": forms.to_json(Lattice(matrix))})

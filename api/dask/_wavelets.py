@@ -19,11 +19,21 @@ from latticewave.dask._windows import rounds
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.lattices.forms import Aperiodic
+from latticewave.planner.wavelets.problem import WaveletProblem
 
 
-def _effort(given: str | None) -> str:
+def worker_effort(given: str | None) -> str:
     """A worker's plans never change their kernels, so "auto" stays quick."""
     return "quick" if (effort := checked_effort(given)) == "auto" else effort
+
+
+def decomposed(problem: WaveletProblem, x: Any, threads: int | None, effort: str | None) -> Coefficients:
+    """The lazy bands of an array that fits a covered problem."""
+    approx, details = LazyBand(x), list[LazyBand]()
+    for each in rounds(problem, x.chunks):
+        approx, *finer = RoundTasks(each, "forward", threads, worker_effort(effort)).bands(approx.array)
+        details = finer + details
+    return Coefficients(problem, x.chunks, [approx, *details])
 
 
 @_arrays.explaining_query_planning
@@ -79,11 +89,7 @@ def wavedec(
     check_covered(problem)
     _arrays.check_dtype(x, problem.dtype)
     warn_if_doubtful(problem, x.ndim - len(problem.item_shape))
-    approx, details = LazyBand(x), list[LazyBand]()
-    for each in rounds(problem, x.chunks):
-        approx, *finer = RoundTasks(each, "forward", threads, _effort(effort)).bands(approx.array)
-        details = finer + details
-    return Coefficients(problem, x.chunks, [approx, *details])
+    return decomposed(problem, x, threads, effort)
 
 
 def waverec(coefficients: Coefficients, *, threads: int | None = 1, effort: str | None = None) -> Any:
@@ -105,6 +111,6 @@ def waverec(coefficients: Coefficients, *, threads: int | None = 1, effort: str 
     bands = iter(coefficients._bands)
     approx = next(bands)
     for each in reversed(list(rounds(coefficients._problem, coefficients._chunks))):
-        tasks = RoundTasks(each, "inverse", threads, _effort(effort))
+        tasks = RoundTasks(each, "inverse", threads, worker_effort(effort))
         approx = LazyBand(tasks.samples(itertools.chain([approx], bands)))
     return _arrays.rechunked(approx.array, coefficients._chunks)
