@@ -40,6 +40,7 @@ OVERLAP = -1
 _ARRAY_FIELDS = {"type": -8, "data": 0, "rank": 8, "shape": 16, "dtype": 40, "flags": 48}
 ARRAY = {name: object.__basicsize__ + at for name, at in _ARRAY_FIELDS.items()}
 """Byte offsets in an array object. NumPy's C interface fixes them."""
+READABLE, WRITABLE = 0x101, 0x501  # NumPy's flags: C-contiguous and aligned, and writeable too
 
 
 def numbered(fields: tuple[str, ...]) -> dict[str, int]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from latticewave.codegen.driver import emitter as driver
 from latticewave.codegen.driver import fused as way_in
+from latticewave.codegen.driver.emitter import READABLE, WRITABLE
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.fusion import lowering
 from latticewave.planner.fusion.lowering import Fusion, Graph
@@ -20,7 +21,6 @@ from latticewave.runtime.compiling import cache as kernel_cache
 from latticewave.runtime.compiling import native
 from latticewave.runtime.running import arrays, pool
 from latticewave.runtime.running.executor import Executor
-from latticewave.runtime.running.shortcut import READABLE, WRITABLE
 from latticewave.runtime.running.thread_rule import pace
 
 MOST_OPERANDS = driver.BASES - 4

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from latticewave.codegen.driver import emitter as driver
+from latticewave.codegen.driver.emitter import READABLE, WRITABLE
 from latticewave.planner.schedule import Schedule
 from latticewave.runtime.compiling import native
 from latticewave.runtime.running import pool
 
 Shortcut = Callable[[object, object], bool]
 
-READABLE, WRITABLE = 0x101, 0x501  # NumPy's flags: C-contiguous and aligned, and writeable too
 _METH_FASTCALL = 0x80
 
 
