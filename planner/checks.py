@@ -52,6 +52,8 @@ def refuse_masked(value: object, what: str) -> None:
 
 def integer(value: Any, what: str, least: int = -MAX_ENTRY, most: int = MAX_ENTRY, hint: str = "") -> int:
     """The value as an int. A whole float such as 4.0 is accepted; nothing is ever rounded."""
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         refuse_masked(value, what)
         value = value.item()

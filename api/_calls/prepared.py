@@ -33,14 +33,14 @@ R = TypeVar("R")
 
 def _with_integers(entries: tuple[Any, ...]) -> tuple[Any, ...]:
     """A tuple with its whole numbers as ints, at any depth."""
+    return tuple([entry if type(entry) is int else _as_integer(entry) for entry in entries])
 
-    def converted(entry: Any) -> Any:
-        if isinstance(entry, numbers.Number | np.bool_):
-            with contextlib.suppress(ValueError, OverflowError):  # NaN and infinity
-                return whole if entry == (whole := int(entry.real)) else entry  # type: ignore[union-attr]
-        return _with_integers(entry) if type(entry) is tuple else entry
 
-    return tuple(map(converted, entries))
+def _as_integer(entry: Any) -> Any:
+    if isinstance(entry, numbers.Number | np.bool_):
+        with contextlib.suppress(ValueError, OverflowError):  # NaN and infinity
+            return whole if entry == (whole := int(entry.real)) else entry  # type: ignore[union-attr]
+    return _with_integers(entry) if type(entry) is tuple else entry
 
 
 @lru_cache(_CALLS_KEPT, typed=True)
@@ -49,7 +49,7 @@ def _remembered(preparer: Callable[..., Any], *arguments: Any) -> Any:
 
     (4.0, 4) and (4, 4) are one key. The preparer gets the second for both, so it does not matter which came first.
     """
-    return preparer(*(_with_integers(each) if type(each) is tuple else each for each in arguments))
+    return preparer(*[_with_integers(each) if type(each) is tuple else each for each in arguments])
 
 
 def _frozen(value: Any) -> Any:

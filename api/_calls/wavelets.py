@@ -1,15 +1,18 @@
-"""The wavelet problem that a call states with an array in place of a shape."""
+"""The wavelet problem that a call states with an array in place of a shape, or the box that stands for it."""
 
 from typing import Any
 
 import numpy as np
 
 from latticewave._calls.boxes import located
-from latticewave._calls.prepared import Shape, precision
+from latticewave._calls.cascades import Box, BoxWavelets, box_wavelets
+from latticewave._calls.prepared import Shape, precision, prepared
 from latticewave.planner import checks, placement
+from latticewave.planner.errors import LatticewaveError
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.regions.region import Region
-from latticewave.planner.wavelets.problem import WaveletProblem
+from latticewave.planner.wavelets.options import FLOATS, checked_boundary, checked_flags
+from latticewave.planner.wavelets.problem import WaveletProblem, as_family, form_of_flags
 
 
 def problem_for(
@@ -38,3 +41,36 @@ def problem_for(
     return WaveletProblem.create(
         lattice if is_region else grid, dilation, filters, levels, dtype, boundary, places, item, **options
     )
+
+
+def _for_any_sides(
+    ndim: int, found: np.dtype[Any], axes: Any, filters: Any, dtype: Any, boundary: Any, mode: Any, *flags: Any
+) -> BoxWavelets | None:
+    """Errors are left to `problem_for`, which words them for the array at hand."""
+    try:
+        natural = precision(found, real=found.kind != "c")
+        dtype = natural if dtype is None else checks.dtype_name(dtype, "a cascade", FLOATS)
+        item, places = placement.in_array((1,) * ndim, range(ndim) if axes is None else axes)
+        family = as_family(filters)
+        boundary = checked_boundary(boundary, mode, len(places), family, dtype)
+        named = dict(zip(("stationary", "norm", "packets", "spectra"), flags, strict=True))
+        form = form_of_flags(**checked_flags(family, dtype, boundary, **named))
+    except LatticewaveError:
+        return None
+    is_plain = np.can_cast(found, dtype, "same_kind") and found.char not in "gG"  # a plan warns of longdouble
+    return box_wavelets(family, form, boundary, dtype, len(item), places) if is_plain else None
+
+
+def box_for(
+    shape: Shape, found: np.dtype[Any], lattice: Any, axes: Any, dilation: Any, filters: Any, levels: Any, *options: Any
+) -> Box | None:
+    """The box of `problem_for` with the same arguments, if it has a cascade and gives neither error nor warning."""
+    if lattice is not None or type(dilation) is not int or dilation != 2 or 0 in shape:
+        return None
+    wavelets = prepared(_for_any_sides, len(shape), found, axes, filters, *options)
+    if wavelets is None or not (levels is None or type(levels) is int or isinstance(levels, np.integer)):
+        return None
+    item = shape[-wavelets.cascade.rank :]
+    if 1 in item and any(item[number] == 1 for number in wavelets.cascade.axes):
+        return None
+    return wavelets.box(item, wavelets.most_levels(item) if levels is None else int(levels))

@@ -1,7 +1,7 @@
 """Wavelet coefficients: one flat array, and its bands as views."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -32,6 +32,13 @@ def _first_few(entries: list[str]) -> str:
     return ", ".join(entries[:_SHOWN]) + (f", and {len(entries) - _SHOWN} more" if entries[_SHOWN:] else "")
 
 
+class Unstated(Protocol):
+    """A transform that has run without its problem, and states it when it is asked."""
+
+    @property
+    def problem(self) -> WaveletProblem: ...
+
+
 class Coefficients(Arithmetic):
     """The result of a wavelet transform. Get one from a plan's `forward` or `coefficients`.
 
@@ -50,16 +57,25 @@ class Coefficients(Arithmetic):
     [9.0, 7.0, 3.0, 0.0, 2.0, 0.0, 0.0, -1.0]
     """
 
-    __slots__ = ("_data", "_problem", "_threads")
+    __slots__ = ("_data", "_stated", "_threads")
 
-    def __init__(self, problem: WaveletProblem, data: NDArray[Any], threads: int | None = None) -> None:
-        self._problem, self._data, self._threads = problem, data, threads
+    def __init__(self, problem: WaveletProblem | Unstated, data: NDArray[Any], threads: int | None = None) -> None:
+        self._stated, self._data, self._threads = problem, data, threads
+
+    @property
+    def _problem(self) -> WaveletProblem:
+        stated = self._stated
+        return stated if isinstance(stated, WaveletProblem) else stated.problem
+
+    @_problem.setter
+    def _problem(self, problem: WaveletProblem) -> None:
+        self._stated = problem
 
     def _holding(self, data: NDArray[Any]) -> "Coefficients":
         """Coefficients of this transform around other flat data, whose dtype may differ."""
         is_alike = data.dtype == self._problem.dtype
         return Coefficients(
-            self._problem if is_alike else replace(self._problem, dtype=data.dtype.name), data, self._threads
+            self._stated if is_alike else replace(self._problem, dtype=data.dtype.name), data, self._threads
         )
 
     def _view(self, band: Band) -> NDArray[Any]:
@@ -150,7 +166,7 @@ class Coefficients(Arithmetic):
 
     def copy(self) -> "Coefficients":
         """These coefficients in new memory."""
-        return Coefficients(self._problem, np.copy(self._data, order="C"), self._threads)
+        return Coefficients(self._stated, np.copy(self._data, order="C"), self._threads)
 
     def to_pywt(self) -> Any:
         """The list that `pywt.wavedecn` returns, as views of `data`. A plan's `from_pywt` is the way back.
@@ -214,7 +230,7 @@ class Coefficients(Arithmetic):
         norms = None if norms is None else resolved(norms, self._problem)
         result = shrinking.shrunk_details(self._problem, self._data, target, value, mode, norms, threads)
         if not isinstance(out, Coefficients):
-            return Coefficients(self._problem, result, self._threads)
+            return Coefficients(self._stated, result, self._threads)
         out._problem = self._problem  # a file must name the transform that wrote them last
         return out
 
@@ -248,7 +264,7 @@ class Coefficients(Arithmetic):
         return np.array(self._data, dtype=dtype, copy=copy)
 
     def __copy__(self) -> "Coefficients":
-        return Coefficients(self._problem, self._data, self._threads)
+        return Coefficients(self._stated, self._data, self._threads)
 
     def __deepcopy__(self, memo: object) -> "Coefficients":
         return self.copy()

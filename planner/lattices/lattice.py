@@ -82,7 +82,9 @@ class Lattice:
     def box(cls, shape: int | Sequence[int], order: str = "grid") -> Self:
         """The lattice of an ordinary array of this shape."""
         sides = checks.one_or_more_integers(shape, "the shape", least=1)
-        return cls(integers.diagonal(sides), order)
+        lattice = cls.__new__(cls)  # checking and inverting the matrix would outlast a small transform
+        lattice._rows, lattice._order, lattice._size = integers.diagonal(sides), _matrix_order(order), math.prod(sides)
+        return lattice
 
     @classmethod
     def hex_grid(cls, rows: int, cols: int, order: str = "grid") -> Self:

@@ -243,7 +243,8 @@ def _form(module: str, *arguments: Any, **fields: Any) -> WaveletForm:
     return form
 
 
-def _form_of_flags(spectra: bool, stationary: bool, norm: bool, packets: bool) -> WaveletForm:
+def form_of_flags(spectra: bool, stationary: bool, norm: bool, packets: bool) -> WaveletForm:
+    """The form on a lattice that the checked `options.FLAGS` ask for."""
     if stationary:
         return _form("wavelets.stationary", norm)
     return _form("wavelets.packets", spectra=spectra) if packets else Decimated(spectra=spectra)
@@ -269,7 +270,7 @@ class WaveletProblem(Problem):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Older pickles hold the form as flags and a tree."""
         tree, flags = state.pop("tree", ()), {name: state.pop(name, False) for name in FLAGS}
-        form = _form("wavelets.packets", tree, spectra=flags["spectra"]) if tree else _form_of_flags(**flags)
+        form = _form("wavelets.packets", tree, spectra=flags["spectra"]) if tree else form_of_flags(**flags)
         vars(self).update({"form": form} | state)
 
     @classmethod
@@ -302,7 +303,7 @@ class WaveletProblem(Problem):
             raise InvalidValueError("a region has its own rule at its edges; leave boundary= and mode= out")
         boundary = checked_boundary(boundary, mode, fine.ndim, family, dtype)
         flags = checked_flags(family, dtype, boundary, **flags)
-        form = _form("regions.form", region, family, dtype, flags) if region else _form_of_flags(**flags)
+        form = _form("regions.form", region, family, dtype, flags) if region else form_of_flags(**flags)
         if open_ended:
             most = min(form.most_levels(fine, dilations[0]), family.most_levels(fine, dilations[0], boundary))
             dilations = dilations[:most]

@@ -16,6 +16,8 @@ from latticewave.runtime.compiling import cache as kernel_cache
 from latticewave.runtime.compiling import templates
 from latticewave.runtime.running import arrays
 
+Array = NDArray[Any]
+
 _FILTERS_KEPT = 512
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_ssize_t, *[ctypes.c_char_p] * 2, *[ctypes.py_object] * 3)
 _spare = arrays.Spare(64 << 20)
@@ -36,7 +38,7 @@ def _for_all_sizes(cascade: Cascade, splits: bool) -> tuple[Callable[..., int], 
     return run, *emitter.filters_table(cascade, splits), np.dtype(cascade.dtype)
 
 
-def transform(cascade: Cascade, sizes: Sizes, batch: Shape, splits: bool) -> Callable[[NDArray[Any]], NDArray[Any]]:
+def transform(cascade: Cascade, sizes: Sizes, batch: Shape, splits: bool) -> Callable[[Array], Array]:
     """The function from a batch of samples to their flat coefficients, or back. It converts other dtypes and layouts."""
     run, filters, own_bytes, dtype = _for_all_sizes(cascade, splits)
     items, samples = math.prod(batch), math.prod(sizes.shapes[0])
@@ -46,7 +48,7 @@ def transform(cascade: Cascade, sizes: Sizes, batch: Shape, splits: bool) -> Cal
     taken, made = (fine, flat) if splits else (flat, fine)
     new = arrays.allocator(items * (sizes.coefficients if splits else samples))
 
-    def apply(x: NDArray[Any]) -> NDArray[Any]:
+    def apply(x: Array) -> Array:
         if x.shape != taken:
             raise ValueError(f"a cascade for the shape {taken} got the shape {x.shape}")
         result, scratch = new(made, dtype), _spare.take(scratch_bytes)

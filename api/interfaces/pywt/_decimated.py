@@ -5,15 +5,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from latticewave._calls.prepared import Shape, prepared
 from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
 from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt, serving
 from latticewave.interfaces.pywt._transforms import (
     Decomposition,
     Options,
     as_array,
+    as_key,
+    decomposition,
     for_each_axis,
     of_samples,
     samples_of,
+    unless_declined,
 )
 
 __all__ = ["dwt", "dwt2", "dwtn", "idwt", "idwt2", "idwtn"]
@@ -40,6 +44,11 @@ def multilevel(samples: NDArray[Any], level: Any, options: Options) -> Decomposi
     return transform
 
 
+def _of_signal(shape: Shape, found: np.dtype[Any], level: Any, wavelet: Any, mode: Any, axis: Any) -> Any:
+    """The transform of a 1-D function, or None. Its key is flat, since a short call would notice any other."""
+    return unless_declined(decomposition, shape, found, level, (wavelet,), (mode,), (axis,))
+
+
 def _axis_by_axis(samples: NDArray[Any], options: Options) -> list[Any]:
     """One level whose axes repeat."""
     count, bands = len(options.axes), {"": samples}
@@ -60,11 +69,6 @@ def _one_level(samples: NDArray[Any], options: Options) -> list[Any]:
     return _axis_by_axis(samples, options)
 
 
-def _all_levels(data: Any, level: Any, options: Options) -> list[Any]:
-    samples = as_array(data)
-    return multilevel(samples, level, options).split(samples)
-
-
 def _cut(approx: Any, details: dict[str, Any]) -> Any:
     """An approximation that an inverse gave may be one sample longer than the details that go with it."""
     band = next((band for band in details.values() if band is not None), None)
@@ -79,8 +83,11 @@ def _cut(approx: Any, details: dict[str, Any]) -> Any:
 @serving
 def dwt(data: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
     """One level along one axis: (cA, cD)."""
-    approx, details = _one_level(as_signal(data), along_one(wavelet, mode, axis))
-    return approx, details["d"]
+    samples = data if type(data) is np.ndarray else as_signal(data)
+    transform = prepared(_of_signal, samples.shape, samples.dtype, 1, as_key(wavelet), mode, axis)
+    if transform is None:
+        raise DeclinedError
+    return tuple(transform.bands(samples))
 
 
 @serving
@@ -123,21 +130,23 @@ def idwtn(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) 
 @serving
 def wavedec(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axis: int = -1) -> Any:
     """Several levels along one axis: [cA, cD of the coarsest level, …, cD of the finest]."""
-    approx, *levels = _all_levels(data, level, along_one(wavelet, mode, axis))
-    return [approx, *(details["d"] for details in levels)]
+    samples = as_array(data)
+    return multilevel(samples, level, along_one(wavelet, mode, axis)).bands(samples)
 
 
 @serving
 def wavedec2(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axes: Any = (-2, -1)) -> Any:
     """Several levels along two axes: [cA, (cH, cV, cD) of the coarsest level, …]."""
-    approx, *levels = _all_levels(data, level, along_two(wavelet, mode, axes))
-    return [approx, *map(as_triple, levels)]
+    samples = as_array(data)
+    bands = multilevel(samples, level, along_two(wavelet, mode, axes)).bands(samples)
+    return [bands[0], *zip(bands[2::3], bands[1::3], bands[3::3], strict=True)]
 
 
 @serving
 def wavedecn(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axes: Any = None) -> Any:
     """Several levels along any axes: [cA, a dictionary of the coarsest level's details, …]."""
-    return _all_levels(data, level, along_any(wavelet, mode, axes))
+    samples = as_array(data)
+    return multilevel(samples, level, along_any(wavelet, mode, axes)).split(samples)
 
 
 @serving

@@ -32,7 +32,7 @@ def _parts(data: Any, level: Any, is_stationary: bool, options: Options) -> list
     alone, parts = np.zeros_like(flat), []
     for span, _ in transform.spans:
         alone[span] = flat[span]
-        parts.append(transform.inverse(alone, None))
+        parts.append(transform.inverse(alone))
         alone[span] = 0
     return transform.listed(parts)
 

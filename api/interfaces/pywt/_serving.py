@@ -10,6 +10,8 @@ from latticewave.planner.errors import require
 pywt: Any = require("pywt", "wavelets", "latticewave.interfaces.pywt")
 ORIGINALS = dict(vars(pywt))  # taken now, since a program may put ours in their place
 P = ParamSpec("P")
+NONSENSE = (ValueError, TypeError, LookupError, AttributeError)
+"""What reading an argument raises if it makes no sense."""
 
 
 class DeclinedError(Exception):
@@ -26,7 +28,7 @@ def declining() -> Iterator[None]:
     """A block that only reads arguments. Whatever it cannot make sense of is left to PyWavelets."""
     try:
         yield
-    except (ValueError, TypeError, LookupError, AttributeError) as error:
+    except NONSENSE as error:
         raise DeclinedError from error
 
 

@@ -6,9 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from latticewave._calls.prepared import Shape, prepared
 from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
-from latticewave.interfaces.pywt._serving import ORIGINALS, declining, only_if, pywt, serving
-from latticewave.interfaces.pywt._transforms import Levels, Options, as_array, of_samples, samples_of
+from latticewave.interfaces.pywt._serving import ORIGINALS, DeclinedError, declining, only_if, pywt, serving
+from latticewave.interfaces.pywt._transforms import (
+    Decomposition,
+    Levels,
+    Options,
+    as_array,
+    as_key,
+    by_level,
+    decomposition,
+    samples_of,
+    unless_declined,
+)
 from latticewave.planner.placement import counted_axes
 
 __all__ = ["iswt", "iswt2", "iswtn", "swt", "swt2", "swtn"]
@@ -42,33 +53,69 @@ def warn_unless_orthogonal(options: Options) -> None:
             ORIGINALS["swtn"](np.zeros((2,) * len(given)), given, 1, norm=True)
 
 
-def _level_alone(samples: NDArray[Any], number: int, axes: tuple[int, ...], options: Options) -> list[Any]:
-    """A level's taps lie 2^number apart, so it is the first level of axes folded into rows of that length."""
-    step, folded, places = 2**number, list[int](), {}
-    for axis, length in enumerate(samples.shape):
-        places[axis] = len(folded)
+def _rows(shape: Shape, axes: Shape, step: int) -> tuple[Shape, Shape]:
+    """The shape in which these axes are folded into rows of length `step`, and their numbers in it."""
+    folded, places = list[int](), []
+    for axis, length in enumerate(shape):
+        places.append(len(folded))
         folded += [length // step, step] if axis in axes and step > 1 else [length]
-    rows = samples.reshape(folded)
-    approx, details = of_samples(rows, 1, options._replace(axes=tuple(places[axis] for axis in axes))).split(rows)
-    return [approx.reshape(samples.shape), {name: band.reshape(samples.shape) for name, band in details.items()}]
+    return tuple(folded), tuple(places[axis] for axis in axes)
+
+
+class _Levels:
+    """The levels of one call. Unless it asks for just a stationary plan's bands, each level is a transform of its own.
+
+    A level's taps lie 2^number apart, so it is the first level of axes that are folded into rows of that length.
+    """
+
+    def __init__(self, shape: Shape, found: np.dtype[Any], level: Any, start: Any, trim: bool, *arguments: Any) -> None:
+        options, first, count = Options(*arguments), operator.index(start), operator.index(level)
+        axes = counted_axes(range(len(shape)) if options.axes is None else options.axes, shape)
+        only_if(first >= 0 and count > 0 and all(most_levels(shape[axis]) >= first + count for axis in axes))
+        self._trims, self._whole = trim, decomposition(shape, found, count, *options) if trim and not first else None
+        self._steps: list[tuple[Decomposition, Shape]] = []
+        for number in range(0) if self._whole else range(first, first + count):
+            folded, places = _rows(shape, axes, 2**number)
+            self._steps.append((step := decomposition(folded, found, 1, *options._replace(axes=places)), folded))
+            found = step.dtype
+        self.names = (self._whole or self._steps[0][0]).names
+        self._stacked = (len(self.names) + 1, *shape)
+
+    def bands(self, samples: NDArray[Any]) -> list[NDArray[Any]]:
+        """With `trim`, the approximation and all details. Without, all bands of each level. The coarsest come first."""
+        if self._whole:
+            return self._whole.bands(samples)
+        found: list[NDArray[Any]] = []
+        for step, folded in self._steps:
+            level = step.forward(samples.reshape(folded)).reshape(self._stacked)
+            found[: self._trims] = level
+            samples = found[0]
+        return found
 
 
 def _decomposed(samples: NDArray[Any], level: Any, start: Any, trim: Any, options: Options) -> list[Any]:
-    """With `trim`, the list of `wavedecn`. Without, a pair of the approximation and the details for each level."""
-    with declining():
-        first, count = operator.index(start), operator.index(level)
-        only_if(options.axes is None or isinstance(options.axes, list | tuple | range | np.ndarray))
-        axes = counted_axes(range(samples.ndim) if options.axes is None else options.axes, samples.shape)
-    only_if(first >= 0 and count > 0 and all(most_levels(samples.shape[axis]) >= first + count for axis in axes))
-    if trim and not first:
-        result = of_samples(samples, count, options).split(samples)
-    else:
-        pairs: list[Any] = []
-        for number in range(first, first + count):
-            pairs.insert(0, _level_alone(pairs[0][0] if pairs else samples, number, axes, options))
-        result = [pairs[0][0], *(details for _, details in pairs)] if trim else pairs
+    """With `trim`, the list of `wavedecn`. Without, a dictionary of all bands for each level."""
+    only_if(options.axes is None or isinstance(options.axes, list | tuple | range | np.ndarray))
+    key = samples.shape, samples.dtype, level, start, bool(trim), as_key(options.wavelet), *options[1:]
+    levels: _Levels = prepared(unless_declined, _Levels, *key)
+    only_if(levels)
+    bands, names = levels.bands(samples), levels.names
     warn_unless_orthogonal(options)
-    return result
+    if trim:
+        return [bands[0], *by_level(bands[1:], names)]
+    return by_level(bands, ["a" * len(names[0]), *names])
+
+
+def _of_signal(
+    shape: Shape, found: Any, level: Any, start: Any, trim: bool, wavelet: Any, axis: Any, norm: bool
+) -> Any:
+    """The levels of `swt`, or None. Its key is flat, since a short call would notice any other."""
+
+    def levels() -> _Levels:
+        count = most_levels(shape[axis]) if level is None else level
+        return _Levels(shape, found, count, start, trim, *stationary((wavelet,), (axis,), norm))
+
+    return unless_declined(levels)
 
 
 def _reconstructed(approx: Any, levels: Levels, options: Options, *, promotes: bool = True) -> NDArray[Any]:
@@ -97,11 +144,14 @@ def swt(
     norm: bool = False,
 ) -> Any:
     """The stationary transform along one axis: (cA, cD) for each level, or with `trim_approx` as in `wavedec`."""
-    samples, options = as_signal(data), stationary(OneAxisWavelet([wavelet]), (axis,), norm)
-    result = _decomposed(samples, levels_along(samples, axis, level), start_level, trim_approx, options)
-    if trim_approx:
-        return [result[0], *(details["d"] for details in result[1:])]
-    return [(approx, details["d"]) for approx, details in result]
+    samples = data if type(data) is np.ndarray else as_signal(data)
+    key = samples.shape, samples.dtype, level, start_level, bool(trim_approx), as_key(wavelet), axis, bool(norm)
+    if (levels := prepared(_of_signal, *key)) is None:
+        raise DeclinedError
+    bands = levels.bands(samples)
+    if norm:
+        warn_unless_orthogonal(stationary(OneAxisWavelet([wavelet]), (axis,), norm))
+    return bands if trim_approx else list(zip(bands[::2], bands[1::2], strict=True))
 
 
 @serving
@@ -119,7 +169,7 @@ def swt2(
     result = _decomposed(as_array(data), level, start_level, trim_approx, stationary(wavelet, axes, norm))
     if trim_approx:
         return [result[0], *map(as_triple, result[1:])]
-    return [(approx, as_triple(details)) for approx, details in result]
+    return [(level["aa"], as_triple(level)) for level in result]
 
 
 @serving
@@ -133,10 +183,7 @@ def swtn(
     norm: bool = False,
 ) -> Any:
     """`swt` along any axes: a dictionary for each level, or with `trim_approx` as in `wavedecn`."""
-    result = _decomposed(as_array(data), level, start_level, trim_approx, stationary(wavelet, axes, norm))
-    return (
-        result if trim_approx else [{"a" * len(next(iter(details))): approx, **details} for approx, details in result]
-    )
+    return _decomposed(as_array(data), level, start_level, trim_approx, stationary(wavelet, axes, norm))
 
 
 @serving

@@ -1,24 +1,27 @@
-"""PyWavelets' arguments as wavelet problems, and its separate bands as flat coefficients.
+"""PyWavelets' arguments as transforms of boxes, and its separate bands as flat coefficients.
 
 Bands are passed around as in `pywt.wavedecn`: the approximation, then a dictionary for each level, the coarsest first.
 """
 
-import contextlib
 import itertools
+import math
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.prepared import PreparedCall, Shape, prepared, running
-from latticewave._wavelets.plan import WaveletPlan
-from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt
+from latticewave._calls.cascades import Transform, box_wavelets
+from latticewave._calls.prepared import Shape, prepared
+from latticewave.interfaces.pywt._serving import NONSENSE, DeclinedError, declining, only_if, pywt
+from latticewave.planner.lifting.modes import MODES
 from latticewave.planner.placement import counted_axes
-from latticewave.planner.wavelets.problem import WaveletProblem
+from latticewave.planner.wavelets.problem import Decimated, as_family
+from latticewave.planner.wavelets.stationary import Stationary
+from latticewave.runtime import budget
 from latticewave.runtime.running import arrays
 
 Levels = Sequence[Mapping[str, Any]]
@@ -31,15 +34,25 @@ _DTYPES: dict[Any, np.dtype[Any]] = {dtype: dtype for dtype in FLOATS} | {
 }
 _FLOAT64: np.dtype[Any] = np.dtype("float64")
 _LARGE_BYTES = 256 << 10  # fewer are copied in less time than it takes to see whether they need to be
+_WAVELETS_KEPT = 256
+_FILTER_CYCLES = 1e7  # to compute a wavelet's filters and their tables
 _spare = arrays.Spare(128 << 20)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Filters:
-    """A `pywt.Wavelet` as a key that is equal for equal filters."""
+    """A `pywt.Wavelet` as a key. `_interned` gives one object for equal filters, so that no call compares their taps."""
 
     name: str
     filter_bank: tuple[tuple[float, ...], ...]
+
+
+_interned = lru_cache(_WAVELETS_KEPT)(_Filters)
+
+
+@lru_cache(_WAVELETS_KEPT)
+def _filters_of(wavelet: Any) -> _Filters:
+    return _interned(wavelet.name, tuple(map(tuple, wavelet.filter_bank)))
 
 
 class Options(NamedTuple):
@@ -52,10 +65,12 @@ class Options(NamedTuple):
     norm: bool = False
 
 
-def _as_key(wavelet: Any) -> Any:
+def as_key(wavelet: Any) -> Any:
+    if type(wavelet) is str:
+        return wavelet
     if isinstance(wavelet, pywt.Wavelet):
-        return _Filters(wavelet.name, tuple(map(tuple, wavelet.filter_bank)))
-    return tuple(map(_as_key, wavelet)) if isinstance(wavelet, list | tuple) else wavelet
+        return _filters_of(wavelet)
+    return tuple(map(as_key, wavelet)) if isinstance(wavelet, list | tuple) else wavelet
 
 
 def for_each_axis(given: Any, count: int) -> list[Any]:
@@ -64,78 +79,92 @@ def for_each_axis(given: Any, count: int) -> list[Any]:
     return entries * (count // len(entries))
 
 
-class _FilteredAxis(NamedTuple):
-    number: int
-    wavelet: str | _Filters
-    mode: str
-
-    @property
-    def taps(self) -> int:
-        is_named = isinstance(self.wavelet, str)
-        return len((pywt.Wavelet(self.wavelet) if is_named else self.wavelet).filter_bank[0])  # type: ignore[union-attr]
-
-    def doubled(self, length: int) -> int:
-        """How many samples PyWavelets makes of bands of this length."""
-        return 2 * length if self.mode == "periodization" else 2 * length - self.taps + 2
+def by_level(bands: Sequence[NDArray[Any]], names: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
+    """A dictionary for each level of the bands, which lie end to end."""
+    return [dict(zip(names, bands[k : k + len(names)], strict=True)) for k in range(0, len(bands), len(names))]
 
 
-def _axes(shape: Shape, options: Options) -> list[_FilteredAxis]:
-    only_if(options.axes is None or isinstance(options.axes, list | tuple | range))
-    numbers = counted_axes(range(len(shape)) if options.axes is None else options.axes, shape)
-    only_if(numbers)
-    wavelets, modes = (for_each_axis(given, len(numbers)) for given in (options.wavelet, options.mode))
-    only_if(all(isinstance(each, _Filters) or (isinstance(each, str) and pywt.Wavelet(each)) for each in wavelets))
-    return list(map(_FilteredAxis, numbers, wavelets, (_MODES[pywt.Modes.from_object(mode)] for mode in modes)))
+def dtype_for(found: np.dtype[Any]) -> np.dtype[Any]:
+    """The dtype in which PyWavelets transforms such data."""
+    only_if(found in _DTYPES or found.kind in "biuf")
+    return _DTYPES.get(found, _FLOAT64)
+
+
+def _taps(wavelet: Any) -> int:
+    only_if(isinstance(wavelet, str | _Filters))
+    return len((pywt.Wavelet(wavelet) if isinstance(wavelet, str) else wavelet).filter_bank[0])
+
+
+class Filtering:
+    """What a call's `Options` mean for arrays of one rank and dtype, whatever their sides."""
+
+    def __init__(self, ndim: int, found: np.dtype[Any], *arguments: Any) -> None:
+        options, self.dtype = Options(*arguments), dtype_for(found)
+        only_if(options.axes is None or isinstance(options.axes, list | tuple | range))
+        self.axes = counted_axes(range(ndim) if options.axes is None else options.axes, (1,) * ndim)
+        only_if(self.axes)
+        filters, given = (for_each_axis(each, len(self.axes)) for each in (options.wavelet, options.mode))
+        modes = [_MODES[pywt.Modes.from_object(mode)] for mode in given]
+        self.taps = dict(zip(self.axes, map(_taps, filters), strict=True))
+        self.reflected = [axis for axis, mode in zip(self.axes, modes, strict=True) if "reflect" in mode]
+        self.overhang = {
+            axis: 0 if mode == "periodization" else self.taps[axis] - 2
+            for axis, mode in zip(self.axes, modes, strict=True)
+        }
+        """How many fewer samples PyWavelets makes along an axis than its two bands have."""
+        self.is_stationary = options.stationary
+        form = Stationary(options.norm) if options.stationary else Decimated()
+        boundary = tuple(MODES[mode] for mode in modes)
+        budget.pay(_FILTER_CYCLES)
+        wavelets = box_wavelets(as_family(filters), form, boundary, self.dtype.name, ndim, self.axes)
+        if wavelets is None:
+            raise DeclinedError
+        self.wavelets = wavelets
+        self.names = list(map("".join, itertools.product("ad", repeat=len(self.axes))))[1:]
+        """The names of one level's details, with a letter for each axis in the user's order."""
 
 
 class Decomposition:
-    """The transform of samples of one shape. It is planned on the whole array, so that every band is contiguous."""
+    """The transform of samples of one shape. Its item is the whole array, so that every band is contiguous."""
 
-    def __init__(
-        self, shape: Shape, dtype: np.dtype[Any], axes: list[_FilteredAxis], levels: int | None, options: Options
-    ) -> None:
-        only_if(min(shape) > 0)
-        fitting = min(pywt.dwt_max_level(shape[axis.number], axis.taps) for axis in axes)
+    def __init__(self, filtering: Filtering, shape: Shape, levels: Any) -> None:
+        fitting = min([max(shape[axis] // (taps - 1), 1) for axis, taps in filtering.taps.items()]).bit_length() - 1
         count = fitting if levels is None else operator.index(levels)
-        numbers, wavelets, modes = zip(*sorted(axes, key=lambda axis: axis.number), strict=True)
-        if options.stationary:
-            only_if(count < 64 and all(shape[number] % 2**count == 0 for number in numbers))
-        form = {"stationary": True, "norm": options.norm} if options.stationary else {"mode": modes}
-        self.problem = WaveletProblem.create(shape, 2, wavelets, count, dtype, None, numbers, **form)
-        self.dtype, self.is_too_deep = dtype, count > fitting
-        sides = zip(*(level.fine.shape for level in self.problem.levels), strict=True)
-        self.reflects_a_lone_sample = any("reflect" in mode and 1 in n for mode, n in zip(modes, sides, strict=True))
-        places = [numbers.index(axis.number) for axis in axes]
-        named = {(b.level, "".join("ad"[b.coset[k]] for k in places)): b for b in self.problem.bands[1:]}
-        self.names = list(map("".join, itertools.product("ad", repeat=len(axes))))[1:]
-        """The names of one level's details, with a letter for each axis in the user's order."""
-        bands = [self.problem.bands[0], *(named[level, name] for level in range(count)[::-1] for name in self.names)]
-        self.spans = [(slice(band.offset, band.offset + band.size), band.shape) for band in bands]
+        box = filtering.wavelets.box(shape, count) if min(shape) > 0 else None
+        if box is None or (filtering.is_stationary and any(shape[axis] % 2**count for axis in filtering.axes)):
+            raise DeclinedError
+        self.box, self.dtype, self.names, self.is_too_deep = box, filtering.dtype, filtering.names, count > fitting
+        self.spans: list[tuple[slice, Shape]] = []
         """Where each band lies in the flat coefficients, in PyWavelets' order."""
+        start, bands = 0, len(self.names) + 1
+        for coarse in box.sizes.shapes[:0:-1]:
+            size = math.prod(coarse)
+            for _ in range(bands):
+                self.spans.append((slice(start, start := start + size), coarse))
+            bands = len(self.names)
+        self.forward: Transform = self._first_forward
+
+    def _first_forward(self, samples: NDArray[Any]) -> NDArray[Any]:
+        self.forward = self.box.transform(True)
+        return self.forward(samples)
 
     @cached_property
-    def _forward(self) -> PreparedCall:
-        return running(WaveletPlan, self.problem, "forward", self.problem.item_shape, self.dtype, None, None)
+    def inverse(self) -> Transform:
+        return self.box.transform(False)
 
-    @cached_property
-    def inverse(self) -> PreparedCall:
-        return running(WaveletPlan, self.problem, "inverse", (self.problem.size,), self.dtype, None, None)
-
-    def forward(self, samples: NDArray[Any]) -> NDArray[Any]:
-        return self._forward(samples if samples.dtype == self.dtype else samples.astype(self.dtype, order="C"), None)
+    def bands(self, samples: NDArray[Any]) -> list[NDArray[Any]]:
+        """The bands of these samples, one for each of the `spans`, as views of one array."""
+        flat = self.forward(samples)
+        if samples.ndim == 1:
+            return [flat[span] for span, _ in self.spans]
+        return [flat[span].reshape(shape) for span, shape in self.spans]
 
     def listed(self, bands: Sequence[NDArray[Any]]) -> list[Any]:
         """One array for each of the `spans`, as the list of `pywt.wavedecn`."""
-        count = len(self.names)
-        return [
-            bands[0],
-            *(dict(zip(self.names, bands[k : k + count], strict=True)) for k in range(1, len(bands), count)),
-        ]
+        return [bands[0], *by_level(bands[1:], self.names)]
 
     def split(self, samples: NDArray[Any]) -> list[Any]:
-        """The bands of these samples, as views of one array."""
-        flat = self.forward(samples)
-        return self.listed([flat[span].reshape(shape) for span, shape in self.spans])
+        return self.listed(self.bands(samples))
 
     def _shared(self, bands: Sequence[NDArray[Any] | None]) -> NDArray[Any] | None:
         """The flat coefficients, if these are still the views that `split` gave."""
@@ -149,7 +178,7 @@ class Decomposition:
             starts.add(arrays.address(band) - span.start * band.itemsize)
         if len(starts) > 1:
             return None
-        return np.ndarray(self.problem.size, self.dtype, owner, starts.pop() - arrays.address(owner))
+        return np.ndarray(self.box.sizes.coefficients, self.dtype, owner, starts.pop() - arrays.address(owner))
 
     def _gathered(self, bands: Sequence[NDArray[Any] | None], flat: NDArray[Any]) -> NDArray[Any]:
         for band, (span, shape) in zip(bands, self.spans, strict=True):
@@ -158,13 +187,15 @@ class Decomposition:
 
     def merged(self, bands: Sequence[NDArray[Any] | None]) -> NDArray[Any]:
         """The samples of an array, or None for zeros, for each of the `spans`."""
-        size = self.problem.size
+        size = self.box.sizes.coefficients
         if size * self.dtype.itemsize < _LARGE_BYTES:
-            return self.inverse(self._gathered(bands, np.empty(size, self.dtype)), None)
+            if all([band is not None for band in bands]):  # noqa: C419 - a generator takes longer
+                return self.inverse(np.concatenate(cast(Any, bands), None, dtype=self.dtype, casting="unsafe"))
+            return self.inverse(self._gathered(bands, np.empty(size, self.dtype)))
         if (flat := self._shared(bands)) is not None:
-            return self.inverse(flat, None)
+            return self.inverse(flat)
         with _spare.array((size,), self.dtype) as scratch:
-            return self.inverse(self._gathered(bands, scratch), None)
+            return self.inverse(self._gathered(bands, scratch))
 
 
 def as_array(value: Any) -> NDArray[Any]:
@@ -174,78 +205,79 @@ def as_array(value: Any) -> NDArray[Any]:
         return np.asarray(value)
 
 
-def dtype_for(found: np.dtype[Any]) -> np.dtype[Any]:
-    """The dtype in which PyWavelets transforms such data."""
-    only_if(found in _DTYPES or found.kind in "biuf")
-    return _DTYPES.get(found, _FLOAT64)
-
-
-def _unless_declined(make: Callable[..., Any], *arguments: Any) -> Any:
+def unless_declined(make: Callable[..., Any], *arguments: Any) -> Any:
     """``make(*arguments)``, or None for a call that is left to PyWavelets. Unlike an error, None is cached."""
-    with contextlib.suppress(DeclinedError), declining():
+    try:
         return make(*arguments)
+    except (DeclinedError, *NONSENSE):
+        return None
 
 
-def _of_samples(shape: Shape, found: np.dtype[Any], levels: Any, *arguments: Any) -> Decomposition:
-    options = Options(*arguments)
-    transform = Decomposition(shape, dtype_for(found), _axes(shape, options), levels, options)
-    only_if(not transform.reflects_a_lone_sample)
+def _filtering(ndim: int, found: np.dtype[Any], *options: Any) -> Filtering:
+    filtering: Filtering = prepared(unless_declined, Filtering, ndim, found, *options)
+    only_if(filtering)
+    return filtering
+
+
+def decomposition(shape: Shape, found: np.dtype[Any], levels: Any, *options: Any) -> Decomposition:
+    """The transform of so many levels, or by default of as many as PyWavelets takes. The wavelet is given `as_key`."""
+    filtering = _filtering(len(shape), found, *options)
+    transform = Decomposition(filtering, shape, levels)
+    for axis in filtering.reflected:
+        only_if(all(fine[axis] > 1 for fine in transform.box.sizes.shapes[:-1]))
     return transform
 
 
 def of_samples(samples: NDArray[Any], levels: Any, options: Options) -> Decomposition:
-    """The transform of so many levels, or by default of as many as PyWavelets takes."""
-    key = samples.shape, samples.dtype, levels, _as_key(options.wavelet), *options[1:]
-    transform: Decomposition = prepared(_unless_declined, _of_samples, *key)
+    """The `decomposition` of an array."""
+    key = samples.shape, samples.dtype, levels, as_key(options.wavelet), *options[1:]
+    transform: Decomposition = prepared(unless_declined, decomposition, *key)
     only_if(transform)
     return transform
 
 
-def _sample_shape(approx: Shape | None, details: Sequence[Shape | None], axes: list[_FilteredAxis]) -> Shape:
-    """What PyWavelets' decimated inverse gives. A level's details cut the approximation to their shape."""
-    shape: Any = approx
-    for found in details:
-        shape = list(found or shape)
-        for axis in axes:
-            shape[axis.number] = axis.doubled(shape[axis.number])
-    return tuple(shape)
-
-
-def _common_dtype(found: Iterable[np.dtype[Any]], promotes: bool) -> np.dtype[Any]:
+def _common_dtype(found: set[np.dtype[Any]], promotes: bool) -> np.dtype[Any]:
     """PyWavelets takes mixed dtypes to double precision, except where it `promotes` them as NumPy does."""
+    if len(found) == 1:
+        return found.pop()
     dtypes = set(map(dtype_for, found))
     common: np.dtype[Any] = np.result_type(*dtypes, *[_FLOAT64] * (len(dtypes) > 1 and not promotes))
     return common
 
 
-def _of_bands(forms: Any, names: Any, promotes: bool, *arguments: Any) -> tuple[Decomposition, list[int | None]]:
-    """The transform that has these bands, and for each of its `spans` the place of that band among them.
-
-    `forms` has the shape and dtype of each band, or None. `names` has the names of each level's details.
-    """
-    options = Options(*arguments)
-    keys = [None, *((level, name) for level, some in enumerate(names) for name in some)]
-    places = {key: place for place, key in enumerate(keys) if forms[place]}
-    shapes = {key and key[0]: forms[place][0] for key, place in places.items()}
-    approx, details = shapes.get(None), [shapes.get(level) for level in range(len(names))]
-    axes = _axes(shapes[None if approx else 0], options)
-    shape = shapes[None] if options.stationary else _sample_shape(approx, details, axes)
-    dtype = _common_dtype((form[1] for form in forms if form), promotes)
-    transform = Decomposition(shape, dtype, axes, len(names), options)
-    wanted = [None, *((level, name) for level in range(len(names)) for name in transform.names)]
-    order = [places.pop(key, None) for key in wanted]
-    only_if(not places)
-    only_if(all(k is None or forms[k][0] == span[1] for k, span in zip(order, transform.spans, strict=True)))
-    return transform, order
+def _of_bands(filtering: Filtering, finest: Shape, levels_after: int, levels: int) -> Decomposition:
+    """The transform whose finest band that is given has this shape, with so many levels that are None after its own."""
+    shape = list(finest)
+    for _ in range(0 if filtering.is_stationary else 1 + levels_after):
+        for axis, overhang in filtering.overhang.items():
+            shape[axis] = 2 * shape[axis] - overhang
+    return Decomposition(filtering, tuple(shape), levels)
 
 
 def samples_of(approx: Any, levels: Levels, options: Options, *, promotes: bool = False) -> NDArray[Any]:
     """PyWavelets' inverse. A band that is None or missing stands for zeros."""
-    given = [approx, *[band for level in levels for band in level.values()]]
-    bands = [band if band is None or type(band) is np.ndarray else as_array(band) for band in given]
-    forms = tuple([None if band is None else (band.shape, band.dtype) for band in bands])
-    key = forms, tuple(map(tuple, levels)), promotes, _as_key(options.wavelet), *options[1:]
-    found: tuple[Decomposition, list[int | None]] = prepared(_unless_declined, _of_bands, *key)
-    only_if(found)
-    transform, order = found
-    return transform.merged([None if place is None else bands[place] for place in order])
+    given = [None if approx is None else as_array(approx)]
+    given += [None if band is None else as_array(band) for level in levels for band in level.values()]
+    present = [band for band in given if band is not None]
+    only_if(present and levels and (approx is not None or any(band is not None for band in levels[0].values())))
+    dtype = _common_dtype({band.dtype for band in present}, promotes)
+    filtering = _filtering(present[-1].ndim, dtype, as_key(options.wavelet), *options[1:])
+    names, bands, place = filtering.names, given[:1], 1
+    for level in levels:
+        details = given[place : (place := place + len(level))]
+        if list(level) != names:
+            named = dict(zip(level, details, strict=True))
+            details = [named.pop(name, None) for name in names]
+            only_if(all(band is None for band in named.values()))
+        bands += details
+    last = len(bands) - 1
+    while bands[last] is None:
+        last -= 1
+    levels_after = min((len(bands) - 1 - last) // len(names), len(levels) - 1)
+    key = filtering, present[-1].shape, levels_after, len(levels)
+    transform: Decomposition = prepared(unless_declined, _of_bands, *key)
+    only_if(transform)
+    for band, (_, shape) in zip(bands, transform.spans, strict=True):
+        if band is not None and band.shape != shape:
+            raise DeclinedError
+    return transform.merged(bands)
