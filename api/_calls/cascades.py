@@ -38,9 +38,7 @@ from latticewave.runtime.tuning import adaptive
 
 Transform = Callable[[NDArray[Any]], NDArray[Any]]
 
-# benchmarks/wavelet_sizes.py prints what these come to on the computer at hand.
-SAVED_SHARE = 1 / 2  # of a cascade's time
-PLAN_CALL_CYCLES = 10_000  # what a call through a plan takes more in Python
+_LEAST_CYCLES = 10_000  # a shorter call would gain less from its plan than counting it costs
 _MOST_STATIONARY_LEVELS = 62  # so that the kernel can count a level's spacing
 
 
@@ -133,36 +131,41 @@ class Box:
         return WaveletProblem(grids[0], tuple(levels), *fields)
 
     def transform(self, splits: bool, batch: Shape = (), threads: Any = None, effort: Any = None) -> Transform:
-        """From a batch of samples to their flat coefficients, or back, for a user's `threads` and `effort`."""
+        """From a batch of samples to their flat coefficients, or back. Its input may have any shape of that size."""
         count = math.prod(batch) * self.sizes.coefficients
-        saving = SAVED_SHARE * self.wavelets.cycles_per_coefficient * count - PLAN_CALL_CYCLES
-        if count <= SMALL:
+        cycles = self.wavelets.cycles_per_coefficient * count
+        if count <= SMALL or effort is not None:
             effort = checked_effort(effort)
-            if effort == "quick" or (effort == "auto" and saving <= 0):
-                return cascades.transform(self.wavelets.cascade, self.sizes, batch, splits)
-        return _Adaptive(self, splits, batch, threads, effort, saving)
+        if count <= SMALL and (effort == "quick" or (effort == "auto" and cycles < _LEAST_CYCLES)):
+            return cascades.transform(self.wavelets.cascade, self.sizes, batch, splits)
+        return _Adaptive(self, splits, batch, threads, effort, cycles)
 
 
 class _Adaptive:
-    """One direction of a box, on its cascade or its plan. `saving` is what the plan gains in one call, in cycles."""
+    """One direction of a box, on its cascade or its plan. A call that outlasts planning takes the plan at once."""
 
-    def __init__(self, box: Box, splits: bool, batch: Shape, threads: Any, effort: Any, saving: float) -> None:
+    def __init__(self, box: Box, splits: bool, batch: Shape, threads: Any, effort: Any, cycles: float) -> None:
         self._box, self._splits, self._batch, self._threads, self._effort = box, splits, batch, threads, effort
         self._direction = "forward" if splits else "inverse"
-        self._saving, self._saved, self._due = saving, 0.0, budget.PLAN_CYCLES
-        self._is_large = self._has_earned = saving >= budget.PLAN_CYCLES
+        self._shape = batch + (box.sizes.shapes[0] if splits else (box.sizes.coefficients,))
+        self._saving, self._saved, self._due = adaptive.SAVED_SHARE * cycles, 0.0, budget.PLAN_CYCLES
+        self._is_large = self._has_earned = cycles >= budget.PLAN_CYCLES
         self._cascade: Transform | None = None
 
     def __call__(self, x: NDArray[Any]) -> NDArray[Any]:
-        effort = checked_effort(self._effort)
+        effort = self._effort or checked_effort(None)
         if effort == "auto" and not self._has_earned:
             self._saved += self._saving
             self._has_earned = self._saved >= self._due and self._review()
         if self._has_earned if effort == "auto" else self._is_large or effort != "quick":
-            return self._planned(x, None)
+            return self._planned(self._converted(x).reshape(self._shape), None)
         if self._cascade is None:
             self._cascade = cascades.transform(self._box.wavelets.cascade, self._box.sizes, self._batch, self._splits)
         return self._cascade(x)
+
+    def _converted(self, x: NDArray[Any]) -> NDArray[Any]:
+        """A plan converts any other dtype itself, into memory that it keeps, but it would warn of a longdouble."""
+        return x.astype(self._box.problem.dtype) if x.dtype.char in "gG" else x
 
     def _review(self) -> bool:
         """Find the price of the plan's first kernels, and tell whether it has been earned."""
@@ -176,5 +179,5 @@ class _Adaptive:
     @cached_property
     def _planned(self) -> PreparedCall:
         problem = self._box.problem
-        shape, dtype = self._batch + (problem.item_shape if self._splits else (problem.size,)), np.dtype(problem.dtype)
-        return running(WaveletPlan, problem, self._direction, shape, dtype, self._threads, self._effort)
+        dtype = np.dtype(problem.dtype)
+        return running(WaveletPlan, problem, self._direction, self._shape, dtype, self._threads, self._effort)

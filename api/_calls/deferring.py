@@ -51,6 +51,8 @@ _accounts: dict[Hashable, _Earnings] = {}
 
 def _elements(data: Any) -> int:
     """How many an array has, or nested lists of them. Of a list of numbers or rows, only the first is looked at."""
+    if type(data) is np.ndarray:
+        return data.size
     if isinstance(data, Mapping):
         return sum(map(_elements, data.values()))
     if isinstance(data, list | tuple):
@@ -63,6 +65,7 @@ def _elements(data: Any) -> int:
 class _Deferred:
     def __init__(self, versions: Versions) -> None:
         self._versions = versions
+        self._ours: Function | None = None
         self._due = 0.0
         """The balance that the last attempt lacked."""
 
@@ -70,7 +73,7 @@ class _Deferred:
         if len(_accounts) >= _ACCOUNTS_KEPT:
             with contextlib.suppress(RuntimeError, KeyError):  # another thread has changed them
                 del _accounts[next(iter(_accounts))]
-        elements = _elements(arguments[:1] or options)
+        elements = _elements(arguments[0] if arguments else options)
         return _accounts.setdefault(key, _Earnings(self._versions.original_cycles(elements, arguments, options)))
 
     def serve(self, account: _Earnings, arguments: Arguments, options: Options) -> Any:
@@ -94,7 +97,7 @@ class _Deferred:
         return self._by_ours(account, arguments, options)
 
     def _by_ours(self, account: _Earnings, arguments: Arguments, options: Options) -> Any:
-        ours = self._versions.load_ours()
+        ours = self._ours = self._ours or self._versions.load_ours()
         result = ours(*arguments, **options)
         account.ours, self._due = ours, 0
         return result

@@ -1,7 +1,7 @@
 """The kernels of `planner/lifting/cascade.py`, and the two tables that tell them the filters and the sizes.
 
-A kernel is ``cascade(filters, sizes, source, target, scratch)``. It takes the addresses of those tables and three NumPy
-arrays, and runs all levels of a whole batch. If the source is not C-contiguous and aligned it returns 1, and does nothing.
+A kernel is the Python built-in ``cascade(sizes, source, target, scratch)``. It takes the sizes' table as bytes and
+three arrays, and runs all levels of a whole batch. Unless the source is C-contiguous and aligned, it returns False.
 """
 
 import struct
@@ -9,25 +9,29 @@ import struct
 import numpy as np
 
 from latticewave.codegen.driver.emitter import ARRAY, READABLE, numbered
-from latticewave.codegen.module import ALIGNMENT, CompilationUnit, aligned
+from latticewave.codegen.module import CompilationUnit, aligned
 from latticewave.codegen.rendering import render
 from latticewave.planner.lifting.cascade import Cascade, Sizes
 from latticewave.planner.lifting.modes import PADDING, TERMS
 
+OWNER = ("release", "acquire", "boolean", "filters")
+"""The built-in's own words: the addresses of three functions of Python's C interface, and of the filters' table."""
 FILTERS = ("rank", "count", "sample_bytes", "own_bytes")
 """The head of the filters' table. `own_bytes` is the scratch that a pass has to itself. For each axis of an item there
-follow its turn among the passes, or `count` if it has none, and whether it is mirrored; and then an AXIS for each turn."""
+follow its turn among the `count` passes, or `count` if it has none, and whether it is mirrored. Then each turn has an
+AXIS."""
 AXIS = ("number", "boundary", "ghost_terms", "terms", "count", "list_bytes", "ghost_bytes", "buffer_bytes")
-"""`terms` is the offset of so many TERM records. The last three are the sizes of the parts of a pass's own scratch."""
+"""`terms` is the offset of `count` TERM records. The last three are the sizes of the parts of a pass's own scratch."""
 TERM = ("place", "first", "second")
-"""`place` is 2·shift + member. Each weight is a real at the start of its word. A pass's list has addresses for places."""
+"""`place` is 2·shift + member, and in a pass's own list an address. Each weight is a real at the start of its word."""
 SIZES = ("batch", "levels", "item_bytes", "flat_bytes", "approximation_bytes", "level_bytes")
 """The head of the sizes' table. There follow the shapes, and for each level the samples in its details."""
 BOUNDARIES = ("periodic", "mirror", *PADDING)
 CHUNK = 512
 """The most reals of each result that are summed at once, so that what is copied for them stays in the first cache."""
 WIDE = 16
-"""Points of so many reals are summed where they lie. Narrower ones are sorted into buffers first, to fill the vectors."""
+"""Points of so many reals are summed where they lie. Narrower ones are sorted into buffers, to fill the vectors."""
+_GIL_BYTES = 32 << 10  # a call with fewer bytes of coefficients keeps the GIL
 
 
 def unit(real_dtype: str, vector_bytes: int, stationary: bool, splits: bool) -> CompilationUnit:
@@ -40,6 +44,7 @@ def unit(real_dtype: str, vector_bytes: int, stationary: bool, splits: bool) -> 
         lanes=vector_bytes // itemsize,
         stationary=stationary,
         splits=splits,
+        owner=numbered(OWNER),
         filters=numbered(FILTERS),
         axis=numbered(AXIS),
         term_bytes=8 * len(TERM),
@@ -49,7 +54,8 @@ def unit(real_dtype: str, vector_bytes: int, stationary: bool, splits: bool) -> 
         wide=WIDE,
         array=ARRAY,
         readable=READABLE,
-        line=ALIGNMENT,
+        text=bytes.__basicsize__ - 1,
+        gil_bytes=_GIL_BYTES,
     )
     return CompilationUnit(source + "\n", ("cascade",))
 

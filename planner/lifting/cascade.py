@@ -4,11 +4,12 @@ Each level filters one axis after the other by convolution, so a level on two ax
 
     samples  →  low, high  →  low-low, low-high, high-low, high-high
 
-The bands are those of `TensorLevel` and `StationaryBox`, in the flat layout of a `WaveletProblem`. There is no schedule,
-because the few shapes in `Sizes` are all that depends on the size.
+The bands are those of `TensorLevel` and `StationaryBox`, in the flat layout of a `WaveletProblem`. There is no
+schedule, because the few shapes in `Sizes` are all that depends on the size.
 """
 
 import math
+import operator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,15 +21,15 @@ from latticewave.planner.lifting.steps import Bank
 
 Shape = tuple[int, ...]
 
-# benchmarks/sizes.py prints what a cascade takes on the computer at hand.
-_CYCLES_PER_TAP, _CYCLES_TO_MOVE = 0.5, 4  # for one vector of a pass's results
+# benchmarks/wavelet_sizes.py prints what a cascade takes on the computer at hand.
+_CYCLES_PER_TAP, _CYCLES_TO_MOVE = 0.5, 8  # for one vector of a pass's results
 
 
 class Term(NamedTuple):
     """One value that a pass reads, and its weights in the pass's two results.
 
-    A decimating pass takes pairs to pairs: (even, odd) samples to (low, high) coefficients, or back. Pair k reads member
-    `member` of the pair k + `shift`. A stationary pass reads `shift` spacings on, in the band `member` if it merges.
+    A decimating pass takes pairs to pairs: (even, odd) samples to (low, high) coefficients, or back. Pair k reads
+    that `member` of pair k + `shift`. A stationary pass reads `shift` spacings on, in the band `member` if it merges.
     """
 
     shift: int
@@ -88,20 +89,18 @@ class Cascade:
 
     def sizes(self, shape: Shape, levels: int) -> Sizes:
         """Every call with a new shape waits for this, so it builds no objects for the levels."""
-        shapes, details, largest_level, largest_approximation = [shape], [], 0, 0
-        halvings, mirrored, count = self._halvings, self.mirrored, len(self.axes)
-        approximation = 0
-        for _ in range(levels):
-            largest_approximation = max(largest_approximation, approximation)
-            fine, shape = shape, tuple([(n + a) >> b for n, (a, b) in zip(shape, halvings, strict=True)])
-            approximation = math.prod(shape)
-            whole = approximation << count
-            for number in mirrored:
-                whole = whole // (2 * shape[number]) * fine[number]
-            shapes.append(shape)
-            details.append(whole - approximation)
-            largest_level = max(largest_level, whole)
-        return Sizes(shapes, details, approximation + sum(details), largest_approximation, largest_level)
+        lengths = []
+        for n, (a, b) in zip(shape, self._halvings):  # noqa: B905 - its keyword would show
+            lengths.append(along := [n])
+            for _ in range(levels):
+                along.append(n := (n + a) >> b)
+        shapes = list(zip(*lengths))  # noqa: B905
+        coarse, bands = list(map(math.prod, shapes[1:])), 1 << len(self.axes)
+        whole = [size * bands for size in coarse]
+        for number in self.mirrored:
+            whole = [size // (2 * lengths[number][k + 1]) * lengths[number][k] for k, size in enumerate(whole)]
+        details = list(map(operator.sub, whole, coarse))
+        return Sizes(shapes, details, coarse[-1] + sum(details), max([0, *coarse[:-1]]), max(whole))
 
     def cycles_per_coefficient(self, vector_bytes: int) -> float:
         """An estimate, in the cost model's cycles."""

@@ -1,12 +1,13 @@
 """`dwt` and `wavedec`, their 2-D and n-D forms, and their inverses."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.prepared import Shape, prepared
-from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
+from latticewave._calls.prepared import SMALL, Shape, prepared
+from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triples, is_list, is_pair_of_axes
 from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt, serving
 from latticewave.interfaces.pywt._transforms import (
     Decomposition,
@@ -15,6 +16,8 @@ from latticewave.interfaces.pywt._transforms import (
     as_key,
     decomposition,
     for_each_axis,
+    in_order,
+    of_bands,
     of_samples,
     samples_of,
     unless_declined,
@@ -44,9 +47,14 @@ def multilevel(samples: NDArray[Any], level: Any, options: Options) -> Decomposi
     return transform
 
 
-def _of_signal(shape: Shape, found: np.dtype[Any], level: Any, wavelet: Any, mode: Any, axis: Any) -> Any:
-    """The transform of a 1-D function, or None. Its key is flat, since a short call would notice any other."""
-    return unless_declined(decomposition, shape, found, level, (wavelet,), (mode,), (axis,))
+def _of_signal(shape: Shape, found: np.dtype[Any], wavelet: Any, mode: Any, axis: Any) -> Any:
+    """The transform of `dwt`, or None. Its key is flat, since a short call would notice any other."""
+    return unless_declined(decomposition, shape, found, 1, (wavelet,), (mode,), (axis,))
+
+
+def _of_pair(shape: Shape, found: np.dtype[Any], wavelet: Any, mode: Any, axis: Any) -> Any:
+    """The transform of `idwt` for two bands of this shape and dtype, or None."""
+    return unless_declined(of_bands, shape, found, 2, 0, (wavelet,), (mode,), (axis,))
 
 
 def _axis_by_axis(samples: NDArray[Any], options: Options) -> list[Any]:
@@ -69,9 +77,9 @@ def _one_level(samples: NDArray[Any], options: Options) -> list[Any]:
     return _axis_by_axis(samples, options)
 
 
-def _cut(approx: Any, details: dict[str, Any]) -> Any:
+def _cut(approx: Any, details: Sequence[Any]) -> Any:
     """An approximation that an inverse gave may be one sample longer than the details that go with it."""
-    band = next((band for band in details.values() if band is not None), None)
+    band = next((band for band in details if band is not None), None)
     if approx is None or band is None:
         return approx
     approx, shape = as_array(approx), as_array(band).shape
@@ -84,10 +92,10 @@ def _cut(approx: Any, details: dict[str, Any]) -> Any:
 def dwt(data: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
     """One level along one axis: (cA, cD)."""
     samples = data if type(data) is np.ndarray else as_signal(data)
-    transform = prepared(_of_signal, samples.shape, samples.dtype, 1, as_key(wavelet), mode, axis)
+    transform = prepared(_of_signal, samples.shape, samples.dtype, as_key(wavelet), mode, axis)
     if transform is None:
         raise DeclinedError
-    return tuple(transform.bands(samples))
+    return transform.pieces(transform.forward(samples)) if samples.ndim == 1 else tuple(transform.bands(samples))
 
 
 @serving
@@ -107,15 +115,18 @@ def dwtn(data: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) -> 
 @serving
 def idwt(cA: Any, cD: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
     """The inverse of `dwt`. One of the two bands may be None."""
-    approx, detail = (None if band is None else as_signal(band) for band in (cA, cD))
-    return samples_of(approx, [{"d": detail}], along_one(wavelet, mode, axis))
+    if type(cA) is type(cD) is np.ndarray and (cA.shape, cA.dtype) == (cD.shape, cD.dtype) and cA.size <= SMALL:
+        transform = prepared(_of_pair, cA.shape, cA.dtype, as_key(wavelet), mode, axis)
+        only_if(transform)
+        return transform.inverse(np.array((cA, cD)))
+    return samples_of([None if band is None else as_signal(band) for band in (cA, cD)], along_one(wavelet, mode, axis))
 
 
 @serving
 def idwt2(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = (-2, -1)) -> Any:
     """The inverse of `dwt2`. Bands may be None."""
     only_if(is_list(coeffs, 2))
-    return samples_of(coeffs[0], [from_triple(coeffs[1])], along_two(wavelet, mode, axes))
+    return samples_of(from_triples(coeffs[0], coeffs[1:]), along_two(wavelet, mode, axes))
 
 
 @serving
@@ -124,7 +135,8 @@ def idwtn(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) 
     only_if(isinstance(coeffs, dict) and coeffs and all(isinstance(name, str) for name in coeffs))
     details, count = dict(coeffs), max(map(len, coeffs))
     approx = details.pop("a" * count, None)
-    return samples_of(approx, [details], Options(wavelet, mode, range(count) if axes is None else axes))
+    options = Options(wavelet, mode, range(count) if axes is None else axes)
+    return samples_of(in_order(approx, [details], options.axes), options)
 
 
 @serving
@@ -153,16 +165,15 @@ def wavedecn(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None
 def waverec(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
     """The inverse of `wavedec`. An odd length comes back one sample longer."""
     only_if(is_list(coeffs) and len(coeffs) > 1 and all(c is None or isinstance(c, np.ndarray) for c in coeffs))
-    levels = [{"d": band} for band in coeffs[1:]]
-    return samples_of(_cut(coeffs[0], levels[0]), levels, along_one(wavelet, mode, axis))
+    return samples_of([_cut(coeffs[0], coeffs[1:2]), *coeffs[1:]], along_one(wavelet, mode, axis))
 
 
 @serving
 def waverec2(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = (-2, -1)) -> Any:
     """The inverse of `wavedec2`. An odd length comes back one sample longer."""
     only_if(is_list(coeffs) and len(coeffs) > 1 and coeffs[0] is not None)
-    levels = list(map(from_triple, coeffs[1:]))
-    return samples_of(_cut(coeffs[0], levels[0]), levels, along_two(wavelet, mode, axes))
+    approx, *details = from_triples(coeffs[0], coeffs[1:])
+    return samples_of([_cut(approx, details[:3]), *details], along_two(wavelet, mode, axes))
 
 
 @serving
@@ -170,4 +181,5 @@ def waverecn(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = Non
     """The inverse of `wavedecn`. An odd length comes back one sample longer."""
     only_if(is_list(coeffs) and len(coeffs) > 1)
     only_if(all(isinstance(level, dict) and all(band is not None for band in level.values()) for level in coeffs[1:]))
-    return samples_of(coeffs[0], coeffs[1:], along_any(wavelet, mode, axes))
+    options = along_any(wavelet, mode, axes)
+    return samples_of(in_order(coeffs[0], coeffs[1:], options.axes), options)

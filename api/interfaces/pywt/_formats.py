@@ -1,6 +1,6 @@
 """The three forms in which PyWavelets gives one level's details, to and from that of its n-D functions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from latticewave.planner import checks
 
 
 def is_list(value: Any, length: int | None = None) -> bool:
-    return isinstance(value, list | tuple) and length in (None, len(value))
+    return isinstance(value, (list, tuple)) and length in (None, len(value))
 
 
 def is_pair_of_axes(axes: Any) -> bool:
@@ -24,9 +24,13 @@ def as_triple(level: Mapping[str, Any]) -> tuple[Any, ...]:
     return level["da"], level["ad"], level["dd"]
 
 
-def from_triple(level: Any) -> dict[str, Any]:
-    only_if(is_list(level, 3))
-    return {"da": level[0], "ad": level[1], "dd": level[2]}
+def from_triples(approx: Any, levels: Sequence[Any]) -> list[Any]:
+    """The list of bands, from a triple for each level."""
+    bands = [approx]
+    for level in levels:
+        only_if(is_list(level, 3))
+        bands += level[1], level[0], level[2]
+    return bands
 
 
 def as_signal(data: Any) -> NDArray[Any]:

@@ -30,7 +30,7 @@ def _parts(data: Any, level: Any, is_stationary: bool, options: Options) -> list
         transform = multilevel(samples, level, options)
     flat = transform.forward(samples)
     alone, parts = np.zeros_like(flat), []
-    for span, _ in transform.spans:
+    for span in transform.spans:
         alone[span] = flat[span]
         parts.append(transform.inverse(alone))
         alone[span] = 0

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._calls.prepared import Shape, prepared
-from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triple, is_list, is_pair_of_axes
+from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triples, is_list, is_pair_of_axes
 from latticewave.interfaces.pywt._serving import ORIGINALS, DeclinedError, declining, only_if, pywt, serving
 from latticewave.interfaces.pywt._transforms import (
     Decomposition,
-    Levels,
     Options,
     as_array,
     as_key,
     by_level,
     decomposition,
+    in_order,
     samples_of,
     unless_declined,
 )
@@ -73,24 +73,20 @@ class _Levels:
         axes = counted_axes(range(len(shape)) if options.axes is None else options.axes, shape)
         only_if(first >= 0 and count > 0 and all(most_levels(shape[axis]) >= first + count for axis in axes))
         self._trims, self._whole = trim, decomposition(shape, found, count, *options) if trim and not first else None
-        self._steps: list[tuple[Decomposition, Shape]] = []
+        self._steps: list[Decomposition] = []
         for number in range(0) if self._whole else range(first, first + count):
             folded, places = _rows(shape, axes, 2**number)
-            self._steps.append((step := decomposition(folded, found, 1, *options._replace(axes=places)), folded))
-            found = step.dtype
-        self.names = (self._whole or self._steps[0][0]).names
-        self._stacked = (len(self.names) + 1, *shape)
+            self._steps.append(decomposition(folded, found, 1, options.wavelet, options.mode, places, *options[3:]))
+        self.names = (self._whole or self._steps[0]).names
 
     def bands(self, samples: NDArray[Any]) -> list[NDArray[Any]]:
         """With `trim`, the approximation and all details. Without, all bands of each level. The coarsest come first."""
         if self._whole:
             return self._whole.bands(samples)
         found: list[NDArray[Any]] = []
-        for step, folded in self._steps:
-            level = step.forward(samples.reshape(folded)).reshape(self._stacked)
-            found[: self._trims] = level
-            samples = found[0]
-        return found
+        for step in self._steps:
+            found[: self._trims] = step.pieces(step.forward(found[0] if found else samples))
+        return found if samples.ndim == 1 else [band.reshape(samples.shape) for band in found]
 
 
 def _decomposed(samples: NDArray[Any], level: Any, start: Any, trim: Any, options: Options) -> list[Any]:
@@ -118,10 +114,9 @@ def _of_signal(
     return unless_declined(levels)
 
 
-def _reconstructed(approx: Any, levels: Levels, options: Options, *, promotes: bool = True) -> NDArray[Any]:
-    bands = [approx, *(band for level in levels for band in level.values())]
-    only_if(levels and all(levels) and all(isinstance(band, np.ndarray) for band in bands))
-    return samples_of(approx, levels, options, promotes=promotes)
+def _reconstructed(bands: list[Any], options: Options, *, promotes: bool = True) -> NDArray[Any]:
+    only_if(all(isinstance(band, np.ndarray) for band in bands))
+    return samples_of(bands, options, promotes=promotes)
 
 
 def _trimmed(coeffs: Any) -> tuple[Any, list[Any]]:
@@ -191,23 +186,24 @@ def iswt(coeffs: Any, wavelet: Any, norm: bool = False, axis: int = -1) -> Any:
     """The inverse of `swt`."""
     approx, bands = _trimmed(coeffs)
     options = stationary((wavelet,), (axis,), norm)
-    return _reconstructed(approx, [{"d": band} for band in bands], options, promotes=getattr(approx, "ndim", 1) > 1)
+    return _reconstructed([approx, *bands], options, promotes=getattr(approx, "ndim", 1) > 1)
 
 
 @serving
 def iswt2(coeffs: Any, wavelet: Any, norm: bool = False, axes: Any = (-2, -1)) -> Any:
     """The inverse of `swt2`."""
-    approx, triples = _trimmed(coeffs)
-    return _reconstructed(approx, list(map(from_triple, triples)), stationary(wavelet, axes, norm))
+    return _reconstructed(from_triples(*_trimmed(coeffs)), stationary(wavelet, axes, norm))
 
 
 @serving
 def iswtn(coeffs: Any, wavelet: Any, axes: Any = None, norm: bool = False) -> Any:
     """The inverse of `swtn`."""
     only_if(is_list(coeffs) and coeffs and all(isinstance(level, dict) for level in coeffs[1:]))
-    if not isinstance(coeffs[0], dict):
-        return _reconstructed(coeffs[0], coeffs[1:], stationary(wavelet, axes, norm))
-    with declining():
-        levels, name = [dict(level) for level in coeffs], "a" * max(map(len, coeffs[-1]))
-        approximations = [level.pop(name) for level in levels]
-    return _reconstructed(approximations[0], levels, stationary(wavelet, axes, norm))
+    approx, levels = coeffs[0], coeffs[1:]
+    if isinstance(approx, dict):
+        with declining():
+            levels, name = [dict(level) for level in coeffs], "a" * max(map(len, coeffs[-1]))
+            approx, *_ = [level.pop(name) for level in levels]
+    given = [approx, *(band for level in levels for band in level.values())]
+    only_if(all(levels) and all(isinstance(band, np.ndarray) for band in given))
+    return samples_of(in_order(approx, levels, axes), stationary(wavelet, axes, norm), promotes=True)

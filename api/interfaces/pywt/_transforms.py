@@ -1,6 +1,7 @@
 """PyWavelets' arguments as transforms of boxes, and its separate bands as flat coefficients.
 
-Bands are passed around as in `pywt.wavedecn`: the approximation, then a dictionary for each level, the coarsest first.
+Bands are passed around in one list: the approximation, and then each level's details, the coarsest level first and
+the details in the order of their `names`.
 """
 
 import itertools
@@ -8,8 +9,8 @@ import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, cast
+from functools import cache, cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from latticewave._calls.prepared import Shape, prepared
 from latticewave.interfaces.pywt._serving import NONSENSE, DeclinedError, declining, only_if, pywt
 from latticewave.planner.lifting.modes import MODES
 from latticewave.planner.placement import counted_axes
+from latticewave.planner.wavelets.levels import MAX_COSETS
 from latticewave.planner.wavelets.problem import Decimated, as_family
 from latticewave.planner.wavelets.stationary import Stationary
 from latticewave.runtime import budget
@@ -41,7 +43,7 @@ _spare = arrays.Spare(128 << 20)
 
 @dataclass(frozen=True, eq=False)
 class _Filters:
-    """A `pywt.Wavelet` as a key. `_interned` gives one object for equal filters, so that no call compares their taps."""
+    """A `pywt.Wavelet` as a key. `_interned` gives one object for equal filters, so no call compares taps."""
 
     name: str
     filter_bank: tuple[tuple[float, ...], ...]
@@ -79,9 +81,15 @@ def for_each_axis(given: Any, count: int) -> list[Any]:
     return entries * (count // len(entries))
 
 
-def by_level(bands: Sequence[NDArray[Any]], names: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
+@cache
+def names(count: int) -> list[str]:
+    """Those of a level's details along so many axes, with a letter for each axis in the user's order."""
+    return list(map("".join, itertools.product("ad", repeat=count)))[1:]
+
+
+def by_level(bands: Sequence[NDArray[Any]], keys: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
     """A dictionary for each level of the bands, which lie end to end."""
-    return [dict(zip(names, bands[k : k + len(names)], strict=True)) for k in range(0, len(bands), len(names))]
+    return [dict(zip(keys, bands[k : k + len(keys)], strict=True)) for k in range(0, len(bands), len(keys))]
 
 
 def dtype_for(found: np.dtype[Any]) -> np.dtype[Any]:
@@ -120,8 +128,6 @@ class Filtering:
         if wavelets is None:
             raise DeclinedError
         self.wavelets = wavelets
-        self.names = list(map("".join, itertools.product("ad", repeat=len(self.axes))))[1:]
-        """The names of one level's details, with a letter for each axis in the user's order."""
 
 
 class Decomposition:
@@ -133,31 +139,27 @@ class Decomposition:
         box = filtering.wavelets.box(shape, count) if min(shape) > 0 else None
         if box is None or (filtering.is_stationary and any(shape[axis] % 2**count for axis in filtering.axes)):
             raise DeclinedError
-        self.box, self.dtype, self.names, self.is_too_deep = box, filtering.dtype, filtering.names, count > fitting
-        self.spans: list[tuple[slice, Shape]] = []
-        """Where each band lies in the flat coefficients, in PyWavelets' order."""
-        start, bands = 0, len(self.names) + 1
-        for coarse in box.sizes.shapes[:0:-1]:
-            size = math.prod(coarse)
-            for _ in range(bands):
-                self.spans.append((slice(start, start := start + size), coarse))
-            bands = len(self.names)
-        self.forward: Transform = self._first_forward
+        self.box, self.dtype, self.is_too_deep = box, filtering.dtype, count > fitting
+        self.names, coarse = names(len(filtering.axes)), box.sizes.shapes[:0:-1]
+        self.shapes = [coarse[0], *[each for each in coarse for _ in self.names]]
+        ends = list(itertools.accumulate(map(math.prod, self.shapes)))
+        self.spans = list(map(slice, [0, *ends], ends))
+        """Where each band lies in the flat coefficients."""
+        self.pieces = operator.itemgetter(*self.spans)
+        """From the flat coefficients to a flat view of each band."""
 
-    def _first_forward(self, samples: NDArray[Any]) -> NDArray[Any]:
-        self.forward = self.box.transform(True)
-        return self.forward(samples)
+    @cached_property
+    def forward(self) -> Transform:
+        return self.box.transform(True)
 
     @cached_property
     def inverse(self) -> Transform:
         return self.box.transform(False)
 
     def bands(self, samples: NDArray[Any]) -> list[NDArray[Any]]:
-        """The bands of these samples, one for each of the `spans`, as views of one array."""
-        flat = self.forward(samples)
-        if samples.ndim == 1:
-            return [flat[span] for span, _ in self.spans]
-        return [flat[span].reshape(shape) for span, shape in self.spans]
+        """The bands of these samples, as views of one array."""
+        pieces = self.pieces(self.forward(samples))
+        return list(pieces if samples.ndim == 1 else map(np.ndarray.reshape, pieces, self.shapes))
 
     def listed(self, bands: Sequence[NDArray[Any]]) -> list[Any]:
         """One array for each of the `spans`, as the list of `pywt.wavedecn`."""
@@ -172,7 +174,7 @@ class Decomposition:
         if not isinstance(owner, np.ndarray) or not owner.flags.c_contiguous:
             return None
         starts = set()
-        for band, (span, _) in zip(bands, self.spans, strict=True):
+        for band, span in zip(bands, self.spans, strict=True):
             if band is None or band.base is not owner or band.dtype != self.dtype or not band.flags.c_contiguous:
                 return None
             starts.add(arrays.address(band) - span.start * band.itemsize)
@@ -180,22 +182,18 @@ class Decomposition:
             return None
         return np.ndarray(self.box.sizes.coefficients, self.dtype, owner, starts.pop() - arrays.address(owner))
 
-    def _gathered(self, bands: Sequence[NDArray[Any] | None], flat: NDArray[Any]) -> NDArray[Any]:
-        for band, (span, shape) in zip(bands, self.spans, strict=True):
-            flat[span].reshape(shape)[...] = 0 if band is None else band
-        return flat
-
     def merged(self, bands: Sequence[NDArray[Any] | None]) -> NDArray[Any]:
         """The samples of an array, or None for zeros, for each of the `spans`."""
         size = self.box.sizes.coefficients
         if size * self.dtype.itemsize < _LARGE_BYTES:
-            if all([band is not None for band in bands]):  # noqa: C419 - a generator takes longer
-                return self.inverse(np.concatenate(cast(Any, bands), None, dtype=self.dtype, casting="unsafe"))
-            return self.inverse(self._gathered(bands, np.empty(size, self.dtype)))
+            filled = [np.zeros(shape, bool) if band is None else band for band, shape in zip(bands, self.shapes)]  # noqa: B905
+            return self.inverse(np.concatenate(filled, None, dtype=self.dtype, casting="unsafe"))
         if (flat := self._shared(bands)) is not None:
             return self.inverse(flat)
         with _spare.array((size,), self.dtype) as scratch:
-            return self.inverse(self._gathered(bands, scratch))
+            for band, span, shape in zip(bands, self.spans, self.shapes, strict=True):
+                scratch[span].reshape(shape)[...] = 0 if band is None else band
+            return self.inverse(scratch)
 
 
 def as_array(value: Any) -> NDArray[Any]:
@@ -245,39 +243,39 @@ def _common_dtype(found: set[np.dtype[Any]], promotes: bool) -> np.dtype[Any]:
     return common
 
 
-def _of_bands(filtering: Filtering, finest: Shape, levels_after: int, levels: int) -> Decomposition:
-    """The transform whose finest band that is given has this shape, with so many levels that are None after its own."""
-    shape = list(finest)
-    for _ in range(0 if filtering.is_stationary else 1 + levels_after):
+def of_bands(last: Shape, found: np.dtype[Any], count: int, missing: int, *options: Any) -> Decomposition:
+    """The transform of `count` bands. The last that is given has this shape, and so many after it are None."""
+    filtering, shape = _filtering(len(last), found, *options), list(last)
+    details = 2 ** len(filtering.axes) - 1
+    levels, rest = divmod(count - 1, details)
+    only_if(not rest)
+    for _ in range(0 if filtering.is_stationary else min(1 + missing // details, levels)):
         for axis, overhang in filtering.overhang.items():
             shape[axis] = 2 * shape[axis] - overhang
     return Decomposition(filtering, tuple(shape), levels)
 
 
-def samples_of(approx: Any, levels: Levels, options: Options, *, promotes: bool = False) -> NDArray[Any]:
-    """PyWavelets' inverse. A band that is None or missing stands for zeros."""
-    given = [None if approx is None else as_array(approx)]
-    given += [None if band is None else as_array(band) for level in levels for band in level.values()]
-    present = [band for band in given if band is not None]
-    only_if(present and levels and (approx is not None or any(band is not None for band in levels[0].values())))
-    dtype = _common_dtype({band.dtype for band in present}, promotes)
-    filtering = _filtering(present[-1].ndim, dtype, as_key(options.wavelet), *options[1:])
-    names, bands, place = filtering.names, given[:1], 1
+def in_order(approx: Any, levels: Levels, axes: Any) -> list[Any]:
+    """The list of bands, from a dictionary for each level. A band that is missing is None."""
+    with declining():
+        some = next((band for level in levels for band in level.values() if band is not None), approx)
+        count = np.ndim(some) if axes is None else len(axes)
+    only_if(0 < count <= np.ndim(some) and 2**count <= MAX_COSETS)
+    keys, bands = names(count), [approx]
     for level in levels:
-        details = given[place : (place := place + len(level))]
-        if list(level) != names:
-            named = dict(zip(level, details, strict=True))
-            details = [named.pop(name, None) for name in names]
-            only_if(all(band is None for band in named.values()))
-        bands += details
-    last = len(bands) - 1
-    while bands[last] is None:
-        last -= 1
-    levels_after = min((len(bands) - 1 - last) // len(names), len(levels) - 1)
-    key = filtering, present[-1].shape, levels_after, len(levels)
-    transform: Decomposition = prepared(unless_declined, _of_bands, *key)
-    only_if(transform)
-    for band, (_, shape) in zip(bands, transform.spans, strict=True):
-        if band is not None and band.shape != shape:
-            raise DeclinedError
+        only_if(list(level) == keys or all(name in keys or band is None for name, band in level.items()))
+        bands += map(level.get, keys)
+    return bands
+
+
+def samples_of(given: Sequence[Any], options: Options, *, promotes: bool = False) -> NDArray[Any]:
+    """PyWavelets' inverse. A band that is None stands for zeros."""
+    bands: list[Any] = [band if band is None or type(band) is np.ndarray else as_array(band) for band in given]
+    places = [place for place, band in enumerate(bands) if band is not None]
+    only_if(places)
+    dtype, last = _common_dtype({bands[place].dtype for place in places}, promotes), bands[places[-1]]
+    key = last.shape, dtype, len(bands), len(bands) - 1 - places[-1], as_key(options.wavelet), *options[1:]
+    transform: Decomposition = prepared(unless_declined, of_bands, *key)
+    only_if(transform and places[0] <= len(transform.names))  # PyWavelets needs a band of the coarsest level
+    only_if(not [place for place in places if bands[place].shape != transform.shapes[place]])
     return transform.merged(bands)

@@ -78,7 +78,7 @@ def copying(dtype: str, lanes: int) -> Any:
 
 
 def sorting(dtype: str, lanes: int, splits: bool) -> Any:
-    """``sort(signal, even, odd, pairs, width)``: so many pairs of points of `width` reals, out of a signal or into it."""
+    """``sort(signal, even, odd, pairs, width)``: move pairs of points of `width` reals out of a signal, or into it."""
 
     def move(unit: Unit, signal: Int64, members: list[Int64], width: int) -> None:
         if splits:
