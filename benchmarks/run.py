@@ -22,6 +22,7 @@ BENCHMARKS = (
     "cosines",
     "calls",
     "first_calls",
+    "wavelet_sizes",
     "wavelets",
     "wavelet_forms",
     "shrinkage",

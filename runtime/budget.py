@@ -17,6 +17,7 @@ from latticewave.runtime.compiling import shelves
 START_CYCLES = 1.2e9  # to import the planner and the generator, and to read the first templates
 COMPILER_START_CYCLES = 1.5e9  # to import Numba
 MODULE_CYCLES = 5e8  # to compile one module of quick kernels
+MODULE_CHARACTERS = 3000  # a longer source takes longer in proportion
 PLAN_CYCLES = 3e7  # to plan a problem, write its source and load its kernels
 _PLANS_ADVANCED = 4
 

@@ -105,7 +105,7 @@ def box_of(problem: WaveletProblem) -> "Box | None":
         return None
     axes = problem.placement.axes if problem.placement else tuple(range(grid.ndim))
     wavelets = box_wavelets(problem.family, problem.form, problem.boundary, problem.dtype, len(shape), axes)
-    return wavelets and wavelets.box(shape, len(problem.levels))
+    return wavelets.box(shape, len(problem.levels)) if wavelets else None
 
 
 class Box:

@@ -16,6 +16,7 @@ from latticewave._plans.cosines import plan_dct, plan_dst
 from latticewave._plans.fft import plan_fft, plan_rfft
 from latticewave._wavelets.plan import plan_wavelet
 from latticewave.codegen.driver import emitter as driver
+from latticewave.codegen.lifting import cascade
 from latticewave.codegen.module import CompilationUnit
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError, require
@@ -75,7 +76,10 @@ def _listed(value: Sequence[str] | str) -> Sequence[str]:
     return value if checks.is_sequence(value) else [value]  # type: ignore[list-item]
 
 
-def _thresholds(precision: str) -> Iterator[CompilationUnit]:
+def _for_every_wavelet(precision: str) -> Iterator[CompilationUnit]:
+    """The cascades and the thresholds."""
+    for stationary, splits in itertools.product((False, True), repeat=2):
+        yield cascade.unit(precision, host.machine().vector_bytes, stationary, splits)
     for mode in MODES:
         yield from Code(layout.schedule(mode, precision, 1, 1, (), host.machine().vector_bytes)).all_units
 
@@ -98,7 +102,7 @@ def warm(transforms: Sequence[str] | str, precisions: Sequence[str] | str, progr
         cache.put_on_disk(driver.source(part), functions)
     has_wavelets = any(each not in _FOURIER for each in transforms)
     seen: set[CompilationUnit] = set()
-    for unit in itertools.chain(_units(planners), *map(_thresholds, names if has_wavelets else [])):
+    for unit in itertools.chain(_units(planners), *map(_for_every_wavelet, names if has_wavelets else [])):
         if unit not in seen:
             seen.add(unit)
             cache.put_on_disk(unit.source, unit.functions)

@@ -118,7 +118,7 @@ def _make_room(added: int, limit: int) -> None:
 
 
 def _compile(key: str, source: str, functions: Sequence[str]) -> dict[str, ObjectCode]:
-    budget.pay(budget.compiler_start() + budget.MODULE_CYCLES)
+    budget.pay(budget.compiler_start() + budget.MODULE_CYCLES * max(1, len(source) / budget.MODULE_CHARACTERS))
     limit = store.size_limit()
     store.write(shelves.KERNELS, f"{key}.py", source.encode())
     objects = native.compile_source(source, functions, str(shelves.folder() / shelves.KERNELS / f"{key}.py"))

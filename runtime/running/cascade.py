@@ -58,7 +58,7 @@ def transform(cascade: Cascade, sizes: Sizes, batch: Shape, splits: bool) -> Cal
             raise ValueError(f"a cascade for {taken} elements got an array of shape {x.shape}")
         result, scratch = new(made, dtype), _spare.take(scratch_bytes)
         if x.dtype is not dtype or not run(table, x, result, scratch):
-            run(table, np.require(x, dtype, "CAE"), result, scratch)
+            run(table, np.require(x, dtype, ["C", "A"]), result, scratch)
         _spare.leave(scratch)
         return result
 

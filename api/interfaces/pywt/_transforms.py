@@ -103,7 +103,7 @@ def _taps(wavelet: Any) -> int:
     return len((pywt.Wavelet(wavelet) if isinstance(wavelet, str) else wavelet).filter_bank[0])
 
 
-class Filtering:
+class FilteredAxes:
     """What a call's `Options` mean for arrays of one rank and dtype, whatever their sides."""
 
     def __init__(self, ndim: int, found: np.dtype[Any], *arguments: Any) -> None:
@@ -133,7 +133,7 @@ class Filtering:
 class Decomposition:
     """The transform of samples of one shape. Its item is the whole array, so that every band is contiguous."""
 
-    def __init__(self, filtering: Filtering, shape: Shape, levels: Any) -> None:
+    def __init__(self, filtering: FilteredAxes, shape: Shape, levels: Any) -> None:
         fitting = min([max(shape[axis] // (taps - 1), 1) for axis, taps in filtering.taps.items()]).bit_length() - 1
         count = fitting if levels is None else operator.index(levels)
         box = filtering.wavelets.box(shape, count) if min(shape) > 0 else None
@@ -211,8 +211,8 @@ def unless_declined(make: Callable[..., Any], *arguments: Any) -> Any:
         return None
 
 
-def _filtering(ndim: int, found: np.dtype[Any], *options: Any) -> Filtering:
-    filtering: Filtering = prepared(unless_declined, Filtering, ndim, found, *options)
+def _filtering(ndim: int, found: np.dtype[Any], *options: Any) -> FilteredAxes:
+    filtering: FilteredAxes = prepared(unless_declined, FilteredAxes, ndim, found, *options)
     only_if(filtering)
     return filtering
 
