@@ -19,7 +19,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from latticewave.planner.lifting.stages import LevelDirection
-from latticewave.planner.lifting.steps import Offset, Scale, Step, Weight
+from latticewave.planner.lifting.steps import Bank, Offset, Scale, Step, Weight
 
 ValueAt = tuple[int, Offset]
 """A value at an offset from the current point."""
@@ -103,6 +103,8 @@ class DelayLine(NamedTuple):
     stencil: Stencil
     leads: tuple[int, int]
     warm_up: int
+    lag: int = 0
+    """1 if the results at k are the positions 2k − 1 and 2k. Only a line that merges across rows may lag."""
 
     @property
     def depths(self) -> dict[int, int]:
@@ -263,6 +265,16 @@ class StepGraph:
 
 shared_graph = lru_cache(maxsize=16)(StepGraph)
 """Levels of every shape share one graph, and finding its stencils in exact arithmetic is slow."""
+
+
+@lru_cache(maxsize=64)
+def splitting_filters(steps: tuple[Step, ...] | Bank, inverted: bool) -> list[dict[int, float]]:
+    """The weights by offset of the low and the high filter, in the direction that splits."""
+    if isinstance(steps, Bank):
+        return [dict(taps) for taps in (steps.synthesis if inverted else steps.analysis)]
+    graph = StepGraph(LevelDirection(False, inverted, inverted), steps, 2)
+    filters = graph.filters([(value, (0,)) for value in graph.final])
+    return [{2 * at + channel_of(value): weight for (value, (at,)), weight in taps.items()} for taps in filters]
 
 
 def convolution(results: Sequence[dict[Term, float]]) -> Stencil:

@@ -115,7 +115,7 @@ STRAYS, DIFFERS = "are not elements of", "than the definition"
         ("pipeline", Pipeline, "warm_up", lambda blocks: blocks - 1, DIFFERS),
         ("quick", segments, "segments", moved(-2, 4096), f"{STRAYS} the row"),
         ("quick", segments, "staging_bytes", lambda _: 16, f"{STRAYS} the staging buffer"),
-        ("fed pipeline", BlockTable, "tables", in_part(0, moved((0, 0, -1, 0, 1), 1)), "not within its plane"),
+        ("fed pipeline", BlockTable, "tables", in_part(0, moved((0, 0, -1, 0, 0), 1)), "not within its plane"),
         ("passes", passes.AxisPass, "windows", in_part(1, moved(0, 1 << 20)), STRAYS),
         ("passes", passes.AxisPass, "pieces", moved((-1, 1), 1), STRAYS),
         ("passes", passes, "tiles", moved((0, 3), -8), DIFFERS),

@@ -6,6 +6,7 @@ A line's stencil loads (value, age): one of its values as it was `age` pairs ago
     across rows    lanes hold four columns of the pair of rows k; age 1 is loaded from scratch, or is still in registers
 """
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 
@@ -45,8 +46,8 @@ class _Signal(ABC):
         """A value as it was so many pairs ago."""
 
     @abstractmethod
-    def remember(self) -> None:
-        """Keep what later pairs will recall of this one."""
+    def remember(self, number: int) -> None:
+        """Keep what the next vector step, or the next block, will recall of a value."""
 
 
 class AlongRow(_Signal):
@@ -78,42 +79,55 @@ class AlongRow(_Signal):
             return vectors[-back]
         return vectors[-back].shuffle(range(first, first + self.unit.lanes), vectors[-back - 1])
 
-    def remember(self) -> None:
-        for number, slots in self.slots.items():
-            for vector, slot in zip(self._vectors(number), slots, strict=False):
-                slot.set(vector)
+    def remember(self, number: int) -> None:
+        for vector, slot in zip(self._vectors(number), self.slots[number], strict=False):
+            slot.set(vector)
 
 
 class AcrossRows(_Signal):
-    """Consecutive pairs lie in consecutive rows. Between blocks, what it remembers is kept at `memory`."""
+    """Consecutive pairs lie in consecutive rows. A `group` of these takes the pairs of one column of a block.
 
-    def __init__(self, unit: Unit, line: DelayLine, memory: Int64) -> None:
+    Each recalls from those before it in the group. What lies further back is kept at `memory`, by the last of them.
+    """
+
+    def __init__(self, unit: Unit, line: DelayLine, memory: Int64, group: list["AcrossRows"]) -> None:
         super().__init__(unit, line)
-        self._memory, self._held = memory, dict[Term, Vector]()
+        self._memory, self._group, self._turn = memory, group, len(group)
         self._places = [(number, age) for number, depth in line.depths.items() for age in range(1, depth + 1)]
 
     def recall(self, number: int, age: int) -> Vector:
-        if self._held:
-            return self._held[number, age]
+        if not age:
+            return self.newest(number)
+        if self._turn:
+            return self._group[self._turn - 1].value((number, age - 1))
         return self.unit.load(self._memory, self._places.index((number, age)) * self.unit.lanes)
 
-    def remember(self) -> None:
-        self._held = {(n, age): self.value((n, age - 1)) if age > 1 else self.newest(n) for n, age in self._places}
+    def remember(self, number: int) -> None:
+        if self is self._group[-1]:
+            vectors = [self.value((number, age)) for age in range(self.line.depths[number])]
+            for i, vector in enumerate(vectors, self._places.index((number, 1))):
+                self.unit.store(vector, self._memory, i * self.unit.lanes)
 
-    def save(self) -> None:
-        for i, place in enumerate(self._places):
-            self.unit.store(self._held[place], self._memory, i * self.unit.lanes)
 
+def feed(signals: Mapping[Row, _Signal], block: Block, axis: int) -> None:
+    """Replace pairs on one axis by their results. Each signal takes the pair that begins at its key.
 
-def feed(signals: Mapping[Row, _Signal], block: Block, axis: int, first: int) -> None:
-    """Replace the pairs at a position on one axis by results. The signals take turns, which hides their latencies."""
-    pairs = {top: [(*top[:axis], first + c, *top[axis + 1 :]) for c in (0, 1)] for top in signals}
-    for top, signal in signals.items():
-        signal.values = {(input_of(c), 0): block[place] for c, place in enumerate(pairs[top])}
-    for name in signal.line.stencil.sums:
-        for signal in signals.values():
-            signal.values[name] = weighted_sum(signal.line.stencil.sums[name], signal.value)
-    for top, signal in signals.items():
-        block.update(zip(pairs[top], map(signal.value, signal.line.stencil.results), strict=True))
-    for signal in signals.values():
-        signal.remember()
+    The signals take turns step by step, which hides their latencies. A value is remembered as soon as its last reader
+    is done. So little more than the block itself is in registers at any time.
+    """
+    pairs = {at: [at, (*at[:axis], at[axis] + 1, *at[axis + 1 :])] for at in signals}
+    for at, signal in signals.items():
+        signal.values = {(input_of(c), 0): block[place] for c, place in enumerate(pairs[at])}
+    stencil, depths = signal.line.stencil, signal.line.depths
+    # The two sums of a rotation read the same terms, and make one step.
+    steps = [(terms, list(names)) for terms, names in itertools.groupby(stencil.sums, stencil.terms)]
+    steps.append((list(stencil.results), []))
+    last_readers = {term[0]: i for i, (terms, _) in enumerate(steps) for term in terms if not isinstance(term, str)}
+    for i, (_, names) in enumerate(steps):
+        for at, signal in signals.items():
+            signal.values |= {name: weighted_sum(stencil.sums[name], signal.value) for name in names}
+            if not names:
+                block.update(zip(pairs[at], map(signal.value, stencil.results), strict=True))
+        for number, signal in itertools.product(depths, signals.values()):
+            if last_readers[number] == i:
+                signal.remember(number)

@@ -174,7 +174,7 @@ def pipeline(
             for axis in order:
                 if axis == len(block):
                     regroup(values, splits, inward=True)
-                    feed(alongs, values, axis, 0)
+                    feed(alongs, values, axis)
                     if not count:
                         return
                     regroup(values, not splits, inward=False)
@@ -182,11 +182,13 @@ def pipeline(
                 tops = [place for place in values if place[axis] == 0]
                 column_bytes = sum(lines[axis].depths.values()) * vector_bytes
                 memory = memories[axis] + (step + warm_up) * (len(tops) * column_bytes)
-                columns = {top: AcrossRows(unit, lines[axis], memory + i * column_bytes) for i, top in enumerate(tops)}
-                for position in range(0, block[axis], 2):
-                    feed(columns, values, axis, position)
-                for column in columns.values():
-                    column.save()
+                across: dict[Row, AcrossRows] = {}
+                for i, top in enumerate(tops):
+                    column: list[AcrossRows] = []
+                    for position in range(0, block[axis], 2):
+                        column.append(AcrossRows(unit, lines[axis], memory + i * column_bytes, column))
+                        across[*top[:axis], position, *top[axis + 1 :]] = column[-1]
+                feed(across, values, axis)
             if splits:
                 scale(values)
             for row in rows:

@@ -10,6 +10,7 @@ It must warm up on the two pairs before its first result, and what it gives mean
     two rows of  →  the line along each row,  →  the line across the rows,  →  one row of each
     samples         remembering in registers     remembering in scratch        of the four bands
 
-`lines` makes the delay lines, `layout` cuts the level into blocks, and `records` lists their addresses. `row_loop` and
-`segments` deal with the ends of a row. `choice` says when a pipeline is used.
+`lines` makes the delay lines, from lifting steps or from `rotations`. `layout` cuts the level into blocks, and
+`records` lists their addresses. `row_loop` and `segments` deal with the ends of a row. `choice` says when a pipeline is
+used.
 """

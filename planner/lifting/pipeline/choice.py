@@ -24,7 +24,8 @@ _THIN = 4  # a feeder that holds more than this part of a volume is not worth it
 _THROUGH_MEMORY = 2  # a pipeline loads each vector once and stores it once
 _SHIFT = 1 / 2  # for each value that the line along the row remembers
 _OPERATION = 1 / 4  # a stencil's operations serve a pair of vectors, and two start in each cycle
-_REMEMBER = 3  # to load and store a value that a line across rows remembers
+_REMEMBER = 3  # to load and store a value that a line across rows remembers, and to wait for the step that reads it
+_REMEMBER_ROTATING = 1.7  # the two sums of a rotation do not wait for each other
 
 _PASS = 3  # to move a vector through one pass; the pass along the row does so twice
 _WINDOW_PAIR = 1.6  # for each pair of positions in a pass's window
@@ -67,7 +68,7 @@ def _prices(pipeline: Pipeline) -> tuple[float, float]:
     operations = sum(line.stencil.operations() for line in own.lines)
     cycles = _THROUGH_MEMORY + _SHIFT * own.depth(-1) + _OPERATION * operations
     for number, side in enumerate(pipeline.block):
-        cycles += _REMEMBER * own.depth(number) / side
+        cycles += (_REMEMBER_ROTATING if own.rotates(number) else _REMEMBER) * own.depth(number) / side
     for number in range(len(pipeline.block)):  # the blocks that only warm up
         cycles *= 1 + pipeline.warm_up(number) * (pipeline.tile_count if number else 1) / pipeline.blocks(number)
     cycles *= 1 - steps.start / steps.stop / len(own.lines)  # and the vector steps that do
@@ -95,7 +96,7 @@ def pipeline_or_passes(level: TensorLevel) -> tuple[str, str]:
         return "passes", obstacle
     if tuning.pipeline:
         return "pipeline", "the choice pipeline=1 asks for it"
-    if whole.shifts_are_slow and not whole.block and whole.delays.depth(-1) >= whole.passes[-1].slab_bytes:
+    if whole.shifts_are_slow and not whole.block and 2 * whole.delays.depth(-1) > whole.passes[-1].slab_bytes:
         return "passes", "with 256 bits, unaligned loads cost less than shifting a long filter's values along a row"
     prices = {}
     if not obstacle:

@@ -29,8 +29,9 @@ from latticewave.planner.lifting.stages import TensorLevel
 
 _PIECE_STEPS = 128  # of a lone row in one work item
 _MOST_PIECES = 4096
-_DEEP = 8  # a line that remembers so many values spends more on loading and storing them than on its sums
+_DEEP = 7  # a line that remembers so many values spends more on loading and storing them than on its sums
 _DEEP_IF_CHEAP = 3  # it takes the place of _DEEP where a block of four rows has no drawback
+_DEEP_IF_ROOMY = 4  # and this does in cache with 32 registers, where two rows alone would wait for their shifts
 _TILE_WARM_UPS = 8  # a tile is at least this times `tuning.tile` times as wide as its warm-up
 _AVX2_BYTES = 32  # a vector of 256 bits, within whose two halves a shuffle is cheap
 
@@ -92,7 +93,9 @@ class Pipeline:
         machine, nbytes = self.level.tuning.machine, first.length * first.slab_bytes
         # Four rows also let narrow samples share the lanes. In main memory, their many streams get in each other's way.
         is_cheap = self.shifts_are_slow and (self.passes[-1].slab_bytes <= 4 or nbytes <= machine.l3 or self.is_quick)
-        remembers_much = len(self.passes) == 2 and self.delays.depth(0) >= (_DEEP_IF_CHEAP if is_cheap else _DEEP)
+        is_roomy = machine.registers >= 32 and nbytes <= machine.l3 and not self.is_quick
+        deep = _DEEP_IF_CHEAP if is_cheap else _DEEP_IF_ROOMY if is_roomy else _DEEP
+        remembers_much = len(self.passes) == 2 and self.delays.depth(0) >= deep
         return (2 * (self.level.tuning.pairs or 1 + remembers_much), 2)[: len(self.passes) - 1]
 
     @property
@@ -142,7 +145,7 @@ class Pipeline:
 
     def blocks(self, number: int) -> int:
         """The blocks along one axis."""
-        return -(-self.passes[number].results // self.block[number])
+        return -(-(self.passes[number].results + self.delays.lines[number].lag) // self.block[number])
 
     @cached_property
     def tile_count(self) -> int:

@@ -4,39 +4,64 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from latticewave.planner.lifting.passes import AxisPass
+from latticewave.planner.lifting.pipeline import rotations
 from latticewave.planner.lifting.stages import LevelDirection, TensorLevel
-from latticewave.planner.lifting.stencils import DelayLine, StepGraph, safe_bits
+from latticewave.planner.lifting.stencils import DelayLine, StepGraph, safe_bits, splitting_filters
 from latticewave.planner.lifting.steps import Bank, Scale, Step
 
 
-def _parted(axis: AxisPass) -> tuple[tuple[Step, ...], list[float]]:
-    """The steps of an axis without the scales at their end, and the two channels' factors from those."""
-    assert not isinstance(axis.axis.steps, Bank)
-    steps, factors = list(axis.axis.steps), [1.0, 1.0]
-    while steps and isinstance(last := steps[-1], Scale):
+class _ScaledLine(NamedTuple):
+    """A delay line, and the factors of its bands: after it when splitting, and before it when merging."""
+
+    line: DelayLine
+    factors: list[float]
+    rotates: bool = False
+
+
+def _lifting(steps: tuple[Step, ...], direction: LevelDirection, is_last: bool, origin: int) -> _ScaledLine:
+    rest, factors = list(steps), [1.0, 1.0]
+    while rest and isinstance(last := rest[-1], Scale):
         factors[last.target] *= float(last.factor)
-        steps.pop()
-    return tuple(steps), factors
+        rest.pop()
+    graph, power = StepGraph(direction, rest, 2), 0 if direction.is_integer else -1 if direction.inverted else 1
+    line = graph.delay_line(is_last).reading(-origin) if direction.splits else graph.delay_line(False, origin)
+    return _ScaledLine(line, [factor**power for factor in factors])
 
 
 @lru_cache(maxsize=64)
-def _line(steps: tuple[Step, ...], direction: LevelDirection, is_last: bool, origin: int) -> DelayLine:
-    graph = StepGraph(direction, steps, 2)
-    return graph.delay_line(is_last).reading(-origin) if direction.splits else graph.delay_line(False, origin)
+def _line(steps: tuple[Step, ...] | Bank, direction: LevelDirection, is_last: bool, origin: int) -> _ScaledLine:
+    """By rotations where the filters allow it, unless lifting remembers nothing. Integers round in lifting steps."""
+    assert not isinstance(steps, Bank)
+    lifted = _lifting(steps, direction, is_last, origin)
+    if direction.is_integer or not lifted.line.depths:
+        return lifted
+    found = rotations.rotations(splitting_filters(steps, direction.inverted))
+    if found is None:
+        return lifted
+    line = rotations.delay_line(found, direction.splits, origin, may_lag=not is_last)
+    return _ScaledLine(line, found.factors, rotates=True)
 
 
 @dataclass(frozen=True)
 class DelayLines:
-    """A line for each of these axes. The scales that end their steps are taken out, and joined into `gains`."""
+    """A line for each of these axes. The factors of their bands are taken out, and joined into `gains`."""
 
     level: TensorLevel
     axes: list[AxisPass]
 
     @cached_property
+    def _scaled(self) -> list[_ScaledLine]:
+        return [_line(p.axis.steps, self.level.direction, p.is_last, p.axis.origin) for p in self.axes]
+
+    @cached_property
     def lines(self) -> list[DelayLine]:
-        return [_line(_parted(p)[0], self.level.direction, p.is_last, p.axis.origin) for p in self.axes]
+        return [each.line for each in self._scaled]
+
+    def rotates(self, number: int) -> bool:
+        return self._scaled[number].rotates
 
     def depth(self, number: int) -> int:
         """How many values one line remembers."""
@@ -49,8 +74,7 @@ class DelayLines:
     @property
     def gains(self) -> list[float]:
         """For each band, the scales of all axes as one factor. Those that cancel to within rounding cost nothing."""
-        power = 0 if self.level.is_integer else -1 if self.level.inverted else 1
-        gains = (math.prod(each) ** power for each in itertools.product(*(_parted(axis)[1] for axis in self.axes)))
+        gains = map(math.prod, itertools.product(*(each.factors for each in self._scaled)))
         return [math.copysign(1, gain) if abs(abs(gain) - 1) < 3e-16 else gain for gain in gains]
 
     @property

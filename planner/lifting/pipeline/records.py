@@ -137,8 +137,8 @@ class BlockTable:
                     j, weights = np.expand_dims(j, -1 - i), weights * np.expand_dims(factors, -1 - i)
                     is_copy = is_copy & modes.are_copies(factors)
                 else:
-                    j = numbers[i] * pipeline.block[i] + r
-                    wanted, j = wanted & are_warm[i] & (j < axis.results), j[..., None, None]
+                    j = numbers[i] * pipeline.block[i] + r - pipeline.delays.lines[i].lag
+                    wanted, j = wanted & are_warm[i] & (j >= 0) & (j < axis.results), j[..., None, None]
                 index[axis.number], coset[axis.number] = j if parity is None else j // 2, r % 2
             coset[along.number] = parity or 0
             if pipeline.feeder:

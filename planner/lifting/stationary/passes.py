@@ -20,31 +20,20 @@ copied to scratch, in which they go on beyond the row.
 import itertools
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave.planner.lifting.stages import HalvedAxis, LevelDirection
+from latticewave.planner.lifting.stages import HalvedAxis
 from latticewave.planner.lifting.stationary.stages import StationaryBox
-from latticewave.planner.lifting.stencils import Stencil, StepGraph, channel_of, convolution
-from latticewave.planner.lifting.steps import Bank, Step
+from latticewave.planner.lifting.stencils import Stencil, convolution, splitting_filters
 
 _WIDEST_SAMPLE = 128  # bytes; behind wider ones the last halved axis is filtered across rows like the others
 _PIECE_BYTES = 1 << 15  # of a long row in one work item
 _MOST_PIECES = 32
 
 Integers = NDArray[np.int64]
-
-
-@lru_cache(maxsize=64)
-def _filters(steps: tuple[Step, ...] | Bank, inverted: bool) -> list[dict[int, float]]:
-    """The weights by offset of the low and the high filter, in the direction that splits."""
-    if isinstance(steps, Bank):
-        return [dict(taps) for taps in (steps.synthesis if inverted else steps.analysis)]
-    graph = StepGraph(LevelDirection(False, inverted, inverted), steps, 2)
-    filters = graph.filters([(value, (0,)) for value in graph.final])
-    return [{2 * at + channel_of(value): weight for (value, (at,)), weight in taps.items()} for taps in filters]
 
 
 @dataclass(frozen=True)
@@ -101,7 +90,7 @@ class StationaryPass:
     @cached_property
     def stencil(self) -> Stencil:
         """It loads (position, channel), with positions in units of the spacing. Its results come row by row."""
-        pair, gain = _filters(self.axis.steps, self.level.inverted), self.level.gain
+        pair, gain = splitting_filters(self.axis.steps, self.level.inverted), self.level.gain
         taps = [{o - c * self._mirrors: gain * w for o, w in each.items()} for c, each in enumerate(pair)]
         if self.level.splits:
             return convolution([{(r + o, 0): w for o, w in each.items()} for r in range(self.rows) for each in taps])
