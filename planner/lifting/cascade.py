@@ -25,7 +25,7 @@ Shape = tuple[int, ...]
 _CYCLES_PER_TAP, _CYCLES_TO_MOVE = 0.5, 8  # for one vector of a pass's results
 
 
-class Reading(NamedTuple):
+class WeightedValue(NamedTuple):
     """One value that a pass reads, and its weights in the pass's two results.
 
     A decimating pass takes pairs to pairs: (even, odd) samples to (low, high) coefficients, or back. Pair k reads
@@ -64,7 +64,7 @@ class Cascade:
     stationary: bool = False
     norm: bool = False
 
-    def terms(self, axis: HalvedAxis, splits: bool) -> list[Reading]:
+    def terms(self, axis: HalvedAxis, splits: bool) -> list[WeightedValue]:
         """What a pass along this axis reads, by rising shift."""
         assert isinstance(axis.steps, Bank)
         gain = 0.5**0.5 if self.norm else 0.5 if self.stationary and not splits else 1
@@ -74,7 +74,7 @@ class Cascade:
                 pair, parity = (offset, 0) if self.stationary else divmod(offset - axis.origin, 2)
                 read, result = ((pair, parity), band) if splits else ((-pair, band), parity)
                 found.setdefault(read, [0, 0])[result] = gain * weight
-        return [Reading(*read, (first, second)) for read, (first, second) in sorted(found.items())]
+        return [WeightedValue(*read, (first, second)) for read, (first, second) in sorted(found.items())]
 
     @cached_property
     def _halvings(self) -> list[tuple[int, int]]:
