@@ -7,7 +7,7 @@ import pytest
 
 import latticewave as lw
 from latticewave.runtime import host
-from latticewave.runtime.compiling import shelves, store
+from latticewave.runtime.compiling import shelves
 from latticewave.runtime.tuning import wisdom
 from latticewave.runtime.tuning.record import Tuning
 
@@ -17,7 +17,7 @@ def no_wisdom(monkeypatch):
     """A process and a cache without wisdom. Compiled kernels stay shared."""
     monkeypatch.delenv("LATTICEWAVE_RANDOM_COSTS", raising=False)
     monkeypatch.setattr(wisdom, "_known", {})
-    monkeypatch.setattr(store, "WISDOM", f"wisdom-{os.getpid()}")
+    monkeypatch.setattr(shelves, "WISDOM", f"wisdom-{os.getpid()}")
     yield
     shutil.rmtree(shelves.folder() / shelves.WISDOM, ignore_errors=True)
 
