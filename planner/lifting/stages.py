@@ -34,13 +34,19 @@ _DISTANCES = (0, 512, 2048, 8192)
 TENSOR_KNOBS = {
     "pipeline": (0, 1),
     "feed": (0, 1),
+    "finest": (0, 1, 2),
     "pairs": (1, 2, 4),
     "rows": (1, 2, 4),
     "ahead": _DISTANCES,
     "tile": (1, 2, 4, 8, 64),
 }
 LATTICE_KNOBS = {"store": (0, 1), "ahead": _DISTANCES}
-"""The choices that each kind of level accepts, and their values. Each sets the field of its name in `LevelTuning`."""
+"""The choices that each kind of level accepts, and their values. Each sets the field of its name in `LevelTuning`.
+
+"finest" is the strategy of the first level alone: a pipeline, a fed pipeline, or passes. The later levels are smaller
+and may fit another cache, so what is best for it need not be best for them.
+"""
+_FINEST = ({"pipeline": 1, "feed": 0}, {"pipeline": 1, "feed": 1}, {"pipeline": 0})
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,10 @@ class LevelTuning:
     """Whether the kernels must serve every shape."""
 
     @classmethod
-    def of(cls, choices: Choices, machine: Machine) -> Self:
+    def of(cls, choices: Choices, machine: Machine, index: int = 0) -> Self:
+        """That of the level `index`, 0 being the finest."""
+        if index == 0 and "finest" in choices:
+            choices = {**choices, **_FINEST[choices["finest"]]}
         return cls(machine, **{each.name: choices[each.name] for each in fields(cls) if each.name in choices})
 
 

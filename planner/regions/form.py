@@ -111,7 +111,7 @@ class OnRegion(WaveletForm):
 
     def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
         assert isinstance(problem.family, SpatialFamily)
-        (outer, inner), tuning = side_by_side(problem.placement), LevelTuning.of(choices, machine)
+        outer, inner = side_by_side(problem.placement)
         common: dict[str, Any] = {"dtype": problem.dtype, "machine": machine, "outer": outer, "inner": inner}
         rules = tuple(_edge_rule(problem, dilation) for dilation in self.dilations)
 
@@ -135,6 +135,7 @@ class OnRegion(WaveletForm):
                 approx, last = stored(problem.subarray(problem.bands[0]), level, approx.buffer)
             details, others = stored(problem.details(index), level, f"details{index}")
             item = Placement((outer, *level.fine.shape, inner), tuple(range(1, 1 + level.fine.ndim)))
+            tuning = LevelTuning.of(choices, machine, index)
             periodic = placed(problem.family.stage(problem, level, tuning), item if problem.count > 1 else None)
             edges = LevelEdges(
                 self.region, self.dilations[: index + 1], rules[: index + 1], not (index or moves), is_last

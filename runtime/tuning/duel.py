@@ -35,11 +35,10 @@ class Timings:
     def ratio(self) -> float:
         return min(self.challenger) / min(self.holder)
 
-    @property
-    def is_won(self) -> bool:
+    def leads(self, margin: float = MARGIN) -> bool:
         """Whether the challenger leads by the margin in its best round, and also in three rounds out of four."""
-        wins = sum(theirs < (1 - MARGIN) * ours for ours, theirs in zip(self.holder, self.challenger, strict=True))
-        return len(self.holder) >= _LEAST_ROUNDS and self.ratio < 1 - MARGIN and 4 * wins >= 3 * len(self.holder)
+        wins = sum(theirs < (1 - margin) * ours for ours, theirs in zip(self.holder, self.challenger, strict=True))
+        return len(self.holder) >= _LEAST_ROUNDS and self.ratio < 1 - margin and 4 * wins >= 3 * len(self.holder)
 
 
 def noise(space: Space) -> NDArray[Any]:
@@ -68,6 +67,17 @@ class Ground:
         if not usable:  # filters of enormous gain overflow on anything else
             x.fill(0)
             trusted(x, self.expected)
+
+    def move(self, offset: int = 0) -> None:
+        """Go on with new arrays, which start so many bytes past a cache line."""
+
+        def moved(old: NDArray[Any]) -> NDArray[Any]:
+            new = np.ndarray(old.shape, old.dtype, arrays.empty_aligned((old.nbytes + offset,), np.uint8), offset)
+            new[...] = old
+            return new
+
+        self._x = moved(self._x)
+        self._y = moved(self._y)
 
     def agrees(self, runner: Runner) -> bool:
         self._y.reshape(-1).view(np.uint8).fill(255)  # a NaN wherever nothing is written
@@ -120,7 +130,7 @@ class Ground:
             for runner, samples in turns:
                 samples.append(seconds(runner, repeats))
             turns.reverse()
-            hopeless = timings.ratio > (1.5 if rounds < 3 else 1.1)
+            hopeless = rounds > 1 and timings.ratio > (1.5 if rounds < 3 else 1.1)  # one round may be interrupted
             if hopeless or perf_counter() > (deadline if rounds < _LEAST_ROUNDS else min(deadline, enough)):
                 break
         return timings

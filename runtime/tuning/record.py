@@ -13,8 +13,8 @@ _RETIRED = {"ascending": (0, 1), "cycles": (0, 1)}
 """Choices that stored files may hold and that no longer exist. The others beside them stay in force."""
 _IGNORED = {"wavelet": {"vectors": (1, 2)}}
 """By the kind of problem, former choices whose names other problems still use. They load, and have no effect."""
-_SINCE_VERSION_2 = {"padded", "feed"}
-"""Choices that a reader of version 1 does not know."""
+_SINCE = {"padded": 2, "feed": 2, "finest": 3}
+"""Choices that a reader of version 1 does not know, and the first version that has each."""
 
 
 def _label(value: object, what: str) -> str:
@@ -79,8 +79,8 @@ class Tuning:
     @property
     def version(self) -> int:
         """The first version of the formats that can hold it."""
-        is_new = self.effort == "quick" or not _SINCE_VERSION_2.isdisjoint([*self.choices, *self.inverse_choices])
-        return 2 if is_new else 1
+        needed = [_SINCE.get(name, 1) for name in (*self.choices, *self.inverse_choices)]
+        return max([2 if self.effort == "quick" else 1, *needed])
 
     def towards(self, direction: str, problem: Problem) -> Choices:
         """The choices for one of the four directions."""

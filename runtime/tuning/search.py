@@ -35,6 +35,7 @@ class _Effort:
 _EFFORTS = {"measure": _Effort(12, 14.0, 1.5, False), "patient": _Effort(80, 600.0, 4.0, True)}
 _GRACE_SECONDS = 0.15  # past the time limit, to time a candidate that is compiled already
 _HAND_OFF_SECONDS = 4e-6  # a shorter call cannot gain from threads
+_NUMPY_OFFSET = 16  # bytes past a cache line, where a large array of NumPy's starts
 _ARRAYS = 5  # an input, two results, and the scratch of two candidates
 
 
@@ -158,17 +159,37 @@ class Search:
         timings = self._ground.duel(self._best.runner, candidate.runner, deadline)
         if len(self._trials) == self._first + 1:  # the start has only had a rough timing so far
             self._trials[-1] = replace(self._trials[-1], seconds=min(timings.holder))
-        if timings.is_won:
-            # Two copies of one small plan can differ by a tenth, as their scratch happens to lie. So try new copies.
-            copies = (self._candidate(side.choices, side.item_threads).runner for side in (self._best, candidate))
-            timings = self._ground.duel(next(copies), next(copies), deadline)
-        verdict = "kept" if timings.is_won else "slower" if timings.ratio > 1 + duel.MARGIN else "within the noise"
+        if timings.leads():
+            timings = self._again(self._best, candidate, deadline)
+        if not timings.leads():
+            verdict = "slower" if timings.ratio > 1 + duel.MARGIN else "within the noise"
+        elif self._beats_the_estimate(candidate, deadline):
+            verdict = "kept"
+        else:
+            verdict = "but no faster than the estimate on other arrays"
         self._record(candidate, min(timings.challenger), f"{timings.ratio:.2f} of the best so far, {verdict}")
         if choices != self._best.choices:
             self._durations.append(perf_counter() - began)
-        if timings.is_won:
+        if verdict == "kept":
             self._best = candidate
         return True
+
+    def _again(self, holder: _Candidate, challenger: _Candidate, deadline: float, offset: int = 0) -> duel.Timings:
+        """A duel on new arrays and new scratch. Two copies of a plan can differ by a tenth, as those happen to lie."""
+        self._ground.move(offset)
+        first, second = (self._candidate(side.choices, side.item_threads).runner for side in (holder, challenger))
+        return self._ground.duel(first, second, deadline)
+
+    def _beats_the_estimate(self, candidate: _Candidate, deadline: float) -> bool:
+        """Whether a winner is faster than no tuning at all, also on arrays that are aligned only as NumPy's are."""
+        with native.lock:
+            choices = self._problem.estimate(self._machine)
+        estimate = self._candidate(choices, 0 if self._direction == "forward" else candidate.item_threads)
+        if estimate.runner.executor.fingerprint() == candidate.runner.executor.fingerprint():
+            return True
+        timings = self._again(estimate, candidate, deadline, _NUMPY_OFFSET)
+        self._ground.move()
+        return timings.leads(margin=0)
 
     def _vary_threads(self) -> None:
         """Halve the threads for one item as long as that wins, or else double them. The kernels stay the same."""

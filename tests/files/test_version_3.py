@@ -1,5 +1,6 @@
 """Samples of version 3 of the formats that no one transform's tests hold."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -24,3 +25,11 @@ def test_wisdom(monkeypatch):
         lw.plan_resample((4, 4), (6, 5), threads=1),
     ]
     assert [plan.origin for plan in plans] == ["wisdom"] * 4
+
+
+def test_the_strategy_of_the_first_level(monkeypatch, tmp_path):
+    monkeypatch.setattr(host, "cpu_label", lambda: "sample/256")
+    plan = lw.load_plan(SAMPLES / "finest-plan-v3.json", threads=1)
+    assert [node.stage.strategy for node in plan._schedule.nodes] == ["fed pipeline", "passes"]
+    plan.save(tmp_path / "plan.json")
+    assert json.loads((tmp_path / "plan.json").read_bytes())["version"] == 3

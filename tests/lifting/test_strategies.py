@@ -72,6 +72,18 @@ def test_explain_gives_the_reason(shape, filters, words):
     assert words in lw.plan_wavelet(shape, 2, filters).explain()
 
 
+def test_one_change_of_the_search_reaches_each_strategy_for_the_first_level_alone():
+    problem = lw.plan_wavelet((24, 20, 32), 2, "db2", 2)._problem
+
+    def strategies(choices):
+        return tuple(node.stage.strategy for node in problem.schedule(choices, AVX2).nodes)
+
+    later = strategies({})[1]
+    reached = {strategies({each.name: each.value}) for each in problem.variations({}, AVX2)}
+    for strategy in ("pipeline", "fed pipeline", "passes"):
+        assert {(strategy, later), (strategy, strategy)} <= reached
+
+
 def test_the_emitter_follows_the_stage_and_does_not_choose():
     stage = CASES["pipeline"]().nodes[0].stage
     assert "= pipeline(" in module.emit(stage)[0].source

@@ -125,6 +125,30 @@ def test_luck_with_the_place_of_scratch_makes_no_winner(world, monkeypatch):
     assert tuned()._tuning.choices == {}
 
 
+def test_luck_with_the_place_of_the_arrays_makes_no_winner(world, monkeypatch):
+    inputs = []
+
+    def call(runner, x, out):
+        inputs.append(x)
+        world.speed = lambda a, *_: 0.8 if a and x is inputs[0] else 1
+        return world.call(runner, x, out)
+
+    monkeypatch.setattr(Runner, "__call__", call)
+    assert tuned()._tuning.choices == {}
+
+
+@pytest.mark.parametrize(("unaligned", "choices"), [(1.05, {}), (1, {}), (0.99, {"a": 1})])
+def test_a_winner_must_also_beat_the_estimate_on_unaligned_arrays(world, monkeypatch, unaligned, choices):
+    def call(runner, x, out):
+        world.speed = lambda a, *_: 1 if a != 1 else unaligned if x.ctypes.data % 64 else 0.8
+        return world.call(runner, x, out)
+
+    monkeypatch.setattr(Runner, "__call__", call)
+    plan = tuned()
+    assert plan._tuning.choices == plan._tuning.inverse_choices == choices
+    assert ("no faster than the estimate" in plan.explain()) == (not choices)
+
+
 def test_a_fast_candidate_with_a_wrong_result_is_refused(world):
     world.speed, world.wrong = lambda a, b, inverse, threads: 0.1 if (a, b) == (1, 0) else 1, (1, 0)
     with pytest.warns(UserWarning, match="refused a=1: its result differs"):

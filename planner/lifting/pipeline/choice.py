@@ -16,6 +16,7 @@ from latticewave.planner.lifting.stages import TensorLevel
 from latticewave.planner.lifting.stencils import LEAST_SAFE_BITS
 from latticewave.planner.lifting.steps import Bank
 
+_CHOSEN = "the plan's choices ask for it"
 _MOST_AXES = 3
 _TYPICAL_SIDES = (1 << 16, 512, 128)  # by the number of axes
 _MOST_SUMS = 1200  # in a codelet, to bound the time to compile it
@@ -87,15 +88,15 @@ def pipeline_or_passes(level: TensorLevel) -> tuple[str, str]:
     """The name of the level's strategy, and the reason for it."""
     whole, fed, tuning = Pipeline(level), Pipeline(level, is_fed=True), level.tuning
     if tuning.pipeline == 0:
-        return "passes", "the choice pipeline=0 asks for it"
+        return "passes", _CHOSEN
     can_feed = sum(map(bool, level.axes)) == _MOST_AXES and tuning.feed != 0 and not _obstacle(fed)
     if can_feed and tuning.feed:
-        return "fed pipeline", "the choice feed=1 asks for it"
+        return "fed pipeline", _CHOSEN
     obstacle = _obstacle(whole)
     if obstacle and (tuning.pipeline or not can_feed):
         return "passes", obstacle
     if tuning.pipeline:
-        return "pipeline", "the choice pipeline=1 asks for it"
+        return "pipeline", _CHOSEN
     if whole.shifts_are_slow and not whole.block and 2 * whole.delays.depth(-1) > whole.passes[-1].slab_bytes:
         return "passes", "with 256 bits, unaligned loads cost less than shifting a long filter's values along a row"
     prices = {}

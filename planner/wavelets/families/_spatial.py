@@ -81,7 +81,8 @@ class SpatialFamily(Family):
             self.stage(problem, level, LevelTuning())
 
     def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
-        stages = [self.stage(problem, level, LevelTuning.of(choices, machine)) for level in problem.levels]
+        levels = enumerate(problem.levels, len(problem.form.above))
+        stages = [self.stage(problem, level, LevelTuning.of(choices, machine, index)) for index, level in levels]
         return chained(problem, problem.form.level_stages(problem.levels, stages), machine)
 
     def knobs(self, problem: WaveletProblem) -> Mapping[str, tuple[int, ...]]:
