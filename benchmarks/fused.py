@@ -162,9 +162,13 @@ def tiny(_: int) -> None:
     model = CRYSTAL.model(Lattice.box((4, 4)))
     (u, spectrum, dt), fused = CRYSTAL.arguments(model), lw.fuse(model.step)
     out = fused(u, spectrum, dt)
+    by_name, shrink = lw.fuse(model.step), lw.fuse(lambda c, t: (c.threshold(t), abs(c.data).sum()))
+    c = lw.plan_wavelet((4, 4), 2, "haar").forward(u)
     calls = {
         "with out=": lambda: fused(u, spectrum, dt, out=out),
         "into new arrays": lambda: fused(u, spectrum, dt),
+        "with a keyword and out=": lambda: by_name(u, spectrum, dt=dt, out=out),
+        "coefficients and a number, with out=": lambda: shrink(c, dt, out=(c, None)),
         "undecorated": lambda: model.step(u, spectrum, dt),
     }
     for name, seconds in race(calls).items():

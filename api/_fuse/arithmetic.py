@@ -70,9 +70,10 @@ def elementwise(ufunc: np.ufunc, *given: Any, dtype: Any = None) -> Value:
         raise refusal(f"np.{name}")
     *inputs, output = _loop(ufunc, operands, dtype)
     if ufunc is np.power and np.dtype(output).kind in "iu":
-        if (exponent := _literal(operands[1])) is None:
-            raise refusal("an integer to a power that is an integer known only at run time", "make one of them a float")
-        np.power(1, exponent)  # for NumPy's error if it is negative
+        if (exponent := _literal(operands[1])) is not None:
+            np.power(1, exponent)  # for NumPy's error if it is negative
+        elif operands[1].dtype.kind == "i":
+            current().refuse_where((operands[1] < 0).value, "integers have no negative powers; make the base a float")
     if not operations.supports(name, inputs[0]):
         has_it = operations.supports(name, "float64")
         raise refusal(f"np.{name} of {inputs[0]}", "convert to float64 first") if has_it else refusal(f"np.{name}")

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.pointwise import complex_functions as complex_
 from latticewave.planner.pointwise import powers
 from latticewave.planner.pointwise import real_functions as real
@@ -23,6 +23,7 @@ from latticewave.planner.pointwise.expression import Expression, complex_of, rar
 
 DTYPES = ("bool", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)))
 DTYPES += ("float32", "float64", "complex64", "complex128")
+_USUAL_EXPONENT_BITS = 6  # a larger power of 2 fits in no integer
 _MULTIPLIED_POWERS = range(-4, 9)  # their roundings add up to less than 4 units
 
 
@@ -102,9 +103,20 @@ def _whole_power(x: Expression, n: int) -> Expression:
     return _multiply(x, even) if n % 2 else even
 
 
+def _by_squaring(x: Expression, y: Expression, bits: int) -> Expression:
+    """A power of integers, for an exponent of so many bits."""
+    product = x.like(1)
+    for bit in range(bits):
+        product, x = where((y >> bit & 1).equals(0), product, product * x), x * x
+    return product
+
+
 def _integer_power(x: Expression, y: Expression) -> Expression:
-    if y.operation != "constant":
-        raise InvalidTypeError("a power of integers needs a constant exponent; convert the base with astype(float)")
+    if y.operation != "constant":  # the caller refuses negative ones
+        bits = np.iinfo(y.dtype).bits
+        return rarely(
+            y >= 1 << _USUAL_EXPONENT_BITS, _by_squaring(x, y, bits), _by_squaring(x, y, _USUAL_EXPONENT_BITS)
+        )
     if int(y.arguments[0]) < 0:
         raise InvalidValueError("integers have no negative powers; convert the base with astype(float)")
     return _whole_power(x, int(y.arguments[0]))

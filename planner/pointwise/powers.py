@@ -20,6 +20,7 @@ Long = tuple[Expression, Expression]
 _WHOLE_POWERS = 100  # below this exponent, NumPy multiplies complex numbers
 _ACCURATE_PRODUCTS = 3  # up to this exponent, that is accurate enough
 _SLOPES = 16
+_LONGEST_PHASE = 2.0**44  # beyond it, the tail of a phase is too large for a correction of first order
 
 
 def _head(x: Expression, bits: int) -> Expression:
@@ -153,5 +154,5 @@ def complex_power(z: Expression, w: Expression) -> Expression:
     plain = rarely(~is_whole, complex_.exp(_product_as_in_c(w, complex_.log(z))), _whole_complex_power(z, w.real))
     of_zero = where(w.real > 0, 0, complex_of(z.like(math.nan), z.like(math.nan)))
     plain = where(complex_.is_zero(z) & ~complex_.is_zero(w), of_zero, plain)
-    is_ordinary = (growth < math.log(np.finfo(float).max)) & (growth > -1000) & (abs(phase) < 2.0**24)
+    is_ordinary = (growth < math.log(np.finfo(float).max)) & (growth > -1000) & (abs(phase) < _LONGEST_PHASE)
     return rarely(~is_ordinary | (is_whole & (abs(w.real) <= _ACCURATE_PRODUCTS)), plain, usual)

@@ -151,26 +151,34 @@ def saturation(x: Expression) -> float:
 
 
 def tanh(x: Expression) -> Expression:
-    grown = moderate_expm1(clamped(abs(x), saturation(x)) * 2)
+    grown = moderate_expm1(where(abs(x) > saturation(x), saturation(x), abs(x)) * 2)
     return copysign(grown / (grown + 2), x)
+
+
+def _normal_logarithm_parts(x: Expression) -> tuple[Expression, Expression]:
+    k = (_bits(x) - _bits(x.like(math.sqrt(0.5)))) >> _fraction_bits(x)
+    return _of_bits(k + _bits(_shifter(x))) - _shifter(x), _of_bits(_bits(x) - (k << _fraction_bits(x))) - 1
 
 
 def logarithm_parts(x: Expression) -> tuple[Expression, Expression]:
     """The whole number k and the f for which a positive, finite x is 2ᵏ·(1 + f), with √½ ≤ 1 + f < √2."""
     bits, is_subnormal = _fraction_bits(x), x < float(np.finfo(x.dtype).tiny)
-    normal = _bits(where(is_subnormal, x * 2.0**bits, x))
-    k = (normal - _bits(x.like(math.sqrt(0.5)))) >> bits
-    exponent = _of_bits(k + _bits(_shifter(x))) - _shifter(x)
-    return where(is_subnormal, exponent - bits, exponent), _of_bits(normal - (k << bits)) - 1
+    k, f = _normal_logarithm_parts(where(is_subnormal, x * 2.0**bits, x))
+    return where(is_subnormal, k - bits, k), f
+
+
+def _log_of_parts(k: Expression, f: Expression) -> Expression:
+    """log(1 + f) = 2·artanh s with s = f/(2 + f), and 2s = f − s·f."""
+    s, (high, low) = f / (f + 2), ln2_pieces(f)
+    correction = s * multiply_add(s * s, series("log", s * s), -f)
+    return multiply_add(k, high, f + multiply_add(k, low, correction))
 
 
 def log(x: Expression) -> Expression:
-    """log(1 + f) = 2·artanh s with s = f/(2 + f), and 2s = f − s·f."""
-    k, f = logarithm_parts(x)
-    s, (high, low) = f / (f + 2), ln2_pieces(x)
-    correction = s * multiply_add(s * s, series("log", s * s), -f)
-    usual = multiply_add(k, high, f + multiply_add(k, low, correction))
-    return where((x > 0) & (x < math.inf), usual, where(x.equals(0), -math.inf, where(x < 0, math.nan, x)))
+    special = where(x.equals(0), -math.inf, where(x < 0, math.nan, x))
+    extreme = where((x > 0) & (x < math.inf), _log_of_parts(*logarithm_parts(x)), special)
+    is_normal = (x >= float(np.finfo(x.dtype).tiny)) & (x < math.inf)
+    return rarely(~is_normal, extreme, _log_of_parts(*_normal_logarithm_parts(x)))
 
 
 def log1p(x: Expression) -> Expression:

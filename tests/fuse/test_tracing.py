@@ -81,6 +81,13 @@ def test_values_that_plans_would_refuse_are_refused_at_run_time(rng):
         lossless(np.arange(8) << 20)
 
 
+def test_an_integers_power_may_be_known_only_at_run_time():
+    fused = assert_fuses(lambda x, n: (x**n, 2**x, n**n, x.astype("uint8") ** x), np.arange(5, dtype="int32"), 3)
+    for x, n in (np.arange(5, dtype="int32"), -1), (-np.arange(5, dtype="int32"), 1):
+        with pytest.raises(ValueError, match="no negative powers"):
+            fused(x, n)
+
+
 EXPRESSIONS = [
     lambda x, t: (x * t, x * np.float64(2), x * np.exp(t), x * math.exp(t), x * (1j * t / 2), t**2, t > 1, -t),
     lambda x, t: (1j * np.exp(t) * x, np.exp(t) * 1j * x, abs(1j * x) > 0.25),

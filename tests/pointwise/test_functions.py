@@ -214,9 +214,22 @@ def test_signed_and_unsigned_integers_compare_exactly():
         np.testing.assert_array_equal(result, getattr(np, name)(*given))
 
 
-def test_powers_of_integers_wrap_and_need_a_constant_exponent():
-    n = samples("int32")
-    np.testing.assert_array_equal(computed(lambda n: [applied("power", n, constant(11, "int32"))], [n])[0], n**11)
-    for exponent in operand(1, "int32"), constant(-1, "int32"):
-        with pytest.raises(lw.LatticewaveError, match="astype"):
-            applied("power", operand(0, "int32"), exponent)
+@pytest.mark.parametrize(("dtype", "vector_bytes"), [("int8", INTERPRETED), ("uint64", INTERPRETED), ("int32", 32)])
+def test_powers_of_integers_wrap(dtype, vector_bytes):
+    n, k = pairs(samples(dtype))
+    k = np.where(k < 0, 63, k)
+    results = computed(
+        lambda n, k: [applied("power", n, each) for each in (constant(11, dtype), k)], [n, k], vector_bytes
+    )
+    np.testing.assert_array_equal(results, [n**11, n**k])
+    with pytest.raises(lw.LatticewaveError, match="astype"):
+        applied("power", operand(0, "int32"), constant(-1, "int32"))
+
+
+@pytest.mark.parametrize("phase", [1e4, 1e7, 1e12])
+def test_a_complex_power_with_a_long_phase_loses_few_digits(phase, rng):
+    z = np.exp(joined(*rng.uniform(-3, 3, (2, 40))))
+    w = (rng.uniform(-50, 50, 40) + 1j * phase) / np.log(z)
+    with mpmath.workprec(300):
+        wanted = np.array([complex(mpmath.power(a, b)) for a, b in zip(z.tolist(), w.tolist(), strict=True)])
+    assert units(computed(lambda z, w: [applied("power", z, w)], [z, w])[0], wanted).max() <= UNITS + phase / 1e4
