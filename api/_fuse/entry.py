@@ -5,7 +5,7 @@ coefficients, it is in essence::
 
     def enter(arguments, keywords, out):
         v1, v2 = arguments
-        if type(v1) is not Coefficients or v1._problem is not problem or not hold(): return MISSED
+        if type(v1) is not Coefficients or v1._problem is not problem or read() is not value: return MISSED
         v3 = Coefficients(problem, make(), threads) if out is None else out
         if not run((v1._data, v2, v3._data)): return MISSED
         return v3
@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from latticewave._fuse.standin import PYTHON_DTYPES
+from latticewave._fuse.state import DELETED, Guards
 from latticewave._fuse.structures import Fixed, Structure, fixed
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave.runtime.running.routine import Parameter, Routine
@@ -116,7 +117,7 @@ def written(
     given: Structure,
     returned: Structure,
     makers: Sequence[Callable[[], Any]],
-    hold: Callable[[], bool],
+    guards: Guards,
     routine: Routine,
 ) -> Entry:
     """`given` is the structure of the arguments and the keywords, and `makers` allocate the results."""
@@ -131,7 +132,9 @@ def written(
         if parameter.shape:  # most likely it tells this trace from the function's others, before anything is allocated
             writer.miss_if(f"type({name}) is not ndarray or {name}.shape != {writer.constant(parameter.shape)}")
             break
-    writer.miss_if(f"not {writer.constant(hold)}()")
+    if failures := [f"{writer.constant(read)}() is not {writer.constant(value)}" for read, value in guards.pairs]:
+        writer.lines += ["try:", f"    if {' or '.join(failures)}: return MISSED"]
+        writer.lines += [f"except {writer.constant(DELETED)}: return MISSED"]
     for out in None, "out":
         start, writer.operands = len(writer.lines), list(inputs)
         value = writer.result(out, returned, zip(routine.results, makers, strict=True))

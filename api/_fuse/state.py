@@ -14,6 +14,8 @@ from typing import Any, NamedTuple, NoReturn
 from latticewave._fuse.refusals import refusal
 
 ABSENT: Any = object()
+DELETED = AttributeError, LookupError, ValueError
+"""What it raises to read a variable that is no longer there."""
 RETURN_IT = "take it as an argument and return its new value"
 _REHEARSALS = 2  # a counter that the trace creates is seen to count only in the first
 
@@ -31,7 +33,7 @@ class Variable(NamedTuple):
     def now(self) -> Any:
         try:
             return self.read()
-        except (AttributeError, LookupError, ValueError):  # it has been deleted
+        except DELETED:
             return ABSENT
 
 
@@ -39,12 +41,12 @@ class Guards:
     """Whether variables still have their values."""
 
     def __init__(self, variables: list[Variable]) -> None:
-        self._readers, self._values = [each.read for each in variables], [each.value for each in variables]
+        self.pairs = [(each.read, each.value) for each in variables]
 
     def hold(self) -> bool:
         try:
-            return all(map(operator.is_, map(operator.call, self._readers), self._values))
-        except (AttributeError, LookupError, ValueError):
+            return all(read() is value for read, value in self.pairs)
+        except DELETED:
             return False
 
 

@@ -132,7 +132,7 @@ class TracedFunction:
         self.makers = [
             partial(arrays.allocator(each.space.size), each.shape, np.dtype(each.dtype)) for each in self.results
         ]
-        self.enter = entry.written(given, self.structure, self.makers, self.guards.hold, self.routine)
+        self.enter = entry.written(given, self.structure, self.makers, self.guards, self.routine)
 
     def packed(self, results: Sequence[Any]) -> Any:
         """The arrays that the routine has filled, as the function returns them."""

@@ -43,8 +43,9 @@ class Parameter(NamedTuple):
 
 @cache
 def _binder() -> Callable[[int, int, tuple[Any, ...], int], int]:
-    word, address = ctypes.c_ssize_t, kernel_cache.permanent(way_in.source("bind"), ["bind"])["bind"]
-    return ctypes.PYFUNCTYPE(word, word, word, ctypes.py_object, word)(address)
+    """Python's integers become pointers sooner than they become C's integers."""
+    word, address = ctypes.c_void_p, kernel_cache.permanent(way_in.source("bind"), ["bind"])["bind"]
+    return ctypes.PYFUNCTYPE(ctypes.c_ssize_t, word, word, ctypes.py_object, word)(address)
 
 
 class Seat(NamedTuple):

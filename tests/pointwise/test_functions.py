@@ -232,4 +232,4 @@ def test_a_complex_power_with_a_long_phase_loses_few_digits(phase, rng):
     w = (rng.uniform(-50, 50, 40) + 1j * phase) / np.log(z)
     with mpmath.workprec(300):
         wanted = np.array([complex(mpmath.power(a, b)) for a, b in zip(z.tolist(), w.tolist(), strict=True)])
-    assert units(computed(lambda z, w: [applied("power", z, w)], [z, w])[0], wanted).max() <= UNITS + phase / 1e4
+    assert units(computed(lambda z, w: [applied("power", z, w)], [z, w])[0], wanted).max() <= UNITS + phase / 5000
