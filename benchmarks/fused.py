@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import fused_peers
 import numpy as np
@@ -19,6 +20,7 @@ from timing import Table, check, duration, race, run_tables
 
 import latticewave as lw
 from latticewave import Lattice
+from latticewave.planner.fusion import ordering
 
 _PEERS = {"SciPy": fused_peers.on_scipy} | ({"jax.jit": fused_peers.on_jax} if fused_peers.HAS_JAX else {})
 
@@ -142,6 +144,39 @@ def drawn(seed: int) -> None:
     _rows("Fused steps of drawn sizes", _cases(*(8 * scipy.fft.next_fast_len(int(n), real=True) for n in sizes)))
 
 
+def _with_and_without(function: Callable[..., Any], x: Any) -> str:
+    """The time with a loop for the pointwise work, over that with the work inside the FFTs."""
+    wanted, calls = function(x, 0.3), {}
+    for name in "inside", "loop":
+        with mock.patch.object(ordering, "merged_calls", ordering.merged_calls if name == "inside" else lambda *_: {}):
+            calls[name] = partial(lw.fuse(function), x, 0.3, out=lw.empty_aligned(wanted.shape, wanted.dtype))
+            _check(name, calls[name](), wanted)
+    times = race(calls, budget=0.3)
+    return f"{times['loop'] / times['inside']:.2f}"
+
+
+def inside_ffts(_: int) -> None:
+    columns = "F(t·x)", "F(v·x)", "t·F(x)", "a·F(x)", "F⁻¹(X)²", "F⁻¹(a·F(x))"
+    table, rng = Table("Work inside real FFTs: gain over a loop", ("shape", "axes", *columns)), np.random.default_rng(0)
+
+    def row(shape: tuple[int, ...], axes: tuple[int, ...]) -> None:
+        fft, (x, v) = lw.plan_rfft(shape, axes=axes, threads=1), noise(rng, (2, *shape), "float64")
+        a = noise(rng, fft.output_shape, "float64")
+        response = a[tuple(slice(None if k in axes else 1) for k in range(len(shape)))].copy()
+        cases = [
+            (lambda x, t: fft.forward(t * x), x),
+            (lambda x, t: fft.forward(v * x), x),
+            (lambda x, t: t * fft.forward(x), x),
+            (lambda x, t: a * fft.forward(x), x),
+            (lambda spectrum, t: fft.inverse(spectrum) ** 2, fft.forward(x)),
+            (lambda x, t: fft.inverse(response * fft.forward(x)), x),
+        ]
+        table.row(shape, axes, *(_with_and_without(*case) for case in cases))
+
+    for shape, axes in ((192, 200), (0, 1)), ((512, 512), (0, 1)), ((256, 256, 3), (0, 1)), ((128,) * 3, (0, 1, 2)):
+        row(shape, axes)
+
+
 def functions(_: int) -> None:
     names = "abs", "sqrt", "exp", "log", "sin", "tanh"
     table = Table("Fused functions of 8192 values: gain over NumPy", ("dtype", *names))
@@ -180,4 +215,4 @@ def tiny(_: int) -> None:
 
 
 if __name__ == "__main__":
-    run_tables(__doc__, [steps, drawn, functions, tiny])
+    run_tables(__doc__, [steps, drawn, inside_ffts, functions, tiny])
