@@ -25,7 +25,7 @@ def has_labelled_arrays(module: object) -> bool:
 
 def is_users_code(frame: FrameType) -> bool:
     module = frame.f_globals.get("__name__")
-    return not is_library(module) and not has_labelled_arrays(module)
+    return not (is_library(module) or has_labelled_arrays(module) or str(module).startswith("namedtuple_"))
 
 
 def users_frame() -> tuple[FrameType, FrameType]:

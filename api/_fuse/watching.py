@@ -37,6 +37,7 @@ _WITHOUT_DATA = {"latticewave", "numba", "logging", "_io", "io", "typing", "re",
 _BY_ANY_NAME = {"getattr", "vars", "__dict__", "asdict", "astuple", "replace", "copy", "deepcopy"}
 """Code with one of these names may read attributes that it does not name."""
 _CLOCKS = "time", "time_ns", "perf_counter", "perf_counter_ns", "monotonic", "monotonic_ns", "process_time"
+_COMPILER = "latticewave.runtime", "latticewave.codegen"
 _ENTROPY = random.SystemRandom.getrandbits.__code__  # which seeds a generator that is given no seed
 CHANGING = "random numbers, the time or a captured iterator, which would be read once", "pass the values in"
 
@@ -217,8 +218,11 @@ class Watch:
         """Call a function, and watch the code that runs meanwhile on this thread."""
         seen, root = set[tuple[CodeType, int]](), sys._getframe()
 
-        def is_importing(frame: FrameType | None) -> bool:
+        def is_aside(frame: FrameType | None) -> bool:
+            """Whether it runs for an import, or for the compiler."""
             while frame and frame is not root and frame.f_code.co_name != "<module>":
+                if str(frame.f_globals.get("__name__")).startswith(_COMPILER):
+                    break
                 frame = frame.f_back
             return frame is not root
 
@@ -226,13 +230,14 @@ class Watch:
             if event == "call" and (key := (frame.f_code, id(frame.f_globals))) not in seen:
                 if not is_users_code(frame) and frame.f_code is not _ENTROPY:
                     seen.add(key)
-                elif not is_importing(frame):
+                elif not is_aside(frame):
                     seen.add(key)
                     self._faults.append(place) if frame.f_code is _ENTROPY else self._enter(frame)
 
         # A profiler that is written in C could not be put back, so beside one the hook of debuggers is borrowed.
-        install: Callable[[Any], None]
-        install, before = (sys.setprofile, None) if sys.getprofile() is None else (sys.settrace, sys.gettrace())
+        is_profiled = sys.getprofile() is not None
+        install: Any = sys.settrace if is_profiled else sys.setprofile
+        before = sys.gettrace() if is_profiled else None
         if before is not None and not callable(before):
             raise refusal("a function under two profilers at once", "call it once before they start", place)
         install(note)

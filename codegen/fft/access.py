@@ -61,10 +61,9 @@ class _Riding:
 
         def load(part: int, number: int, dtype: str) -> Any:
             given, count = operands[number], 2 if "complex" in dtype else 1
-            is_number = isinstance(given, Int64)
-            return from_parts(
-                [(unit.broadcast(given, k) if is_number else given[part + k]).value for k in range(count)]
-            )
+            if isinstance(given, Int64):
+                return from_parts([unit.broadcast(given, k).value for k in range(count)])
+            return from_parts([each.value for each in given[part : part + count]])
 
         packed = range(1 if "complex" in self._formula[-1][1] else len(parts))
         results = (evaluator.compute([len(self._formula) - 1], {}, partial(load, part))[0] for part in packed)

@@ -79,7 +79,7 @@ def _reals(view: View, call: CodeletCall, values: Mapping[str, Any], runs: Any) 
     """The places of all that a view of a call reaches."""
     values = {**values, LANE: np.arange(call.lanes)[:, None], LEG: np.array(view.legs(call.legs))}
     places, runs = np.broadcast_arrays(view.index.evaluate(values), runs)
-    return np.add.outer([0] if view.imag is None else [0, view.imag], places[runs]).ravel()
+    return np.concatenate([places[runs] + part for part in {0, view.imag or 0}])
 
 
 @lru_cache(32)

@@ -143,7 +143,7 @@ def _rider(buffer: Buffer, element: LoopTerm) -> tuple[Rider, list[Subarray], li
     found[element] = operand(0, element.dtype)
     formula, arrays = expression(term).formula(), [each for each in further if each.varies]
     is_cheap = len(formula) <= _MOST_RIDING and len(arrays) <= 1 and term is not element
-    is_plain = all(each is terms.load(*each.arguments[:2], strides) for each in (element, *arrays))
+    is_plain = all(each is terms.load(each.arguments[0], each.arguments[1], strides) for each in (element, *arrays))
     dtypes = {term.dtype, np.finfo(element.dtype).dtype.name}
     if not (is_cheap and is_plain and element.dtype == term.dtype and all(each.dtype in dtypes for each in further)):
         return None
