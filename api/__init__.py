@@ -24,6 +24,8 @@ _MODULES = {
     "_calls.resampling": ["resample"],
     "_plans.convolution": ["ConvolutionPlan", "plan_convolve"],
     "_calls.convolutions": ["convolve"],
+    "_plans.continuous": ["CWTPlan", "plan_cwt"],
+    "_calls.continuous": ["cwt"],
     "_wavelets.plan": ["WaveletPlan", "plan_wavelet"],
     "_wavelets.coefficients": ["Coefficients", "load_coefficients"],
     "_files.pickles": ["restore"],
@@ -56,6 +58,7 @@ if TYPE_CHECKING:
     from latticewave import plot as plot
     from latticewave import wisdom as wisdom
     from latticewave._arrays import empty_aligned as empty_aligned
+    from latticewave._calls.continuous import cwt as cwt
     from latticewave._calls.convolutions import convolve as convolve
     from latticewave._calls.resampling import resample as resample
     from latticewave._denoise import denoise as denoise
@@ -77,6 +80,8 @@ if TYPE_CHECKING:
     from latticewave._plans.base import Plan as Plan
     from latticewave._plans.chebyshev import ChebyshevPlan as ChebyshevPlan
     from latticewave._plans.chebyshev import plan_chebyshev as plan_chebyshev
+    from latticewave._plans.continuous import CWTPlan as CWTPlan
+    from latticewave._plans.continuous import plan_cwt as plan_cwt
     from latticewave._plans.convolution import ConvolutionPlan as ConvolutionPlan
     from latticewave._plans.convolution import plan_convolve as plan_convolve
     from latticewave._plans.cosines import DCTPlan as DCTPlan

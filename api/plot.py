@@ -16,11 +16,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from latticewave._pictures import cells as _cells
+from latticewave._pictures import scalograms as _scalograms
 from latticewave._pictures import sites as _sites
 from latticewave._pictures import tiles as _tiles
 from latticewave._pictures.drawing import draw, matplotlib, polygons, real, symmetric
 from latticewave._pictures.resample import numbers, short_basis
 from latticewave._plans.chebyshev import ChebyshevPlan
+from latticewave._plans.continuous import CWTPlan, checked_spacing
 from latticewave._wavelets.coefficients import Coefficients
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner import checks
@@ -32,7 +34,7 @@ from latticewave.planner.lattices.forms import as_lattice
 from latticewave.planner.lattices.lattice import Lattice, layout
 from latticewave.planner.regions.region import Region
 
-__all__ = ["bands", "basis_function", "nodes", "samples", "spectrum"]
+__all__ = ["bands", "basis_function", "nodes", "samples", "scalogram", "spectrum"]
 
 PlaneLike = int | tuple[int, float] | None
 _CURVE_PIECES = 64  # straight pieces in a curved side of a Chebyshev domain
@@ -309,3 +311,46 @@ def basis_function(
     sites = _sites.layer(sites, _sites.checked_plane(plane, sites, middle=0))
     colours = symmetric(values) if where.ndim > 1 else {}
     return draw(_axes(ax), values[sites.elements], sites.centres, sites.steps, colours | style)
+
+
+def scalogram(
+    coefficients: ArrayLike,
+    plan: CWTPlan | ArrayLike | None = None,
+    spacing: float = 1.0,
+    *,
+    ax: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw the magnitudes of a signal's continuous transform over time and frequency, and return the artist.
+
+    Parameters
+    ----------
+    coefficients : array_like
+        Of the shape (scales, samples).
+    plan : CWTPlan or array_like, optional
+        Their plan, whose cone of influence is then veiled and whose residual is left out. Or the frequency of each
+        row, as `pywt.cwt` gives them. Without either, the rows are numbered.
+    spacing : float
+        The time between samples or, for a plan with a `basis`, its unit.
+    **style
+        For Matplotlib.
+
+    Examples
+    --------
+    >>> import latticewave as lw, numpy as np
+    >>> lw.plot.scalogram(np.ones((3, 100)), lw.plan_cwt(100, [4, 8, 16])).get_array().shape
+    (3, 100)
+    """
+    given, step = np.abs(_values(coefficients, "the coefficients")), checked_spacing(spacing)
+    if given.ndim != 2 or not given.size:
+        raise InvalidValueError(f"a scalogram shows one signal, of the shape (scales, samples); got {given.shape}")
+    if not isinstance(plan, CWTPlan):
+        frequencies = None if plan is None else checks.real_array(plan, "the frequencies")
+        if frequencies is not None and (frequencies.shape != given.shape[:1] or frequencies.min() <= 0):
+            raise InvalidValueError(f"expected a plan or {len(given)} positive frequencies, got {checks.shown(plan)}")
+        return _scalograms.draw(_axes(ax), given, step, frequencies, None, style)
+    if given.shape != plan.output_shape:
+        raise InvalidValueError(f"expected the plan's coefficients, of shape {plan.output_shape}; got {given.shape}")
+    count, interval = len(plan.scales), step * float(plan._bands.dilations.spacings[0])
+    cone = plan.cone_of_influence()[:count]
+    return _scalograms.draw(_axes(ax), given[:count], interval, plan.frequencies(step), cone, style)

@@ -38,6 +38,7 @@ EMITTERS = {
     "transpose": "transpose",
     "lifting_fused": "repeated",
     "repeated": "repeated",
+    "continuous_tiles": "repeated",
     "blocks": "blocks.emitter",
     "regions_sparse": "regions.emitter",
     "regions_strips": "regions.strips",

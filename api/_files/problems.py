@@ -14,6 +14,7 @@ KINDS = {
     "filter": ("planner.spectral.filter.FilterProblem", "_plans.filters.FilterPlan"),
     "resample": ("planner.spectral.resample.ResampleProblem", "_plans.resampling.ResamplePlan"),
     "convolve": ("planner.convolution.problem.ConvolutionProblem", "_plans.convolution.ConvolutionPlan"),
+    "cwt": ("planner.continuous.problem.ContinuousProblem", "_plans.continuous.CWTPlan"),
     "wavelet": ("planner.wavelets.problem.WaveletProblem", "_wavelets.plan.WaveletPlan"),
     "chebyshev": ("planner.chebyshev.problem.ChebyshevProblem", "_plans.chebyshev.ChebyshevPlan"),
 }

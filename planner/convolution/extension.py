@@ -1,13 +1,29 @@
-"""A box continued beyond its edges by a periodic or mirror boundary, as a sparse stage."""
+"""A box continued beyond its edges by a boundary, as a sparse stage."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
 from latticewave.planner.convolution.sites import BoxSites, Span
 from latticewave.planner.regions.sparse import Moves, Sparse, SparseTables, Sums, Terms, codes
+
+_TABLES_KEPT = 8
+
+
+@lru_cache(_TABLES_KEPT)
+def _tables(sites: BoxSites, span: Span, is_adjoint: bool) -> SparseTables:
+    places = sites.places(span, sites.boundary).ravel()
+    points = np.flatnonzero(places >= 0)
+    samples = places[points]
+    if not is_adjoint:
+        return Moves.of((sites.size, len(places)), samples, points).tables()
+    is_lone = np.bincount(samples)[samples] == 1
+    copies = Moves.of((len(places), sites.size), points[is_lone], samples[is_lone]).tables()
+    repeated, numbers = np.unique(samples[~is_lone], return_inverse=True)
+    terms = Terms(numbers, codes(0, points[~is_lone]), np.ones(len(numbers)))
+    return SparseTables([*copies.phases, Sums.of(codes(1, repeated), terms)], copies.strides)
 
 
 @dataclass(frozen=True)
@@ -18,16 +34,9 @@ class BoxExtension(Sparse):
     span: Span
     is_adjoint: bool = False
 
-    @cached_property
+    @property
     def tables(self) -> SparseTables:
-        samples = self.sites.places(self.span, self.sites.boundary).ravel()
-        if not self.is_adjoint:
-            return Moves.of((self.sites.size, len(samples)), samples, np.arange(len(samples))).tables()
-        is_lone = np.bincount(samples)[samples] == 1
-        copies = Moves.of((len(samples), self.sites.size), np.flatnonzero(is_lone), samples[is_lone]).tables()
-        repeated, numbers = np.unique(samples[~is_lone], return_inverse=True)
-        terms = Terms(numbers, codes(0, np.flatnonzero(~is_lone)), np.ones(len(numbers)))
-        return SparseTables([*copies.phases, Sums.of(codes(1, repeated), terms)], copies.strides)
+        return _tables(self.sites, self.span, self.is_adjoint)
 
     def adjoint(self) -> Self:
         return replace(self, is_adjoint=not self.is_adjoint)

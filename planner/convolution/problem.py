@@ -46,7 +46,7 @@ def _has_box_matrix(lattice: Lattice | None) -> bool:
     return lattice is not None and lattice.order == "grid" and rows(lattice) == integers.diagonal(lattice.shape)
 
 
-def _is_box(sites: Lattice | Region) -> bool:
+def is_box(sites: Lattice | Region) -> bool:
     """Whether the data is an ordinary array, whose indices are its integer coordinates."""
     if isinstance(sites, Region):
         return _has_box_matrix(regions.lattice_of(sites)) and sites.size == math.prod(sites.shape)
@@ -136,7 +136,7 @@ class ConvolutionProblem(Problem):
                 )
         else:
             sites, where = placement.on_lattice(given, axes, shape)
-        if not _is_box(sites) and (mode != "same" or boundary == "mirror"):
+        if not is_box(sites) and (mode != "same" or boundary == "mirror"):
             fault, advice = (f"mode={mode!r}", "mode='same'") if mode != "same" else ("boundary='mirror'", "'zero'")
             raise InvalidValueError(f"{fault} needs a whole box in grid order, and got {sites}; use {advice}")
         if isinstance(kernel, _StoredKernel):
@@ -184,7 +184,7 @@ class ConvolutionProblem(Problem):
 
     @cached_property
     def _convolution(self) -> ConvolutionMap:
-        if _is_box(self.lattice):
+        if is_box(self.lattice):
             samples = Span((0,) * self.lattice.ndim, self.lattice.shape)
             ends = BoxSites(samples, self.boundary), BoxSites(self._results, self.boundary)
             return ConvolutionMap(*ends, self.kernel, self.dtype)

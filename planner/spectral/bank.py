@@ -7,25 +7,46 @@ grow with the bank. Backwards, the products are summed, X = Σ_b R_b·Y_b: the l
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 from latticewave.planner.fft.dft import Dft
 from latticewave.planner.pointwise.expression import operand
-from latticewave.planner.pointwise.stage import Access, InnerLoop, Pointwise, Segment
+from latticewave.planner.pointwise.stage import Access, InnerLoop, KnownSource, Pointwise, Segment
 from latticewave.planner.schedule import INPUT, OUTPUT, Node, Schedule, Space, Subarray
 from latticewave.planner.spectral.response import Response
 
 _MOST_PARTS = 64  # each has a stage to emit
 
 
+class BankPart(KnownSource, Protocol):
+    """What a product needs of some filters' responses, as `Response` describes it."""
+
+    @property
+    def bank(self) -> tuple[int, ...]: ...
+
+    @property
+    def filters(self) -> range: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> str: ...
+
+    def inverse(self) -> "BankPart": ...
+
+    def adjoint(self) -> "BankPart": ...
+
+
 @dataclass(frozen=True)
 class Product(Pointwise):
     """The product of spectra with a part of a bank, as a pointwise stage that has an inverse and an adjoint."""
 
-    response: Response = field(kw_only=True)
+    response: BankPart = field(kw_only=True)
     spectra: int = field(kw_only=True)
     sums: bool = field(kw_only=True)
 
-    def _backwards(self, response: Response) -> "Product":
+    def _backwards(self, response: BankPart) -> "Product":
         return product(response, self.dtypes[0], self.count, self.spectra, self.vector_bytes, not self.sums)
 
     def inverse(self) -> "Product":
@@ -35,7 +56,7 @@ class Product(Pointwise):
         return self._backwards(self.response.adjoint())
 
 
-def product(response: Response, dtype: str, count: int, spectra: int, vector_bytes: int, sums: bool = False) -> Product:
+def product(response: BankPart, dtype: str, count: int, spectra: int, vector_bytes: int, sums: bool = False) -> Product:
     """For `count` items of so many whole spectra. Within an item, the filters' axis comes before the spectra."""
     filters, size = response.filters, math.prod(response.shape)
     terms, results = (len(filters), 1) if sums else (1, len(filters))

@@ -42,7 +42,7 @@ class FilterProblem(Problem):
         cell = None if basis is None else cells.checked(basis, lattice.ndim)
         if callable(response):
             cell = cells.checked(lattice.cell, lattice.ndim) if cell is None else cell
-            response = responses.sampled(response, lattice, cell)
+            response = responses.Sampler(lattice, cell)(response)
         problem = cls(lattice, responses.checked(response, lattice, name), name, where)
         checks.within_point_limit(math.prod(problem.response.bank + problem._fft.item.shape), "this bank of filters")
         return problem

@@ -91,38 +91,44 @@ class Response:
         return self if self.is_real else replace(self, is_conjugated=not self.is_conjugated)
 
 
-def sampled(
-    function: Callable[[NDArray[np.float64]], Any], lattice: Lattice, cell: NDArray[np.float64]
-) -> NDArray[Any]:
-    """A function of wave vectors on the whole spectrum, with its mean where aliases tie."""
-    with coordinates.listing(lattice.size, lattice.ndim), np.errstate(all="ignore"):
-        frequencies, further = zone.aliases(rows(lattice), layout(lattice), cell)
-        dual = np.linalg.inv(cell) if cell.ndim == 2 else np.diag(1 / cell)
-        if len(frequencies) == lattice.ndim > 1:  # one more, so that the result's last axis tells which it is
-            frequencies = np.concatenate([frequencies, frequencies[:1]])
-        given = frequencies @ dual
-    if not np.isfinite(given).all():
-        raise InvalidValueError("the wave vectors of so small a basis do not fit a float; use another unit of length")
-    with np.errstate(all="ignore"):  # so that np.where(k2 > 0, 1 / k2, 0) does not warn
-        values = constants.numbers(function(given), "the result of the response")
-    if values.ndim == 0:
-        return values
-    if values.shape[-1] != len(frequencies) or not values.size:
-        raise InvalidValueError(
-            f"for wave vectors of shape {given.shape} the response must give a shape that ends in ({len(given)},),"
-            f" got {values.shape}; the axes of a bank come first, as in np.moveaxis(k, -1, 0)"
-        )
-    if not np.isfinite(values).all():
-        wave = frequencies[np.argwhere(~np.isfinite(values))[0, -1]] @ dual
-        raise InvalidValueError(
-            f"the response is not finite at the wave vector {wave.tolist()}; give it a value there, with np.where"
-        )
-    result, (tied, groups, counts) = values[..., : lattice.size].copy(), np.unique(further, False, True, True)
-    means, others = result[..., tied] / (counts + 1), values[..., lattice.size :][..., : len(further)]
-    terms = np.abs(means)
-    np.add.at(means.T, groups, (others / (counts + 1)[groups]).T)
-    result[..., tied] = np.where(np.abs(means) < _CANCELLED * terms, 0, means)
-    return result.reshape(values.shape[:-1] + lattice.shape)
+class Sampler:
+    """Gives functions of wave vectors on the whole spectrum of a lattice, with their mean where aliases tie."""
+
+    def __init__(self, lattice: Lattice, cell: NDArray[np.float64]) -> None:
+        self._lattice = lattice
+        with coordinates.listing(lattice.size, lattice.ndim), np.errstate(all="ignore"):
+            frequencies, self._further = zone.aliases(rows(lattice), layout(lattice), cell)
+            dual = np.linalg.inv(cell) if cell.ndim == 2 else np.diag(1 / cell)
+            if len(frequencies) == lattice.ndim > 1:  # one more, so that the result's last axis tells which it is
+                frequencies = np.concatenate([frequencies, frequencies[:1]])
+            self._waves = frequencies @ dual
+        if not np.isfinite(self._waves).all():
+            raise InvalidValueError(
+                "the wave vectors of so small a basis do not fit a float; use another unit of length"
+            )
+
+    def __call__(self, function: Callable[[NDArray[np.float64]], Any]) -> NDArray[Any]:
+        lattice, given, further = self._lattice, self._waves, self._further
+        with np.errstate(all="ignore"):  # so that np.where(k2 > 0, 1 / k2, 0) does not warn
+            values = constants.numbers(function(given.copy()), "the result of the response")
+        if values.ndim == 0:
+            return values
+        if values.shape[-1] != len(given) or not values.size:
+            raise InvalidValueError(
+                f"for wave vectors of shape {given.shape} the response must give a shape that ends in ({len(given)},),"
+                f" got {values.shape}; the axes of a bank come first, as in np.moveaxis(k, -1, 0)"
+            )
+        if not np.isfinite(values).all():
+            wave = given[np.argwhere(~np.isfinite(values))[0, -1]]
+            raise InvalidValueError(
+                f"the response is not finite at the wave vector {wave.tolist()}; give it a value there, with np.where"
+            )
+        result, (tied, groups, counts) = values[..., : lattice.size].copy(), np.unique(further, False, True, True)
+        means, others = result[..., tied] / (counts + 1), values[..., lattice.size :][..., : len(further)]
+        terms = np.abs(means)
+        np.add.at(means.T, groups, (others / (counts + 1)[groups]).T)
+        result[..., tied] = np.where(np.abs(means) < _CANCELLED * terms, 0, means)
+        return result.reshape(values.shape[:-1] + lattice.shape)
 
 
 def _spread(array: NDArray[Any], shapes: list[Shape]) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """PyWavelets on latticewave's kernels: ``import latticewave.interfaces.pywt as pywt``.
 
-`dwt`, `wavedec`, `swt` and `mra`, their 2-D and n-D forms, the inverses of the first three, `threshold` and
+`dwt`, `wavedec`, `swt` and `mra`, their 2-D and n-D forms, the inverses of the first three, `cwt`, `threshold` and
 `threshold_firm` are ours, with PyWavelets' arguments and results. Every other name is PyWavelets' own. It also gets the
 calls that plans do not serve, such as filters that do not reconstruct, and every call that is an error.
 
@@ -18,6 +18,7 @@ from latticewave.interfaces.pywt import _deferred
 from latticewave.interfaces.pywt._serving import pywt as _theirs
 
 if TYPE_CHECKING:
+    from latticewave.interfaces.pywt._continuous import *  # noqa: F403
     from latticewave.interfaces.pywt._decimated import *  # noqa: F403
     from latticewave.interfaces.pywt._mra import *  # noqa: F403
     from latticewave.interfaces.pywt._stationary import *  # noqa: F403

@@ -26,6 +26,7 @@ _GROUPS = [
     _Group("_decimated", "wavedec2 wavedecn waverec2 waverecn", 1.5e5, 35, 1e5),
     _Group("_stationary", "swt swt2 swtn iswt iswt2 iswtn", 3e4, 40, 3e6),
     _Group("_mra", "mra mra2 mran", 2e5, 80, 3e6),
+    _Group("_continuous", "cwt", 5e5, 40, 1e8),
     _Group("_thresholds", "threshold threshold_firm", 1e4, 6, 3e5),
 ]
 
@@ -35,6 +36,9 @@ def _function(name: str, group: _Group) -> Function:
         return getattr(imported(f"{__package__}.{group.module}"), name)  # type: ignore[no-any-return]
 
     def cycles(elements: int, arguments: Arguments, options: Options) -> float:
+        if name == "cwt":  # each scale is a pass over the data
+            scales = arguments[1] if len(arguments) > 1 else options.get("scales")
+            elements *= len(scales) if isinstance(scales, list | tuple | range) else getattr(scales, "size", 1)
         return group.per_call + group.per_element * elements
 
     def without_new_nans(*arguments: Any, **options: Any) -> Any:
