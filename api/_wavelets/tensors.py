@@ -1,6 +1,6 @@
 """The bands of flat coefficients that are a tensor of PyTorch or an array of JAX, and the way back from bands."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,7 +55,7 @@ def _named_bands(problem: WaveletProblem, approx: Any, details: Any) -> list[tup
     if problem.form.has_paths:
         raise InvalidValueError("packets have no levels of details; pass one mapping from path to leaf")
     count = len(problem.levels)
-    is_list = isinstance(details, list | tuple) and len(details) == count
+    is_list = isinstance(details, Sequence) and len(details) == count
     if not (is_list and all(isinstance(level, Mapping) for level in details)):
         raise InvalidValueError(
             f"the details must be a list of {count} mappings from coset to band, the finest level first;"
