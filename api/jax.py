@@ -9,6 +9,7 @@ import numpy as np
 from latticewave._plans.base import Plan
 from latticewave._tensors import libraries
 from latticewave._tensors.maps import ADJOINTS, LinearMap, batch_of, checked_plan, map_of
+from latticewave._wavelets.bands import Details
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError, require
 from latticewave.runtime.compiling import native
@@ -137,3 +138,9 @@ _LIBRARY = libraries.TensorLibrary(
     joined=lambda parts: jax.numpy.concatenate(parts, axis=-1),
 )
 libraries.loaded.append(_LIBRARY)
+
+jax.tree_util.register_pytree_node(
+    Details,
+    lambda details: (list(details.values()), (details._level, tuple(details))),
+    lambda names, bands: Details(names[0], dict(zip(names[1], bands, strict=True))),
+)

@@ -33,7 +33,7 @@ def is_sequence(value: object) -> bool:
     """Whether the value is a list, tuple, range or array, as opposed to a scalar or a string."""
     if isinstance(value, np.ndarray):
         return value.ndim > 0
-    return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    return isinstance(value, Sequence) and not isinstance(value, (str, bytes))  # torch.compile 2.7 knows no union
 
 
 def has_masked(value: object) -> bool:

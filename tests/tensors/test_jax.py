@@ -99,7 +99,8 @@ def test_bands_are_differentiable(rng):
 
     def without_finest(x):
         c = plan.coefficients(apply(plan, x))
-        return apply(plan, plan.flatten(c.approx, [{"d": np.zeros(4)}, c.details[1]]), "inverse")
+        halved = jax.tree.map(lambda band: band / 2, c.details[1])
+        return apply(plan, plan.flatten(c.approx, [{"d": np.zeros(4)}, {"d": 2 * halved["d"]}]), "inverse")
 
     means_of_pairs = np.kron(np.eye(4), np.full((2, 2), 0.5))
     assert error(jax.jit(jax.jacrev(without_finest))(rng.standard_normal(8)), means_of_pairs) < 1e-15

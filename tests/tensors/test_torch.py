@@ -67,6 +67,7 @@ def test_all_derivatives_of_a_real_fft(direction, rng):
         torch.func.jacrev,
         torch.func.jacfwd,
         torch.func.hessian,
+        lambda f: torch.func.jacfwd(torch.func.jacfwd(f)),
         lambda f: torch.func.vmap(torch.func.grad(f), in_dims=1),
         lambda f: lambda x: torch.func.vjp(f, x)[1](x.sum())[0],
         lambda f: lambda x: torch.func.jvp(f, (x,), (x.flip(0),))[1],
@@ -95,7 +96,7 @@ def test_the_operator_passes_opcheck_and_has_a_rule_for_vmap(rng):
 def shrunk(plan, x):
     c = plan.coefficients(apply(plan, x))
     details = [{coset: band.tanh() for coset, band in level.items()} for level in c.details]
-    return apply(plan, plan.flatten(c[0, None] * c.details[0]["d"], details), "inverse").square().sum()
+    return apply(plan, plan.flatten(c[0, "d"] * c.details[0]["d"], details), "inverse").square().sum()
 
 
 @interpreted
