@@ -152,6 +152,15 @@ def stationary(seed):
         table.row(f"{label}, {shown(case.x.shape)}, {dtype}", duration(times["fill"]), ratios, peer)
 
 
+def stationary_gain(_):
+    table = Table("Stationary db3, float32: gain over PyWavelets (target: 16)", ("shape", "forward / inverse"))
+    case = Case((720, 960), 2, "db3", "float32", stationary=True)
+    forward = partial(pywt.swt2, case.x, "db3", case.plan.levels, trim_approx=True)
+    check("db3", error(case.c.data, case.plan.from_pywt(forward()).data), case.tolerance)
+    times = race(case.calls() | {"pywt forward": forward, "pywt inverse": partial(pywt.iswt2, forward(), "db3")})
+    table.row(shown(case.x.shape), pair(times[f"pywt {way}"] / times[way] for way in WAYS))
+
+
 def packets(seed):
     rng, table = (
         np.random.default_rng(seed),
@@ -180,4 +189,4 @@ def packets(seed):
 
 
 if __name__ == "__main__":
-    main(__doc__, [quick, new_shapes, modes, layouts, spectra, stationary, packets])
+    main(__doc__, [quick, new_shapes, modes, layouts, spectra, stationary, stationary_gain, packets])

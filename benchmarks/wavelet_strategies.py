@@ -21,8 +21,9 @@ from timing import Table, geometric_mean, race
 
 import latticewave as lw
 from latticewave.planner.lifting import passes, stepwise, sweeps
-from latticewave.planner.lifting.pipeline import choice
+from latticewave.planner.lifting.pipeline import choice, lines
 from latticewave.planner.lifting.pipeline.layout import Pipeline
+from latticewave.planner.lifting.stationary import passes as stationary
 from latticewave.planner.problem import Choices
 from latticewave.planner.wavelets.families import _chain, _separable
 from latticewave.runtime import host
@@ -30,6 +31,7 @@ from latticewave.runtime.running.executor import Executor
 
 SHORT, MEDIUM = ["haar", "db2", "cdf53", "cdf97"], ["db3", "db4", "db6", "cdf97", "sym8"]
 ANY = [*SHORT, "db4", "sym8"]
+ORTHOGONAL = ["db2", "db3", "db4", "db6", "sym8"]
 COSET_SUMS = [lw.coset_sum(order=2), lw.coset_sum(order=4)]
 BOTH_WAYS = ("forward", "inverse")
 SIGNAL, PLANE, VOLUME = [(1e3, 1e7)], [(100, 2000)] * 2, [(30, 200)] * 3
@@ -73,10 +75,14 @@ STUDIES = {
     "pipeline, quick": Study(PLANE, ANY, {"pipeline": 0}, {"levels": 3}, {"quick": 1}),
     "pipeline, specialised": Study([(60, 1000)] * 2, ANY, {"quick": 1}, {"levels": 3}),
     "pipeline, rows in the lanes": Study([(100, 1000)] * 2, ANY, {"rows": 1}),
+    "pipeline, rotations": Study([(100, 1000)] * 2, ORTHOGONAL, setting(lines, "_line", lines._lifting)),
     "fed pipeline": Study(VOLUME, MEDIUM, {"feed": 0}),
     "passes": Study(PLANE, ANY[:5], as_sweeps, {}, {"pipeline": 0}),
     "passes, tiles": Study([(40, 200), (2e4, 9e4)], ["db13", "coif5"], setting(passes, "_MOST_TILES", 1), threads=2),
     "stationary passes": Study([(100, 1000)] * 2, ANY[:5], as_sweeps, {"stationary": True, "levels": 2}),
+    "stationary passes, across rows first": Study(
+        [(20, 100)] * 3, ANY[:5], setting(stationary, "_window_stays_cached", lambda _: False), {"stationary": True}
+    ),
     "sweeps": Study([(300, 1000)] * 2, COSET_SUMS, setting(stepwise, "MOST_COMPILED", 0)),
     "sweeps, storing": Study(PLANE, COSET_SUMS, {"store": 0}),
     "sweeps, ring": Study([(300, 2000)] * 2, COSET_SUMS, setting(sweeps.Sweeps, "_ring", 0)),

@@ -4,6 +4,7 @@ Plans have three levels and one thread unless a table says otherwise, and write 
 Usage: python benchmarks/wavelets.py [--seed N] [table ...]    The seed draws the ten further sizes.
 """
 
+import itertools
 import math
 import os
 import subprocess
@@ -30,6 +31,7 @@ NDWT_NAMES = dict(
 )
 """ndwt has no sym8, and db8 has as many taps."""
 FLOATS = ("float32", "float64")
+CACHED = [((700, 900), "float32"), ((481, 641), "float64"), ((90, 100, 110), "float32"), ((57, 83, 75), "float64")]
 WAYS = ("forward", "inverse")
 QUINCUNX = [[1, -1], [1, 1]]
 NEW_PROCESS = """
@@ -139,7 +141,7 @@ def signals(_):
 
 
 def further(seed):
-    title = f"Gain on ten sizes drawn with the seed {seed} (target: geometric mean 7 over the faster peer)"
+    title = f"Gain on ten sizes drawn with the seed {seed} (target: geometric mean 8 over the faster peer)"
     table = Table(f"{title}; forward / inverse", ("shape", "wavelet", "dtype", "PyWavelets", "ndwt"))
     rng, gains = np.random.default_rng(seed), []
     for ndim in (2, 3) * 5:
@@ -152,8 +154,19 @@ def further(seed):
     summary(gains)
 
 
+def cached(_):
+    title = "Sizes that fit the last cache, where arithmetic sets the pace (target: geometric mean 8 over ndwt)"
+    table, gains = Table(f"{title}; forward / inverse", ("shape", "dtype", "wavelet", "copies", "ndwt")), []
+    for (shape, dtype), name in itertools.product(CACHED, NAMES):
+        case, both = Case(shape, 2, name, dtype), gains_over_ndwt(shape, name, dtype)
+        times = race(case.calls() | {"copy": case.copy}, budget=0.1)
+        table.row(shown(shape), dtype, name, pair(times[way] / times["copy"] for way in WAYS), pair(both))
+        gains += both
+    summary(gains)
+
+
 def copies(_):
-    title = "Time in units of np.copyto at about 2²⁴ points, float64 (targets: 1.25 in 1-D and 2-D, 1.7 in 3-D)"
+    title = "Time in units of np.copyto at about 2²⁴ points, float64 (targets: 1.25 in 1-D and 2-D, 1.5 in 3-D)"
     table, box, grid = Table(title, ("filters", "lattice", "points", "copy", "forward / inverse")), shown, lw.Lattice
     shapes = [(2**24,), (4096, 4096), (256, 256, 256)]
     cases = [(name, box(shape), shape, 2, name) for name in ("haar", "db4", "cdf97") for shape in shapes]
@@ -278,4 +291,4 @@ def main(description, tables):
 
 
 if __name__ == "__main__":
-    main(__doc__, [named, signals, further, copies, coset_sums, two_threads, variants, memory, first_calls])
+    main(__doc__, [named, signals, further, cached, copies, coset_sums, two_threads, variants, memory, first_calls])

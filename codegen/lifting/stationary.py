@@ -11,7 +11,7 @@ from latticewave.planner.lifting.stationary.stages import StationaryBox
 
 IMPORTS = (
     "from latticewave.codegen.intrinsics import helper, pointer",
-    "from latticewave.codegen.lifting.codelets.stationary import filtered",
+    "from latticewave.codegen.lifting.codelets.stationary import copied, filtered",
     "from latticewave.planner.lifting.stencils import Stencil",
 )
 _PASS_WORDS = 16
@@ -20,20 +20,21 @@ _PASS_WORDS = 16
 def _along(axis: StationaryPass, tables: Tables) -> tuple[dict[str, int], int]:
     """The sizes that a pass along the row reads, and its bytes of scratch.
 
-    A piece's record has the table of its staged cells and their number, and the table of its segments and their number.
+    A piece's record has the table of its staged cells and their number, the table of its segments and their number, and
+    the range of cells that vectors copy.
     """
     pieces = []
     for first, last, is_staged in axis.pieces:
         count, segments = axis.staged_elements(first, last) * is_staged, axis.segments(first, last, is_staged)
         cells = tables.defer(8 * axis.cell_words * count, partial(axis.cells, first, last))
-        pieces.append([cells, count, tables.add(segments), len(segments)])
+        pieces.append([cells, count, tables.add(segments), len(segments), *axis.plain_run(first, last)])
     pitch = aligned(max(piece[1] for piece in pieces) * axis.itemsize)
     sizes = {"items": len(pieces), "pieces": tables.add(np.array(pieces)), "record": segments[0].nbytes, "pitch": pitch}
     return sizes, 2 * pitch
 
 
 def _across(axis: StationaryPass, tables: Tables) -> tuple[dict[str, int], int]:
-    """The sizes that a pass across rows reads, and the bytes of its ring buffer."""
+    """The sizes that a pass across rows reads, and its bytes of scratch."""
     items, record = axis.group_count, 8 * axis.group_words
     sizes = {
         "items": items,
@@ -41,7 +42,7 @@ def _across(axis: StationaryPass, tables: Tables) -> tuple[dict[str, int], int]:
         "record": record,
         "elements": axis.inner,
     }
-    return sizes | {"pitch": axis.pitch}, len(axis.stencil.loads()) * axis.arrays * axis.pitch * bool(axis.later)
+    return sizes | {"pitch": axis.pitch}, axis.slabs * axis.pitch
 
 
 def emit(stage: StationaryBox, name: str) -> Kernels:
@@ -57,7 +58,7 @@ def emit(stage: StationaryBox, name: str) -> Kernels:
             "scratch": scratch,
             "starts": starts,
         }
-        sizes |= {"reads": every[number - (axis.is_along and number > 0)].lookahead, "writes": axis.lookahead}
+        sizes["ahead"] = every[number - (axis.is_along and number > 0)].lookahead
         header[number, : len(sizes)], scratch = list(sizes.values()), scratch + nbytes
         fields.append({field: number * _PASS_WORDS + i for i, field in enumerate(sizes)})
     source = render("lifting/stationary", name=name, stage=stage, passes=every, fields=fields)

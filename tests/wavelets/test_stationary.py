@@ -5,7 +5,8 @@ import pytest
 import pywt
 
 import latticewave as lw
-from tests.lifting.levels import assert_matches
+from latticewave.planner.lifting.stationary.passes import passes
+from tests.lifting.levels import AVX512, assert_matches
 from tests.support import assert_adjoint, error, noise
 from tests.uncompiled import uncompiled  # noqa: F401
 from tests.wavelets.definitions import QUINCUNX, ROOT_3
@@ -110,13 +111,30 @@ def test_kernels(rng, case, direction):
 
 
 @pytest.mark.parametrize(("boundary", "direction"), [("periodic", "forward"), ("mirror", "inverse")])
-def test_one_kernel_serves_every_box_and_level(rng, boundary, direction):
+def test_one_quick_kernel_serves_every_box_and_level(rng, boundary, direction):
     units = set()
     for shape in [(1, 1), (5, 2), (9, 31), (6, 70), (13, 200), (2, 17000)]:
-        plan = lw.plan_wavelet(shape, 2, "cdf53", 4, "float32", boundary, stationary=True)
+        plan = lw.plan_wavelet(shape, 2, "cdf53", 4, "float32", boundary, stationary=True, effort="quick")
         units |= set(plan._runner(direction).executor.code.all_units)
         assert_matches(rng, plan._schedule.towards(direction), threads=2)
     assert len(units) == 1
+
+
+@pytest.mark.parametrize(("boundary", "direction"), [("periodic", "inverse"), ("mirror", "adjoint")])
+@pytest.mark.parametrize("shapes", [[(1, 1), (9, 31), (13, 200)], [(5, 7, 3, 40)]])
+def test_merging_goes_across_rows_first(rng, shapes, boundary, direction):
+    for shape in shapes:
+        axes = (0, 1, 3) if shape[2:] else None
+        plan = lw.plan_wavelet(shape, 2, "cdf53", 3, "float32", boundary, axes=axes, stationary=True)
+        schedule = plan._problem.schedule({}, AVX512).towards(direction)
+        assert all(passes(node.stage.level)[-2].goes_first for node in schedule.nodes)
+        assert_matches(rng, schedule, threads=2)
+
+
+@pytest.mark.parametrize("width", [1024, 100_000])
+def test_merging_keeps_its_ring_where_the_bands_rows_would_leave_the_cache(width):
+    schedule = lw.plan_wavelet((16, width), 2, "db4", stationary=True)._problem.schedule({}, AVX512).towards("inverse")
+    assert not passes(schedule.nodes[0].stage.level)[0].goes_first
 
 
 @pytest.mark.parametrize(

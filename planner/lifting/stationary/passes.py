@@ -15,11 +15,14 @@ It computes a group of positions that lie a spacing apart. For two taps, a spaci
 The slabs of the ring lie an odd number of cache lines apart, whereas an array's rows would often crowd into one cache
 set. The last pass usually works along the row, in pieces. The pieces at its ends are staged: their samples are first
 copied to scratch, in which they go on beyond the row.
+
+Loads along a row are unaligned and cost twice as much, so that pass should see the fewest arrays. When merging, the
+pass before it therefore goes first if the cache allows: it reads four bands in memory, and hands over two arrays.
 """
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +35,8 @@ from latticewave.planner.lifting.stencils import Stencil, convolution, splitting
 _WIDEST_SAMPLE = 128  # bytes; behind wider ones the last halved axis is filtered across rows like the others
 _PIECE_BYTES = 1 << 15  # of a long row in one work item
 _MOST_PIECES = 32
+_CROWDING_BYTES, _CROWD = 1024, 10  # more than so many rows at multiples of this stride evict each other
+_SHORT_FILTER = 4  # taps
 
 Integers = NDArray[np.int64]
 
@@ -47,6 +52,8 @@ class StationaryPass:
     inner: int
     later: int
     """The passes after it."""
+    goes_first: bool = False
+    """Whether it runs before the last pass, and so has no ring."""
 
     @property
     def itemsize(self) -> int:
@@ -61,10 +68,11 @@ class StationaryPass:
         """Whether the lanes run along the axis."""
         return not self.later and self.slab_bytes <= _WIDEST_SAMPLE
 
-    @property
+    @cached_property
     def rows(self) -> int:
         """Positions that are computed together. They lie a spacing apart, and so share most of their loads."""
-        return 1 if self.is_along else self.level.tuning.pairs or 2
+        is_long = max(map(len, splitting_filters(self.axis.steps, self.level.inverted))) > _SHORT_FILTER
+        return 1 if self.is_along else self.level.tuning.pairs or (4 if self.goes_first and is_long else 2)
 
     @property
     def lanes(self) -> int:
@@ -151,7 +159,13 @@ class StationaryPass:
     @property
     def group_words(self) -> int:
         loads = len(self.stencil.loads())
-        return (loads + len(self.stencil.results)) * (1 + self.is_weighted) + (1 + 3 * loads) * bool(self.later)
+        more = self.rows if self.goes_first else (1 + 3 * loads) * bool(self.later)
+        return (loads + len(self.stencil.results)) * (1 + self.is_weighted) + more
+
+    @property
+    def slabs(self) -> int:
+        """How many slabs of scratch a pass across rows has."""
+        return 2 * self.rows if self.goes_first else len(self.stencil.loads()) * self.arrays * bool(self.later)
 
     def groups(self) -> Integers:
         """For a pass across rows, a record of each work item.
@@ -159,7 +173,8 @@ class StationaryPass:
         It has the byte offsets of the loads and of the results and, if `is_weighted`, the factors of both. A row past
         the end is written over the item's first, which is stored after it. If there is a ring, the loads point into it,
         and more words say how to fill it: 1 if all slabs are new, and then each load's slot, offset in its array and
-        channel, the new ones last.
+        channel, the new ones last. If the pass goes first, the results point to slabs of scratch, and more words give
+        the offsets of their rows.
         """
         n, step = self.length, min(abs(self.axis.spacing), self.length)
         firsts, turns = np.broadcast_arrays(np.arange(step)[:, None], np.arange(-(-n // (step * self.rows))))
@@ -171,10 +186,13 @@ class StationaryPass:
         loads = {(p, c): self._stored(rows[:, 0] + self._reach(p), c) for p, c in self.stencil.loads()}
         results = [self._stored(row, c) for row in rows.T for c in self._channels]
         places = {load: place * self.slab_bytes for load, (place, _) in loads.items()}
-        rest = [place * self.slab_bytes for place, _ in results]
-        rest += [factor for _, factor in (*loads.values(), *results)] * self.is_weighted
+        targets = [place * self.slab_bytes for place, _ in results]
+        factors = [factor for _, factor in (*loads.values(), *results)] * self.is_weighted
+        if self.goes_first:
+            slabs = [np.full_like(turns, row * self.pitch) for row in range(self.rows)]
+            return np.column_stack([*places.values(), *slabs, *factors, *targets])
         if not self.later:
-            return np.column_stack([*places.values(), *rest])
+            return np.column_stack([*places.values(), *targets, *factors])
         slots: dict[tuple[int, int], Integers] = {}
         for chain in self.ring:
             slots |= {
@@ -182,7 +200,7 @@ class StationaryPass:
             }
         order = [load for chain in self.ring for load in chain[:-1]] + [chain[-1] for chain in self.ring]
         fills = [column for load in order for column in (slots[load], places[load], np.full_like(turns, load[1]))]
-        return np.column_stack([*map(slots.__getitem__, loads), *rest, turns == 0, *fills])
+        return np.column_stack([*map(slots.__getitem__, loads), *targets, *factors, turns == 0, *fills])
 
     @cached_property
     def _reaches(self) -> tuple[int, int]:
@@ -204,6 +222,13 @@ class StationaryPass:
     def staged_elements(self, first: int, last: int) -> int:
         """How many elements of one array a staged piece copies to scratch."""
         return (last - first + self._reaches[1] - self._reaches[0]) * self.inner
+
+    def plain_run(self, first: int, last: int) -> tuple[int, int]:
+        """The range of those elements that lie in a row in each source and have no factor. Vectors copy them."""
+        origin = first + self._reaches[0]
+        start = max(origin, self._rotation * (not self.level.splits), self.is_weighted)
+        stop = min(last + self._reaches[1], self.length - self.is_weighted)
+        return ((start - origin) * self.inner, (stop - origin) * self.inner) if start < stop else (0, 0)
 
     @property
     def cell_words(self) -> int:
@@ -235,10 +260,23 @@ class StationaryPass:
         return np.column_stack([np.diff(bounds) * self.inner, *offsets, *factors * self.is_weighted])
 
 
+def _window_stays_cached(axis: StationaryPass) -> bool:
+    """Whether the rows that a work item reads from four bands are still in the cache for the next item.
+
+    A quick kernel serves every shape, so it cannot know.
+    """
+    loads, tuning = len(axis.stencil.loads()), axis.level.tuning
+    is_crowded = axis.slab_bytes % _CROWDING_BYTES == 0 and loads > _CROWD
+    return not tuning.quick and not is_crowded and 2 * loads * axis.slab_bytes <= tuning.machine.l2 // 2
+
+
 def passes(level: StationaryBox) -> list[StationaryPass]:
     halved, shape, result, before = [(k, axis) for k, axis in enumerate(level.axes) if axis], level.shape, [], 0
     for number, (k, axis) in enumerate(halved):
         sides = math.prod(shape[before:k]), shape[k], math.prod(shape[k + 1 :]) * level.parts
         result.append(StationaryPass(level, axis, *sides, later=len(halved) - 1 - number))
         before = k + 1
+    if len(result) > 1 and result[-1].is_along and not level.splits:
+        early = replace(result[-2], goes_first=True)
+        result[-2] = early if _window_stays_cached(early) else result[-2]
     return result

@@ -36,10 +36,20 @@ def _out_of_ring(axis, groups):
     return groups
 
 
+def _past_scratch(axis, groups):
+    """The records with the offset of the row that each result ends in, in place of its slab of scratch."""
+    groups, results = groups.copy(), len(axis.stencil.loads()) + np.arange(axis.rows)
+    require(groups[:, results] == axis.pitch * np.arange(axis.rows), "a result is not in its slab of scratch")
+    groups[:, results] = groups[:, -axis.rows :]
+    return groups
+
+
 def _across(axis, sources, targets):
     groups = axis.groups()
     require(groups.shape == (axis.group_count, axis.group_words), "the groups are not those reserved")
-    _filter(axis, sources, targets, _out_of_ring(axis, groups) if axis.later else groups, axis.inner)
+    if axis.later:
+        groups = (_past_scratch if axis.goes_first else _out_of_ring)(axis, groups)
+    _filter(axis, sources, targets, groups, axis.inner)
 
 
 def _along(axis, sources, targets):
@@ -50,6 +60,9 @@ def _along(axis, sources, targets):
             require(
                 cells.shape == (axis.staged_elements(first, last), axis.cell_words), "the cells are not those reserved"
             )
+            plain = cells[slice(*axis.plain_run(first, last))]
+            require(np.diff(plain[:, : len(sources)], axis=0) == 1, "the cells that vectors copy do not lie in a row")
+            require(plain[:, len(sources) :] == 1, "a cell that vectors copy has a factor")
             factors = cells[:, -1] if axis.is_weighted else 1
             copies = [each.read(cells[:, c] * axis.itemsize, 1)[..., 0] * factors for c, each in enumerate(sources)]
             seen = [sources[0].holding("staging buffer", each, len(cells)) for each in copies]
