@@ -31,6 +31,8 @@ _MODULES = {
     "_files.pickles": ["restore"],
     "_wavelets.filters": ["coset_sum", "filter_pair", "neville", "lifting", "filter_bank", "interval_spline"],
     "_wavelets.fourier_filters": [
+        "hex_orthonormal",
+        "bcc_orthonormal",
         "dirichlet",
         "two_scale",
         "periodic_spline",
@@ -103,7 +105,9 @@ if TYPE_CHECKING:
     from latticewave._wavelets.filters import interval_spline as interval_spline
     from latticewave._wavelets.filters import lifting as lifting
     from latticewave._wavelets.filters import neville as neville
+    from latticewave._wavelets.fourier_filters import bcc_orthonormal as bcc_orthonormal
     from latticewave._wavelets.fourier_filters import dirichlet as dirichlet
+    from latticewave._wavelets.fourier_filters import hex_orthonormal as hex_orthonormal
     from latticewave._wavelets.fourier_filters import lattice_vallee_poussin as lattice_vallee_poussin
     from latticewave._wavelets.fourier_filters import periodic_spline as periodic_spline
     from latticewave._wavelets.fourier_filters import two_scale as two_scale

@@ -92,7 +92,7 @@ def _region_problem(shape: Shape, dtype: str, region: Region, axes: Shape, *argu
     if filters is None:
         filters = (defaults.ON_LATTICES if stationary is False else usual).filters_for(dilations)
     family = as_family(filters)
-    stationary = family.takes_stationary if stationary is None else stationary
+    stationary = (family.takes_stationary and not family.takes_spectra) if stationary is None else stationary
     if open_ended:
         form = on_region(region, family, dtype, dict.fromkeys(FLAGS, False) | {"stationary": stationary})
         levels = usual.levels(dilations[: form.most_levels(regions.embedding(region)[0], dilations[0])])
@@ -305,7 +305,7 @@ def denoise(
         except for a stationary transform on some regions, by another method than SureShrink.
     stationary : bool, optional
         Average over all shifts of the input. That removes most ringing, and takes a copy of `x` for each band. It is
-        the default on a region, if the filters have a stationary transform.
+        the default on a region, for filters that have a stationary transform and work on samples.
     boundary, mode
         By default a named wavelet or filter bank on an ordinary array has ``mode="symmetric"``, and any other transform
         is periodic. A stationary one takes the modes "symmetric", "reflect" and "periodization". A region takes none.

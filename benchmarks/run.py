@@ -32,6 +32,7 @@ BENCHMARKS = (
     "convolutions",
     "regions",
     "denoising",
+    "families",
     "fourier_wavelets",
     "chebyshev",
     "embedding",

@@ -8,7 +8,7 @@ from typing import Any
 
 PLAN, WISDOM, COEFFICIENTS = "latticewave-plan", "latticewave-wisdom", "latticewave-coefficients"
 LATTICE, REGION, FILTERS = "latticewave-lattice", "latticewave-region", "latticewave-filters"
-VERSIONS = {PLAN: 3, WISDOM: 3, COEFFICIENTS: 3, LATTICE: 2, REGION: 3, FILTERS: 2}
+VERSIONS = {PLAN: 3, WISDOM: 3, COEFFICIENTS: 3, LATTICE: 2, REGION: 3, FILTERS: 3}
 """The newest version of each format that this release reads."""
 
 

@@ -40,6 +40,8 @@ _LATTICES = {
 _FAMILIES = (
     "coset_sum",
     "neville",
+    "hex_orthonormal",
+    "bcc_orthonormal",
     "dirichlet",
     "periodic_spline",
     "vallee_poussin",

@@ -6,7 +6,9 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.wavelets.families.bcc_orthonormal import BccOrthonormal
 from latticewave.planner.wavelets.families.dirichlet import Dirichlet
+from latticewave.planner.wavelets.families.hex_orthonormal import HexOrthonormal
 from latticewave.planner.wavelets.families.lattice_vallee_poussin import LatticeValleePoussin
 from latticewave.planner.wavelets.families.periodic_spline import PeriodicSpline
 from latticewave.planner.wavelets.families.two_scale import unresolved
@@ -38,6 +40,40 @@ def two_scale(masks: _Masks | Callable[[Lattice, Lattice], _Masks]) -> Family:
     [2.0, 5.0, 1.0, -3.0]
     """
     return unresolved(masks)
+
+
+def hex_orthonormal(order: int = 2) -> Family:
+    """Orthonormal wavelets with the symmetry of a hexagonal lattice, for the dilation 2.
+
+    The three wavelets of a level are rotations of each other by 120°. On any other plane lattice they are still
+    orthonormal, but sheared.
+
+    Parameters
+    ----------
+    order : int
+        From 1 to 16. The wavelets have twice as many vanishing moments, and higher orders ring more.
+
+    Examples
+    --------
+    >>> import latticewave as lw
+    >>> plan = lw.plan_wavelet(lw.Lattice.hex_grid(4, 2), 2, lw.hex_orthonormal())
+    >>> float((plan.forward([[1, 3], [5, 1], [0, 0], [2, 0]]).data ** 2).sum().round(12))
+    40.0
+    """
+    return HexOrthonormal.from_json({"order": order})
+
+
+def bcc_orthonormal(order: int = 2) -> Family:
+    """What `hex_orthonormal` is for a body-centred cubic lattice. Its scaling function has the symmetry of the cube.
+
+    Examples
+    --------
+    >>> import numpy as np, latticewave as lw
+    >>> plan = lw.plan_wavelet(lw.Lattice.bcc(2), 2, lw.bcc_orthonormal())
+    >>> (plan.forward(np.ones(plan.input_shape)).approx.ravel() ** 2).round(12).tolist()
+    [8.0, 8.0]
+    """
+    return BccOrthonormal.from_json({"order": order})
 
 
 def dirichlet(samples: bool = False) -> Family:

@@ -340,7 +340,7 @@ def plan_wavelet(
     filters
         A name such as "db4" or "cdf97", a `pywt.Wavelet`, a `filter_bank`, or a list of those with one for each axis;
         or the result of `coset_sum`, `filter_pair`, `neville`, `lifting`, `interval_spline`, `dirichlet`, `two_scale`,
-        `periodic_spline`, `vallee_poussin` or `lattice_vallee_poussin`.
+        `hex_orthonormal`, `bcc_orthonormal`, `periodic_spline`, `vallee_poussin` or `lattice_vallee_poussin`.
     levels : int or None
         None means as many as fit. A list of dilations sets it.
     dtype : dtype
@@ -359,6 +359,7 @@ def plan_wavelet(
     stationary : bool
         No level decimates, so every band has the input's shape and no dilation needs to divide the lattice. It is
         ``pywt.swtn(x, filters, levels, trim_approx=True)``, and `inverse` is the mean over all shifts.
+        Only `two_scale` and `vallee_poussin` still need a lattice that the dilations divide.
     norm : bool
         With `stationary`: divide each level by the root of its number of bands, so orthogonal wavelets keep energy.
     packets : bool

@@ -52,6 +52,8 @@ class Aliases:
     basis: Matrix | None = None
     window: tuple[range, ...] | None = None
     paired: bool = False
+    periods: int = 1
+    """How often along each axis the lattices repeat the period of the user's samples."""
 
     @property
     def count(self) -> int:
@@ -145,6 +147,10 @@ class Aliases:
         if self.basis is None:
             return frequencies
         return [orders.combine(column, frequencies, self.fine.size) for column in integers.transpose(self.basis)]
+
+    def differences(self) -> list[list[NDArray[Any]]]:
+        """What each alias adds to a frequency."""
+        return [self._unrotated(list(map(np.asarray, offset))) for offset in self.offsets]
 
     def first_columns(self) -> NDArray[Any]:
         """The column at which each run starts."""

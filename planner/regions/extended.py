@@ -51,7 +51,7 @@ class Extended(WaveletForm):
         return surroundings.most_levels(self.region, dilation)
 
     def framed(self, fine: Lattice, family: Family, dilations: tuple[Matrix, ...]) -> tuple[Self, Lattice]:
-        period = surroundings.period_around(self.region, family, dilations, self.decimates)
+        period = surroundings.period_around(self.region, family, dilations, self.decimates or family.must_divide)
         return replace(self, dilations=dilations, period=period), period.lattice
 
     def resolved(self, family: Family) -> Family:

@@ -24,6 +24,8 @@ class Abilities:
     boundaries: ClassVar[tuple[str, ...]] = ("periodic",)
     takes_spectra: ClassVar[bool] = False
     takes_stationary: ClassVar[bool] = False
+    must_divide: ClassVar[bool] = False
+    """Whether the filters depend on each level's lattice, so that the dilations must divide it even if stationary."""
 
 
 def _per_axis(value: Any, what: str, ndim: int) -> list[Any]:
@@ -89,11 +91,10 @@ def checked_flags(family: Abilities, dtype: str, boundary: tuple[str, ...], **gi
     if flags["stationary"]:
         if flags["packets"]:
             raise InvalidValueError("give stationary=True or packets=True, not both: there are no undecimated packets")
+        if flags["spectra"]:
+            raise InvalidValueError("give stationary=True or spectra=True, not both; pass lw.ifft of the spectrum")
         if not family.takes_stationary:
-            raise InvalidValueError(
-                f"{family.name} has no stationary transform; use a named wavelet, a filter bank, coset_sum,"
-                " filter_pair, neville or lifting"
-            )
+            raise InvalidValueError(f"{family.name} has no stationary transform; use a named wavelet such as 'cdf53'")
         if dtype in INTEGERS:
             raise InvalidTypeError(
                 f"the stationary transform takes means, so it needs a floating-point dtype, got {dtype}"

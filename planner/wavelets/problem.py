@@ -304,7 +304,10 @@ class WaveletProblem(Problem):
         boundary = checked_boundary(boundary, mode, fine.ndim, family, dtype)
         flags = checked_flags(family, dtype, boundary, **flags)
         form = _form("regions.form", region, family, dtype, flags) if region else form_of_flags(**flags)
-        if open_ended:
+        if flags["stationary"] and family.must_divide:
+            decimated = cls.create(grid, dilation, family, levels, dtype, None, axes, shape)
+            family, dilations = decimated.family, tuple(level.dilation for level in decimated.levels)
+        elif open_ended:
             most = min(form.most_levels(fine, dilations[0]), family.most_levels(fine, dilations[0], boundary))
             dilations = dilations[:most]
         form, fine = form.framed(fine, family, dilations)
@@ -450,6 +453,8 @@ class WaveletProblem(Problem):
     def version(self) -> int:
         if self.form.region:
             return regions.VERSION
+        if self.family.takes_spectra and not self.form.decimates:
+            return 3
         return max(self.family.version, 2 if self.placement or self.form.flags() or self.pads else 1)
 
     @classmethod

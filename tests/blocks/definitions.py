@@ -46,6 +46,25 @@ def chain(lattice, dilations):
     return lattices
 
 
+_PEAKS = {2: ["00", "11", "10", "01"], 3: ["000", "101", "111", "110", "100", "011", "010", "001"]}
+
+
+def box_spline_masks(lattice, order):
+    """The masks of `hex_orthonormal` or `bcc_orthonormal`, as sums over all frequencies. β is summed from its taps."""
+    d, points = lattice.ndim, lattice.points().reshape(-1, lattice.ndim)
+    omega = 2 * np.pi * lattice.frequencies().reshape(-1, d) @ np.linalg.inv(lattice.matrix)
+    taps = np.array(list(itertools.product((0, 1), repeat=d + 1))) @ np.vstack([np.eye(d), -np.ones(d)])
+    cosets = np.array(list(itertools.product((0, 1), repeat=d)))
+
+    def beta(s):
+        return np.cos((omega + np.pi * np.array(s)) @ taps.T).mean(axis=1) ** order
+
+    scale, waves = np.sqrt(2**d / sum(beta(s) ** 2 for s in cosets)), np.exp(1j * points @ lattice.matrix.T @ omega.T)
+    pairs = zip(cosets, _PEAKS[d], strict=True)
+    spectra = [np.exp(-1j * omega @ coset) * scale * beta([int(bit) for bit in peak]) for coset, peak in pairs]
+    return [(waves @ spectrum).real.reshape(lattice.shape) / lattice.size for spectrum in spectra]
+
+
 def dirichlet_kernel(matrix):
     """{k: c_k(φ_M)}, with the cube's faces found in fractions."""
     matrix = np.asarray(matrix)

@@ -23,7 +23,10 @@ def matrix_of(plan, direction="forward"):
 
 def assert_synthesis(schedule, synthesis, rng, tolerance):
     """All four directions against the dense matrix of the inverse."""
-    x, analysis = noise(rng, len(synthesis), schedule.domain.dtype), np.linalg.inv(synthesis)
+    assert_directions(schedule, np.linalg.inv(synthesis), synthesis, rng, tolerance)
+
+
+def assert_directions(schedule, analysis, synthesis, rng, tolerance):
     dense = {
         "forward": analysis,
         "inverse": synthesis,
@@ -31,5 +34,5 @@ def assert_synthesis(schedule, synthesis, rng, tolerance):
         "inverse_adjoint": synthesis.conj().T,
     }
     for direction, matrix in dense.items():
-        turned = schedule.towards(direction)
+        turned, x = schedule.towards(direction), noise(rng, matrix.shape[1], schedule.domain.dtype)
         assert error(run(turned, x.reshape(turned.domain.shape)).ravel(), matrix @ x) < tolerance, direction

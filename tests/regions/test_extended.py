@@ -204,7 +204,7 @@ def test_levels_and_arrays_stay_in_proportion():
         ((SLIDE, 2, "db2"), {"dtype": "int32"}, "no lossless int32"),
         ((SLIDE, 3, "db2"), {}, "needs a dilation of 2"),
         ((SLIDE, (2, 1), lw.dirichlet()), {"dtype": complex, "spectra": True}, "a region has no FFT"),
-        ((SLIDE, (2, 1), lw.dirichlet()), STATIONARY, "no stationary transform"),
+        ((SLIDE, 2, lw.interval_spline(0, "lifted")), STATIONARY, "no stationary transform"),
     ],
 )
 def test_bad_input(arguments, options, message):

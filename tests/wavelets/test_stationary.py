@@ -145,7 +145,6 @@ def test_merging_keeps_its_ring_where_the_bands_rows_would_leave_the_cache(width
         ("haar", {"packets": True}, "not both"),
         ("db2", {"boundary": "mirror"}, "symmetric about a sample"),
         ("haar", {"stationary": False, "norm": True}, "stationary=True"),
-        (lw.periodic_spline(2), {}, "no stationary transform"),
         (lw.interval_spline(0, "lifted"), {}, "no stationary transform"),
     ],
 )

@@ -2,7 +2,7 @@
 
 With unnormalised FFTs, coefficients a on P(M) and d_j on P(N) describe the same function exactly when
 â(h) = Σ_j b̂_j(h)·d̂_j(h mod Nᵀ). A family only supplies the masks b_j of each level. With `spectra`, the
-user's arrays are â and the d̂_j, and only the block stages run.
+user's arrays are â and the d̂_j, and only the block stages run. A stationary transform is a bank of filters instead.
 """
 
 import math
@@ -25,11 +25,14 @@ from latticewave.planner.lattices.lattice import Lattice, grid, rows
 from latticewave.planner.lattices.orders import same_order
 from latticewave.planner.problem import Choices
 from latticewave.planner.schedule import Machine, Node, Space, Stage, Subarray
+from latticewave.planner.spectral.filter import FilterProblem
 from latticewave.planner.transpose import Transpose
+from latticewave.planner.wavelets.families import _undecimated
 from latticewave.planner.wavelets.families._arrays import Arrangement, conversion, others_first
 from latticewave.planner.wavelets.families._frame import Frame
 from latticewave.planner.wavelets.levels import Level, box_sides, shown_dilation
 from latticewave.planner.wavelets.problem import Family, WaveletProblem
+from latticewave.planner.wavelets.stationary import Stationary
 
 _TUNED = ("line", "row", "radix", "prefetch")  # each candidate compiles an FFT per level, so only the chief knobs
 _MOST_PAIRED_BANDS = 8  # with more, the further factors would turn an unrolled block into loops
@@ -68,6 +71,7 @@ class FourierFamily(Family):
     """A family that is given by its masks."""
 
     takes_spectra: ClassVar[bool] = True
+    takes_stationary: ClassVar[bool] = True
     per_axis: ClassVar[bool] = False
     """Whether its factors belong to the axes of a box, which must then stay the axes of the spectrum."""
 
@@ -134,6 +138,12 @@ class FourierFamily(Family):
         return PairedDft(plain.transform, plain.machine, plain.fixed)
 
     def nodes(self, problem: WaveletProblem, choices: Choices, machine: Machine) -> list[Node]:
+        if isinstance(problem.form, Stationary):
+            dilations = tuple(level.dilation for level in problem.levels)
+            bank = _undecimated.response(self.masks, problem.lattice, dilations, problem.dtype, problem.form.norm)
+            filters = FilterProblem(problem.lattice, bank, problem.dtype, problem.placement)
+            return list(filters.schedule(choices, machine).nodes)
+
         def to_spectra(lattice: Lattice, arrays: Subarray, name: str) -> tuple[list[Node], Subarray]:
             nodes: list[Node] = []
             count = arrays.size // (problem.count * lattice.size)
@@ -173,6 +183,8 @@ class FourierFamily(Family):
         return nodes
 
     def describe(self, problem: WaveletProblem) -> list[str]:
+        if not problem.form.decimates:
+            return [f"filters: {self.title()}"]
         conditions, sampled = [], ""
         for index, level in enumerate(problem.levels):
             masks = self.masks(level, index)

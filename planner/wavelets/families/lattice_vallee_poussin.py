@@ -47,11 +47,11 @@ class WindowMasks(Masks):
         ramp = max(1.0, 2 * m * self.alphas[axis])  # no frequency but the zero lies on a narrower one
         return np.asarray(np.clip(distance / ramp, -1, 1))
 
-    def _to_samples(self, frequencies: Coordinates) -> NDArray[np.float64]:
+    def _to_samples(self, aliases: Aliases, alias: int) -> NDArray[np.float64]:
         """ŝ/â = √(m/Σ_z g(x + z)²)."""
-        fine = self.level.fine
+        fine, frequencies = self.level.fine, aliases.frequencies(alias)
         squares = math.prod((1 + self._wave(fine, frequencies, axis) ** 2) / 2 for axis in range(fine.ndim))
-        return np.asarray(np.sqrt(fine.size / squares))
+        return np.asarray(np.sqrt(fine.size // aliases.periods**fine.ndim / squares))
 
     def factors(self, aliases: Aliases) -> list[MatrixFactor]:
         level, frequencies = self.level, aliases.frequencies()
@@ -61,10 +61,7 @@ class WindowMasks(Masks):
         block = replace(MatrixFactor.of([[low, other], [other, -low]]), reflection=True)
         factors = [block, *shifts(aliases, coset_points(level), level.fine.size)]
         if self.samples:
-            return [
-                MatrixFactor.scaling([self._to_samples(h) for h in (frequencies, aliases.frequencies(1))]),
-                *factors,
-            ]
+            return [MatrixFactor.scaling([self._to_samples(aliases, alias) for alias in (0, 1)]), *factors]
         return factors
 
     def operations(self, aliases: Aliases) -> int:

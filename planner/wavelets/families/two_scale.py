@@ -235,6 +235,7 @@ class TwoScale(FourierFamily):
     """The masks of each level of one plan."""
 
     name: ClassVar[str] = "two_scale"
+    must_divide: ClassVar[bool] = True
     levels: tuple[tuple[Mask, ...], ...]
 
     def masks(self, level: Level, index: int) -> _GivenMasks:
@@ -244,6 +245,8 @@ class TwoScale(FourierFamily):
         super().check(problem)
         if len(self.levels) != len(problem.levels):
             raise InvalidValueError(f"there are masks for {len(self.levels)} levels, but {len(problem.levels)} levels")
+        if not problem.form.decimates:  # the masks were checked on the lattices of the decimated transform
+            return
         limit = min(_MOST_INVERSE, 0.1 / float(np.finfo(problem.dtype).eps))
         for index, (masks, level) in enumerate(zip(self.levels, problem.levels, strict=True)):
             _check_level(masks, level, index, problem.dtype)

@@ -65,6 +65,7 @@ class ValleePoussin(FourierFamily):
 
     name: ClassVar[str] = "vallee_poussin"
     per_axis: ClassVar[bool] = True
+    must_divide: ClassVar[bool] = True
     c: int | tuple[int, ...]
     lam: int | tuple[int | None, ...] | None
 

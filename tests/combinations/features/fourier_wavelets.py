@@ -86,6 +86,32 @@ def _dirichlet(draw, levels, packets, dtype):
     return _on_lattices(draw, lattices, dilation, lw.dirichlet(), analyses, packets, dtype)
 
 
+def _box_splines(draw, levels, packets, dtype):
+    ndim, order = draw.choice((2, 2, 3)), draw.randint(1, 3)
+    dilation, filters = 2 * np.eye(ndim, dtype=int), (lw.hex_orthonormal if ndim == 2 else lw.bcc_orthonormal)(order)
+    lattices = chain(draw, dilation, levels, 64)
+    analyses = [define.synthesis([(*pair, define.box_spline_masks(pair[0], order))]).T for pair in pairwise(lattices)]
+    return _on_lattices(draw, lattices, dilation, filters, analyses, packets, dtype)
+
+
+def _stationary(draw, levels, packets, dtype):
+    """Each band is a correlation with the function of its coefficient at the origin."""
+    lattices = chain(draw, 2 * np.eye(2, dtype=int), levels, 64)
+    lattice, carry, functions = lattices[0], np.eye(lattices[0].size), []
+    for fine, coarse in pairwise(lattices):
+        carry, *details = (carry @ define.translates(mask, fine, coarse) for mask in define.box_spline_masks(fine, 2))
+        functions = [each[:, 0] for each in details] + functions
+    bands = [define.translates(each.reshape(lattice.shape), lattice, lattice).T for each in (carry[:, 0], *functions)]
+    shape, axes = draw.placed(lattice.shape)
+    return Case(
+        partial(
+            lw.plan_wavelet, lattice, 2, lw.hex_orthonormal(), levels, dtype, axes=axes, shape=shape, stationary=True
+        ),
+        lambda x: flat(on_axes(lambda item: [(band @ item.ravel()).reshape(item.shape) for band in bands], x, axes)),
+        roundings=60,
+    )
+
+
 def case(draw):
-    family = draw.choice((_tensor_product, _own_masks, _dirichlet))
+    family = draw.choice((_tensor_product, _own_masks, _dirichlet, _box_splines, _stationary))
     return family(draw, draw.randint(1, 2), draw.chance(0.15), draw.choice(REAL + COMPLEX))
