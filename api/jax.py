@@ -72,10 +72,12 @@ def _target(plan: LinearMap, direction: str, items: int) -> tuple[str, int]:
 
 def _call(x: jax.Array, *, plan: LinearMap, direction: str) -> jax.Array:
     shape, dtype = plan.result(direction, x.shape)
+    result = jax.ShapeDtypeStruct(shape, dtype)
+    if plan.plan._iterates(direction):
+        return jax.pure_callback(functools.partial(plan.computed, direction, threads=plan.plan.threads), result, x)
     with native.lock:  # XLA refuses a second handler of one name
         name, scratch_bytes = _target(plan, direction, x.size // math.prod(plan.plan._spaces(direction)[0].shape))
-    results = jax.ShapeDtypeStruct(shape, dtype), jax.ShapeDtypeStruct((scratch_bytes,), np.uint8)
-    return jax.ffi.ffi_call(name, results)(x)[0]
+    return jax.ffi.ffi_call(name, (result, jax.ShapeDtypeStruct((scratch_bytes,), np.uint8)))(x)[0]
 
 
 def _refuse_device(context: Any, x: Any, **parameters: Any) -> None:

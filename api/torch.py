@@ -28,9 +28,8 @@ _traced: set[LinearMap] = set()
 
 
 def _run(x: torch.Tensor, key: str, direction: str) -> torch.Tensor:
-    linear_map = map_with_key(key)
-    runner = linear_map.runner(linear_map.checked_direction(direction), min(torch.get_num_threads(), MAX_THREADS))
-    return torch.from_numpy(runner(x.numpy(force=True), None))
+    threads = min(torch.get_num_threads(), MAX_THREADS)
+    return torch.from_numpy(map_with_key(key).computed(direction, x.numpy(force=True), threads))
 
 
 def _fake_result(x: torch.Tensor, key: str, direction: str) -> torch.Tensor:

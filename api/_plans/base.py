@@ -84,6 +84,10 @@ class Plan(Generic[P]):
         """Any direction's result as a plain array, which is int64 if the plan's own integers overflow."""
         return self._runner(direction)(x, None)
 
+    def _iterates(self, direction: str) -> bool:
+        """Whether a direction is a loop in Python around the kernels of others, and has no runner."""
+        return False
+
     def _checked_direction(self, direction: object) -> str:
         name = checks.one_of(direction, "direction", DIRECTIONS)
         if name.endswith("adjoint") and self.input_dtype.kind == "i":

@@ -90,8 +90,11 @@ class CWTPlan(Plan[ContinuousProblem]):
     def _least_squares(self) -> LeastSquares:
         return LeastSquares(self)
 
+    def _iterates(self, direction: str) -> bool:
+        return direction.startswith("inverse") and self._problem.boundary != "periodic"
+
     def _inverted(self, direction: str, given: ArrayLike, out: NDArray[Any] | None) -> NDArray[Any]:
-        if self._problem.boundary == "periodic" or hasattr(given, "_through"):  # the runner refuses a stand-in
+        if not self._iterates(direction) or hasattr(given, "_through"):  # the runner refuses a stand-in
             return self._runner(direction)(given, out)
         domain, codomain = self._spaces(direction)
         source, batch = arrays.as_input(given, domain)

@@ -6,10 +6,12 @@ import weakref
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from latticewave._plans.base import Plan
 from latticewave.planner.checks import shown
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
-from latticewave.runtime.running.runner import Runner
 
 ADJOINTS = {"forward": "adjoint", "adjoint": "forward", "inverse": "inverse_adjoint", "inverse_adjoint": "inverse"}
 _KEY_LENGTH = 32
@@ -30,7 +32,8 @@ class LinearMap:
     def checked_direction(self, direction: Any) -> str:
         """The direction, if the plan has it. A convolution, for one, may have no inverse."""
         if not (isinstance(direction, str) and direction in self._directions):
-            self.plan._schedule.towards(self.plan._checked_direction(direction))
+            if not self.plan._iterates(self.plan._checked_direction(direction)):
+                self.plan._schedule.towards(direction)
             self._directions.add(direction)
         return str(direction)
 
@@ -49,13 +52,13 @@ class LinearMap:
         taken, made = self.plan._spaces(direction)
         return batch_of(shape, taken.shape) + made.shape, made.dtype
 
-    def runner(self, direction: str, threads: int) -> Runner:
-        """A direction with the plan's choices, on at most so many threads."""
+    def computed(self, direction: str, x: NDArray[Any], threads: int) -> NDArray[Any]:
+        """A direction's result as a plain array, with the plan's choices but on at most so many threads."""
         if threads not in self._by_threads:
             plan = self.plan
             tuning = replace(plan._tuning, threads=threads, item_threads=0)
             self._by_threads[threads] = type(plan)(plan._problem, tuning, plan.origin)
-        return self._by_threads[threads]._runner(direction)
+        return np.asarray(getattr(self._by_threads[threads], self.checked_direction(direction))(x))
 
     def __repr__(self) -> str:
         return repr(self.plan)

@@ -38,3 +38,7 @@ def dense(plan, direction="forward"):
 def input_for(rng, plan, direction="forward", batch=()):
     space = plan._spaces(direction)[0]
     return noise(rng, batch + space.shape, space.dtype)
+
+
+def continuous():
+    return lw.plan_cwt(12, [2, 4], "mexh", boundary="zero", residual=True, threads=1)

@@ -11,7 +11,8 @@ from latticewave._tensors.maps import ADJOINTS
 from latticewave.runtime import host
 from latticewave.runtime.embedding import xla
 from tests.support import error, noise
-from tests.tensors.support import drawn, input_for
+from tests.tensors.support import continuous, dense, drawn, input_for
+from tests.uncompiled import uncompiled  # noqa: F401
 
 jax = pytest.importorskip("jax")
 jnp, apply = jax.numpy, lw.jax.apply
@@ -104,6 +105,13 @@ def test_bands_are_differentiable(rng):
 
     means_of_pairs = np.kron(np.eye(4), np.full((2, 2), 0.5))
     assert error(jax.jit(jax.jacrev(without_finest))(rng.standard_normal(8)), means_of_pairs) < 1e-15
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_an_inverse_that_iterates_has_the_gradient_of_least_squares(rng):
+    plan, weights = continuous(), rng.standard_normal(12)
+    gradient = jax.jit(jax.grad(lambda y: apply(plan, y, "inverse") @ weights))(input_for(rng, plan, "inverse"))
+    assert error(gradient.ravel(), weights @ np.linalg.pinv(dense(plan))) < 1e-14
 
 
 def test_double_precision_needs_its_switch_and_half_computes_in_single():

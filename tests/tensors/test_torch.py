@@ -17,7 +17,7 @@ from latticewave.runtime.running.runner import Runner
 from tests.blocks.test_examples import example
 from tests.combinations.routes import FEATURES
 from tests.support import error
-from tests.tensors.support import dense, drawn, input_for, wavelets
+from tests.tensors.support import continuous, dense, drawn, input_for, wavelets
 from tests.uncompiled import uncompiled  # noqa: F401
 
 torch = pytest.importorskip("torch")
@@ -222,6 +222,14 @@ def test_the_gradient_of_one_band_is_its_rows_of_the_matrix():
     plan, x = lw.plan_wavelet(8, 2, "db2", levels=2), leaf(np.zeros(8))
     plan.coefficients(apply(plan, x)).details[1]["d"].sum().backward()
     assert error(x.grad, dense(plan)[2:4].sum(axis=0)) < 1e-15
+
+
+@interpreted
+def test_an_inverse_that_iterates_has_the_gradient_of_least_squares(rng):
+    plan, weights = continuous(), rng.standard_normal(12)
+    y = leaf(input_for(rng, plan, "inverse"))
+    apply(plan, y, "inverse").backward(torch.tensor(weights))
+    assert error(y.grad.ravel(), weights @ np.linalg.pinv(dense(plan))) < 1e-14
 
 
 def test_a_program_that_never_asked_for_tensors_gets_arrays(monkeypatch):
