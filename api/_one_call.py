@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from latticewave._calls import wavelets
 from latticewave._calls.boxes import AxesLike, LatticeLike
-from latticewave._calls.cascades import Box, Transform, box_of
+from latticewave._calls.cascades import Box, BoxCalls, box_of
 from latticewave._calls.fourier import on_lattice
 from latticewave._calls.kept import kept_plan
 from latticewave._calls.prepared import SMALL, Shape, is_small, prepared, with_defaults
@@ -22,8 +22,7 @@ from latticewave._wavelets.plan import WaveletPlan
 from latticewave.planner.errors import InvalidTypeError
 from latticewave.planner.regions.region import Region
 from latticewave.planner.wavelets.problem import WaveletProblem
-from latticewave.runtime import host
-from latticewave.runtime.running.arrays import as_array
+from latticewave.runtime.running.arrays import allocator, as_array
 
 _DEFAULT_NORM = "backward"  # an equal string that is another object only takes the longer way
 
@@ -139,23 +138,24 @@ def _small_plan(problem: WaveletProblem, shape: Shape, threads: Any, effort: Any
     return plan if is_small(plan, shape) else None
 
 
-def _on_box(box: Box, splits: bool, batch: Shape, threads: Any, effort: Any) -> Transform:
-    return box.transform(splits, batch, threads if threads is None else host.checked_threads(threads), effort)
-
-
-def _wavelets(threads: Any, effort: Any, shape: Shape, *arguments: Any) -> tuple[Box | WaveletProblem, Any]:
-    """A box and its transform; or else the problem, and its plan if that is small."""
-    if box := wavelets.box_for(shape, *arguments):
-        return box, _on_box(box, True, shape[: -box.wavelets.cascade.rank], threads, effort)
+def _wavelets(threads: Any, effort: Any, shape: Shape, *arguments: Any) -> tuple[WaveletProblem, WaveletPlan | None]:
+    """The problem, and its plan if that is small."""
     problem = wavelets.problem_for(shape, *arguments)
     return problem, _small_plan(problem, shape, threads, effort)
 
 
-def _box_inverse(stated: Any, shape: Shape, dtype: np.dtype[Any], threads: Any, effort: Any) -> Transform | None:
-    box = stated if isinstance(stated, Box) else box_of(stated)
-    if box is None or 0 in shape or shape[-1:] != (box.sizes.coefficients,) or dtype != box.wavelets.cascade.dtype:
+def _by_cascade(calls: BoxCalls, array: NDArray[Any], levels: Any) -> Coefficients | None:
+    """It is None where a problem would give an error or a warning."""
+    box_wavelets, cascade = calls.wavelets, calls.wavelets.cascade
+    item = array.shape[-cascade.rank :]
+    if not array.size or (1 in item and any(item[number] == 1 for number in cascade.axes)):
         return None
-    return _on_box(box, False, shape[:-1], threads, effort)
+    count = (
+        box_wavelets.most_levels(item) if levels is None else int(levels) if isinstance(levels, np.integer) else levels
+    )
+    if type(count) is not int or not box_wavelets.fits(item, count):
+        return None
+    return Coefficients(Box(box_wavelets, item, count), calls.run(array, None, count), calls.threads)
 
 
 def wavedec(
@@ -195,13 +195,15 @@ def wavedec(
     """
     keeps_mask = isinstance(lattice, Region) and isinstance(x, np.ndarray)  # the plan compares it with the region's
     array: Any = x if keeps_mask else as_array(x)
-    arguments = lattice, axes, dilation, filters, levels, dtype, boundary, mode, stationary, norm, packets, spectra
-    stated, ready = prepared(_wavelets, threads, effort, array.shape, array.dtype, *arguments)
-    if isinstance(stated, Box):
-        return Coefficients(stated, ready(array), threads if threads is None else host.checked_threads(threads))
-    warn_if_doubtful(stated, array.ndim - len(stated.item_shape))
-    plan: WaveletPlan = ready or kept_plan(WaveletPlan, stated, threads, effort)
-    return plan.forward(array)
+    options = dtype, boundary, mode, stationary, norm, packets, spectra
+    if lattice is None and type(dilation) is int and dilation == 2:
+        calls = prepared(wavelets.calls_for, threads, effort, array.ndim, array.dtype, axes, filters, *options)
+        if calls and (result := _by_cascade(calls, array, levels)) is not None:
+            return result
+    arguments = lattice, axes, dilation, filters, levels, *options
+    problem, plan = prepared(_wavelets, threads, effort, array.shape, array.dtype, *arguments)
+    warn_if_doubtful(problem, array.ndim - len(problem.item_shape))
+    return (plan or kept_plan(WaveletPlan, problem, threads, effort)).forward(array)
 
 
 def waverec(coefficients: Coefficients, *, threads: int | None = None, effort: str | None = None) -> NDArray[Any]:
@@ -222,10 +224,11 @@ def waverec(coefficients: Coefficients, *, threads: int | None = None, effort: s
             " make them with a wavelet plan's coefficients() or from_pywt()"
         )
     stated, data = coefficients._stated, coefficients.data
-    if type(data) is np.ndarray and (
-        inverse := prepared(_box_inverse, stated, data.shape, data.dtype, threads, effort)
-    ):
-        return inverse(data)
+    box = stated if isinstance(stated, Box) else prepared(box_of, stated)
+    if box and type(data) is np.ndarray and data.size and data.dtype == box.wavelets.cascade.dtype:
+        calls, shape = prepared(BoxCalls, box.wavelets, False, threads, effort), data.shape[:-1] + box.shape
+        samples: NDArray[Any] = calls.run(allocator(data.size)(shape, calls.dtype), data, box.levels)
+        return samples
     problem = coefficients._problem
     plan = prepared(_small_plan, problem, data.shape, threads, effort) if data.size <= SMALL else None
     return (plan or kept_plan(WaveletPlan, problem, threads, effort)).inverse(coefficients)

@@ -16,8 +16,8 @@ from timing import Table, check, duration, race, run_tables
 
 import latticewave as lw
 import latticewave.interfaces.pywt as ours
-from latticewave._calls import cascades
 from latticewave._calls.prepared import forget
+from latticewave.runtime import host
 
 COUNT = 200
 SIDES = {1: (2500, 18_000), 2: (60, 300), 3: (20, 60)}
@@ -124,10 +124,10 @@ def rule(seed):
     table = Table("What a plan gains on one thread", columns)
     for shape in [(1000,), (10_000,), (300_000,), (64, 64), (200, 200), (1000, 1000), (64, 64, 64)]:
         x, plan = np.ones(shape), lw.plan_wavelet(shape, 2, "db4", 3, mode="symmetric", threads=1, effort="quick")
-        box = cascades.box_of(plan._problem)
-        calls = {"cascade": partial(box.transform(True, effort="quick"), x), "plan": partial(plan.forward, x)}
-        cascade, planned = race(calls, budget=0.3).values()
-        cycles = f"{box.wavelets.cycles_per_coefficient * box.sizes.coefficients:,.0f}"
+        cascade = partial(lw.wavedec, x, "db4", 3, mode="symmetric", effort="quick")
+        estimate = cascade()._stated.wavelets.cascade.cycles_per_sample(3, host.machine().vector_bytes)
+        cycles = f"{estimate * x.size:,.0f}"
+        cascade, planned = race({"cascade": cascade, "plan": partial(plan.forward, x)}, budget=0.3).values()
         table.row(shape, duration(cascade), cycles, duration(planned), f"{1 - planned / cascade:.2f}")
 
 

@@ -5,10 +5,9 @@ the price of planning, and of compiling the plan's quick kernels if the disk lac
 """
 
 import itertools
-import math
-from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +15,10 @@ from numpy.typing import NDArray
 from latticewave._calls.kept import checked_effort, kept_plan
 from latticewave._calls.prepared import SMALL, PreparedCall, Shape, prepared, running
 from latticewave._wavelets.plan import WaveletPlan
+from latticewave.codegen.lifting.cascade import MOST_COEFFICIENTS
 from latticewave.planner.lattices import integers
 from latticewave.planner.lattices.lattice import Lattice
-from latticewave.planner.lifting.cascade import Cascade, Sizes
+from latticewave.planner.lifting.cascade import Cascade
 from latticewave.planner.lifting.modes import PADDING
 from latticewave.planner.lifting.stages import HalvedAxis
 from latticewave.planner.lifting.steps import is_symmetric
@@ -36,40 +36,35 @@ from latticewave.runtime.running import cascade as cascades
 from latticewave.runtime.running.runner import ITEM
 from latticewave.runtime.tuning import adaptive
 
-Transform = Callable[[NDArray[Any]], NDArray[Any]]
-
-_LEAST_CYCLES = 10_000  # a shorter call would gain less from its plan than counting it costs
-_MOST_STATIONARY_LEVELS = 62  # so that the kernel can count a level's spacing
+_ACCOUNTS_KEPT = 4096
+_PROBLEMS_KEPT = 512
 
 
+@dataclass(frozen=True, eq=False)
 class BoxWavelets:
     """All of a transform that does not depend on the sides of its box. Get one from `box_wavelets`."""
 
-    def __init__(self, family: Family, form: WaveletForm, cascade: Cascade) -> None:
-        self.family, self.form, self.cascade = family, form, cascade
-        self.cycles_per_coefficient = cascade.cycles_per_coefficient(host.machine().vector_bytes)
-        self._taps = {number: axis.taps for number, axis in cascade.axes.items() if axis.taps}
+    family: Family
+    form: WaveletForm
+    cascade: Cascade
 
     def most_levels(self, shape: Shape) -> int:
         """What ``levels=None`` comes to."""
-        sides = [shape[number] for number in self.cascade.axes]
+        axes = self.cascade.axes
         if self.cascade.stationary:
-            return max(1, min(sides).bit_length() - 1)
-        if self._taps:
-            return max(1, min((shape[number] // (taps - 1)).bit_length() - 1 for number, taps in self._taps.items()))
-        return max(1, (max(sides) - 1).bit_length())
+            return max(1, min(shape[number] for number in axes).bit_length() - 1)
+        if padded := [shape[number] // (axis.taps - 1) for number, axis in axes.items() if axis.taps]:
+            return max(1, min(padded).bit_length() - 1)
+        return max(1, (max(shape[number] for number in axes) - 1).bit_length())
 
-    def box(self, shape: Shape, levels: int) -> "Box | None":
-        """The transform of items of this shape. It is None if that is an error, or if only a plan computes it."""
-        cascade = self.cascade
-        if 0 in shape or not 1 <= levels <= (_MOST_STATIONARY_LEVELS if cascade.stationary else MAX_LEVELS):
-            return None
-        sizes = cascade.sizes(shape, levels)
-        if 1 in (last := sizes.shapes[-2]):
-            lone = {number for number in cascade.axes if last[number] == 1}
-            if lone.intersection(cascade.mirrored) or (levels > 1 and len(lone - set(self._taps)) == len(cascade.axes)):
-                return None
-        return Box(self, sizes)
+    def fits(self, shape: Shape, levels: int) -> bool:
+        """Whether so many levels are no error, and mirror no lone sample, which only a plan does."""
+        if not 1 <= levels <= MAX_LEVELS or (shortest := min(shape)) == 0:
+            return False
+        if shortest > (halved_to_one := 1 << levels - 1):
+            return True
+        lone = [axis for k, axis in self.cascade.decimated.items() if not axis.taps and shape[k] <= halved_to_one]
+        return all(axis.boundary != "mirror" for axis in lone) and (levels == 1 or len(lone) < len(self.cascade.axes))
 
 
 def _box_wavelets(
@@ -105,79 +100,124 @@ def box_of(problem: WaveletProblem) -> "Box | None":
         return None
     axes = problem.placement.axes if problem.placement else tuple(range(grid.ndim))
     wavelets = box_wavelets(problem.family, problem.form, problem.boundary, problem.dtype, len(shape), axes)
-    return wavelets.box(shape, len(problem.levels)) if wavelets else None
+    return Box(wavelets, shape, len(problem.levels)) if wavelets and wavelets.fits(shape, len(problem.levels)) else None
 
 
-class Box:
-    """The transform of items of one shape."""
+class Box(NamedTuple):
+    """So many levels of items of one shape. They must fit."""
 
-    def __init__(self, wavelets: BoxWavelets, sizes: Sizes) -> None:
-        self.wavelets, self.sizes = wavelets, sizes
+    wavelets: BoxWavelets
+    shape: Shape
+    levels: int
 
-    @cached_property
+    @property
     def problem(self) -> WaveletProblem:
-        """What `WaveletProblem.create` gives, without its checks. Even so it outlasts a small transform."""
-        wavelets, cascade, shape = self.wavelets, self.wavelets.cascade, self.sizes.shapes[0]
-        axes, dilation = tuple(cascade.axes), integers.diagonal([2] * len(cascade.axes))
-        boundary = tuple(axis.boundary for axis in cascade.axes.values())
-        sides = [[each[number] for number in axes] for each in self.sizes.shapes]
-        grids, levels = list(map(Lattice.box, sides)), []
-        for k in range(len(sides) - 1):
-            ends = zip(sides[k], sides[k + 1], boundary, strict=True)
-            lengths = [(low, n - low if name == "mirror" else low) for n, low, name in ends]
-            levels.append(Level(grids[k], dilation, grids[k + 1], tuple(itertools.product(*lengths))))
-        placement = None if axes == tuple(range(len(shape))) else Placement(shape, axes)
-        fields = wavelets.family, cascade.dtype, boundary, placement, wavelets.form
-        return WaveletProblem(grids[0], tuple(levels), *fields)
-
-    def transform(self, splits: bool, batch: Shape = (), threads: Any = None, effort: Any = None) -> Transform:
-        """From a batch of samples to their flat coefficients, or back. Its input may have any shape of that size."""
-        count = math.prod(batch) * self.sizes.coefficients
-        cycles = self.wavelets.cycles_per_coefficient * count
-        if count <= SMALL or effort is not None:
-            effort = checked_effort(effort)
-        if count <= SMALL and (effort == "quick" or (effort == "auto" and cycles < _LEAST_CYCLES)):
-            return cascades.transform(self.wavelets.cascade, self.sizes, batch, splits)
-        return _Adaptive(self, splits, batch, threads, effort, cycles)
+        return _problem(self)
 
 
-class _Adaptive:
-    """One direction of a box, on its cascade or its plan. A call that outlasts planning takes the plan at once."""
+@lru_cache(_PROBLEMS_KEPT)
+def _problem(box: Box) -> WaveletProblem:
+    """What `WaveletProblem.create` gives, without its checks. Even so it outlasts a small transform."""
+    wavelets, cascade = box.wavelets, box.wavelets.cascade
+    axes, dilation = tuple(cascade.axes), integers.diagonal([2] * len(cascade.axes))
+    sides, levels = tuple(box.shape[number] for number in axes), []
+    fine = Lattice.box(sides)
+    for _ in range(box.levels):
+        along = zip(sides, cascade.axes.values(), strict=True)
+        shapes = tuple(itertools.product(*((n, n) if cascade.stationary else axis.lengths(n) for n, axis in along)))
+        levels.append(Level(fine, dilation, fine := Lattice.box(sides := shapes[0]), shapes))
+    boundary = tuple(axis.boundary for axis in cascade.axes.values())
+    placement = None if axes == tuple(range(len(box.shape))) else Placement(box.shape, axes)
+    return WaveletProblem(
+        levels[0].fine, tuple(levels), wavelets.family, cascade.dtype, boundary, placement, wavelets.form
+    )
 
-    def __init__(self, box: Box, splits: bool, batch: Shape, threads: Any, effort: Any, cycles: float) -> None:
-        self._box, self._splits, self._batch, self._threads, self._effort = box, splits, batch, threads, effort
-        self._direction = "forward" if splits else "inverse"
-        self._shape = batch + (box.sizes.shapes[0] if splits else (box.sizes.coefficients,))
-        self._saving, self._saved, self._due = adaptive.SAVED_SHARE * cycles, 0.0, budget.PLAN_CYCLES
-        self._is_large = self._has_earned = cycles >= budget.PLAN_CYCLES
-        self._cascade: Transform | None = None
 
-    def __call__(self, x: NDArray[Any]) -> NDArray[Any]:
-        effort = self._effort or checked_effort(None)
-        if effort == "auto" and not self._has_earned:
-            self._saved += self._saving
-            self._has_earned = self._saved >= self._due and self._review()
-        if self._has_earned if effort == "auto" else self._is_large or effort != "quick":
-            return self._planned(self._converted(x).reshape(self._shape), None)
-        if self._cascade is None:
-            self._cascade = cascades.transform(self._box.wavelets.cascade, self._box.sizes, self._batch, self._splits)
-        return self._cascade(x)
+class BoxCalls:
+    """One direction of some wavelets on flat coefficients, with a user's `threads` and `effort`, for every shape."""
 
-    def _converted(self, x: NDArray[Any]) -> NDArray[Any]:
-        """A plan converts any other dtype itself, into memory that it keeps, but it would warn of a longdouble."""
-        return x.astype(self._box.problem.dtype) if x.dtype.char in "gG" else x
+    is_flat = True
+    least_cycles = 20_000
+    """A shorter call never moves on, since its plan would gain less than it loses in Python."""
 
-    def _review(self) -> bool:
-        """Find the price of the plan's first kernels, and tell whether it has been earned."""
-        problem, direction = self._box.problem, self._direction
-        if notes.exists(problem, (direction, *ITEM)):  # the disk has the specialised ones
-            return True
-        runner = kept_plan(WaveletPlan, problem, self._threads, "auto")._runner(direction)
-        self._due = budget.PLAN_CYCLES + adaptive.price(runner.executor)
-        return self._saved >= self._due
+    def __init__(self, wavelets: BoxWavelets, splits: bool, threads: Any = None, effort: Any = None) -> None:
+        self.wavelets, self.dtype = wavelets, np.dtype(wavelets.cascade.dtype)
+        self.threads = None if threads is None else host.checked_threads(threads)
+        self._splits, self._direction = splits, "forward" if splits else "inverse"
+        self._effort, self._effort_if_small = effort, checked_effort(effort)
+        self._vector_bytes = host.machine().vector_bytes
+        self._cycles_per_sample: dict[int, float] = {}
+        self._least_counted = min(SMALL, int(self.least_cycles / self._cycles(1, 1)))
+        self._least_counted *= self._effort_if_small in ("auto", "quick")
+        self._balances: dict[tuple[Shape, int], float] = {}
+        """For each shape and number of levels, what its plan would have saved, less the price of planning it."""
+        self._prices: dict[tuple[Shape, int], float] = {}
+        """What it takes to compile the quick kernels of a shape whose planning has been earned."""
+        self._towards_compiling = 0.0
+        """Quick kernels serve every shape, so all that have earned their planning save for them together."""
 
     @cached_property
-    def _planned(self) -> PreparedCall:
-        problem = self._box.problem
-        dtype = np.dtype(problem.dtype)
-        return running(WaveletPlan, problem, self._direction, self._shape, dtype, self._threads, self._effort)
+    def _cascade(self) -> Any:
+        return cascades.built_in(self.wavelets.cascade, self._splits, self.is_flat)
+
+    def run(self, samples: NDArray[Any], coefficients: Any, levels: int) -> Any:
+        """Split the samples and return their coefficients, or else merge those into `samples`. The levels must fit."""
+        if samples.size >= self._least_counted and self._takes_plan(samples, levels):
+            return self._by_plan(samples, coefficients, levels)
+        result = self._cascade(samples, coefficients, levels)
+        if result is False and samples.size <= MOST_COEFFICIENTS:
+            if self._splits:
+                result = self._cascade(self._readied(samples), None, levels)
+            else:
+                result = self._cascade(samples, self._readied_coefficients(coefficients), levels)
+        return self._by_plan(samples, coefficients, levels) if result is False else result
+
+    def _readied(self, array: NDArray[Any]) -> NDArray[Any]:
+        """The view has the very object of our dtype, which an array that was unpickled lacks."""
+        return np.require(array, self.dtype, ["C", "A"]).view(self.dtype)
+
+    def _readied_coefficients(self, coefficients: Any) -> Any:
+        return self._readied(coefficients)
+
+    def _cycles(self, size: int, levels: int) -> float:
+        if levels not in self._cycles_per_sample:
+            self._cycles_per_sample[levels] = self.wavelets.cascade.cycles_per_sample(levels, self._vector_bytes)
+        return size * self._cycles_per_sample[levels]
+
+    def _takes_plan(self, samples: NDArray[Any], levels: int) -> bool:
+        effort = self._effort_if_small if samples.size <= SMALL else checked_effort(self._effort)
+        cycles, key = self._cycles(samples.size, levels), (samples.shape, levels)
+        if effort != "auto":
+            return effort != "quick" or cycles >= budget.PLAN_CYCLES
+        if cycles < self.least_cycles:
+            return False
+        if len(self._balances) >= _ACCOUNTS_KEPT:
+            self._balances, self._prices = {}, {}
+        # A call that outlasts planning gains more than the usual share, by threads and by needing less memory.
+        saving = cycles if cycles >= budget.PLAN_CYCLES else adaptive.SAVED_SHARE * cycles
+        self._balances[key] = balance = self._balances.get(key, -budget.PLAN_CYCLES) + saving
+        if balance < 0:
+            return False
+        if (price := self._prices.get(key)) is None:
+            price = self._prices[key] = self._price(self.box(samples.shape, levels).problem)
+        if self._towards_compiling < price:
+            self._towards_compiling += saving
+        return self._towards_compiling >= price
+
+    def _price(self, problem: WaveletProblem) -> float:
+        if notes.exists(problem, (self._direction, *ITEM)):  # the disk has the specialised kernels
+            return 0
+        return adaptive.price(kept_plan(WaveletPlan, problem, self.threads, "auto")._runner(self._direction).executor)
+
+    def box(self, shape: Shape, levels: int) -> Box:
+        """That of samples of this shape, which may have a batch."""
+        return Box(self.wavelets, shape[-self.wavelets.cascade.rank :], levels)
+
+    def _plan_call(self, shape: Shape, levels: int) -> PreparedCall:
+        problem = self.box(shape, levels).problem
+        taken = shape if self._splits else (*shape[: -len(problem.item_shape)], problem.size)
+        return running(WaveletPlan, problem, self._direction, taken, self.dtype, self.threads, self._effort)
+
+    def _by_plan(self, samples: NDArray[Any], coefficients: Any, levels: int) -> Any:
+        call = prepared(self._plan_call, samples.shape, levels)
+        return call(samples, None) if self._splits else call(coefficients, samples)

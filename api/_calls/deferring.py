@@ -35,6 +35,7 @@ class Versions:
     original_cycles: Callable[[int, Arguments, Options], float]
     """A low estimate of the original's time, from the number of elements in the data and from the arguments."""
     new_size_cycles: float
+    """If it is 0, sizes of the same power of two share their account."""
 
 
 @dataclass(slots=True)
@@ -105,7 +106,7 @@ class _Deferred:
 
 def deferred(versions: Versions) -> Function:
     """A function that serves each call by the original or by our version."""
-    state = _Deferred(versions)
+    state, plans_sizes = _Deferred(versions), bool(versions.new_size_cycles)
 
     def function(*arguments: Any, **options: Any) -> Any:
         data = arguments[0] if arguments else None
@@ -114,7 +115,7 @@ def deferred(versions: Versions) -> Function:
             key.append(len(data))
             data = data[0]
         if isinstance(data, np.ndarray):
-            key += data.shape, data.dtype
+            key += data.shape if plans_sizes else data.size.bit_length(), data.dtype
         for argument in (*arguments[1:], *options.values()) if options else arguments[1:]:
             if type(argument) in _PLAIN:
                 key.append(argument)

@@ -78,6 +78,7 @@ def _listed(value: Sequence[str] | str) -> Sequence[str]:
 
 def _for_every_wavelet(precision: str) -> Iterator[CompilationUnit]:
     """The cascades and the thresholds."""
+    yield cascade.entry_unit()
     for stationary, splits in itertools.product((False, True), repeat=2):
         yield cascade.unit(precision, host.machine().vector_bytes, stationary, splits)
     for mode in MODES:

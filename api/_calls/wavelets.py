@@ -1,12 +1,12 @@
-"""The wavelet problem that a call states with an array in place of a shape, or the box that stands for it."""
+"""The wavelet problem that a call states with an array in place of a shape, or the cascade that stands for it."""
 
 from typing import Any
 
 import numpy as np
 
 from latticewave._calls.boxes import located
-from latticewave._calls.cascades import Box, BoxWavelets, box_wavelets
-from latticewave._calls.prepared import Shape, precision, prepared
+from latticewave._calls.cascades import BoxCalls, box_wavelets
+from latticewave._calls.prepared import Shape, precision
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import LatticewaveError
 from latticewave.planner.lattices.lattice import Lattice
@@ -43,10 +43,22 @@ def problem_for(
     )
 
 
-def _for_any_sides(
-    ndim: int, found: np.dtype[Any], axes: Any, filters: Any, dtype: Any, boundary: Any, mode: Any, *flags: Any
-) -> BoxWavelets | None:
-    """Errors are left to `problem_for`, which words them for the array at hand."""
+def calls_for(
+    threads: Any,
+    effort: Any,
+    ndim: int,
+    found: np.dtype[Any],
+    axes: Any,
+    filters: Any,
+    dtype: Any,
+    boundary: Any,
+    mode: Any,
+    *flags: Any,
+) -> BoxCalls | None:
+    """The forward transform of all boxes of so many axes with the dilation 2, if it has a cascade.
+
+    Errors are left to `problem_for`, which words them for the array at hand.
+    """
     try:
         natural = precision(found, real=found.kind != "c")
         dtype = natural if dtype is None else checks.dtype_name(dtype, "a cascade", FLOATS)
@@ -58,19 +70,5 @@ def _for_any_sides(
     except LatticewaveError:
         return None
     is_plain = np.can_cast(found, dtype, "same_kind") and found.char not in "gG"  # a plan warns of longdouble
-    return box_wavelets(family, form, boundary, dtype, len(item), places) if is_plain else None
-
-
-def box_for(
-    shape: Shape, found: np.dtype[Any], lattice: Any, axes: Any, dilation: Any, filters: Any, levels: Any, *options: Any
-) -> Box | None:
-    """The box of `problem_for` with the same arguments, if it has a cascade and gives neither error nor warning."""
-    if lattice is not None or type(dilation) is not int or dilation != 2 or 0 in shape:
-        return None
-    wavelets = prepared(_for_any_sides, len(shape), found, axes, filters, *options)
-    if wavelets is None or not (levels is None or type(levels) is int or isinstance(levels, np.integer)):
-        return None
-    item = shape[-wavelets.cascade.rank :]
-    if 1 in item and any(item[number] == 1 for number in wavelets.cascade.axes):
-        return None
-    return wavelets.box(item, wavelets.most_levels(item) if levels is None else int(levels))
+    wavelets = box_wavelets(family, form, boundary, dtype, len(item), places)
+    return BoxCalls(wavelets, True, threads, effort) if wavelets and is_plain else None

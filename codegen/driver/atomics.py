@@ -1,4 +1,4 @@
-"""Atomic operations on int64 words, and calls through addresses, for the driver."""
+"""Atomic operations on int64 words, calls through addresses, and room on the stack, for the driver."""
 
 from typing import Any
 
@@ -31,6 +31,11 @@ def _call_body(builder: Any, address: Any, *arguments: Any) -> Any:
 
 def _relax(builder: Any, address: Any) -> None:
     pointers.call(builder, address, ir.VoidType(), [])
+
+
+def local_words(count: int) -> Any:
+    """A function that gives the address of so many words in the kernel's own frame."""
+    return codelet(lambda builder: builder.ptrtoint(stack_room(builder, ir.ArrayType(I64, count)), I64))
 
 
 atomic_read, fetch_add, relax = codelet(_read), codelet(_add), codelet(_relax)

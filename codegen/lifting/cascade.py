@@ -1,37 +1,84 @@
-"""The kernels of `planner/lifting/cascade.py`, and the two tables that tell them the filters and the sizes.
+"""The kernels of `planner/lifting/cascade.py`, and the table that tells them the filters.
 
-A kernel is the Python built-in ``cascade(sizes, source, target, scratch)``. It takes the sizes' table as bytes and
-three arrays, and runs all levels of a whole batch. Unless the source is C-contiguous and aligned, it returns False.
+``cascade(filters, shapes, places, levels, samples, scratch, level_bytes)`` runs all levels of one item. `shapes` lists
+that of the samples and of each approximation, and `places` the addresses of each level's bands. The scratch holds what
+a pass needs for itself, and then room for up to two levels' results.
+
+The Python built-in ``enter(samples, coefficients, levels)`` fills in those lists for the arrays at hand, and calls it.
+The coefficients are flat, or a tuple of bands. If it splits, it ignores that argument and returns new ones. If it
+merges, it writes and returns `samples`. Unless all arrays have its dtype, are C-contiguous and aligned and fit each
+other, it returns False.
 """
 
 import struct
 
 import numpy as np
+from numpy.typing import NDArray
 
-from latticewave.codegen.driver.emitter import ARRAY, READABLE, numbered
-from latticewave.codegen.module import CompilationUnit, aligned
+from latticewave.codegen.driver.emitter import ARRAY, READABLE, WRITABLE, numbered
+from latticewave.codegen.module import ALIGNMENT, CompilationUnit, aligned
 from latticewave.codegen.rendering import render
-from latticewave.planner.lifting.cascade import Cascade, Sizes
+from latticewave.planner.lifting.cascade import Cascade
 from latticewave.planner.lifting.modes import PADDING, TERMS
 
-OWNER = ("release", "acquire", "boolean", "filters")
-"""The built-in's own words: the addresses of three functions of Python's C interface, and of the filters' table."""
+PYTHON = {
+    "release": "PyEval_SaveThread",
+    "acquire": "PyEval_RestoreThread",
+    "boolean": "PyBool_FromLong",
+    "integer": "PyLong_AsSsize_t",
+    "new_tuple": "PyTuple_New",
+    "hold": "Py_IncRef",
+    "drop": "Py_DecRef",
+    "allocate": "PyMem_RawMalloc",
+    "free": "PyMem_RawFree",
+}
+NUMPY = {"new_array": 94, "set_base": 282}
+"""The places of PyArray_NewFromDescr and PyArray_SetBaseObject in the table of NumPy's C interface."""
+OWNER = (*PYTHON, *NUMPY, "ndarray", "tuple", "dtype", "cascade", "filters", "spare", "splits", "is_flat")
+"""The built-in's own words. All but the last two are addresses."""
+SPARE = ("busy", "block")
+"""Scratch that one call leaves for the next. A block's first word is its size."""
 FILTERS = ("rank", "count", "sample_bytes", "own_bytes")
-"""The head of the filters' table. `own_bytes` is the scratch that a pass has to itself. For each axis of an item there
-follow its turn among the `count` passes, or `count` if it has none, and whether it is mirrored. Then each turn has an
-AXIS."""
+"""The head of the filters' table. Then each axis of an item has a SIDE, and each of `count` turns an AXIS."""
+SIDE = ("turn", "is_mirrored", "growth", "halving")
+"""An axis that is left alone has the turn `count`. A length n gives an approximation of (n + growth) >> halving."""
 AXIS = ("number", "boundary", "ghost_terms", "terms", "count", "list_bytes", "ghost_bytes", "buffer_bytes")
 """`terms` is the offset of `count` TERM records. The last three are the sizes of the parts of a pass's own scratch."""
 TERM = ("place", "first", "second")
 """`place` is 2·shift + member, and in a pass's own list an address. Each weight is a real at the start of its word."""
-SIZES = ("batch", "levels", "item_bytes", "flat_bytes", "approximation_bytes", "level_bytes")
-"""The head of the sizes' table. There follow the shapes, and for each level the samples in its details."""
 BOUNDARIES = ("periodic", "mirror", *PADDING)
 CHUNK = 512
 """The most reals of each result that are summed at once, so that what is copied for them stays in the first cache."""
 WIDE = 16
 """Points of so many reals are summed where they lie. Narrower ones are sorted into buffers, to fill the vectors."""
+MOST_COEFFICIENTS = 1 << 26
+"""`enter` refuses more, since a plan needs less scratch."""
 _GIL_BYTES = 32 << 10  # a call with fewer bytes of coefficients keeps the GIL
+_SPARE_BYTES = 64 << 20
+_NUMPY_AXES = 64
+_LISTED_SIDES = 256  # of all levels together; a frame above a page would need a call to probe the stack on Windows
+
+
+def entry_unit() -> CompilationUnit:
+    source = render(
+        "lifting/cascade_entry",
+        owner=numbered(OWNER),
+        spare=numbered(SPARE),
+        filters=numbered(FILTERS),
+        side=numbered(SIDE),
+        array=ARRAY,
+        readable=READABLE,
+        writable=WRITABLE,
+        header=object.__basicsize__,
+        items=tuple.__basicsize__,
+        line=ALIGNMENT,
+        most=MOST_COEFFICIENTS,
+        listed_sides=_LISTED_SIDES,
+        numpy_axes=_NUMPY_AXES,
+        gil_bytes=_GIL_BYTES,
+        spare_bytes=_SPARE_BYTES,
+    )
+    return CompilationUnit(source + "\n", ("enter",))
 
 
 def unit(real_dtype: str, vector_bytes: int, stationary: bool, splits: bool) -> CompilationUnit:
@@ -44,35 +91,26 @@ def unit(real_dtype: str, vector_bytes: int, stationary: bool, splits: bool) -> 
         lanes=vector_bytes // itemsize,
         stationary=stationary,
         splits=splits,
-        owner=numbered(OWNER),
         filters=numbered(FILTERS),
+        side=numbered(SIDE),
         axis=numbered(AXIS),
         term_bytes=8 * len(TERM),
-        sizes=numbered(SIZES),
         boundary=numbered(BOUNDARIES),
         chunk=CHUNK,
         wide=WIDE,
-        array=ARRAY,
-        readable=READABLE,
-        text=bytes.__basicsize__ - 1,
-        gil_bytes=_GIL_BYTES,
     )
     return CompilationUnit(source + "\n", ("cascade",))
 
 
-def _words(values: list[int]) -> bytes:
-    return struct.pack(f"{len(values)}q", *values)
-
-
-def filters_table(cascade: Cascade, splits: bool) -> tuple[bytes, int]:
-    """The table, and the scratch that a pass needs for itself."""
+def filters_table(cascade: Cascade, splits: bool) -> NDArray[np.int64]:
     dtype, numbers = np.dtype(cascade.dtype), list(cascade.axes)
     real = np.finfo(dtype).dtype
     term = struct.Struct("q" + f"{real.char}{8 - real.itemsize}x" * 2)
-    turns, records, lists, own_bytes = [], [], b"", 0
+    sides, records, lists, own_bytes = [], [], b"", 0
     for number in range(cascade.rank):
-        turns += [numbers.index(number) if number in numbers else len(numbers), int(number in cascade.mirrored)]
-    head = 8 * (len(FILTERS) + len(turns) + len(AXIS) * len(numbers))
+        turn, halved = numbers.index(number) if number in numbers else len(numbers), cascade.decimated.get(number)
+        sides += [turn, int(halved.boundary == "mirror"), 1 + 2 * halved.origin, 1] if halved else [turn, 0, 0, 0]
+    head = 8 * (len(FILTERS) + len(sides) + len(AXIS) * len(numbers))
     for number, axis in cascade.axes.items():
         terms, ghost_terms = cascade.terms(axis, splits), TERMS.get(axis.boundary, 1) if splits else 1
         reach = max(terms[-1].shift, 0) - min(terms[0].shift, 0) + 1
@@ -83,14 +121,5 @@ def filters_table(cascade: Cascade, splits: bool) -> tuple[bytes, int]:
         records += [list_bytes, ghost_bytes, buffer_bytes]
         lists += b"".join(term.pack(2 * each.shift + each.member, *each.weights) for each in terms)
         own_bytes = max(own_bytes, list_bytes + ghost_bytes + 4 * buffer_bytes)
-    return _words([cascade.rank, len(numbers), dtype.itemsize, own_bytes, *turns, *records]) + lists, own_bytes
-
-
-def sizes_table(sizes: Sizes, batch: int, samples: int, sample_bytes: int, passes: int) -> tuple[bytes, int]:
-    """The table, and the scratch for what lies between the levels and between the `passes` of one level."""
-    approximation = aligned(sizes.largest_approximation * sample_bytes)
-    level = aligned(sizes.largest_level * sample_bytes)
-    words = [batch, len(sizes.details), samples * sample_bytes, sizes.coefficients * sample_bytes, approximation, level]
-    for shape in sizes.shapes:
-        words += shape
-    return _words(words + sizes.details), 2 * approximation + min(passes - 1, 2) * level
+    words = [cascade.rank, len(numbers), dtype.itemsize, own_bytes, *sides, *records]
+    return np.concatenate([np.array(words, np.int64), np.frombuffer(lists, np.int64)])

@@ -5,13 +5,10 @@ Each level filters one axis after the other by convolution, so a level on two ax
     samples  →  low, high  →  low-low, low-high, high-low, high-high
 
 The bands are those of `TensorLevel` and `StationaryBox`, in the flat layout of a `WaveletProblem`. There is no
-schedule, because the few shapes in `Sizes` are all that depends on the size.
+schedule, because the kernels work out all that depends on the size.
 """
 
-import math
-import operator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +19,7 @@ from latticewave.planner.lifting.steps import Bank
 Shape = tuple[int, ...]
 
 # benchmarks/wavelet_sizes.py prints what a cascade takes on the computer at hand.
-_CYCLES_PER_TAP, _CYCLES_TO_MOVE = 0.5, 8  # for one vector of a pass's results
+_CYCLES_PER_TAP, _CYCLES_TO_MOVE = 0.5, 6  # for one vector of a pass's results
 
 
 class WeightedValue(NamedTuple):
@@ -35,20 +32,6 @@ class WeightedValue(NamedTuple):
     shift: int
     member: int
     weights: tuple[float, float]
-
-
-class Sizes(NamedTuple):
-    """All that a cascade must know of one shape. The counts are in samples."""
-
-    shapes: list[Shape]
-    """That of the samples, and then that of each level's approximation."""
-    details: list[int]
-    """For each level, the finest first, the size of all its detail bands."""
-    coefficients: int
-    largest_approximation: int
-    """Among those that a further level splits."""
-    largest_level: int
-    """The most that all bands of one level hold."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,33 +59,22 @@ class Cascade:
                 found.setdefault(read, [0, 0])[result] = gain * weight
         return [WeightedValue(*read, (first, second)) for read, (first, second) in sorted(found.items())]
 
-    @cached_property
-    def _halvings(self) -> list[tuple[int, int]]:
-        """For each axis of an item, (a, b) such that a length n gives an approximation of (n + a) >> b."""
-        axes = (None if self.stationary else self.axes.get(number) for number in range(self.rank))
-        return [(1 + 2 * axis.origin, 1) if axis else (0, 0) for axis in axes]
+    @property
+    def decimated(self) -> dict[int, HalvedAxis]:
+        return {} if self.stationary else self.axes
 
-    @cached_property
-    def mirrored(self) -> list[int]:
-        """The axes whose two bands share the samples, so that they may differ in length."""
-        return [number for number, axis in self.axes.items() if axis.boundary == "mirror"]
+    def coarser(self, shape: Shape) -> Shape:
+        """The shape of the approximation that one level makes of this shape."""
+        return tuple(self.axes[k].lengths(n)[0] if k in self.decimated else n for k, n in enumerate(shape))
 
-    def sizes(self, shape: Shape, levels: int) -> Sizes:
-        """Every call with a new shape waits for this, so it builds no objects for the levels."""
-        lengths = []
-        for n, (a, b) in zip(shape, self._halvings):  # noqa: B905 - its keyword would show
-            lengths.append(along := [n])
-            for _ in range(levels):
-                along.append(n := (n + a) >> b)
-        shapes = list(zip(*lengths))  # noqa: B905
-        coarse, bands = list(map(math.prod, shapes[1:])), 1 << len(self.axes)
-        whole = [size * bands for size in coarse]
-        for number in self.mirrored:
-            whole = [size // (2 * lengths[number][k + 1]) * lengths[number][k] for k, size in enumerate(whole)]
-        details = list(map(operator.sub, whole, coarse))
-        return Sizes(shapes, details, coarse[-1] + sum(details), max([0, *coarse[:-1]]), max(whole))
-
-    def cycles_per_coefficient(self, vector_bytes: int) -> float:
+    def cycles_per_sample(self, levels: int, vector_bytes: int) -> float:
         """An estimate, in the cost model's cycles."""
-        taps = (len(self.terms(axis, splits=True)) for axis in self.axes.values())
-        return sum(_CYCLES_PER_TAP * n + _CYCLES_TO_MOVE for n in taps) * np.dtype(self.dtype).itemsize / vector_bytes
+        passes = sum(_CYCLES_PER_TAP * self._taps(axis) + _CYCLES_TO_MOVE for axis in self.axes.values())
+        bands = 2 ** len(self.axes)
+        repeats = levels * (bands - 1) / len(self.axes) if self.stationary else (1 - bands**-levels) / (1 - 1 / bands)
+        return passes * repeats * np.dtype(self.dtype).itemsize / vector_bytes
+
+    @staticmethod
+    def _taps(axis: HalvedAxis) -> int:
+        assert isinstance(axis.steps, Bank)
+        return max(map(len, axis.steps.analysis))

@@ -60,24 +60,18 @@ class Spare:
         self._most_bytes = most_bytes
         self._idle: dict[None, NDArray[np.uint8]] = {}
 
-    def take(self, nbytes: int) -> NDArray[np.uint8]:
-        """At least so many bytes, which start on a cache line."""
-        if nbytes > self._most_bytes:
-            return _large((nbytes,), np.uint8)
-        memory = self._idle.pop(None, None)  # one atomic step, so that no two threads get it
-        return empty_aligned((nbytes,), np.uint8) if memory is None or len(memory) < nbytes else memory
-
-    def leave(self, memory: NDArray[np.uint8]) -> None:
-        """Give back what `take` gave."""
-        if len(memory) <= self._most_bytes:
-            self._idle[None] = memory
-
     @contextlib.contextmanager
     def array(self, shape: tuple[int, ...], dtype: DTypeLike) -> Iterator[NDArray[Any]]:
         """An uninitialised array for the length of a block."""
-        memory = self.take(math.prod(shape) * np.dtype(dtype).itemsize)
+        nbytes = math.prod(shape) * np.dtype(dtype).itemsize
+        if nbytes > self._most_bytes:
+            yield _large(shape, dtype)
+            return
+        memory = self._idle.pop(None, None)  # one atomic step, so that no two threads get it
+        if memory is None or memory.nbytes < nbytes:
+            memory = empty_aligned((nbytes,), np.uint8)
         yield np.ndarray(shape, dtype, memory)
-        self.leave(memory)
+        self._idle[None] = memory
 
 
 @contextlib.contextmanager

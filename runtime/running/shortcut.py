@@ -37,22 +37,15 @@ def _method(address: int) -> _Method:
     return _Method(b"shortcut", address, _METH_FASTCALL, None)
 
 
-def built_in(address: int, words: list[int], owned: object) -> Callable[..., bool]:
+def built_in(address: int, words: list[int], owned: object) -> Callable[..., Any]:
     """The kernel ``function(owner, arguments, count)`` as a Python function. Its `owner` is an array of these words."""
     record = np.array(words, np.int64).view(_Record)
     record.owned = owned, _method(address)
     create = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)
-    function: Callable[..., bool] = create(("PyCFunction_NewEx", ctypes.pythonapi))(
+    function: Callable[..., Any] = create(("PyCFunction_NewEx", ctypes.pythonapi))(
         ctypes.addressof(_method(address)), record, None
     )
     return function
-
-
-@cache
-def python_functions() -> dict[str, int]:
-    """The addresses with which a built-in releases the GIL, acquires it again, and makes its result."""
-    names = {"release": "PyEval_SaveThread", "acquire": "PyEval_RestoreThread", "boolean": "PyBool_FromLong"}
-    return {field: native.address(getattr(ctypes.pythonapi, name)) for field, name in names.items()}
 
 
 @cache
@@ -62,9 +55,16 @@ def _address() -> int:
 
 def build(schedule: Schedule, job: int, owned: object, release_gil: bool) -> Shortcut:
     """``function(x, out)``, which runs the job on one item and returns True, or returns False."""
-    dtypes = [np.dtype(space.dtype) for space in (schedule.domain, schedule.codomain)]
-    fields = {"busy": 0, "job": job, "run": native.address(pool.serial_driver()), "ndarray": id(np.ndarray)}
-    fields |= python_functions() | ({} if release_gil else {"release": 0})
+    python, dtypes = ctypes.pythonapi, [np.dtype(space.dtype) for space in (schedule.domain, schedule.codomain)]
+    fields = {
+        "busy": 0,
+        "job": job,
+        "run": native.address(pool.serial_driver()),
+        "ndarray": id(np.ndarray),
+        "release": native.address(python.PyEval_SaveThread) if release_gil else 0,
+        "acquire": native.address(python.PyEval_RestoreThread),
+        "boolean": native.address(python.PyBool_FromLong),
+    }
     words = [fields[name] for name in driver.SHORTCUT[:-1]]
     for flags, dtype, space in zip((READABLE, WRITABLE), dtypes, (schedule.domain, schedule.codomain), strict=True):
         words += [flags, id(dtype), len(space.shape), *space.shape]

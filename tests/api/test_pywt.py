@@ -14,6 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import latticewave.interfaces.pywt as ours
+from latticewave._calls import prepared
 from latticewave.interfaces.pywt import _serving
 from tests.api.pywt_plugin import NAMES
 from tests.support import noise
@@ -21,7 +22,13 @@ from tests.uncompiled import uncompiled  # noqa: F401
 
 DTYPES = ("float32", "float64", "complex64", "complex128", "uint8")
 WAVELETS = st.sampled_from(["haar", "db2", "DB3", "bior2.2", "rbio1.3"])
-interpreted = pytest.mark.usefixtures("uncompiled")
+interpreted = pytest.mark.usefixtures("uncompiled", "_on_cascades_and_plans")
+
+
+@pytest.fixture(params=["auto", "estimate"])
+def _on_cascades_and_plans(request, monkeypatch):
+    monkeypatch.setenv("LATTICEWAVE_EFFORT", request.param)
+    prepared.forget()
 
 
 @pytest.fixture
@@ -148,6 +155,7 @@ def test_other_kinds_of_input(rng):
     compared("wavedecn", x, pywt.Wavelet("mine", pywt.Wavelet("bior1.3").inverse_filter_bank), axes=1)
 
 
+@interpreted
 @served
 def test_kernels_take_the_bands_of_an_image_as_they_are_or_replaced(rng):
     bands = compared("wavedec2", noise(rng, (201, 230)), "haar", level=2)
@@ -181,6 +189,7 @@ def test_pywt_computes_what_no_plan_serves(name, arguments):
 
 
 @interpreted
+@pytest.mark.filterwarnings("ignore:Level value")
 @pytest.mark.parametrize(
     ("name", "arguments"),
     [
@@ -197,7 +206,10 @@ def test_pywt_computes_what_no_plan_serves(name, arguments):
         ("dwtn", (np.ones((2, 2)), "haar", "zero", (0, 2))),
         ("idwt", (None, None, "haar")),
         ("idwt", ([1, 2], [1], "haar")),
+        ("idwt", (np.ones(8), np.ones(7), "db2")),
+        ("idwt", (np.ones(8), np.ones((8, 1)), "db2")),
         ("idwt", ([1], [1], "db4")),
+        ("wavedec", (np.ones(4), "haar", "reflect", 3)),
         ("idwtn", ({"a": np.ones(2), "x": np.ones(2)}, "haar")),
         ("wavedec", ([1, 2], "haar", "zero", -1)),
         ("wavedec", ([1, 2], "haar", "zero", 1.0)),
@@ -209,6 +221,7 @@ def test_pywt_computes_what_no_plan_serves(name, arguments):
         ("swt", (np.ones(6), "haar", 2)),
         ("swt2", (np.ones((4, 5)), "haar", 1)),
         ("iswt2", ([np.ones((2, 2)), (np.ones((2, 2)), np.ones((2, 2)), np.ones((2, 4)))], "haar")),
+        ("mra", (np.ones(5), "haar", 1)),
         ("mra", (np.ones(4), "haar", 1, -1, "swt", "zero")),
         ("mran", (np.ones(4), "haar", 1, None, "swt")),
         ("threshold", (np.ones(4), 1, "firm")),

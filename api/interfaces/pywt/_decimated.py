@@ -1,24 +1,23 @@
 """`dwt` and `wavedec`, their 2-D and n-D forms, and their inverses."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.prepared import SMALL, Shape, prepared
+from latticewave._calls.prepared import prepared
 from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triples, is_list, is_pair_of_axes
 from latticewave.interfaces.pywt._serving import DeclinedError, declining, only_if, pywt, serving
 from latticewave.interfaces.pywt._transforms import (
-    Decomposition,
+    FilteredAxes,
     Options,
     as_array,
     as_key,
-    decomposition,
+    filtered_axes,
     for_each_axis,
     in_order,
-    of_bands,
-    of_samples,
     samples_of,
     unless_declined,
 )
@@ -40,21 +39,22 @@ def along_any(wavelet: Any, mode: Any, axes: Any) -> Options:
     return Options(wavelet, mode, (axes,) if isinstance(axes, int | np.integer) else axes)
 
 
-def multilevel(samples: NDArray[Any], level: Any, options: Options) -> Decomposition:
-    transform = of_samples(samples, level, options)
-    if transform.is_too_deep:  # asking PyWavelets for the shapes gives its own warning, which programs filter by text
+def multilevel(samples: NDArray[Any], level: Any, options: Options) -> tuple[FilteredAxes, tuple[NDArray[Any], ...]]:
+    """The bands of so many levels, or by default of as many as PyWavelets takes."""
+    axes = filtered_axes(samples.ndim, samples.dtype, options)
+    count = most = axes.most_levels(samples.shape)
+    if level is not None:
+        only_if(isinstance(level, (int, np.integer)))
+        count = operator.index(level)
+    bands = axes.split(samples, count)
+    if count > most:  # asking PyWavelets for the shapes gives its own warning, which programs filter by text
         pywt.wavedecn_shapes(samples.shape, options.wavelet, options.mode, level, options.axes)
-    return transform
+    return axes, bands
 
 
-def _of_signal(shape: Shape, found: np.dtype[Any], wavelet: Any, mode: Any, axis: Any) -> Any:
-    """The transform of `dwt`, or None. Its key is flat, since a short call would notice any other."""
-    return unless_declined(decomposition, shape, found, 1, (wavelet,), (mode,), (axis,))
-
-
-def _of_pair(shape: Shape, found: np.dtype[Any], wavelet: Any, mode: Any, axis: Any) -> Any:
-    """The transform of `idwt` for two bands of this shape and dtype, or None."""
-    return unless_declined(of_bands, shape, found, 2, 0, (wavelet,), (mode,), (axis,))
+def _one_axis(ndim: int, found: np.dtype[Any], wavelet: Any, mode: Any, axis: Any) -> Any:
+    """The `FilteredAxes` of `dwt` and `idwt`, or None. Its key is flat, since a short call would notice any other."""
+    return unless_declined(filtered_axes, ndim, found, along_one(wavelet, mode, axis))
 
 
 def _axis_by_axis(samples: NDArray[Any], options: Options) -> list[Any]:
@@ -69,7 +69,8 @@ def _axis_by_axis(samples: NDArray[Any], options: Options) -> list[Any]:
 
 def _one_level(samples: NDArray[Any], options: Options) -> list[Any]:
     try:
-        return of_samples(samples, 1, options).split(samples)
+        axes = filtered_axes(samples.ndim, samples.dtype, options)
+        return axes.listed(axes.split(samples, 1))
     except DeclinedError:
         with declining():
             only_if(is_list(options.axes) and samples.ndim)
@@ -92,10 +93,9 @@ def _cut(approx: Any, details: Sequence[Any]) -> Any:
 def dwt(data: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
     """One level along one axis: (cA, cD)."""
     samples = data if type(data) is np.ndarray else as_signal(data)
-    transform = prepared(_of_signal, samples.shape, samples.dtype, as_key(wavelet), mode, axis)
-    if transform is None:
+    if (axes := prepared(_one_axis, samples.ndim, samples.dtype, as_key(wavelet), mode, axis)) is None:
         raise DeclinedError
-    return transform.pieces(transform.forward(samples)) if samples.ndim == 1 else tuple(transform.bands(samples))
+    return axes.split(samples, 1)
 
 
 @serving
@@ -115,10 +115,10 @@ def dwtn(data: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) -> 
 @serving
 def idwt(cA: Any, cD: Any, wavelet: Any, mode: Any = "symmetric", axis: int = -1) -> Any:
     """The inverse of `dwt`. One of the two bands may be None."""
-    if type(cA) is type(cD) is np.ndarray and (cA.shape, cA.dtype) == (cD.shape, cD.dtype) and cA.size <= SMALL:
-        transform = prepared(_of_pair, cA.shape, cA.dtype, as_key(wavelet), mode, axis)
-        only_if(transform)
-        return transform.inverse(np.array((cA, cD)))
+    if type(cA) is type(cD) is np.ndarray and cA.dtype is cD.dtype:
+        if (axes := prepared(_one_axis, cA.ndim, cA.dtype, as_key(wavelet), mode, axis)) is None:
+            raise DeclinedError
+        return axes.merged((cA, cD), axes.finer(cA.shape), 1)
     return samples_of([None if band is None else as_signal(band) for band in (cA, cD)], along_one(wavelet, mode, axis))
 
 
@@ -142,23 +142,21 @@ def idwtn(coeffs: Any, wavelet: Any, mode: Any = "symmetric", axes: Any = None) 
 @serving
 def wavedec(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axis: int = -1) -> Any:
     """Several levels along one axis: [cA, cD of the coarsest level, …, cD of the finest]."""
-    samples = as_array(data)
-    return multilevel(samples, level, along_one(wavelet, mode, axis)).bands(samples)
+    return list(multilevel(as_array(data), level, along_one(wavelet, mode, axis))[1])
 
 
 @serving
 def wavedec2(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axes: Any = (-2, -1)) -> Any:
     """Several levels along two axes: [cA, (cH, cV, cD) of the coarsest level, …]."""
-    samples = as_array(data)
-    bands = multilevel(samples, level, along_two(wavelet, mode, axes)).bands(samples)
+    _, bands = multilevel(as_array(data), level, along_two(wavelet, mode, axes))
     return [bands[0], *zip(bands[2::3], bands[1::3], bands[3::3], strict=True)]
 
 
 @serving
 def wavedecn(data: Any, wavelet: Any, mode: Any = "symmetric", level: int | None = None, axes: Any = None) -> Any:
     """Several levels along any axes: [cA, a dictionary of the coarsest level's details, …]."""
-    samples = as_array(data)
-    return multilevel(samples, level, along_any(wavelet, mode, axes)).split(samples)
+    filtered, bands = multilevel(as_array(data), level, along_any(wavelet, mode, axes))
+    return filtered.listed(bands)
 
 
 @serving

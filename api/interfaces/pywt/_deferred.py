@@ -20,12 +20,13 @@ class _Group(NamedTuple):
 
 
 _GROUPS = [
-    _Group("_decimated", "dwt idwt", 1e4, 8, 1e5),
-    _Group("_decimated", "wavedec waverec", 6e4, 16, 1e5),
-    _Group("_decimated", "dwt2 dwtn idwt2 idwtn", 1e5, 25, 1e5),
-    _Group("_decimated", "wavedec2 wavedecn waverec2 waverecn", 1.5e5, 35, 1e5),
-    _Group("_stationary", "swt swt2 swtn iswt iswt2 iswtn", 3e4, 40, 3e6),
-    _Group("_mra", "mra mra2 mran", 2e5, 80, 3e6),
+    _Group("_decimated", "dwt idwt", 1e4, 8, 0),
+    _Group("_decimated", "wavedec waverec", 6e4, 16, 0),
+    _Group("_decimated", "dwt2 dwtn idwt2 idwtn", 1e5, 25, 0),
+    _Group("_decimated", "wavedec2 wavedecn waverec2 waverecn", 1.5e5, 35, 0),
+    _Group("_stationary", "swt swt2 swtn", 3e4, 40, 1e5),
+    _Group("_stationary", "iswt iswt2 iswtn", 3e4, 40, 0),
+    _Group("_mra", "mra mra2 mran", 2e5, 80, 0),
     _Group("_continuous", "cwt", 5e5, 40, 1e8),
     _Group("_thresholds", "threshold threshold_firm", 1e4, 6, 3e5),
 ]

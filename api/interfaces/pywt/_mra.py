@@ -1,12 +1,13 @@
 """`mra` and its 2-D and n-D forms: the part of the data that lies in each band."""
 
+import operator
 from typing import Any
 
 import numpy as np
 
 from latticewave.interfaces.pywt._decimated import along_any, along_one, along_two, multilevel
 from latticewave.interfaces.pywt._formats import as_triple
-from latticewave.interfaces.pywt._serving import only_if, serving
+from latticewave.interfaces.pywt._serving import declining, only_if, serving
 from latticewave.interfaces.pywt._stationary import (
     OneAxisWavelet,
     levels_along,
@@ -14,7 +15,7 @@ from latticewave.interfaces.pywt._stationary import (
     stationary,
     warn_unless_orthogonal,
 )
-from latticewave.interfaces.pywt._transforms import Options, of_samples
+from latticewave.interfaces.pywt._transforms import Options, filtered_axes
 
 __all__ = ["mra", "mra2", "mran"]
 
@@ -24,17 +25,17 @@ def _parts(data: Any, level: Any, is_stationary: bool, options: Options) -> list
     if is_stationary:
         only_if(isinstance(options.mode, str) and options.mode == "periodization")
         options = stationary(options.wavelet, options.axes, norm=True)
-        transform = of_samples(samples, min(map(most_levels, samples.shape)) if level is None else level, options)
+        with declining():
+            count = min(map(most_levels, samples.shape)) if level is None else operator.index(level)
+        axes = filtered_axes(samples.ndim, samples.dtype, options)
+        only_if(all(samples.shape[axis] % 2 == 0 for axis in axes.axes))
+        bands = axes.split(samples, count)
         warn_unless_orthogonal(options)
     else:
-        transform = multilevel(samples, level, options)
-    flat = transform.forward(samples)
-    alone, parts = np.zeros_like(flat), []
-    for span in transform.spans:
-        alone[span] = flat[span]
-        parts.append(transform.inverse(alone))
-        alone[span] = 0
-    return transform.listed(parts)
+        axes, bands = multilevel(samples, level, options)
+    levels, zeros = (len(bands) - 1) // len(axes.names), tuple(map(np.zeros_like, bands))
+    alone = ((*zeros[:k], band, *zeros[k + 1 :]) for k, band in enumerate(bands))
+    return axes.listed([axes.merged(each, samples.shape, levels) for each in alone])
 
 
 def _is_stationary(data: Any, transform: Any, suffix: str) -> bool:

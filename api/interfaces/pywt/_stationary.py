@@ -10,12 +10,12 @@ from latticewave._calls.prepared import Shape, prepared
 from latticewave.interfaces.pywt._formats import as_signal, as_triple, from_triples, is_list, is_pair_of_axes
 from latticewave.interfaces.pywt._serving import ORIGINALS, DeclinedError, declining, only_if, pywt, serving
 from latticewave.interfaces.pywt._transforms import (
-    Decomposition,
+    FilteredAxes,
     Options,
     as_array,
     as_key,
     by_level,
-    decomposition,
+    filtered_axes,
     in_order,
     samples_of,
     unless_declined,
@@ -72,21 +72,24 @@ class _Levels:
         options, first, count = Options(*arguments), operator.index(start), operator.index(level)
         axes = counted_axes(range(len(shape)) if options.axes is None else options.axes, shape)
         only_if(first >= 0 and count > 0 and all(most_levels(shape[axis]) >= first + count for axis in axes))
-        self._trims, self._whole = trim, decomposition(shape, found, count, *options) if trim and not first else None
-        self._steps: list[Decomposition] = []
-        for number in range(0) if self._whole else range(first, first + count):
+        self._trims, self._steps = trim, list[tuple[FilteredAxes, Shape, int]]()
+        for number in range(first, first + (1 if trim and not first else count)):
             folded, places = _rows(shape, axes, 2**number)
-            self._steps.append(decomposition(folded, found, 1, options.wavelet, options.mode, places, *options[3:]))
-        self.names = (self._whole or self._steps[0]).names
+            filtered = filtered_axes(len(folded), found, Options(options.wavelet, options.mode, places, *options[3:]))
+            self._steps.append((filtered, folded, count if trim and not first else 1))
+            found = filtered.dtype
+        self.names = self._steps[0][0].names
 
     def bands(self, samples: NDArray[Any]) -> list[NDArray[Any]]:
         """With `trim`, the approximation and all details. Without, all bands of each level. The coarsest come first."""
-        if self._whole:
-            return self._whole.bands(samples)
-        found: list[NDArray[Any]] = []
-        for step in self._steps:
-            found[: self._trims] = step.pieces(step.forward(found[0] if found else samples))
-        return found if samples.ndim == 1 else [band.reshape(samples.shape) for band in found]
+        found, shape = [samples], samples.shape
+        for filtered, folded, levels in self._steps:
+            replaced = 1 if self._trims or len(found) == 1 else 0
+            if folded == shape:
+                found[:replaced] = filtered.split(found[0], levels)
+            else:
+                found[:replaced] = [band.reshape(shape) for band in filtered.split(found[0].reshape(folded), levels)]
+        return found
 
 
 def _decomposed(samples: NDArray[Any], level: Any, start: Any, trim: Any, options: Options) -> list[Any]:

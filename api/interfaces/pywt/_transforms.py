@@ -1,4 +1,4 @@
-"""PyWavelets' arguments as transforms of boxes, and its separate bands as flat coefficients.
+"""PyWavelets' arguments as transforms of boxes.
 
 Bands are passed around in one list: the approximation, and then each level's details, the coarsest level first and
 the details in the order of their `names`.
@@ -6,19 +6,20 @@ the details in the order of their `names`.
 
 import itertools
 import math
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.cascades import Transform, box_wavelets
+from latticewave._calls.cascades import box_wavelets
 from latticewave._calls.prepared import Shape, prepared
+from latticewave.interfaces.pywt._bands import BandCalls
 from latticewave.interfaces.pywt._serving import NONSENSE, DeclinedError, declining, only_if, pywt
 from latticewave.planner.lifting.modes import MODES
+from latticewave.planner.limits import MAX_LEVELS
 from latticewave.planner.placement import counted_axes
 from latticewave.planner.wavelets.levels import MAX_COSETS
 from latticewave.planner.wavelets.problem import Decimated, as_family
@@ -35,10 +36,8 @@ _DTYPES: dict[Any, np.dtype[Any]] = {dtype: dtype for dtype in FLOATS} | {
     np.dtype(np.clongdouble): np.dtype("complex128"),
 }
 _FLOAT64: np.dtype[Any] = np.dtype("float64")
-_LARGE_BYTES = 256 << 10  # fewer are copied in less time than it takes to see whether they need to be
 _WAVELETS_KEPT = 256
 _FILTER_CYCLES = 1e7  # to compute a wavelet's filters and their tables
-_spare = arrays.Spare(128 << 20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,87 +112,66 @@ class FilteredAxes:
         only_if(self.axes)
         filters, given = (for_each_axis(each, len(self.axes)) for each in (options.wavelet, options.mode))
         modes = [_MODES[pywt.Modes.from_object(mode)] for mode in given]
-        self.taps = dict(zip(self.axes, map(_taps, filters), strict=True))
-        self.reflected = [axis for axis, mode in zip(self.axes, modes, strict=True) if "reflect" in mode]
-        self.overhang = {
-            axis: 0 if mode == "periodization" else self.taps[axis] - 2
-            for axis, mode in zip(self.axes, modes, strict=True)
-        }
-        """How many fewer samples PyWavelets makes along an axis than its two bands have."""
-        self.is_stationary = options.stationary
+        self._taps = list(zip(self.axes, map(_taps, filters), strict=True))
+        self._reflected = [each for each, mode in zip(self._taps, modes, strict=True) if "reflect" in mode]
+        self._overhangs = [
+            (axis, 0 if mode == "periodization" else taps - 2)
+            for (axis, taps), mode in zip(self._taps, modes, strict=True)
+            if not options.stationary
+        ]
+        """For each axis that is decimated, how many fewer samples PyWavelets makes than its two bands have."""
         form = Stationary(options.norm) if options.stationary else Decimated()
         boundary = tuple(MODES[mode] for mode in modes)
         budget.pay(_FILTER_CYCLES)
         wavelets = box_wavelets(as_family(filters), form, boundary, self.dtype.name, ndim, self.axes)
         if wavelets is None:
             raise DeclinedError
-        self.wavelets = wavelets
+        self._wavelets, self._is_stationary, self.names = wavelets, options.stationary, names(len(self.axes))
+        self._forward, self._inverse = (BandCalls(wavelets, splits).run for splits in (True, False))
 
+    def most_levels(self, shape: Shape) -> int:
+        """As many as PyWavelets takes by default."""
+        return (min([shape[axis] // (taps - 1) for axis, taps in self._taps]) or 1).bit_length() - 1
 
-class Decomposition:
-    """The transform of samples of one shape. Its item is the whole array, so that every band is contiguous."""
+    def _check(self, shape: Shape, levels: int) -> None:
+        only_if(self._wavelets.fits(shape, levels))
+        if self._is_stationary:
+            only_if(not any(shape[axis] % 2**levels for axis in self.axes))
 
-    def __init__(self, filtering: FilteredAxes, shape: Shape, levels: Any) -> None:
-        fitting = min([max(shape[axis] // (taps - 1), 1) for axis, taps in filtering.taps.items()]).bit_length() - 1
-        count = fitting if levels is None else operator.index(levels)
-        box = filtering.wavelets.box(shape, count) if min(shape) > 0 else None
-        if box is None or (filtering.is_stationary and any(shape[axis] % 2**count for axis in filtering.axes)):
-            raise DeclinedError
-        self.box, self.dtype, self.is_too_deep = box, filtering.dtype, count > fitting
-        self.names, coarse = names(len(filtering.axes)), box.sizes.shapes[:0:-1]
-        self.shapes = [coarse[0], *[each for each in coarse for _ in self.names]]
-        ends = list(itertools.accumulate(map(math.prod, self.shapes)))
-        self.spans = list(map(slice, [0, *ends], ends))
-        """Where each band lies in the flat coefficients."""
-        self.pieces = operator.itemgetter(*self.spans)
-        """From the flat coefficients to a flat view of each band."""
+    def split(self, samples: NDArray[Any], levels: int) -> tuple[NDArray[Any], ...]:
+        """The bands, as views of one array. A stationary level needs sides that are even."""
+        if levels != 1:
+            self._check(samples.shape, levels)
+        for axis, taps in self._reflected:  # PyWavelets cannot reflect a lone sample, and only 2 taps leave one
+            only_if(samples.shape[axis] > (1 << levels - 1 if taps == 2 else 1))
+        return self._forward(samples, None, levels)  # type: ignore[no-any-return]
 
-    @cached_property
-    def forward(self) -> Transform:
-        return self.box.transform(True)
+    def finer(self, shape: Shape) -> Shape:
+        """The shape that PyWavelets makes of bands of this shape."""
+        sides = list(shape)
+        for axis, overhang in self._overhangs:
+            sides[axis] = 2 * sides[axis] - overhang
+            if sides[axis] < 1:
+                raise DeclinedError
+        return tuple(sides)
 
-    @cached_property
-    def inverse(self) -> Transform:
-        return self.box.transform(False)
+    def merged(self, bands: tuple[NDArray[Any], ...], shape: Shape, levels: int) -> NDArray[Any]:
+        """The samples of this shape. If the bands do not have the shapes that go with it, the call is declined."""
+        if levels != 1 or self._is_stationary:
+            self._check(shape, levels)
+        return self._inverse(arrays.allocator(math.prod(shape))(shape, self.dtype), bands, levels)  # type: ignore[no-any-return]
 
-    def bands(self, samples: NDArray[Any]) -> list[NDArray[Any]]:
-        """The bands of these samples, as views of one array."""
-        pieces = self.pieces(self.forward(samples))
-        return list(pieces if samples.ndim == 1 else map(np.ndarray.reshape, pieces, self.shapes))
+    def filled(self, bands: Sequence[NDArray[Any] | None], shape: Shape) -> tuple[NDArray[Any], ...]:
+        """The bands of samples of this shape, with zeros for each None."""
+        shapes: list[Shape] = []
+        while len(shapes) < len(bands) - 1:
+            shapes += [shape := self._wavelets.cascade.coarser(shape)] * len(self.names)
+        pairs = zip(bands, [shape, *reversed(shapes)], strict=True)
+        return tuple(np.zeros(wanted, self.dtype) if band is None else band for band, wanted in pairs)
 
     def listed(self, bands: Sequence[NDArray[Any]]) -> list[Any]:
-        """One array for each of the `spans`, as the list of `pywt.wavedecn`."""
+        """The list of `pywt.wavedecn`."""
         return [bands[0], *by_level(bands[1:], self.names)]
-
-    def split(self, samples: NDArray[Any]) -> list[Any]:
-        return self.listed(self.bands(samples))
-
-    def _shared(self, bands: Sequence[NDArray[Any] | None]) -> NDArray[Any] | None:
-        """The flat coefficients, if these are still the views that `split` gave."""
-        owner = None if bands[0] is None else bands[0].base
-        if not isinstance(owner, np.ndarray) or not owner.flags.c_contiguous:
-            return None
-        starts = set()
-        for band, span in zip(bands, self.spans, strict=True):
-            if band is None or band.base is not owner or band.dtype != self.dtype or not band.flags.c_contiguous:
-                return None
-            starts.add(arrays.address(band) - span.start * band.itemsize)
-        if len(starts) > 1:
-            return None
-        return np.ndarray(self.box.sizes.coefficients, self.dtype, owner, starts.pop() - arrays.address(owner))
-
-    def merged(self, bands: Sequence[NDArray[Any] | None]) -> NDArray[Any]:
-        """The samples of an array, or None for zeros, for each of the `spans`."""
-        size = self.box.sizes.coefficients
-        if size * self.dtype.itemsize < _LARGE_BYTES:
-            filled = [np.zeros(shape, bool) if band is None else band for band, shape in zip(bands, self.shapes)]  # noqa: B905
-            return self.inverse(np.concatenate(filled, None, dtype=self.dtype, casting="unsafe"))
-        if (flat := self._shared(bands)) is not None:
-            return self.inverse(flat)
-        with _spare.array((size,), self.dtype) as scratch:
-            for band, span, shape in zip(bands, self.spans, self.shapes, strict=True):
-                scratch[span].reshape(shape)[...] = 0 if band is None else band
-            return self.inverse(scratch)
 
 
 def as_array(value: Any) -> NDArray[Any]:
@@ -211,27 +189,10 @@ def unless_declined(make: Callable[..., Any], *arguments: Any) -> Any:
         return None
 
 
-def _filtering(ndim: int, found: np.dtype[Any], *options: Any) -> FilteredAxes:
-    filtering: FilteredAxes = prepared(unless_declined, FilteredAxes, ndim, found, *options)
-    only_if(filtering)
-    return filtering
-
-
-def decomposition(shape: Shape, found: np.dtype[Any], levels: Any, *options: Any) -> Decomposition:
-    """The transform of so many levels, or by default of as many as PyWavelets takes. The wavelet is given `as_key`."""
-    filtering = _filtering(len(shape), found, *options)
-    transform = Decomposition(filtering, shape, levels)
-    for axis in filtering.reflected:
-        only_if(all(fine[axis] > 1 for fine in transform.box.sizes.shapes[:-1]))
-    return transform
-
-
-def of_samples(samples: NDArray[Any], levels: Any, options: Options) -> Decomposition:
-    """The `decomposition` of an array."""
-    key = samples.shape, samples.dtype, levels, as_key(options.wavelet), *options[1:]
-    transform: Decomposition = prepared(unless_declined, decomposition, *key)
-    only_if(transform)
-    return transform
+def filtered_axes(ndim: int, found: np.dtype[Any], options: Options) -> FilteredAxes:
+    axes: FilteredAxes = prepared(unless_declined, FilteredAxes, ndim, found, as_key(options.wavelet), *options[1:])
+    only_if(axes)
+    return axes
 
 
 def _common_dtype(found: set[np.dtype[Any]], promotes: bool) -> np.dtype[Any]:
@@ -241,18 +202,6 @@ def _common_dtype(found: set[np.dtype[Any]], promotes: bool) -> np.dtype[Any]:
     dtypes = set(map(dtype_for, found))
     common: np.dtype[Any] = np.result_type(*dtypes, *[_FLOAT64] * (len(dtypes) > 1 and not promotes))
     return common
-
-
-def of_bands(last: Shape, found: np.dtype[Any], count: int, missing: int, *options: Any) -> Decomposition:
-    """The transform of `count` bands. The last that is given has this shape, and so many after it are None."""
-    filtering, shape = _filtering(len(last), found, *options), list(last)
-    details = 2 ** len(filtering.axes) - 1
-    levels, rest = divmod(count - 1, details)
-    only_if(not rest)
-    for _ in range(0 if filtering.is_stationary else min(1 + missing // details, levels)):
-        for axis, overhang in filtering.overhang.items():
-            shape[axis] = 2 * shape[axis] - overhang
-    return Decomposition(filtering, tuple(shape), levels)
 
 
 def in_order(approx: Any, levels: Levels, axes: Any) -> list[Any]:
@@ -271,11 +220,17 @@ def in_order(approx: Any, levels: Levels, axes: Any) -> list[Any]:
 def samples_of(given: Sequence[Any], options: Options, *, promotes: bool = False) -> NDArray[Any]:
     """PyWavelets' inverse. A band that is None stands for zeros."""
     bands: list[Any] = [band if band is None or type(band) is np.ndarray else as_array(band) for band in given]
+    present = [band for band in bands if band is not None]
+    only_if(present)
+    axes = filtered_axes(present[-1].ndim, _common_dtype({band.dtype for band in present}, promotes), options)
+    details = len(axes.names)
+    levels, rest = divmod(len(bands) - 1, details)
+    only_if(levels and not rest)
+    shape = axes.finer(present[-1].shape)
+    if len(present) == len(bands):
+        return axes.merged(tuple(bands), shape, levels)
     places = [place for place, band in enumerate(bands) if band is not None]
-    only_if(places)
-    dtype, last = _common_dtype({bands[place].dtype for place in places}, promotes), bands[places[-1]]
-    key = last.shape, dtype, len(bands), len(bands) - 1 - places[-1], as_key(options.wavelet), *options[1:]
-    transform: Decomposition = prepared(unless_declined, of_bands, *key)
-    only_if(transform and places[0] <= len(transform.names))  # PyWavelets needs a band of the coarsest level
-    only_if(not [place for place in places if bands[place].shape != transform.shapes[place]])
-    return transform.merged(bands)
+    only_if(places[0] <= details and levels <= MAX_LEVELS)  # PyWavelets needs a band of the coarsest level
+    for _ in range(min((len(bands) - 1 - places[-1]) // details, levels - 1)):
+        shape = axes.finer(shape)
+    return axes.merged(axes.filled(bands, shape), shape, levels)
