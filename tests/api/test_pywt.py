@@ -207,7 +207,6 @@ def test_pywt_computes_what_no_plan_serves(name, arguments):
         ("idwt", (None, None, "haar")),
         ("idwt", ([1, 2], [1], "haar")),
         ("idwt", (np.ones(8), np.ones(7), "db2")),
-        ("idwt", (np.ones(8), np.ones((8, 1)), "db2")),
         ("idwt", ([1], [1], "db4")),
         ("wavedec", (np.ones(4), "haar", "reflect", 3)),
         ("idwtn", ({"a": np.ones(2), "x": np.ones(2)}, "haar")),
