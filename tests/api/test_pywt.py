@@ -240,7 +240,7 @@ def test_names_and_signatures():
     def parameters(function):
         return [(each.name, each.kind, each.default) for each in inspect.signature(function).parameters.values()]
 
-    assert len(NAMES) == 23
+    assert len(NAMES) == 24
     for name in NAMES:
         assert parameters(getattr(ours, name)) == parameters(getattr(pywt, name))
         assert pickle.loads(pickle.dumps(getattr(ours, name))) is getattr(ours, name)

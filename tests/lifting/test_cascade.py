@@ -3,6 +3,7 @@
 import math
 import pickle
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -16,7 +17,7 @@ import latticewave.interfaces.pywt as our_pywt
 from latticewave._calls import cascades, kept, prepared, wavelets
 from latticewave.planner.schedule import Machine
 from latticewave.planner.wavelets.options import FLOATS
-from latticewave.runtime import budget
+from latticewave.runtime import budget, host
 from latticewave.runtime.running import cascade as built_ins
 from latticewave.runtime.running.runner import ITEM
 from latticewave.runtime.tuning import adaptive
@@ -150,8 +151,6 @@ def test_the_built_in_refuses_whatever_does_not_fit_and_keeps_no_reference(rng):
     cascade = lw.wavedec(x, "cdf53", boundary="mirror")._stated.wavelets.cascade
     split, merge, merge_flat = (built_ins.built_in(cascade, *each) for each in [(1, 0), (0, 0), (0, 1)])
     bands, out = split(x, None, 1), np.zeros_like(x)
-    watched = x, out, bands[1], bands[1].base, x.dtype
-    counts = list(map(sys.getrefcount, watched))
     for samples, levels in (
         (x[0], 1),
         (x[None], 1),
@@ -169,8 +168,13 @@ def test_the_built_in_refuses_whatever_does_not_fit_and_keeps_no_reference(rng):
     assert merge(out, bands[:3], 1) is merge(out, list(bands), 1) is merge_flat(out, np.ones(47), 1) is False
     assert not out.any()
     assert error(merge(out, split(x, None, 1), 1), x) < 1e-15
-    del samples, last
+    watched = x, out, bands[1], bands[1].base, x.dtype
+    counts = list(map(sys.getrefcount, watched))
+    for _ in range(3):
+        merge(out, bands, 1), merge(out, (*bands[:3], None), 1), split(x, None, 2)
     assert list(map(sys.getrefcount, watched)) == counts
+    memory = weakref.ref(split(x, None, 1)[0].base)
+    assert memory() is None
 
 
 def test_threads_do_not_share_scratch(rng):
@@ -188,15 +192,14 @@ def test_coefficients_from_a_file_or_a_plan_need_no_plan_either(rng):
 
 
 def test_a_shape_that_keeps_coming_moves_on_to_quick_and_then_specialised_kernels(rng, monkeypatch):
-    x, compiling = noise(rng, (40, 48)), [1e9]
-    cycles = x.size * lw.wavedec(x, "haar")._stated.wavelets.cascade.cycles_per_sample(1, 32)
-    monkeypatch.setenv("LATTICEWAVE_VECTOR_BITS", "256")
+    x = noise(rng, (40, 48))
+    cycles = x.size * lw.wavedec(x, "haar")._stated.wavelets.cascade.cycles_per_sample(1, host.machine().vector_bytes)
+    compiling = [5.5 * adaptive.SAVED_SHARE * cycles]
     monkeypatch.setattr(cascades.BoxCalls, "least_cycles", 100)
     monkeypatch.setattr(cascades.notes, "exists", lambda *_: False)
     monkeypatch.setattr(budget, "PLAN_CYCLES", 10.5 * adaptive.SAVED_SHARE * cycles)
     monkeypatch.setattr(adaptive, "price", lambda executor: compiling.pop() if compiling else 0)
     monkeypatch.setattr(adaptive, "_LEAST_COMPILE_CYCLES", math.inf)
-    compiling[0] = 5.5 * adaptive.SAVED_SHARE * cycles
     prepared.forget()
 
     def calls(count):
