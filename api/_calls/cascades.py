@@ -79,7 +79,9 @@ def _box_wavelets(
         return None
     halved = {}
     for number, name, bank in zip(axes, boundary, itertools.cycle(family.axes), strict=False):
-        if not isinstance(bank, FilterBank) or (name == "mirror" and (is_stationary or not is_symmetric(bank.steps))):
+        if not isinstance(bank, FilterBank) or (is_stationary and name != "periodic"):
+            return None
+        if name == "mirror" and not is_symmetric(bank.steps):
             return None
         halved[number] = HalvedAxis(bank.convolution, name, len(bank.filters[0]) if name in PADDING else 0)
     return BoxWavelets(family, form, Cascade(rank, halved, dtype, is_stationary, "norm" in form.flags()))

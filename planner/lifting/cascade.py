@@ -38,7 +38,7 @@ class WeightedValue(NamedTuple):
 class Cascade:
     """`axes` has the halved axes of an item by their numbers, in the order by which bands are sorted.
 
-    Their steps are a `Bank`. A mirrored axis must keep at least two samples for each level, and be decimated.
+    Their steps are a `Bank`. A mirrored axis must keep two samples for each level, and a stationary one is periodic.
     """
 
     rank: int
