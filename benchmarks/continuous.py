@@ -23,6 +23,7 @@ METHODS = ("conv", "fft")
 LINEAR, GEOMETRIC = np.arange(1, COUNT + 1), np.geomspace(2, 512, COUNT)
 PYWAVELETS_CASES = [
     ("cmor1.5-1.0", "float64", GEOMETRIC),
+    ("cmor1.5-1.0", "float64", LINEAR),
     ("morl", "float64", LINEAR),
     ("mexh", "float32", GEOMETRIC),
 ]
@@ -37,7 +38,7 @@ def pywavelets(seed, powers=(4, 5, 6), cases=PYWAVELETS_CASES):
     rng = np.random.default_rng(seed)
     columns = "samples", "wavelet", "dtype", "scales", "time", "faster method", "gain"
     table = Table(f"interfaces.pywt.cwt over PyWavelets; the target is {TARGET}", columns)
-    for n in (length(rng, power) for power in powers):
+    for n in [length(rng, power) for power in powers]:
         for wavelet, dtype, scales in cases:
             arguments = noise(rng, (n,), dtype), scales, wavelet
             # The methods are compared on a few scales, since the slower one may take minutes.
@@ -63,7 +64,7 @@ def others(seed, powers=(4, 5, 6)):
 
     rng = np.random.default_rng(seed)
     table = Table("lw.cwt over other libraries", ("samples", "peer", "time", "gain"))
-    for n in (length(rng, power) for power in powers):
+    for n in [length(rng, power) for power in powers]:
         x, middle = noise(rng, (n,), "float32"), (slice(16, 48), slice(n // 2, n // 2 + 100))
         morse = ssqueezepy.Wavelet(("gmw", {"gamma": 3, "beta": 60, "dtype": "float32"}))
         calls = {

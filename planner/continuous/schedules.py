@@ -81,7 +81,8 @@ class BankScheduler:
         bank, least = self.bank, self.choices.get("least_window")
         groups = grouped(bank, self.machine, least) if least else grouped(bank, self.machine)
         is_long = self.count == 1 and bank.period.size * np.dtype(bank.dtype).itemsize > self.machine.l2
-        nodes = self._by_one_fft(samples, groups.pop().numbers) if is_long and not groups[-1].margin else []
+        is_apart = is_long and groups[-1].window == bank.period.size
+        nodes = self._by_one_fft(samples, groups.pop().numbers) if is_apart else []
         if not groups:
             return nodes
         tiles = BankTiles(bank, tuple(groups), tuple(self.choices.items()), self.machine, self.count, samples.size)

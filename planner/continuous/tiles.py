@@ -16,7 +16,9 @@ import numpy as np
 
 from latticewave.planner.continuous.bank import BandResponse, Bank
 from latticewave.planner.convolution import sizes
-from latticewave.planner.fft.dft import dft
+from latticewave.planner.fft.dft import Dft, dft
+from latticewave.planner.fft.nests import Program
+from latticewave.planner.fft.prefetch import with_streams
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.pointwise.expression import Expression, operand
 from latticewave.planner.pointwise.stage import Access, InnerLoop, Pointwise, Segment
@@ -26,7 +28,9 @@ from latticewave.planner.spectral.bank import product
 
 WINDOWS = tuple(1 << bits for bits in range(8, 23))
 """The points of a window. The knob "least_window" takes the first few as its values."""
-_LEAST_WINDOW = 2048  # shorter ones gain little, and each size has FFTs to compile
+_LEAST_WINDOW = 1024
+_LEAST_GAIN = 0.015  # of the whole time, for which a further size of window is worth compiling
+_LONG_PERIOD = 1.4  # times the cost of its FFTs, since the responses and the results go through memory
 
 
 class BandGroup(NamedTuple):
@@ -38,29 +42,56 @@ class BandGroup(NamedTuple):
     tile: int
 
 
-def grouped(bank: Bank, machine: Machine, least_window: int = _LEAST_WINDOW) -> list[BandGroup]:
-    """Each band with its cheapest windows. The group of the whole period is the one without a margin."""
-    n, period, itemsize = bank.bands.dilations.lattice.size, bank.period.size, np.dtype(bank.dtype).itemsize
-    windows = [window for window in WINDOWS if least_window <= window < period]
-    cycles = {window: sizes.filter_cycles((window,), itemsize, machine) for window in [*windows, period]}
-    members: dict[int, dict[int, int]] = {}
-    for number in range(bank.count):
-        costs = {period: cycles[period]}
-        if (reach := bank.reach(number)) is not None:
-            costs |= {w: -(-n // (w - 2 * reach)) * cycles[w] for w in windows if w > 2 * reach}
-        members.setdefault(min(costs, key=costs.__getitem__), {})[number] = reach or 1
-    groups = []
-    for window, reaches in sorted(members.items()):
-        margin = max(reaches.values()) if window < period else 0
+def _shared_out(bank: Bank, reaches: list[int | None], cycles: dict[int, float]) -> tuple[float, list[BandGroup]]:
+    """The cost and the groups if each band takes the cheapest of some windows, whose `cycles` are given."""
+    n, period = bank.bands.dilations.lattice.size, bank.period.size
+    members: dict[int, list[int]] = {}
+    for number, reach in enumerate(reaches):
+        costs = {period: cycles[period]} if period in cycles else {}
+        if reach is not None:
+            costs |= {w: -(-n // (w - 2 * reach)) * cycles[w] for w in cycles if 2 * reach < w < period}
+        if not costs:
+            return math.inf, []
+        members.setdefault(min(costs, key=costs.__getitem__), []).append(number)
+    total, groups = 0.0, []
+    for window, numbers in sorted(members.items()):
+        margin = max(reaches[number] or 0 for number in numbers) if window < period else 0
         count = -(-n // (window - 2 * margin))
-        groups.append(BandGroup(tuple(reaches), window, margin, -(-n // count)))
-    return groups
+        groups.append(BandGroup(tuple(numbers), window, margin, -(-n // count)))
+        total += (len(numbers) + 1) * count * cycles[window]
+    return total * (1 + _LEAST_GAIN) ** len(groups), groups
+
+
+def grouped(bank: Bank, machine: Machine, least_window: int = _LEAST_WINDOW) -> list[BandGroup]:
+    """The bands by rising windows. Sizes are given up one by one, while that costs less than their own FFTs do."""
+    period, itemsize = bank.period.size, np.dtype(bank.dtype).itemsize
+    windows = [*(window for window in WINDOWS if least_window <= window < period), period]
+    cycles = {window: sizes.filter_cycles((window,), itemsize, machine) for window in windows}
+    cycles[period] *= _LONG_PERIOD if period * itemsize > machine.l2 else 1
+    reaches = [bank.reach(number) for number in range(bank.count)]
+    cost, groups = _shared_out(bank, reaches, cycles)
+    while True:
+        fewer = ({each.window: cycles[each.window] for each in groups if each != left} for left in groups)
+        option = min(_shared_out(bank, reaches, each) for each in fewer)
+        if option[0] >= cost:
+            return groups
+        cost, groups = option
 
 
 def elementwise(title: str, value: Expression, dtype: str, size: int, machine: Machine) -> Pointwise:
     """The stage that computes an expression of its one source, which has this dtype."""
     loops, segments = (InnerLoop(value.formula(), (True,)),), (Segment((size,), 0, (Access(0, (0,), size),)),)
     return Pointwise(title, (dtype, value.dtype), loops, segments, 1, machine.vector_bytes)
+
+
+@dataclass(frozen=True)
+class StreamingDft(Dft):
+    """An FFT that meanwhile prefetches its spare operand, to which most of its results will be copied."""
+
+    @property
+    def program(self) -> Program:
+        itemsize = self.transform.itemsize
+        return with_streams(super().program, itemsize, {"unused": range(self.spaces[1].nbytes // itemsize * 7 // 8)})
 
 
 @dataclass(frozen=True)
@@ -96,6 +127,9 @@ class BankTiles(Looping):
         dtype, machine, lattice = self.bank.dtype, replace(self.machine, threads=1), Lattice.box((group.window,))
         forward = dft(lattice, dtype, machine, dict(self.choices))
         backward, (samples, frequencies) = forward.inverse(), forward.spaces
+        is_long = self.bank.count * self.band_stride * np.dtype(dtype).itemsize > machine.l3 // 8
+        if is_long and not backward.settings.quick:
+            backward = StreamingDft(backward.transform, machine, backward.fixed)
         spectrum, products = (MovingSubarray(frequencies.subarray(name)) for name in ("spectrum", "products"))
         filtered = MovingSubarray(samples.subarray("filtered"))
         responses = (BandResponse(self.bank, number, lattice) for number in group.numbers)
@@ -109,7 +143,7 @@ class BankTiles(Looping):
             for number, multiplication in zip(group.numbers, multiplications, strict=True):
                 tile = Subarray(OPERANDS[1], length, dtype, number * self.band_stride + start)
                 calls.append(StageCall(multiplication, [spectrum, products]))
-                calls.append(StageCall(backward, [products, filtered]))
+                calls.append(StageCall(backward, [products, filtered, MovingSubarray(tile, group.tile)]))
                 calls.append(StageCall(copy, [kept, MovingSubarray(tile, group.tile)]))
             return CallLoop(turns, calls)
 
