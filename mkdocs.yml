@@ -16,6 +16,7 @@ nav:
       - Cosine and sine transforms: cosines.md
       - Filtering: filtering.md
       - Convolution: convolution.md
+      - The continuous transform: continuous.md
       - Wavelets: wavelets.md
       - Thresholds and denoising: denoising.md
       - Wavelets in the Fourier domain: fourier-wavelets.md

@@ -30,6 +30,7 @@ BENCHMARKS = (
     "fused",
     "padding",
     "convolutions",
+    "continuous",
     "regions",
     "denoising",
     "families",

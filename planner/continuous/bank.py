@@ -28,7 +28,7 @@ class Coverage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bank:
+class ContinuousBank:
     """The bands for data of one dtype, which repeat on the `period`. A residual follows them, once for each angle."""
 
     bands: Bands
@@ -78,7 +78,7 @@ class Bank:
 class BandResponse:
     """One band's factors on the period or on a window, for the product of `spectral/bank.py`."""
 
-    of: Bank
+    of: ContinuousBank
     number: int
     lattice: Lattice
     is_inverted: bool = False

@@ -17,7 +17,7 @@ from latticewave.planner import checks, constants, placement
 from latticewave.planner.constants import Constant
 from latticewave.planner.continuous import wavelets
 from latticewave.planner.continuous.bands import Bands, Dilations, NamedBands, SampledBands, WaveletBands
-from latticewave.planner.continuous.bank import Bank
+from latticewave.planner.continuous.bank import ContinuousBank
 from latticewave.planner.continuous.schedules import BankScheduler
 from latticewave.planner.continuous.tiles import WINDOWS
 from latticewave.planner.convolution import sites
@@ -170,10 +170,10 @@ class ContinuousProblem(Problem):
         return (dilations.scales.array.size + self.has_residual, *angles, *self.item.shape)
 
     @cached_property
-    def bank(self) -> Bank:
+    def bank(self) -> ContinuousBank:
         # Both precisions have one period, so that they compute one transform.
         period = _period(self.lattice, self.boundary, lambda: self.bands.padding("float64"))
-        return Bank(self.bands, period, self.has_residual, self.dtype)
+        return ContinuousBank(self.bands, period, self.has_residual, self.dtype)
 
     def knobs(self) -> Mapping[str, tuple[int, ...]]:
         return {"least_window": WINDOWS[:7], **KNOBS}

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from latticewave.planner.continuous.bank import BandResponse, Bank
+from latticewave.planner.continuous.bank import BandResponse, ContinuousBank
 from latticewave.planner.continuous.tiles import BankTiles, elementwise, grouped
 from latticewave.planner.convolution.extension import BoxExtension
 from latticewave.planner.convolution.sites import BoxSites, Span
@@ -42,7 +42,7 @@ class Conversion(Pointwise):
 
 @dataclass(frozen=True)
 class BankScheduler:
-    bank: Bank
+    bank: ContinuousBank
     boundary: str
     count: int
     choices: Choices

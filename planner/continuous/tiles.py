@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from latticewave.planner.continuous.bank import BandResponse, Bank
+from latticewave.planner.continuous.bank import BandResponse, ContinuousBank
 from latticewave.planner.convolution import sizes
 from latticewave.planner.fft.dft import Dft, dft
 from latticewave.planner.fft.nests import Program
@@ -42,7 +42,9 @@ class BandGroup(NamedTuple):
     tile: int
 
 
-def _shared_out(bank: Bank, reaches: list[int | None], cycles: dict[int, float]) -> tuple[float, list[BandGroup]]:
+def _shared_out(
+    bank: ContinuousBank, reaches: list[int | None], cycles: dict[int, float]
+) -> tuple[float, list[BandGroup]]:
     """The cost and the groups if each band takes the cheapest of some windows, whose `cycles` are given."""
     n, period = bank.bands.dilations.lattice.size, bank.period.size
     members: dict[int, list[int]] = {}
@@ -62,7 +64,7 @@ def _shared_out(bank: Bank, reaches: list[int | None], cycles: dict[int, float])
     return total * (1 + _LEAST_GAIN) ** len(groups), groups
 
 
-def grouped(bank: Bank, machine: Machine, least_window: int = _LEAST_WINDOW) -> list[BandGroup]:
+def grouped(bank: ContinuousBank, machine: Machine, least_window: int = _LEAST_WINDOW) -> list[BandGroup]:
     """The bands by rising windows. Sizes are given up one by one, while that costs less than their own FFTs do."""
     period, itemsize = bank.period.size, np.dtype(bank.dtype).itemsize
     windows = [*(window for window in WINDOWS if least_window <= window < period), period]
@@ -86,7 +88,10 @@ def elementwise(title: str, value: Expression, dtype: str, size: int, machine: M
 
 @dataclass(frozen=True)
 class StreamingDft(Dft):
-    """An FFT that meanwhile prefetches its spare operand, to which most of its results will be copied."""
+    """An FFT that meanwhile prefetches its spare operand, to which most of its results will be copied.
+
+    The product stays a pass of its own: in the FFT's first loads it gains under a twentieth, and loses on long windows.
+    """
 
     @property
     def program(self) -> Program:
@@ -99,7 +104,7 @@ class BankTiles(Looping):
     """From `lines` extended lines to the bands of some groups. The other bands of the target stay as they are."""
 
     kind: ClassVar[str] = "continuous_tiles"
-    bank: Bank
+    bank: ContinuousBank
     groups: tuple[BandGroup, ...]
     choices: tuple[tuple[str, int], ...]
     machine: Machine

@@ -9,10 +9,10 @@ def numpy_ffts(monkeypatch):
     """The interpreter takes NumPy's FFT for C-ordered boxes. Their programs have tests of their own, and are slow."""
     by_program = dft.apply
 
-    def apply(stage, x):
+    def apply(stage, x, *further):
         t = stage.transform
-        if t.orders or not t.grid.is_box:
-            return by_program(stage, x)
+        if further or t.orders or not t.grid.is_box:
+            return by_program(stage, x, *further)
         x, sides = x.reshape(stage.spaces[0].shape), t.grid.shape
         axes = tuple(range(-len(sides), 0))
         forward, inverse = (np.fft.rfftn, np.fft.irfftn) if t.real else (np.fft.fftn, np.fft.ifftn)

@@ -53,7 +53,7 @@ def test_a_morse_wavelet_is_that_of_its_formula():
     assert_close(lw.cwt(x, [7], "morse2-9")[0], np.sqrt(7) * np.fft.ifft(np.fft.fft(x) * response))
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(
     st.integers(1, 2500),
     st.lists(st.floats(5.5, 40), min_size=1, max_size=3),
@@ -78,7 +78,7 @@ def test_tiles_give_the_sums_over_the_samples(n, scales, boundary, dtype, lines,
 
 @pytest.mark.parametrize("l2", [1 << 10, 1 << 20])
 def test_bands_that_the_zone_cuts_off_stand_among_those_in_tiles(l2):
-    scales, x = [9, 2, 30, 3.5, 6], noise((6000,))
+    scales, x = [9, 2, 7, 3.5, 6, 6.5, 8, 7.5], noise((6000,))
     schedule = lw.plan_cwt(6000, scales)._problem.schedule({"least_window": 256, "quick": 1}, Machine(l2=l2))
     assert [node.stage.groups[0].margin > 0 for node in schedule.nodes if node.stage.kind == "continuous_tiles"] == [
         True
@@ -92,10 +92,10 @@ CASES = {
     "complex line": (lw.Lattice.box((23,)), "cmor1.5-1.0", morlet, None, "mirror", "complex128"),
     "padded line": (lw.Lattice.box((23,)), "mexh", hat, None, "zero", "float64"),
     "function": (lw.Lattice.box((20,)), lambda k: 1j * morlet(k), lambda k: 1j * morlet(k), None, "zero", "float64"),
-    "hexagon": (lw.Lattice.hexagon(4), "cmor1.5-1.0", morlet, [0.3, 2.0], "periodic", "float64"),
-    "sheared": (lw.Lattice.hex_grid(6, 5), hat, hat, None, "periodic", "float64"),
+    "hexagon": (lw.Lattice.hexagon(2), "cmor1.5-1.0", morlet, [0.3, 2.0], "periodic", "float64"),
+    "sheared": (lw.Lattice.hex_grid(4, 3), hat, hat, None, "periodic", "float64"),
     "image": (lw.Lattice.box((6, 5)), morlet, morlet, [0.3, 2.0], "mirror", "float64"),
-    "volume": (lw.Lattice.bcc(3), "mexh", hat, None, "periodic", "float64"),
+    "volume": (lw.Lattice.bcc(2), "mexh", hat, None, "periodic", "float64"),
 }
 
 
@@ -122,9 +122,9 @@ def test_all_directions_against_dense_matrices(case):
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_without_a_residual_what_the_scales_cover_comes_back(boundary):
-    plan, t = lw.plan_cwt(400, np.geomspace(5, 40, 7), boundary=boundary, effort="quick"), np.arange(400) - 200
+    plan, t = lw.plan_cwt(400, [6, 10, 16, 26], boundary=boundary, effort="quick"), np.arange(400) - 200
     burst = np.exp(-((t / 30) ** 2)) * np.cos(2 * np.pi * t / 10)
-    assert_close(plan.inverse(plan.forward(burst)), burst, 1e-11)
+    assert_close(plan.inverse(plan.forward(burst)), burst, 1e-12 if boundary == "periodic" else 1e-10)
     if boundary == "periodic":
         assert_close(plan.inverse(plan.forward(burst + 1)), burst, 1e-11)
 

@@ -19,7 +19,7 @@ def _run(stage, source, target):
                     views.append(array[start : start + subarray.size])
                 if called.kind == stage.kind:
                     _run(called, *views)
-                else:
+                else:  # a third operand is only prefetched
                     views[1][:] = {"dft": dft, "pointwise": pointwise}[called.kind].apply(called, views[0])[0].ravel()
 
 
