@@ -22,6 +22,7 @@ BENCHMARKS = (
     "cosines",
     "calls",
     "first_calls",
+    "fft_sizes",
     "wavelet_sizes",
     "wavelets",
     "wavelet_forms",

@@ -16,7 +16,6 @@ from latticewave.planner.fft.descriptor import halved_axis, spectrum_shape
 from latticewave.planner.lattices.forms import as_lattice
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.limits import MAX_DIMENSION
-from latticewave.planner.placement import Placement
 from latticewave.runtime.running.arrays import within_memory
 
 LatticeLike = Lattice | Sequence[int] | int | None
@@ -24,24 +23,33 @@ AxesLike = Sequence[int] | int | None
 
 
 def with_lengths(shape: Shape, axes: Sequence[int], sides: Sequence[int]) -> Shape:
-    return Placement(shape, tuple(axes)).spread(sides)
+    lengths = list(shape)
+    for axis, n in zip(axes, sides, strict=True):
+        lengths[axis] = n
+    return tuple(lengths)
 
 
-def _own_box(shape: Shape, axes: Shape, halved: bool) -> Lattice:
-    """The lattice of a call that names none. A halved axis is taken to have had an even length."""
-    sides = [shape[axis] for axis in axes]
+def _named_axes(shape: Shape, axes: Any) -> Shape:
+    return tuple(range(len(shape))) if axes is None else placement.checked_axes(axes, shape)
+
+
+def own_box(shape: Shape, axes: Any, halved: bool) -> tuple[Shape, Shape]:
+    """The sides and the axes of a call that names no lattice. A halved axis is taken to have had an even length."""
+    chosen = _named_axes(shape, axes)
+    sides = [shape[axis] for axis in chosen]
     if not sides or 0 in sides:
         raise InvalidValueError(f"an array of shape {shape} has no samples to transform")
     if halved and sides[last := halved_axis(tuple(sides))] > 1:
         sides[last] = 2 * (sides[last] - 1)
-    return Lattice.box(sides)
+    return tuple(sides), chosen
 
 
 def located(shape: Shape, given: Any, axes: Any, halved: bool = False) -> tuple[Lattice, Shape]:
     """A call's lattice, and the axes of the array on which it lies. A `halved` array is a real FFT's spectrum."""
-    chosen = tuple(range(len(shape))) if axes is None else placement.checked_axes(axes, shape)
     if given is None:
-        return _own_box(shape, chosen, halved), chosen
+        box, chosen = own_box(shape, axes, halved)
+        return Lattice.box(box), chosen
+    chosen = _named_axes(shape, axes)
     lattice = as_lattice(given)
     if axes is None:
         chosen = chosen[-len(lattice.shape) :]  # in cycle or generator order, fewer than its dimension

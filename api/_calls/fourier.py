@@ -1,22 +1,56 @@
 """FFTs on the axes of an array: of a lattice, and of a box with the conventions that NumPy and SciPy share."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.boxes import empty, item_of, located, resized, with_lengths
+from latticewave._calls.boxes import empty, item_of, located, own_box, resized, with_lengths
+from latticewave._calls.new_sizes import first_unplanned
 from latticewave._calls.prepared import PreparedCall, Shape, precision, running
 from latticewave._plans.fft import FFTPlan
+from latticewave.planner import checks
+from latticewave.planner.fft.box.program import BoxTransform
 from latticewave.planner.fft.descriptor import spectrum_shape
-from latticewave.planner.fft.problem import COMPLEX, REAL, FftProblem
-from latticewave.planner.lattices.lattice import Lattice
+from latticewave.planner.fft.problem import COMPLEX, NORMS, REAL, FftProblem, scale_for
+from latticewave.planner.lattices.lattice import Lattice, grid
 
 REAL_INPUT, REAL_OUTPUT = ("rfft", "ihfft"), ("irfft", "hfft")
 KINDS = ("fft", "ifft", *REAL_INPUT, *REAL_OUTPUT)
 _HERMITIAN = {"hfft": "irfft", "ihfft": "rfft"}
 _OPPOSITE_NORM = {"backward": "forward", "ortho": "ortho", "forward": "backward"}
+
+
+def _planned(
+    kind: str, shape: Shape, dtype: np.dtype[Any], given: Any, axes: Any, norm: Any, threads: Any, effort: Any
+) -> PreparedCall:
+    lattice, axes = located(shape, given, axes, halved=kind == "irfft")
+    samples, real = with_lengths(shape, axes, lattice.shape), kind in ("rfft", "irfft")
+    item, places = item_of(samples, axes, effort)
+    if 0 in item:
+        result = with_lengths(shape, axes, spectrum_shape(lattice.shape)) if kind == "rfft" else samples
+        return empty(result, precision(dtype, real=kind == "irfft"))
+    problem = FftProblem.checked(lattice, precision(dtype, real=real), norm, COMPLEX + REAL, "an FFT", places, item)
+    return running(FFTPlan, problem, "inverse" if kind[0] == "i" else "forward", shape, dtype, threads, effort)
+
+
+def _of_sides(
+    kind: str, shape: Shape, dtype: np.dtype[Any], sides: Shape, axes: Shape, norm: str, threads: Any, effort: Any
+) -> PreparedCall:
+    """The transform of a box that is known to fit these axes."""
+    real, backward, size = kind in ("rfft", "irfft"), kind[0] == "i", math.prod(sides)
+    long = [axis for axis, n in zip(axes, sides, strict=True) if n > 1] or [axes[0]]
+    turns = (*sorted(long[:-1]), long[-1]) if real else tuple(sorted(long))
+    scale = 1 / (scale_for(norm, size) * size) if backward else scale_for(norm, size)
+    samples = with_lengths(shape, axes, sides) if kind == "irfft" else shape
+    transform = BoxTransform(samples, turns, np.dtype(precision(dtype, real=True)).itemsize, real, backward, scale)
+
+    def planned() -> PreparedCall:
+        return _planned(kind, shape, dtype, Lattice.box(sides), axes, norm, threads, effort)
+
+    return first_unplanned(transform, planned, threads, effort)
 
 
 def on_lattice(
@@ -31,14 +65,15 @@ def on_lattice(
 ) -> PreparedCall:
     """fft, ifft, rfft or irfft, for arrays of this shape and dtype. The other arguments are those of `lw.fft`."""
     precision(dtype, real=False)  # text has a shape too, and is refused for what it is
-    lattice, axes = located(shape, given, axes, halved=kind == "irfft")
-    samples, real = with_lengths(shape, axes, lattice.shape), kind in ("rfft", "irfft")
-    item, places = item_of(samples, axes, effort)
-    if 0 in item:
-        result = with_lengths(shape, axes, spectrum_shape(lattice.shape)) if kind == "rfft" else samples
-        return empty(result, precision(dtype, real=kind == "irfft"))
-    problem = FftProblem.checked(lattice, precision(dtype, real=real), norm, COMPLEX + REAL, "an FFT", places, item)
-    return running(FFTPlan, problem, "inverse" if kind[0] == "i" else "forward", shape, dtype, threads, effort)
+    if given is None:
+        sides, chosen = own_box(shape, axes, halved=kind == "irfft")
+    else:
+        lattice, chosen = located(shape, given, axes, halved=kind == "irfft")
+        if lattice.order != "grid" or not grid(lattice).is_box:
+            return _planned(kind, shape, dtype, given, axes, norm, threads, effort)
+        sides = lattice.shape
+    norm = checks.one_of("backward" if norm is None else norm, "norm", NORMS)
+    return _of_sides(kind, shape, dtype, sides, chosen, norm, threads, effort)
 
 
 def _real_part(run: PreparedCall) -> PreparedCall:
@@ -80,4 +115,4 @@ def on_box(
     axes = tuple(sorted(lengths)) if kind in ("fft", "ifft") else (*sorted(others), last)
     sides = tuple(lengths[axis] for axis in axes)
     taken = with_lengths(shape, axes, spectrum_shape(sides) if kind == "irfft" else sides)
-    return resized(on_lattice(kind, taken, dtype, Lattice.box(sides), axes, norm, threads, effort), shape, taken)
+    return resized(_of_sides(kind, taken, dtype, sides, axes, norm, threads, effort), shape, taken)

@@ -17,7 +17,7 @@ SCIPY_NAMES = [
 
 # Below what either library takes, in single precision and on the best lengths.
 _CYCLES_PER_CALL, _CYCLES_PER_ELEMENT = 8000, 8
-_NEW_SIZE_CYCLES = 1.5e6
+_NEW_SIZE_CYCLES = 1e6  # benchmarks/fft_sizes.py measures it
 
 
 def _cycles(elements: int, arguments: Arguments, options: Options) -> float:

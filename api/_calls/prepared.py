@@ -88,6 +88,7 @@ def forget() -> None:
     deferring.forget()
 
 
+@lru_cache
 def precision(dtype: np.dtype[Any], *, real: bool) -> str:
     """The dtype of a plan for this data: single precision if the data has no more, and otherwise double."""
     if not np.can_cast(dtype, np.complex128, "same_kind"):

@@ -1,6 +1,7 @@
 """Compile quick kernels before any call needs them.
 
-Which of them a shape takes depends on its factors and its remainders, so they are found by planning a sample of shapes.
+Those for the FFTs of boxes are a short list. Which others a shape takes depends on its factors and its remainders, so
+they are found by planning a sample of shapes.
 """
 
 import itertools
@@ -10,17 +11,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from latticewave._calls.prepared import Shape
 from latticewave._plans.base import Plan
-from latticewave._plans.cosines import plan_dct, plan_dst
 from latticewave._plans.fft import plan_fft, plan_rfft
 from latticewave._wavelets.plan import plan_wavelet
 from latticewave.codegen.driver import emitter as driver
+from latticewave.codegen.fft.box import emitter as box
 from latticewave.codegen.lifting import cascade
 from latticewave.codegen.module import CompilationUnit
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError, require
+from latticewave.planner.fft.box.trips import ROUTINES
 from latticewave.planner.fft.problem import COMPLEX, REAL
+from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.thresholds import layout
 from latticewave.planner.thresholds.rules import MODES
 from latticewave.planner.wavelets.problem import as_family
@@ -28,8 +33,9 @@ from latticewave.runtime import host
 from latticewave.runtime.compiling import cache, templates
 from latticewave.runtime.running.code import Code
 
-_FOURIER: dict[str, Callable[..., Plan[Any]]] = {"fft": plan_fft, "rfft": plan_rfft, "dct": plan_dct, "dst": plan_dst}
-_FOURIER_SHAPES, _WAVELET_SHAPES = 180, 18
+_FOURIER = ("fft", "rfft", "dct", "dst")
+_ON_LATTICES: dict[str, Callable[..., Plan[Any]]] = {"fft": plan_fft, "rfft": plan_rfft}
+_FOURIER_SHAPES, _WAVELET_SHAPES = 720, 18
 _RARE_RADICES = (11, 13, 17, 19, 23, 29, 31)  # a second pass of one has a kernel that few drawn shapes reach
 _MODES = ("periodization", "symmetric", "zero", "smooth", "antireflect")  # the others share these modes' kernels
 _WAVELET_FORMS: list[dict[str, Any]] = [
@@ -53,10 +59,11 @@ def _samples(count: int, shortest: int) -> Iterator[tuple[Shape, Shape]]:
 
 def planners_of(transform: str, precision: str) -> Iterator[Callable[..., Plan[Any]]]:
     if transform in _FOURIER:
-        dtype = COMPLEX[REAL.index(precision)] if transform == "fft" else precision
-        squares = [((prime * prime, 16), (0,)) for prime in _RARE_RADICES]
-        for shape, axes in [*_samples(_FOURIER_SHAPES, 4), *squares]:
-            yield partial(_FOURIER[transform], shape, dtype=dtype, axes=axes)
+        if transform in _ON_LATTICES:
+            dtype = COMPLEX[REAL.index(precision)] if transform == "fft" else precision
+            images = [shape for shape, axes in _samples(_FOURIER_SHAPES, 4) if len(axes) == len(shape) == 2]
+            for rows, columns in [*images, *((16, prime * prime) for prime in _RARE_RADICES)]:
+                yield partial(_ON_LATTICES[transform], Lattice.hex_grid(rows + rows % 2, columns), dtype=dtype)
         return
     try:
         filters = as_family(transform)
@@ -74,6 +81,13 @@ def planners_of(transform: str, precision: str) -> Iterator[Callable[..., Plan[A
 
 def _listed(value: Sequence[str] | str) -> Sequence[str]:
     return value if checks.is_sequence(value) else [value]  # type: ignore[list-item]
+
+
+def _for_every_box(precision: str) -> Iterator[CompilationUnit]:
+    """All kernels of the FFTs, and the cosine and sine transforms, of boxes."""
+    yield box.walker_unit()
+    for routine in range(len(ROUTINES)):
+        yield box.step_unit(routine, np.dtype(precision).itemsize, host.machine().vector_bytes)
 
 
 def _for_every_wavelet(precision: str) -> Iterator[CompilationUnit]:
@@ -101,9 +115,9 @@ def warm(transforms: Sequence[str] | str, precisions: Sequence[str] | str, progr
     templates.use_cache()
     for part, functions in driver.PARTS.items():
         cache.put_on_disk(driver.source(part), functions)
-    has_wavelets = any(each not in _FOURIER for each in transforms)
+    common = {_for_every_box if each in _FOURIER else _for_every_wavelet for each in transforms}
     seen: set[CompilationUnit] = set()
-    for unit in itertools.chain(_units(planners), *map(_for_every_wavelet, names if has_wavelets else [])):
+    for unit in itertools.chain(_units(planners), *(units(name) for units in common for name in names)):
         if unit not in seen:
             seen.add(unit)
             cache.put_on_disk(unit.source, unit.functions)

@@ -77,16 +77,16 @@ class Dft(Stage):
         t = self.transform
         return f"{'backward' if t.backward else 'forward'} {'real' if t.real else 'complex'} DFT"
 
-    def describe(self) -> list[str]:
+    def heading(self) -> str:
         t = self.transform
         heading = f"{self._title()} of {t.grid.shape}"
         heading += f", {t.count} arrays" * (t.count > 1) + f", times {t.scale:.6g}" * (not math.isclose(t.scale, 1))
         if t.orders or t.band or (t.filtering and t.shape(False) + t.shape(True) != 2 * (t.grid.shape + t.others)):
             heading += ", from an array of shape {} to one of {}".format(*(space.shape for space in self.spaces))
-        return [
-            heading + ", with gaps" * any(t.strides) + ", in place" * t.in_place,
-            *(f"  {line}" for line in self.program.outline),
-        ]
+        return heading + ", with gaps" * any(t.strides) + ", in place" * t.in_place
+
+    def describe(self) -> list[str]:
+        return [self.heading(), *(f"  {line}" for line in self.program.outline)]
 
 
 def dft(

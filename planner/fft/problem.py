@@ -10,6 +10,7 @@ import numpy as np
 
 from latticewave.planner import checks, placement
 from latticewave.planner.errors import InvalidValueError
+from latticewave.planner.fft.box.stage import quickest
 from latticewave.planner.fft.dft import KNOBS, Dft, dft
 from latticewave.planner.fft.radices import is_smooth
 from latticewave.planner.interrupts import imported
@@ -31,6 +32,10 @@ _GROUP_BYTES = 8 << 10
 def scale_for(norm: str, size: int) -> float:
     """The factor on a forward transform which, with its unscaled inverse, multiplies by `size`."""
     return {"backward": 1.0, "ortho": 1 / math.sqrt(size), "forward": 1 / size}[norm]
+
+
+def _alone(stage: Dft) -> Schedule:
+    return Schedule.chain(list(stage.spaces), [quickest(stage)])
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class DftProblem(Problem):
 
     def schedule(self, choices: Choices, machine: Machine, count: int = 1) -> Schedule:
         stage = self._stage(choices, machine, count=count, placement=self.placement)
-        return Schedule.chain(list(stage.spaces), [stage])
+        return _alone(stage)
 
     def _laid_out(self, choices: Choices, machine: Machine, layout: Layout) -> Dft:
         item = self.item.behind(layout.batch)
@@ -69,14 +74,14 @@ class DftProblem(Problem):
 
     def strided(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
         stage = self._laid_out(choices, machine, layout)
-        return Schedule.chain(list(stage.spaces), [stage])
+        return _alone(stage)
 
     def in_place(self, choices: Choices, machine: Machine, layout: Layout) -> Schedule | None:
         stage = self._laid_out(choices, machine, layout)
         if stage.spaces[0] != stage.spaces[1]:
             return None
         stage = replace(stage, transform=replace(stage.transform, in_place=True))
-        return Schedule.chain(list(stage.spaces), [stage])
+        return _alone(stage)
 
     def grouped(self, machine: Machine) -> tuple[int, Schedule] | None:
         lanes = machine.vector_bytes // np.dtype(self.dtype).itemsize * (2 if self.dtype in COMPLEX else 1)

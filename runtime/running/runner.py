@@ -17,10 +17,10 @@ from latticewave.runtime.running.shortcut import Shortcut
 from latticewave.runtime.running.thread_rule import pace
 
 _CALLS_BEFORE_SHORTCUT = 2  # a plan that runs once need not compile it
-_WORTH_A_KERNEL = 128 << 10  # a smaller array is copied, in a few microseconds, rather than compiled for
+WORTH_A_KERNEL = 128 << 10  # a smaller array is copied, in a few microseconds, rather than compiled for
 _WORTH_SPARE_MEMORY = 1 << 14  # elements
 _VARIANTS_KEPT = 8
-_QUICK_GROUP, _QUICK_GROUP_BYTES = 32, 8 << 10  # the items in a group, and the most that each may have
+_QUICK_GROUP, QUICK_GROUP_BYTES = 32, 8 << 10  # the items in a group, and the most that each may have
 _spare = arrays.Spare(16 << 20)
 
 
@@ -122,7 +122,7 @@ class Runner:
     def _quick_group(self) -> Schedule | None:
         """Small items as one array with a further axis, so that they fill the lanes and share the kernels' calls."""
         samples, results = self.forward.domain, self.forward.codomain
-        if samples.nbytes > _QUICK_GROUP_BYTES:
+        if samples.nbytes > QUICK_GROUP_BYTES:
             return None
         orders = [tuple(range(len(space.shape) + 1)) for space in (samples, results)]
         layout = Layout((_QUICK_GROUP,), orders[0], orders[1])
@@ -145,7 +145,7 @@ class Runner:
         elif self._shortcut is not _decline:
             if self._shortcut(x, new := self._new_item()):
                 return new
-            is_small_item = type(x) is np.ndarray and x.shape == self.domain.shape and x.nbytes < _WORTH_A_KERNEL
+            is_small_item = type(x) is np.ndarray and x.shape == self.domain.shape and x.nbytes < WORTH_A_KERNEL
             if is_small_item and not x.flags.c_contiguous and self._shortcut(x.copy(), new):
                 return new
             del new  # or the call would hold two results
@@ -164,7 +164,7 @@ class Runner:
         source, batch = arrays.checked_input(x, self.domain)
         space = self.codomain
         result = arrays.new_output(batch, space) if out is None else arrays.as_output(out, batch, space)
-        if source.nbytes >= _WORTH_A_KERNEL and self._run_strided(source, result, batch):
+        if source.nbytes >= WORTH_A_KERNEL and self._run_strided(source, result, batch):
             return result
         target = result if out is None or arrays.is_ready(result, space) else arrays.new_output(batch, space)
         if source.size < _WORTH_SPARE_MEMORY or arrays.is_ready(source, self.domain):
@@ -178,7 +178,7 @@ class Runner:
 
     def _run(self, source: NDArray[Any], target: NDArray[Any], batch: tuple[int, ...], in_a_loop: bool) -> None:
         """Both arrays are C-ordered, and ready."""
-        may_be_in_place = source.nbytes >= _WORTH_A_KERNEL and np.may_share_memory(source, target)
+        may_be_in_place = source.nbytes >= WORTH_A_KERNEL and np.may_share_memory(source, target)
         if may_be_in_place and self._run_strided(source, target, batch):
             return
         if batch:

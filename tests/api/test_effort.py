@@ -10,7 +10,7 @@ import pytest
 import scipy.fft
 
 import latticewave as lw
-from latticewave._calls import kept, prepared
+from latticewave._calls import kept, new_sizes, prepared
 from latticewave.interfaces import numpy_fft, scipy_fft
 from latticewave.planner.fft.problem import FftProblem
 from latticewave.runtime import budget, host
@@ -24,6 +24,7 @@ from tests.support import error, noise
 @pytest.fixture(autouse=True)
 def _as_a_new_user(tmp_path, monkeypatch):
     monkeypatch.setenv("LATTICEWAVE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(new_sizes, "CALLS_WITHOUT_PLAN", 0)  # tests/fft/test_box.py has those calls
     restart()
     yield
     restart()
@@ -201,8 +202,8 @@ def test_a_result_beyond_the_memory_is_refused_before_any_compiling(monkeypatch)
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
-        (lambda x: lw.rfft(x, axes=1, effort="quick"), np.fft.rfft),
-        (lambda x: scipy_fft.idct(x, effort="quick"), scipy.fft.idct),
+        (lambda x: lw.rfft(x, axes=1, effort="auto"), np.fft.rfft),
+        (lambda x: scipy_fft.idct(x, effort="auto"), scipy.fft.idct),
     ],
 )
 def test_quick_kernels_take_small_items_in_groups(ours, theirs, rng):

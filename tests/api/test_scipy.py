@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import latticewave as lw
-from latticewave._calls import kept, prepared, scipy_functions
+from latticewave._calls import kept, new_sizes, prepared, scipy_functions
 from latticewave.interfaces import numpy_fft, scipy_fft
 from latticewave.runtime import host
 from tests.api.shipped import served_in
@@ -159,6 +159,7 @@ def test_what_is_declined_reaches_scipy():
 
 @pytest.mark.usefixtures("uncompiled")
 def test_workers_become_threads(monkeypatch):
+    monkeypatch.setattr(new_sizes, "CALLS_WITHOUT_PLAN", 0)
     monkeypatch.setattr(scipy_functions, "SMALL", 0)
     prepared.forget()
     for workers in (None, 300, -1):

@@ -34,7 +34,10 @@ def test_the_sample_of_shapes_reaches_nearly_every_kernel(rng):
         return set(plan._runner("forward").executor.code.all_units)
 
     warmed = set().union(*(units(planner(effort="quick")) for planner in warming.planners_of("rfft", "float32")))
-    others = (lw.plan_rfft(rng.integers(100, 2000, 2), "float32", effort="quick") for _ in range(30))
+    others = (
+        lw.plan_rfft(lw.Lattice.hex_grid(*rng.integers(50, 1000, 2) * [2, 1]), "float32", effort="quick")
+        for _ in range(30)
+    )
     assert sum(not units(plan) <= warmed for plan in others) <= 1
 
 

@@ -80,7 +80,7 @@ def test_transposed_and_in_place_arrays(rng):
 
 def test_further_shapes_need_no_further_kernels(rng):
     def kernels(count):
-        shapes = (tuple(map(int, rng.integers(100, 700, 2))) for _ in range(count))
+        shapes = (lw.Lattice.hex_grid(*rng.integers(50, 350, 2) * [2, 1]) for _ in range(count))
         stages = (schedule(shape, "float32", QUICK, Machine()).nodes[0].stage for shape in shapes)
         return {unit for stage in stages for unit in quick.emit(stage, "dft").callees.values()}
 

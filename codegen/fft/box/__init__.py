@@ -1,0 +1,1 @@
+"""The kernels of the quick FFT of a box, and the records that they read."""
