@@ -13,11 +13,12 @@ from typing import Any
 
 from latticewave._files.problems import problem_from_json
 from latticewave.planner.errors import MissingExtraError
-from latticewave.planner.problem import Problem
 from latticewave.runtime import documents, files, host
 from latticewave.runtime.compiling import native
 from latticewave.runtime.files import PathLike
 from latticewave.runtime.tuning import wisdom
+from latticewave.runtime.tuning.calibration import WholeMachine
+from latticewave.runtime.tuning.record import Tunable
 from latticewave.runtime.tuning.wisdom import Record
 
 __all__ = ["Entry", "Report", "entries", "forget", "load", "merge", "save"]
@@ -32,7 +33,8 @@ class Entry:
     Attributes
     ----------
     problem : dict
-        The canonical problem, as a plan file spells it.
+        The canonical problem, as a plan file spells it. It is ``{"kind": "machine"}`` for what
+        ``latticewave tune --machine`` has fitted.
     threads : int
         The `threads` of the plans that it serves.
     cpu : str
@@ -78,15 +80,17 @@ def _entry(record: Record) -> Entry:
     return Entry(problem, tuning.threads, tuning.cpu, tuning.effort, dict(tuning.choices), tuning.time_limited)
 
 
-def _problem(record: Record) -> Problem | MissingExtraError:
+def _problem(record: Record) -> Tunable | MissingExtraError:
     """The record's problem, or else the package without which it cannot be checked."""
+    if record.problem == wisdom.canonical(WholeMachine()):
+        return WholeMachine()
     try:
         return problem_from_json(record.problem)
     except MissingExtraError as error:
         return error
 
 
-def _with_problems(path: Path) -> list[tuple[Record, Problem | MissingExtraError]]:
+def _with_problems(path: Path) -> list[tuple[Record, Tunable | MissingExtraError]]:
     """The entries of a file. Each problem is checked, whichever CPU it was tuned on."""
     data, found = documents.read(path), []
     with documents.located(path):
@@ -160,7 +164,7 @@ def merge(target: PathLike, *sources: PathLike) -> int:
     return _add_to_file(target, [record for source in sources for record in _read(files.as_path(source))])
 
 
-def _checked(record: Record, problem: Problem | MissingExtraError) -> tuple[Record, str | None]:
+def _checked(record: Record, problem: Tunable | MissingExtraError) -> tuple[Record, str | None]:
     """The record with its problem in canonical form, and the reason if it cannot be used."""
     if record.tuning.cpu != host.cpu_label():
         return record, f"tuned on {record.tuning.cpu}, and this CPU is {host.cpu_label()}"

@@ -33,6 +33,8 @@ class Machine:
     l2: int = 512 << 10
     l3: int = 16 << 20
     threads: int = 1
+    prices: tuple[tuple[str, float], ...] = ()
+    """Prices that were fitted on it, in the place of those that `fft/prices.py` lists."""
 
 
 @dataclass(frozen=True)

@@ -141,7 +141,7 @@ def machine(threads: int = 1) -> Machine:
     forced = os.environ.get("LATTICEWAVE_VECTOR_BITS", "").strip()
     bits = int(checks.one_of(forced or native, "LATTICEWAVE_VECTOR_BITS", ("128", "256", "512")))
     registers = 32 if features & {"avx512f", "neon"} else 16
-    return Machine(vector_bytes=bits // 8, registers=registers, threads=threads, **_cache_sizes())
+    return Machine(vector_bytes=bits // 8, registers=registers, threads=threads, prices=(), **_cache_sizes())
 
 
 def cpu_label() -> str:

@@ -31,7 +31,11 @@ EXAMPLES = {
         "slide.csv --lattice hex_grid --mask tissue.png -o clean.csv",
         "events.npy --points camera.csv --sigma 1.5 -o clean.npy",
     ],
-    "tune": ["fft:512x512 rfft:hexagon:64 cdf97.json -o wisdom.json", "@problems.txt --effort patient -o wisdom.json"],
+    "tune": [
+        "fft:512x512 rfft:hexagon:64 cdf97.json -o wisdom.json",
+        "@problems.txt --effort patient -o wisdom.json",
+        "--machine",
+    ],
     "bench": ["fft:hexagon:128 cdf97.json --threads 1"],
     "wisdom": ["show wisdom.json", "merge node1.json node2.json -o wisdom.json"],
     "cache": ["show", "warm", "warm rfft db4 --dtype float32", "clear"],
@@ -204,8 +208,9 @@ def _build() -> argparse.ArgumentParser:
     _add_denoising(command("denoise", "denoise", "remove noise from a file by wavelet shrinkage", formats + _LATTICES))
 
     tune = command("tune", "planning", "time candidates for many plans, and keep the best as wisdom", _PROBLEMS)
-    tune.add_argument("plan", metavar="PLAN", nargs="+", help="@FILE stands for the plans in FILE, one on each line")
-    tune.add_argument("-o", "--output", metavar="FILE", required=True, help="the wisdom file to add to")
+    tune.add_argument("plan", metavar="PLAN", nargs="*", help="@FILE stands for the plans in FILE, one on each line")
+    tune.add_argument("-o", "--output", metavar="FILE", help="the wisdom file to add to; each PLAN needs one")
+    tune.add_argument("--machine", action="store_true", help="first refit the estimates of all plans, in two minutes")
     _add_planning(tune, ("measure", "patient"), "measure")
 
     bench = command("bench", "bench", "time plans on this machine, with NumPy beside the FFTs", _PROBLEMS)
@@ -243,4 +248,6 @@ def parse(given: Sequence[str]) -> argparse.Namespace:
         raise UsageError(f"unrecognized arguments: {' '.join(rest)}; see `latticewave {command} --help`")
     if listed is not None:
         listed += rest
+    if options.action == "planning.tune" and not (options.output if options.plan else options.machine):
+        raise UsageError("tune needs a PLAN and -o FILE, or --machine; see `latticewave tune --help`")
     return options

@@ -12,7 +12,10 @@ from latticewave import plans
 from latticewave._cli import progress, words
 from latticewave._files import cells
 from latticewave.planner.errors import InvalidValueError
-from latticewave.runtime import documents, files
+from latticewave.planner.fft.problem import FftProblem
+from latticewave.runtime import documents, files, host
+from latticewave.runtime.tuning import refit
+from latticewave.runtime.tuning.request import Request
 
 
 def refuse_overwriting(output: str, inputs: Iterable[str | None]) -> None:
@@ -69,11 +72,36 @@ def many_problems(given: Sequence[str], options: argparse.Namespace) -> list[str
     return list(dict.fromkeys(texts))
 
 
+def _tune_machine(options: argparse.Namespace) -> None:
+    request, total = Request.checked(options.threads, time_limit=options.time_limit), len(refit.PROBLEMS)
+    seconds = refit.SECONDS if options.time_limit is None or options.plan else request.time_limit
+
+    def report(done: int, problem: FftProblem) -> None:
+        progress.finished(done, total, f"timed FFTs of {'×'.join(map(str, problem.lattice.shape))} in {problem.dtype}")
+
+    try:
+        fit = refit.refit(seconds, request.threads, report)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt("the estimates stay as they were") from None
+    print(
+        f"fitted the cost model{' and the thread rule' * bool(fit.rule)} for {host.cpu_label()} on {fit.problems} FFTs"
+    )
+    print(
+        f"on an FFT left out of the fit, the estimate takes {fit.regret_after:.2f} times as long as the fastest program"
+        f" that was timed; with the listed prices, {fit.regret_before:.2f}"
+    )
+
+
 def tune(options: argparse.Namespace) -> None:
+    if not options.output:
+        _tune_machine(options)
+        return
     refuse_overwriting(options.output, [word.removeprefix("@") for word in options.plan])
-    texts, output = many_problems(options.plan, options), files.as_path(options.output)
+    texts, output = many_problems(options.plan, options) if options.plan else [], files.as_path(options.output)
     if output.is_file() and output.stat().st_size:
         lw.wisdom.load(output)
+    if options.machine:
+        _tune_machine(options)
     count, done = lw.wisdom.save(output), 0
     try:
         for text in texts:

@@ -13,10 +13,11 @@ from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidTypeError
 from latticewave.planner.problem import QUICK, Problem
 from latticewave.planner.schedule import DIRECTIONS, Space
-from latticewave.runtime import documents, files, host
+from latticewave.runtime import documents, files
 from latticewave.runtime.compiling import native
 from latticewave.runtime.files import PathLike
 from latticewave.runtime.running.runner import Runner
+from latticewave.runtime.tuning import calibration
 from latticewave.runtime.tuning.record import Tuning
 from latticewave.runtime.tuning.request import Request, estimated
 
@@ -35,7 +36,7 @@ class Plan(Generic[P]):
 
     def __init__(self, problem: P, tuning: Tuning, origin: str, runners: dict[str, Runner] | None = None) -> None:
         self._problem, self._tuning, self._origin = problem, tuning, origin
-        self._machine = host.machine(tuning.threads)
+        self._machine = calibration.machine(tuning.threads)
         self._runners = runners or {}
         self._serial_number = str(next(_serial_numbers))
         self._linear_map: Any = None  # what PyTorch and JAX call, once they do

@@ -1,7 +1,7 @@
 """Cycles for each event of the FFT's cost model, as fitted by benchmarks/fft_costs.py.
 
 Each has two prices: with 32 vector registers (fitted on AMD's Zen 4) and with 16 (Zen 3). Instructions are priced at
-512 bits, and cost half as much at any narrower width.
+512 bits, and cost half as much at any narrower width. Wisdom stores prices under these names, so they cannot change.
 """
 
 from functools import cache
@@ -57,4 +57,4 @@ def listed(machine: Machine) -> dict[str, float]:
 @cache
 def of(machine: Machine) -> dict[str, float]:
     """The cycles for each event on this machine."""
-    return {event: price * scale(event, machine) for event, price in listed(machine).items()}
+    return {event: price * scale(event, machine) for event, price in (listed(machine) | dict(machine.prices)).items()}

@@ -12,8 +12,9 @@ from latticewave.codegen.driver import emitter as driver
 from latticewave.codegen.module import CompilationUnit, aligned
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.schedule import INPUT, OUTPUT, Schedule, Subarray
-from latticewave.runtime.running import arena, arrays, pool, shortcut, thread_rule
+from latticewave.runtime.running import arena, arrays, pool, shortcut
 from latticewave.runtime.running.code import Code
+from latticewave.runtime.tuning import calibration
 
 _CYCLES_PER_PIECE = 250_000  # smaller pieces balance the load no better, and move data between the cores
 _SHORTCUT_CYCLES = 1_000_000
@@ -72,6 +73,7 @@ class Executor:
                 words = [s.items, pieces, tables, *[*subarrays, 0][:3], offsets[step]]
                 self._sections.append((self.code.units[node.stage], s.function, words, subarrays[3:]))
         self._idle: list[Workspace] = []
+        self._thread_rule = calibration.thread_rule()
         self._threads_for_one = self.threads_for(1), self.threads_in_a_loop(1)
 
     @property
@@ -91,11 +93,11 @@ class Executor:
         """The threads for a call between other work."""
         if batch == 1 and self._item_threads:
             return self._item_threads
-        by_rule = thread_rule.between_work(self.cost * batch, self._item_bytes * batch, self.threads)
+        by_rule = self._thread_rule.between_work(self.cost * batch, self._item_bytes * batch, self.threads)
         return max(self._item_threads, by_rule)
 
     def threads_in_a_loop(self, batch: int) -> int:
-        return max(self.threads_for(batch), thread_rule.in_a_loop(self.cost * batch, self.threads))
+        return max(self.threads_for(batch), self._thread_rule.in_a_loop(self.cost * batch, self.threads))
 
     def items_per_ticket(self, batch: int, threads: int) -> int:
         """How many whole items a thread takes at a time, or 0 if all threads share each item."""

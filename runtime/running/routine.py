@@ -16,12 +16,12 @@ from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.fusion import lowering
 from latticewave.planner.fusion.lowering import Fusion, Graph
 from latticewave.planner.schedule import Space
-from latticewave.runtime import host
 from latticewave.runtime.compiling import cache as kernel_cache
 from latticewave.runtime.compiling import native
 from latticewave.runtime.running import arrays, pool
 from latticewave.runtime.running.executor import Executor
 from latticewave.runtime.running.thread_rule import pace
+from latticewave.runtime.tuning import calibration
 
 MOST_OPERANDS = driver.BASES - 4
 """The arguments, captured arrays and results that a routine may have."""
@@ -128,7 +128,7 @@ class Routine:
         if staged not in self._variants:
             with native.lock:
                 numbers = [k for k in range(len(self.results)) if staged >> min(k, way_in.LAST_BIT) & 1]
-                fusion = lowering.fused(self.graph, host.machine(self.threads), numbers)
+                fusion = lowering.fused(self.graph, calibration.machine(self.threads), numbers)
                 self._variants.setdefault(staged, RoutineVariant(self, fusion))
         return self._variants[staged]
 

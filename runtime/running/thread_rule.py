@@ -5,10 +5,8 @@ nothing but transforms it pays for neither, so much smaller calls gain. benchmar
 """
 
 from time import perf_counter
+from typing import NamedTuple
 
-_CYCLES_PER_THREAD = 45_000  # a thread that is awake repays the hand-off with so much work
-_WAKE_CYCLES = 250_000  # to ring a sleeping worker, and until it runs
-_MOVE_CYCLES_PER_BYTE = 0.3  # to take data from the caller's cache, and for the caller to take the result back
 _OWN_CACHE_BYTES = 2 << 20  # of larger arrays, the rest lies where every core reaches it equally fast
 
 _LOOP_CALLS = 8
@@ -16,17 +14,26 @@ _LEAST_GAP_SECONDS = 2e-6  # Python's own work between two calls
 _TOUCH_BYTES_PER_SECOND = 50e9  # nothing goes through an array faster
 
 
-def in_a_loop(cycles: float, most: int) -> int:
-    return max(1, min(most, int(cycles / _CYCLES_PER_THREAD)))
+class ThreadRule(NamedTuple):
+    """Constants in the cost model's cycles. Wisdom stores fitted ones under these names."""
 
+    per_thread: float = 45_000
+    """A thread that is awake repays the hand-off with so much work."""
+    wake: float = 250_000
+    """To ring a sleeping worker, and until it runs."""
+    move_per_byte: float = 0.3
+    """To take data from the caller's cache, and for the caller to take the result back."""
 
-def between_work(cycles: float, nbytes: int, most: int) -> int:
-    """As many as in a loop, or fewer, if the share that they take over is worth waking them and moving it."""
-    threads = min(most, int(cycles / _WAKE_CYCLES))
-    if threads < 2:
-        return 1
-    saved = cycles - _MOVE_CYCLES_PER_BYTE * min(nbytes, _OWN_CACHE_BYTES)
-    return threads if saved * (1 - 1 / threads) > _WAKE_CYCLES else 1
+    def in_a_loop(self, cycles: float, most: int) -> int:
+        return max(1, min(most, int(cycles / self.per_thread)))
+
+    def between_work(self, cycles: float, nbytes: int, most: int) -> int:
+        """As many as in a loop, or fewer, if the share that they take over is worth waking them and moving it."""
+        threads = min(most, int(cycles / self.wake))
+        if threads < 2:
+            return 1
+        saved = cycles - self.move_per_byte * min(nbytes, _OWN_CACHE_BYTES)
+        return threads if saved * (1 - 1 / threads) > self.wake else 1
 
 
 class Pace:

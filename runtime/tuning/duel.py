@@ -101,7 +101,7 @@ class Ground:
             runner(x, y)
         return (perf_counter() - start) / repeats
 
-    def _seconds_between_work(self, runner: Runner, repeats: int) -> float:
+    def seconds_between_work(self, runner: Runner, repeats: int) -> float:
         """As a program calls it: after a pause, with the input just written and the output read at once."""
         x, y, total = self._x.reshape(-1).view(np.uint8), self._y.reshape(-1).view(np.uint8), 0.0
         for _ in range(repeats := min(repeats, _MOST_PAUSES)):
@@ -119,7 +119,7 @@ class Ground:
         Calls in a row would hide what threads cost, so two that differ in their threads are timed between other work.
         """
         same_threads = holder.executor.threads_for(1) == challenger.executor.threads_for(1)
-        seconds = self.seconds if same_threads else self._seconds_between_work
+        seconds = self.seconds if same_threads else self.seconds_between_work
         sides, timings = (holder, challenger), Timings()
         once = min(self.seconds(runner) for runner in sides)
         if once < 10 * _SAMPLE_SECONDS:  # a small plan changes to a quicker way in after its first calls

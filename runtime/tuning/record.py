@@ -1,7 +1,8 @@
 """What planning decided for one problem, thread count and CPU: the record that wisdom and plan files store."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
@@ -15,6 +16,17 @@ _IGNORED = {"wavelet": {"vectors": (1, 2)}}
 """By the kind of problem, former choices whose names other problems still use. They load, and have no effect."""
 _SINCE = {"padded": 2, "feed": 2, "finest": 3}
 """Choices that a reader of version 1 does not know, and the first version that has each."""
+
+
+class Tunable(Protocol):
+    """What wisdom needs of a problem. The whole machine has the same (`calibration.py`)."""
+
+    @property
+    def kind(self) -> str: ...
+    @property
+    def version(self) -> int: ...
+    def canonical(self) -> dict[str, Any]: ...
+    def knobs(self) -> Mapping[str, Sequence[int]]: ...
 
 
 def _label(value: object, what: str) -> str:
@@ -88,7 +100,7 @@ class Tuning:
             return problem.quick()
         return self.inverse_choices if direction in ("inverse", "adjoint") else self.choices
 
-    def misfit(self, problem: Problem) -> str | None:
+    def misfit(self, problem: Tunable) -> str | None:
         """Why the choices cannot be used for the problem, if they cannot. Stored choices must pass this first."""
         knobs = {**_IGNORED.get(problem.kind, {}), **problem.knobs()}
         for name, value in [*self.choices.items(), *self.inverse_choices.items()]:

@@ -11,7 +11,7 @@ from latticewave.planner.problem import Problem
 from latticewave.runtime import host
 from latticewave.runtime.compiling import native
 from latticewave.runtime.running.runner import Runner
-from latticewave.runtime.tuning import wisdom
+from latticewave.runtime.tuning import calibration, wisdom
 from latticewave.runtime.tuning.record import EFFORTS, Tuning
 from latticewave.runtime.tuning.search import Search
 
@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
 def estimated(problem: Problem, threads: int) -> Tuning:
     """What the cost model chooses."""
     with native.lock:
-        choices = dict(problem.estimate(host.machine(threads)))
+        choices = dict(problem.estimate(calibration.machine(threads)))
     return Tuning(host.cpu_label(), threads, choices, choices)
 
 

@@ -16,7 +16,7 @@ from latticewave.planner.schedule import Space
 from latticewave.runtime import host
 from latticewave.runtime.compiling import native
 from latticewave.runtime.running.runner import Runner
-from latticewave.runtime.tuning import duel
+from latticewave.runtime.tuning import calibration, duel
 from latticewave.runtime.tuning.record import Trial, Tuning, spelled
 
 
@@ -64,7 +64,7 @@ class Search:
 
     def __init__(self, problem: Problem, start: Tuning, effort: str, time_limit: float) -> None:
         self._problem, self._start, self._effort = problem, replace(start, effort=effort), _EFFORTS[effort]
-        self._machine, self._began = host.machine(start.threads), perf_counter()
+        self._machine, self._began = calibration.machine(start.threads), perf_counter()
         self._time_limit, self._time_limited = time_limit, False
         self._trials: list[Trial] = []
         self._seen: set[bytes] = set()

@@ -14,10 +14,9 @@ from typing import Any, Self
 
 from latticewave.planner import checks, stored
 from latticewave.planner.errors import InvalidTypeError, LatticewaveError
-from latticewave.planner.problem import Problem
 from latticewave.runtime import documents, host
 from latticewave.runtime.compiling import shelves, store
-from latticewave.runtime.tuning.record import Tuning
+from latticewave.runtime.tuning.record import Tunable, Tuning
 
 _SUFFIX = ".json"
 _SHELF_BYTES = 32 << 20
@@ -27,7 +26,7 @@ def _key(problem: dict[str, Any], threads: int, cpu: str) -> str:
     return hashlib.sha256(json.dumps([problem, threads, cpu], sort_keys=True).encode()).hexdigest()[: store.KEY_LENGTH]
 
 
-def canonical(problem: Problem) -> dict[str, Any]:
+def canonical(problem: Tunable) -> dict[str, Any]:
     return {"kind": problem.kind, **problem.canonical()}
 
 
@@ -119,7 +118,7 @@ def everything() -> list[Record]:
     return [record for key in dict.fromkeys([*_known, *_stored_keys()]) if (record := best(key))]
 
 
-def find(problem: Problem, threads: int) -> Tuning | None:
+def find(problem: Tunable, threads: int) -> Tuning | None:
     """The best tuning of this problem on this CPU, with its choices checked."""
     try:
         key = _key(canonical(problem), threads, host.cpu_label())
@@ -137,7 +136,7 @@ def find(problem: Problem, threads: int) -> Tuning | None:
     return None
 
 
-def circumstances(problem: Problem) -> list[str]:
+def circumstances(problem: Tunable) -> list[str]:
     """The thread counts and CPUs for which this problem has been tuned."""
     with contextlib.suppress(LatticewaveError):  # the problem has no stored form
         wanted = _key(canonical(problem), 0, "")
@@ -151,7 +150,7 @@ def learn(record: Record) -> None:
     _known[record.key] = record
 
 
-def remember(problem: Problem, tuning: Tuning) -> None:
+def remember(problem: Tunable, tuning: Tuning) -> None:
     """Keep a fresh result, for later processes too."""
     with contextlib.suppress(LatticewaveError):  # the problem has no stored form, or too large a one
         record = Record(canonical(problem), tuning, problem.version)

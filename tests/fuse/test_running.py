@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import latticewave as lw
-from latticewave.runtime.running import thread_rule
+from latticewave.runtime.running.thread_rule import ThreadRule
 from tests.fuse.support import assert_same
 from tests.support import noise
 
@@ -48,8 +48,8 @@ def test_a_step_in_place_and_repeated_allocates_no_array(state):
 
 def test_results_do_not_depend_on_threads_or_callers(state, monkeypatch):
     expected = FUSED.repeat(3)(*state, 0.5)
-    monkeypatch.setattr(thread_rule, "in_a_loop", lambda cycles, most: most)
-    monkeypatch.setattr(thread_rule, "between_work", lambda cycles, nbytes, most: most)
+    monkeypatch.setattr(ThreadRule, "in_a_loop", lambda rule, cycles, most: most)
+    monkeypatch.setattr(ThreadRule, "between_work", lambda rule, cycles, nbytes, most: most)
     teamed = lw.fuse(step, threads=3)
     assert "3 in a loop" in teamed.explain(*state, 0.5)
     with ThreadPoolExecutor(4) as callers:
