@@ -17,7 +17,7 @@ FADE = 6  # spacings
 
 
 def sampled(seed, lattice, volume_per_point, radius, kinds):
-    """The signals, which of the samples lie in the ball, and the lattice or region."""
+    """The signals, which of the samples lie in the ball, and the lattice or region to transform on."""
     whole = lw.Region(lattice)
     points = whole.points() / volume_per_point ** (1 / lattice.ndim)
     points -= points.reshape(-1, lattice.ndim).mean(axis=0)
@@ -45,7 +45,7 @@ def figures(seed, clean, inside, lattice, filters, levels):
 
 
 def compare(seed, title, grids, radius, kinds, levels):
-    """`grids` gives for each name the lattice, its volume per point at a spacing of 1, and the filters as Python."""
+    """`grids` gives for each name the lattice, its volume per point at a spacing of 1, and the filters by their labels."""
     table = Table(title, ("data", "filters", "5% kept", "denoised", "stationary"))
     for name, (lattice, volume_per_point, candidates) in grids.items():
         case = sampled(seed, lattice, volume_per_point, radius, kinds)
@@ -55,7 +55,7 @@ def compare(seed, title, grids, radius, kinds, levels):
 
 NAMED = {name: name for name in ("cdf97", "sym4")}
 COSET_SUM = {"coset_sum(4)": lw.coset_sum(order=4)}
-HEXAGONAL = NAMED | COSET_SUM | {"hex_orthonormal()": lw.hex_orthonormal()}
+HEXAGONAL = NAMED | COSET_SUM | {"hex_orthonormal(2)": lw.hex_orthonormal()}
 TRIANGLES = 3**0.5 / 2
 
 
@@ -76,7 +76,7 @@ def regions(seed):
 def volumes(seed):
     grids = {
         "cubic": (lw.Lattice.box((48, 48, 48)), 1, NAMED),
-        "BCC": (lw.Lattice.bcc(40), 4 / 3**1.5, NAMED | COSET_SUM | {"bcc_orthonormal()": lw.bcc_orthonormal()}),
+        "BCC": (lw.Lattice.bcc(40), 4 / 3**1.5, NAMED | COSET_SUM | {"bcc_orthonormal(2)": lw.bcc_orthonormal()}),
     }
     compare(seed, "Volumes: the signal over the error, in dB", grids, 23, [photograph, blobs, steps] * 3, levels=3)
 

@@ -90,6 +90,22 @@ def windowed(name, lattice, dilations, alpha=1 / 8):
     return Case(f"lattice_vallee_poussin, {name}", lattice, dilations, lw.lattice_vallee_poussin(alpha), peer)
 
 
+def hexagonal(side):
+    """The period is a rhombus, so that the peer has an FFT for it."""
+
+    def peer(lattices):
+        def masks(level, h):
+            omega = 2 * np.pi * h @ np.linalg.inv(lattices[level].matrix)
+            moved = (omega + np.pi * np.array(s) for s in [(0, 0), (1, 1), (1, 0), (0, 1)])
+            powers = [(1 + np.cos(w).sum(axis=-1) + np.cos(w.sum(axis=-1))) ** 2 for w in moved]
+            scale = 2 / np.sqrt(sum(power**2 for power in powers))
+            return [scale * p * np.exp(-1j * omega @ nu) for p, nu in zip(powers, np.ndindex(2, 2), strict=True)]
+
+        return peers.gathering(lattices, masks)
+
+    return Case("hex_orthonormal", lw.Lattice.box((side, side)), 2, lw.hex_orthonormal(), peer)
+
+
 def linear_elements(side, lifted=True):
     """Hats on the three-direction mesh, which are no tensor product. Only lifted wavelets have short duals."""
     hat = {(0, 0): 1} | dict.fromkeys(STAR, 0.5)
@@ -126,6 +142,7 @@ def suite():
         dirichlet("axes in turn", lw.Lattice.box((2048, 2048)), [X, Y, X, Y]),
         windowed("with a shear", lw.Lattice.box((1024, 1024)), [SHEAR, X, D, D]),
         windowed("quincunx", lw.Lattice.box((2048, 2048)), [D] * 4),
+        hexagonal(1024),
         linear_elements(1024),
         linear_elements(2048, lifted=False),
     ]

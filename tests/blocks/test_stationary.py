@@ -60,6 +60,7 @@ def test_each_element_is_that_of_a_shifted_input(rng, monkeypatch, lattice, dila
         (lw.Lattice.hex_grid(6, 5), 8, 2, lw.hex_orthonormal()),
         (lw.Lattice([[5, 2], [0, 3]], "cycles"), 4, D, lw.lattice_vallee_poussin()),
         (lw.Lattice.box((7, 6)), 8, 2, lw.periodic_spline(3)),
+        (lw.Lattice.box((1, 2)), 8, 2, lw.hex_orthonormal()),
         (lw.Lattice.box(9), 8, 2, lw.dirichlet(samples=True)),
     ],
 )

@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from skimage import restoration
 
 import latticewave as lw
 from tests import hosts
@@ -90,6 +91,13 @@ def test_a_worker_that_is_killed_on_the_way_changes_nothing(client, rng, tmp_pat
     assert np.array_equal(lw.dask.waverec(c).compute(), expected)
     client.wait_for_workers(2, timeout=60)
     assert len(before - set(client.run(os.getpid).values())) == 1
+
+
+def test_an_array_that_the_workers_hold_is_denoised(client, rng):
+    x = noise(rng, (64, 64, 128), "float32") + np.arange(128, dtype="float32") % 7  # on the kernels of the example
+    held = client.persist(da.from_array(x, 64) + 0)
+    theirs = restoration.denoise_wavelet(x, wavelet="sym4", wavelet_levels=3)
+    assert error(lw.dask.denoise(held, levels=3).compute(), theirs) < 1e-5
 
 
 def test_the_example_denoises_one_zarr_volume_into_another(client, tmp_path, capsys):

@@ -76,8 +76,8 @@ def _first_row(factors: Sequence[MatrixFactor], aliases: Aliases) -> NDArray[np.
     return row.T
 
 
-def _of_level(masks: Masks, whole: _Listed) -> NDArray[np.complex128]:
-    """B⁻¹[j, 0] and B[0, j], as an array (2, q, frequencies)."""
+def _in_parts(masks: Masks, whole: _Listed) -> NDArray[np.complex128]:
+    """B⁻¹[j, 0] and B[0, j], as an array (2, q, frequencies). The blocks are held for a few frequencies at a time."""
     count = whole.shape[0]
     step = max(1, windows.WINDOW_VALUES // whole.count**2) if masks.takes_windows(whole) else count
     both = np.empty((2, whole.count, count), np.complex128)
@@ -88,25 +88,33 @@ def _of_level(masks: Masks, whole: _Listed) -> NDArray[np.complex128]:
     return both
 
 
+def _of_level(masks: Masks, level: Level, periods: int, frequencies: NDArray[Any], norm: bool) -> NDArray[Any]:
+    """The analysis and synthesis responses of one level, as an array (2, q, frequencies)."""
+    fine, q = grid(level.fine), len(level.cosets)
+    scaled = [np.broadcast_to(orders.combine([periods], [h], fine.size), h.shape) for h in frequencies]
+    listed = stacked(fine.frequency_index(scaled))
+    # A coarse level has few frequencies of its own, and meets each of them many times.
+    firsts, which = np.unique(orders.flat(list(listed), fine.shape), return_index=True, return_inverse=True)[1:]
+    aliases = _Listed(fine, grid(level.coarse), False, periods=periods, listed=listed[:, firsts])
+    scale = math.sqrt(q) if norm else q
+    return (_in_parts(masks, aliases) * np.reshape([scale, 1 / scale], (2, 1, 1))).take(which, axis=-1)
+
+
 @lru_cache(1)  # tuning asks for many schedules of one problem
 def response(
     masks: Callable[[Level, int], Masks], lattice: Lattice, dilations: tuple[Matrix, ...], dtype: str, norm: bool
 ) -> DualResponse:
     """The bank of all bands in stored order. ``masks(level, index)`` are those of a decimated level."""
-    shape, complex_dtype = spectrum_shape(lattice.shape, dtype.startswith("float")), np.result_type(dtype, 1j).name
-    end = 1 + sum(len(cosets(dilation)) - 1 for dilation in dilations)
-    with needing(f"the responses of {end} bands on {lattice.size:,} points are several times as large as the bands"):
-        frequencies = np.reshape(stacked(layout(lattice).frequencies(orders.mesh(shape))), (lattice.ndim, -1))
-        bank, lowpass = np.empty((2, end, math.prod(shape)), complex_dtype), np.ones((2, 1, 1), np.complex128)
+    shape, complex_dtype = spectrum_shape(lattice.shape, dtype.startswith("float")), np.result_type(dtype, 1j)
+    bands, size = 1 + sum(len(cosets(dilation)) - 1 for dilation in dilations), math.prod(shape)
+    with needing(f"the responses of {bands} stationary bands take {2 * bands * size * complex_dtype.itemsize:,} bytes"):
+        bank = np.empty((2, bands, size), complex_dtype)
+        frequencies = stacked(layout(lattice).frequencies(orders.mesh(shape))).reshape(lattice.ndim, size)
+        end, lowpass = bands, np.ones((2, 1, 1), np.complex128)
         for index, (level, periods) in enumerate(_divided(lattice, dilations)):
-            fine, q = grid(level.fine), len(level.cosets)
-            listed = stacked(fine.frequency_index([orders.combine([periods], [h], fine.size) for h in frequencies]))
-            # A level that halves a period has few frequencies of its own, and each of them many times.
-            places, which = np.unique(orders.flat(list(listed), fine.shape), return_index=True, return_inverse=True)[1:]
-            aliases = _Listed(fine, grid(level.coarse), False, periods=periods, listed=listed[:, places])
-            scale = math.sqrt(q) if norm else q
-            both = _of_level(masks(level, index), aliases) * np.reshape([scale, 1 / scale], (2, 1, 1))
-            both = lowpass * both[..., which]
-            bank[:, end - q : end], lowpass, end = both, both[:, :1], end - q + 1
-        analysis, synthesis = (Constant(each.reshape(-1, *shape), complex_dtype) for each in bank)
+            both, q = _of_level(masks(level, index), level, periods, frequencies, norm), len(level.cosets)
+            both *= lowpass
+            bank[:, end - q : end] = both
+            end, lowpass = end - (q - 1), both[:, :1].copy()  # the next level overwrites this approximation
+        analysis, synthesis = (Constant(each.reshape(bands, *shape), complex_dtype.name) for each in bank)
     return DualResponse(analysis, shape, dual=synthesis)
