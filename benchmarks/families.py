@@ -45,7 +45,7 @@ def figures(seed, clean, inside, lattice, filters, levels):
 
 
 def compare(seed, title, grids, radius, kinds, levels):
-    """`grids` gives for each name the lattice, its volume per point at a spacing of 1, and the filters by their labels."""
+    """`grids` has for each name a lattice, its volume per point at a spacing of 1, and filters by their labels."""
     table = Table(title, ("data", "filters", "5% kept", "denoised", "stationary"))
     for name, (lattice, volume_per_point, candidates) in grids.items():
         case = sampled(seed, lattice, volume_per_point, radius, kinds)

@@ -38,9 +38,14 @@ def _sample(band: Any, axes: Axes) -> Any:
     return _arrays.rechunked(sample, dict.fromkeys(axes, -1))
 
 
+def _item_chunks(x: Any, axes: Axes) -> tuple[tuple[int, ...], ...]:
+    """The chunks of an array that has the length 1 on these axes, and is cut as `x` is on the others."""
+    return tuple((1,) if axis in axes else sizes for axis, sizes in enumerate(x.chunks))
+
+
 def _for_each_item(function: Callable[..., Any], axes: Axes, first: Any, *others: Any) -> Any:
     """A function that leaves the length 1 on these axes, of arrays that each have one chunk along them."""
-    chunks = tuple((1,) if axis in axes else sizes for axis, sizes in enumerate(first.chunks))
+    chunks = _item_chunks(first, axes)
     aligned = (_arrays.lazy(other).rechunk(chunks) for other in others)
     meta = _arrays.meta(first.ndim, np.float64)
     return _arrays.map_blocks(_LABEL, function, first, *aligned, chunks=chunks, meta=meta)
@@ -156,13 +161,10 @@ def denoise(
     if not x.size:
         return x
     if all(x.numblocks[axis] == 1 for axis in chosen):
-        options = dict(zip(("dilation", "filters", "levels", "boundary", "mode", "stationary"), arguments, strict=True))
-        run = functools.partial(_whole_items, axes=chosen, lattice=lattice, **options, **how._asdict())
-        each = (
-            []
-            if given is None
-            else [_arrays.lazy(given).rechunk([1 if k in chosen else n for k, n in enumerate(x.chunks)])]
-        )
+        names = "dilation", "filters", "levels", "boundary", "mode", "stationary"
+        options: dict[str, Any] = dict(zip(names, arguments, strict=True)) | how._asdict()
+        run = functools.partial(_whole_items, axes=chosen, lattice=lattice, **options)
+        each = [] if given is None else [_arrays.lazy(given).rechunk(_item_chunks(x, chosen))]
         return _arrays.rechunked(_arrays.map_blocks(_LABEL, run, x, *each, chunks=x.chunks, meta=meta), chunks)
 
     from dask.graph_manipulation import bind

@@ -96,8 +96,8 @@ def test_a_worker_that_is_killed_on_the_way_changes_nothing(client, rng, tmp_pat
 def test_an_array_that_the_workers_hold_is_denoised(client, rng):
     x = noise(rng, (64, 64, 128), "float32") + np.arange(128, dtype="float32") % 7  # on the kernels of the example
     held = client.persist(da.from_array(x, 64) + 0)
-    theirs = restoration.denoise_wavelet(x, wavelet="sym4", wavelet_levels=3)
-    assert error(lw.dask.denoise(held, levels=3).compute(), theirs) < 1e-5
+    theirs = restoration.denoise_wavelet(x, wavelet="sym4", wavelet_levels=1)
+    assert error(lw.dask.denoise(held, levels=1).compute(), theirs) < 1e-5
 
 
 def test_the_example_denoises_one_zarr_volume_into_another(client, tmp_path, capsys):

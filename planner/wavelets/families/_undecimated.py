@@ -97,7 +97,8 @@ def _of_level(masks: Masks, level: Level, periods: int, frequencies: NDArray[Any
     firsts, which = np.unique(orders.flat(list(listed), fine.shape), return_index=True, return_inverse=True)[1:]
     aliases = _Listed(fine, grid(level.coarse), False, periods=periods, listed=listed[:, firsts])
     scale = math.sqrt(q) if norm else q
-    return (_in_parts(masks, aliases) * np.reshape([scale, 1 / scale], (2, 1, 1))).take(which, axis=-1)
+    both: NDArray[Any] = _in_parts(masks, aliases) * np.reshape([scale, 1 / scale], (2, 1, 1))
+    return both.take(which, axis=-1)
 
 
 @lru_cache(1)  # tuning asks for many schedules of one problem
