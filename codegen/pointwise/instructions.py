@@ -10,7 +10,7 @@ import numpy as np
 from llvmlite import ir
 
 from latticewave.codegen.vectors.index import I32, I64
-from latticewave.codegen.vectors.unit import Unit, Vector
+from latticewave.codegen.vectors.unit import Unit, Vector, call_intrinsic
 from latticewave.planner.pointwise.expression import LEAVES, Formula, needed, real_dtype
 
 Values = dict[int, Any]
@@ -43,11 +43,6 @@ def parts_of(value: Any) -> tuple[Any, ...]:
 
 def from_parts(parts: Sequence[Any]) -> Any:
     return tuple(parts) if len(parts) == 2 else parts[0]
-
-
-def call_intrinsic(builder: Any, name: str, result: Any, arguments: Sequence[Any]) -> Any:
-    signature = ir.FunctionType(result, [each.type for each in arguments])
-    return builder.call(builder.module.declare_intrinsic(name, fnty=signature), arguments)
 
 
 class Evaluator:

@@ -10,13 +10,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
 from latticewave.codegen.intrinsics import codelet
-from latticewave.codegen.pointwise.instructions import Evaluator, Values, call_intrinsic, from_parts, parts_of
-from latticewave.codegen.vectors import pointers
-from latticewave.codegen.vectors.index import I32, I64, Int64, indices
+from latticewave.codegen.pointwise.instructions import Evaluator, Values, from_parts, parts_of
+from latticewave.codegen.vectors.index import I64, Int64, indices
 from latticewave.codegen.vectors.loops import counting, variable
+from latticewave.codegen.vectors.masks import below, masked
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lanes import lane_order
 from latticewave.planner.pointwise.expression import Formula, needed
@@ -27,26 +26,6 @@ _AHEAD_BYTES = 512
 
 def _part_count(dtype: str) -> int:
     return 2 if dtype.startswith("complex") else 1
-
-
-def _below(elements: Sequence[int], count: Int64) -> Any:
-    """For each lane, whether its element is one of the first `count`."""
-    builder = count.builder
-    unit = Unit(builder, "int32", len(elements))
-    bound = builder.insert_element(unit.zeros().value, builder.trunc(count.value, I32), I32(0))
-    return builder.icmp_signed("<", unit.constant(elements).value, Vector(unit, bound).shuffle([0] * unit.lanes).value)
-
-
-def _masked(unit: Unit, address: Int64, parts: int, count: Int64, stored: Vector | None = None) -> Vector:
-    """Load the first `count` elements of a vector and touch no others, or store them if they are given."""
-    builder, length = unit.builder, parts * unit.lanes
-    kind, mask = ir.VectorType(unit.scalar, length), _below([i // parts for i in range(length)], count)
-    suffix = f"v{length}{'i' if unit.is_integer else 'f'}{8 * unit.itemsize}.p0"
-    place = [pointers.pointer(builder, address.value, kind), I32(unit.itemsize), mask]
-    if stored is None:
-        return Vector(unit, call_intrinsic(builder, f"llvm.masked.load.{suffix}", kind, [*place, kind(None)]))
-    call_intrinsic(builder, f"llvm.masked.store.{suffix}", ir.VoidType(), [stored.value, *place])
-    return stored
 
 
 def _gathered(unit: Unit, address: Int64, parts: int, stride: Int64, count: Int64 | None) -> Vector:
@@ -174,9 +153,7 @@ class _Loop:
         unit, parts, step = self._evaluator.unit(dtype), _part_count(dtype), self._body.steps[source]
         if step == "next":
             address = row[source] + at * np.dtype(dtype).itemsize
-            stored = (
-                unit.load(address, 0, parts * unit.lanes) if count is None else _masked(unit, address, parts, count)
-            )
+            stored = unit.load(address, 0, parts * unit.lanes) if count is None else masked(unit, address, parts, count)
         elif step == "stride":
             stride = self._word(source, self._body.rank)
             stored = _gathered(unit, row[source] + at * stride, parts, stride, count)
@@ -200,14 +177,14 @@ class _Loop:
         elif count is None:
             unit.store(stored, row[target] + at * (parts * unit.itemsize))
         else:
-            _masked(unit, row[target] + at * (parts * unit.itemsize), parts, count, stored)
+            masked(unit, row[target] + at * (parts * unit.itemsize), parts, count, stored)
 
     def _turn(self, values: Values, row: Sequence[Int64], at: Int64, count: Int64 | None = None) -> None:
         """One vector, or `count` elements, from `at` elements beyond the addresses in `row`."""
         results = self._evaluator.compute(self._body.results, dict(values), partial(self._loaded, row, at, count))
         for k, (number, value) in enumerate(zip(self._body.results, results, strict=True), self._first_target):
             if k in self._totals:
-                self._totals[k].add(value, None if count is None else _below(self._order, count))
+                self._totals[k].add(value, None if count is None else below(self._order, count))
             else:
                 self._store(self._evaluator.packed(value, self._body.formula[number][1]), row, at, count, k)
 

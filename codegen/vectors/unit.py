@@ -10,6 +10,11 @@ from latticewave.codegen.vectors import pointers
 from latticewave.codegen.vectors.index import I8, I32, I64, Int64
 
 
+def call_intrinsic(builder: Any, name: str, result: Any, arguments: Sequence[Any]) -> Any:
+    signature = ir.FunctionType(result, [each.type for each in arguments])
+    return builder.call(builder.module.declare_intrinsic(name, fnty=signature), arguments)
+
+
 class Vector:
     """One SIMD value. A Python number beside it becomes a constant in every lane."""
 
@@ -53,7 +58,7 @@ class Unit:
     """Loads and stores for vectors of one real dtype. Addresses count bytes, and offsets elements."""
 
     def __init__(self, builder: Any, dtype: str, lanes: int) -> None:
-        self.builder, self.lanes = builder, lanes
+        self.builder, self.dtype, self.lanes = builder, dtype, lanes
         self.itemsize, self.is_integer = np.dtype(dtype).itemsize, np.dtype(dtype).kind in "iu"
         floats = {4: ir.FloatType, 8: ir.DoubleType}
         self.scalar = ir.IntType(8 * self.itemsize) if self.is_integer else floats[self.itemsize]()

@@ -55,7 +55,7 @@ def test_both_directions_give_the_values_of_pywt(data, name, mode):
 
 @pytest.mark.parametrize(
     ("shape", "name", "machine", "direction"),
-    [((22, 75), "db3", AVX512, "forward"), ((21, 70), "sym8", AVX2, "inverse"), ((8, 9, 40), "db2", AVX512, "inverse")],
+    [((22, 75), "db6", AVX512, "forward"), ((21, 70), "sym8", AVX2, "inverse"), ((8, 9, 40), "db2", AVX512, "inverse")],
 )
 def test_the_kernels_agree_with_the_interpreter(rng, shape, name, machine, direction):
     assert_matches(rng, piped(shape, name, machine, dtype="float32").towards(direction), threads=2)

@@ -17,6 +17,7 @@ from latticewave.codegen.lifting.codelets.segments import Staging
 from latticewave.codegen.lifting.codelets.stencils import RangeCheck
 from latticewave.codegen.vectors.index import I64, Int64, indices
 from latticewave.codegen.vectors.loops import counting
+from latticewave.codegen.vectors.masks import store_first
 from latticewave.codegen.vectors.shuffles import every, interleaved, picked, transposed
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lifting.pipeline.row_loop import EdgeStep
@@ -157,7 +158,7 @@ def pipeline(
                 parts = [(interleaved(pair, chunk), samples[row] + step * (2 * vector_bytes), count)]
             for vector, target, length in parts:
                 if length:
-                    unit.store(vector.shuffle(range(length * width)), target)
+                    store_first(vector, length * width, target)
 
         def run(step: Int64, count: int, edge: EdgeStep | None = None) -> None:
             """A step that stores so many results. One that warms up has none."""

@@ -32,8 +32,10 @@ _MOST_PIECES = 4096
 _DEEP = 7  # a line that remembers so many values spends more on loading and storing them than on its sums
 _DEEP_IF_CHEAP = 3  # it takes the place of _DEEP where a block of four rows has no drawback
 _DEEP_IF_ROOMY = 4  # and this does in cache with 32 registers, where two rows alone would wait for their shifts
+_DEEP_TO_SHARE = 5  # with 512 bits, four rows of so deep a line spill unless they share the lanes
 _TILE_WARM_UPS = 8  # a tile is at least this times `tuning.tile` times as wide as its warm-up
 _AVX2_BYTES = 32  # a vector of 256 bits, within whose two halves a shuffle is cheap
+_AVX512_BYTES = 64
 
 
 class PipelineScratch(NamedTuple):
@@ -112,9 +114,12 @@ class Pipeline:
         So only one vector in `together` is shifted, for the price of transposing the rows there and back.
         """
         rows, wanted, depth = math.prod(self.block), self.level.tuning.rows, self.delays.depth(-1)
-        if wanted is None:
+        size = self.passes[-1].slab_bytes
+        if wanted is None and self.level.tuning.machine.vector_bytes == _AVX512_BYTES:
+            wanted = 4 if rows >= 4 and size in (4, 8) and depth >= _DEEP_TO_SHARE else 1
+        elif wanted is None:
             # With as many rows as half a vector has samples, the transposes stay within the halves.
-            per_half = _AVX2_BYTES // 2 // self.passes[-1].slab_bytes
+            per_half = _AVX2_BYTES // 2 // size
             pays = self.shifts_are_slow and 2 <= per_half <= rows and depth >= per_half - 2
             wanted = 1 if not pays else 4 if depth >= _DEEP else per_half
         return math.gcd(wanted, rows, self.row_loop.points)
