@@ -71,7 +71,9 @@ class Cascade:
         """An estimate, in the cost model's cycles."""
         passes = sum(_CYCLES_PER_TAP * self._taps(axis) + _CYCLES_TO_MOVE for axis in self.axes.values())
         bands = 2 ** len(self.axes)
-        repeats = levels * (bands - 1) / len(self.axes) if self.stationary else (1 - bands**-levels) / (1 - 1 / bands)
+        repeats: float = (
+            levels * (bands - 1) / len(self.axes) if self.stationary else (1 - bands**-levels) / (1 - 1 / bands)
+        )
         return passes * repeats * np.dtype(self.dtype).itemsize / vector_bytes
 
     @staticmethod
