@@ -114,7 +114,6 @@ def new(seed):
         ("lw.rfft, colour", partial(lw.rfft, axes=(0, 1)), 2, 640, (3,)),
         ("lw.fft, 3-D", lw.fft, 3, 100, ()),
         ("scipy_fft.dctn, 2-D", scipy_fft.dctn, 2, 1024, ()),
-        ("lw.wavedec, 2-D", partial(lw.wavedec, filters="db4", levels=3), 2, 1024, ()),
     ]:
         extra = []
         while len(extra) < 20:

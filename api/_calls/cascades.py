@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from latticewave._calls.kept import checked_effort, kept_plan
+from latticewave._calls.kept import PLANS_KEPT, checked_effort, kept_plan
 from latticewave._calls.prepared import SMALL, PreparedCall, Shape, prepared, running
 from latticewave._wavelets.plan import WaveletPlan
 from latticewave.codegen.lifting.cascade import MOST_COEFFICIENTS
@@ -37,6 +37,7 @@ from latticewave.runtime.running.runner import ITEM
 from latticewave.runtime.tuning import adaptive
 
 _ACCOUNTS_KEPT = 4096
+_SHAPES_PLANNED = PLANS_KEPT // 2  # the others must earn their plans anew, or each call might find its plan dropped
 _PROBLEMS_KEPT = 512
 
 
@@ -127,7 +128,8 @@ def _problem(box: Box) -> WaveletProblem:
     for _ in range(box.levels):
         along = zip(sides, cascade.axes.values(), strict=True)
         shapes = tuple(itertools.product(*((n, n) if cascade.stationary else axis.lengths(n) for n, axis in along)))
-        levels.append(Level(fine, dilation, fine := Lattice.box(sides := shapes[0]), shapes))
+        levels.append(Level(fine, dilation, Lattice.box(shapes[0]), shapes))
+        sides, fine = shapes[0], levels[-1].coarse
     boundary = tuple(axis.boundary for axis in cascade.axes.values())
     placement = None if axes == tuple(range(len(box.shape))) else Placement(box.shape, axes)
     return WaveletProblem(
@@ -149,8 +151,9 @@ class BoxCalls:
         self._effort, self._effort_if_small = effort, checked_effort(effort)
         self._vector_bytes = host.machine().vector_bytes
         self._cycles_per_sample: dict[int, float] = {}
-        self._least_counted = min(SMALL, int(self.least_cycles / self._cycles(1, 1)))
-        self._least_counted *= self._effort_if_small in ("auto", "quick")
+        may_cascade = self._effort_if_small in ("auto", "quick")
+        self._least_counted = min(SMALL, int(self.least_cycles / self._cycles(1, 1))) if may_cascade else 0
+        """Calls on fewer samples take the cascade without another look."""
         self._balances: dict[tuple[Shape, int], float] = {}
         """For each shape and number of levels, what its plan would have saved, less the price of planning it."""
         self._prices: dict[tuple[Shape, int], float] = {}
@@ -201,6 +204,9 @@ class BoxCalls:
         if balance < 0:
             return False
         if (price := self._prices.get(key)) is None:
+            for oldest in list(self._prices)[: 1 - _SHAPES_PLANNED]:
+                self._prices.pop(oldest, None)
+                self._balances.pop(oldest, None)
             price = self._prices[key] = self._price(self.box(samples.shape, levels).problem)
         if self._towards_compiling < price:
             self._towards_compiling += saving

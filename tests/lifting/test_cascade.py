@@ -23,6 +23,7 @@ from latticewave.runtime.running.runner import ITEM
 from latticewave.runtime.tuning import adaptive
 from tests import interpreter
 from tests.support import error, noise
+from tests.uncompiled import uncompiled  # noqa: F401
 
 NAMES = st.sampled_from(["haar", "db2", "db3", "bior2.2", "rbio3.1", "coif2", "db20"])
 SYMMETRIC = st.sampled_from(["cdf53", "cdf97", "bior2.6"])
@@ -224,3 +225,20 @@ def test_a_fixed_effort_never_changes_its_kernels(rng, monkeypatch):
     planned = lw.plan_wavelet(x.shape, 2, "haar").forward(x)
     assert np.array_equal(lw.wavedec(x, "haar", effort="estimate").data, planned.data)
     assert len(kept._plans) == 1
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_more_shapes_than_plans_are_kept_pay_for_each_planning(monkeypatch):
+    planned, make = [], adaptive.serve
+    monkeypatch.setattr(adaptive, "serve", lambda *arguments: planned.append(1) or make(*arguments))
+    monkeypatch.setattr(adaptive, "price", lambda executor: 0)
+    for module, name, value in (kept, "PLANS_KEPT", 4), (kept, "_BYTES_KEPT", 0), (cascades, "_SHAPES_PLANNED", 2):
+        monkeypatch.setattr(module, name, value)
+    monkeypatch.setattr(cascades.BoxCalls, "least_cycles", 1)
+    monkeypatch.setattr(cascades.BoxCalls, "_cycles", lambda *_: 1 / adaptive.SAVED_SHARE)
+    monkeypatch.setattr(cascades, "SMALL", 0)
+    monkeypatch.setattr(prepared, "SMALL", 0)
+    monkeypatch.setattr(budget, "PLAN_CYCLES", 10)
+    for n in [*range(20, 26)] * 30:
+        lw.wavedec(np.ones(n), "haar")
+    assert 6 <= len(planned) <= 6 * 30 // 10
