@@ -95,27 +95,26 @@ class UnplannedFft:
         arena = aligned(job + _JOB.size)
         private = arena + self._shared_bytes
         copy = private + threads * self._private_bytes
-        memory = _spare.take(max(copy + copy_bytes, _LEAST_BYTES))
-        if copy_bytes:
-            source, given = np.ndarray(source.shape, self._spaces[0].dtype, memory, copy), source
-            np.copyto(source, given, casting="unsafe")
-        start = arrays.address(memory)
-        fields = {
-            "sections": start + job - _SECTION.size * len(sections),
-            "count": len(sections),
-            "tickets": sum(pieces),
-            "tables": start,
-            "input_bytes": source.nbytes // items,
-            "output_bytes": target.nbytes // items,
-            "threads": threads,
-            "arena": start + arena,
-            "private": start + private,
-            "private_bytes": self._private_bytes,
-        }
-        content += _JOB.pack(*[fields.get(name, 0) for name in driver.JOB])
-        memory.data[self._table_bytes : job + _JOB.size] = content
-        if threads == 1:
-            pool.serial_driver()(start + job, source, target, items)
-        else:
-            pool.team().run(start + job, source, target, items, 0, threads)
-        _spare.leave(memory)
+        with _spare.array((max(copy + copy_bytes, _LEAST_BYTES),), np.uint8) as memory:
+            if copy_bytes:
+                source, given = np.ndarray(source.shape, self._spaces[0].dtype, memory, copy), source
+                np.copyto(source, given, casting="unsafe")
+            start = arrays.address(memory)
+            fields = {
+                "sections": start + job - _SECTION.size * len(sections),
+                "count": len(sections),
+                "tickets": sum(pieces),
+                "tables": start,
+                "input_bytes": source.nbytes // items,
+                "output_bytes": target.nbytes // items,
+                "threads": threads,
+                "arena": start + arena,
+                "private": start + private,
+                "private_bytes": self._private_bytes,
+            }
+            content += _JOB.pack(*[fields.get(name, 0) for name in driver.JOB])
+            memory.data[self._table_bytes : job + _JOB.size] = content
+            if threads == 1:
+                pool.serial_driver()(start + job, source, target, items)
+            else:
+                pool.team().run(start + job, source, target, items, 0, threads)
