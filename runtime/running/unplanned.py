@@ -20,7 +20,8 @@ from latticewave.runtime import host
 from latticewave.runtime.compiling import cache as kernel_cache
 from latticewave.runtime.compiling import templates
 from latticewave.runtime.compiling.native import Library
-from latticewave.runtime.running import arrays, pool, thread_rule
+from latticewave.runtime.running import arrays, pool
+from latticewave.runtime.tuning import calibration
 
 _spare = arrays.Spare(64 << 20)
 _LEAST_BYTES = 8 << 20  # growing in small steps would touch new pages again and again
@@ -84,7 +85,8 @@ class UnplannedFft:
         """The memory holds the tables, the driver's sections and job, the scratch, and perhaps a copy of the source."""
         (content, routines, trips), items, threads = self._records, self._items, 1
         if self.cycles > _CYCLES_FOR_THREADS:
-            threads = thread_rule.between_work(self.cycles, target.nbytes, host.checked_threads(self._threads))
+            most = host.checked_threads(self._threads)
+            threads = calibration.thread_rule().between_work(self.cycles, target.nbytes, most)
         loaded, pieces = _routines(*self._vectors), [min(panels, _PIECES_PER_THREAD * threads) for panels, _ in trips]
         sections = [
             _SECTION.pack(loaded.walker, panels, count, offset, _INPUT, _OUTPUT, 0, 0, 0)
