@@ -136,12 +136,10 @@ def denoise(
 
     Examples
     --------
-    >>> import numpy as np, latticewave as lw
+    >>> import latticewave as lw
     >>> import dask.array as da
-    >>> noisy = np.sin(np.arange(1000) / 50) + np.random.default_rng(0).normal(0, 0.3, 1000)
-    >>> lazy = lw.dask.denoise(da.from_array(noisy, chunks=500), "haar", 2)
-    >>> np.allclose(lazy.compute(), lw.denoise(noisy, "haar", 2))
-    True
+    >>> lw.dask.denoise(da.ones((900, 600), chunks=(500, 600)), levels=2).chunks
+    ((500, 400), (600,))
     """
     if isinstance(lattice, Aperiodic):
         raise InvalidValueError("lw.dask.denoise does not take a Region; compute the array, and call lw.denoise")

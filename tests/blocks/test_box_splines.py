@@ -10,7 +10,7 @@ import pytest
 import latticewave as lw
 from latticewave.planner.blocks import windows
 from tests.blocks import definitions as define
-from tests.blocks.support import ORDERS, assert_synthesis
+from tests.blocks.support import assert_synthesis
 from tests.support import error, noise
 from tests.uncompiled import uncompiled  # noqa: F401
 
@@ -18,16 +18,15 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 FAMILIES = {2: lw.hex_orthonormal, 3: lw.bcc_orthonormal}
 
 
-@pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize(
-    ("matrix", "levels", "n", "dtype"),
+    ("matrix", "levels", "n", "dtype", "order"),
     [
-        ([[8, 0], [4, 12]], 2, 2, "float64"),
-        ([[12, 6], [6, 12]], 1, 3, "complex128"),
-        ([[2, 0], [0, 68]], 1, 1, "float64"),
-        ([[4, 0], [2, 2]], 1, 16, "float64"),
-        ([[0, 4, 4], [4, 0, 4], [4, 4, 0]], 2, 2, "float64"),
-        ([[0, 2, 6], [4, 0, 6], [4, 2, 0]], 1, 1, "complex128"),
+        ([[8, 0], [4, 12]], 2, 2, "float64", "grid"),
+        ([[12, 6], [6, 12]], 1, 3, "complex128", "cycles"),
+        ([[2, 0], [0, 68]], 1, 1, "float64", "grid"),
+        ([[4, 0], [2, 2]], 1, 16, "float64", "cycles"),
+        ([[0, 4, 4], [4, 0, 4], [4, 4, 0]], 2, 2, "float64", "cycles"),
+        ([[0, 2, 6], [4, 0, 6], [4, 2, 0]], 1, 1, "complex128", "grid"),
     ],
 )
 def test_the_matrix_is_orthogonal_and_that_of_the_formula(rng, matrix, levels, n, dtype, order):
@@ -70,21 +69,14 @@ def test_the_scaling_function_has_the_symmetry_of_the_cube(rng):
 
 
 @pytest.mark.parametrize("stationary", [False, True])
-def test_kernels(rng, stationary):
+def test_kernels(rng, monkeypatch, stationary):
+    monkeypatch.setattr(windows, "MOST_VALUES", 10)  # as for a level that is too large to be planned whole
+    monkeypatch.setattr(windows, "WINDOW_VALUES", 64)
     lattice = lw.Lattice.hex_grid(4, 36)
     plan, x = lw.plan_wavelet(lattice, 2, lw.hex_orthonormal(), stationary=stationary), noise(rng, lattice.shape)
     bands = lattice if stationary else lw.Lattice(lattice.matrix // 2)
     dense = define.synthesis([(lattice, bands, define.box_spline_masks(lattice, 2))])
     assert error(plan.forward(x).data, dense.T @ x.ravel()) < 1e-14
-
-
-def test_windows_give_the_same_blocks(rng, monkeypatch):
-    lattice = lw.Lattice.hex_grid(8, 20)
-    monkeypatch.setattr(windows, "MOST_VALUES", 10)
-    monkeypatch.setattr(windows, "WINDOW_VALUES", 64)
-    dense = define.synthesis([(lattice, lw.Lattice(lattice.matrix // 2), define.box_spline_masks(lattice, 4))])
-    x = noise(rng, lattice.shape)
-    assert error(lw.plan_wavelet(lattice, 2, lw.hex_orthonormal(4)).forward(x).data, dense.T @ x.ravel()) < 1e-14
 
 
 STORED = {

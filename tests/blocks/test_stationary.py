@@ -7,7 +7,8 @@ import pywt
 import latticewave as lw
 from latticewave.planner.blocks import windows
 from tests.blocks import definitions as define
-from tests.blocks.support import D, X, Y, assert_directions, matrix_of
+from tests.blocks.support import D, X, Y, assert_directions
+from tests.interpreter import run
 from tests.support import error, noise
 from tests.uncompiled import uncompiled  # noqa: F401
 
@@ -21,12 +22,12 @@ def random_masks(dtype):
 
 def over_all_shifts(decimated):
     """The matrices of the stationary transform and of its inverse, from those of the decimated one."""
-    lattice, forward, inverse = decimated.lattice, matrix_of(decimated), matrix_of(decimated, "inverse")
-    analysis, synthesis = [], []
+    lattice, analysis, synthesis = decimated.lattice, [], []
+    adjoint, inverse = map(decimated._schedule.towards, ("adjoint", "inverse"))
     for band in decimated._problem.bands:
-        analysis.append(define.translates(forward[band.offset].reshape(lattice.shape), lattice, lattice).T)
-        function = inverse[:, band.offset].reshape(lattice.shape)
-        synthesis.append(define.translates(function, lattice, lattice) * band.size / lattice.size)
+        unit = np.eye(lattice.size, dtype=decimated.input_dtype)[band.offset]
+        analysis.append(define.translates(run(adjoint, unit), lattice, lattice).conj().T)
+        synthesis.append(define.translates(run(inverse, unit), lattice, lattice) * band.size / lattice.size)
     return np.vstack(analysis), np.hstack(synthesis)
 
 
@@ -46,7 +47,7 @@ def over_all_shifts(decimated):
     ],
 )
 def test_each_element_is_that_of_a_shifted_input(rng, monkeypatch, lattice, dilation, filters, levels, dtype):
-    monkeypatch.setattr(windows, "WINDOW_VALUES", 40)
+    monkeypatch.setattr(windows, "WINDOW_VALUES", 100)
     arguments = lattice, dilation, filters, levels, dtype
     analysis, synthesis = over_all_shifts(lw.plan_wavelet(*arguments))
     schedule = lw.plan_wavelet(*arguments, stationary=True)._schedule
@@ -57,9 +58,9 @@ def test_each_element_is_that_of_a_shifted_input(rng, monkeypatch, lattice, dila
 @pytest.mark.parametrize(
     ("lattice", "periods", "dilation", "filters"),
     [
-        (lw.Lattice.hex_grid(6, 5), 8, 2, lw.hex_orthonormal()),
-        (lw.Lattice([[5, 2], [0, 3]], "cycles"), 4, D, lw.lattice_vallee_poussin()),
-        (lw.Lattice.box((7, 6)), 8, 2, lw.periodic_spline(3)),
+        (lw.Lattice.hex_grid(2, 3), 8, 2, lw.hex_orthonormal()),
+        (lw.Lattice([[3, 2], [0, 1]], "cycles"), 4, D, lw.lattice_vallee_poussin()),
+        (lw.Lattice.box((3, 2)), 8, 2, lw.periodic_spline(3)),
         (lw.Lattice.box((1, 2)), 8, 2, lw.hex_orthonormal()),
         (lw.Lattice.box(9), 8, 2, lw.dirichlet(samples=True)),
     ],

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import pywt
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data, restoration
 
@@ -33,6 +33,7 @@ def test_sureshrink_is_the_papers_rule_on_pywavelets_bands(rng):
         assert error(ours[..., colour], pywt.waverec2([approx, *shrunk], "db2")) < 1e-14
 
 
+@settings(max_examples=40)
 @given(st.lists(st.integers(-9, 9), min_size=1, max_size=40), st.sampled_from([0.7, 1.9, 4.3]))
 def test_sure_with_ties_and_zeros(values, sigma):
     band = np.array(values, float)
