@@ -22,7 +22,6 @@ import latticewave.torch
 torch.set_num_threads(1)
 if hasattr(os, "sched_setaffinity"):  # XLA sizes its pool by the CPUs that the process may use
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-jax.config.update("jax_cpu_enable_async_dispatch", False)  # a callback can deadlock on a pool of one thread
 
 
 def named(shape):
