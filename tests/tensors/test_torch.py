@@ -7,6 +7,7 @@ import os
 import pickle
 import weakref
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -122,6 +123,12 @@ def test_copies_of_a_model_compute_alike_and_share_a_compiled_graph(rng):
         assert_close(call(each), expected)
     assert len(graphs) == 1
     assert b"latticewave._" not in pickle.dumps(model)  # stored models name nothing private
+
+
+def test_a_stored_module_opens(rng):
+    module = pickle.loads((Path(__file__).parents[1] / "samples" / "torch-transform-v3.pickle").read_bytes())
+    y = torch.tensor(input_for(rng, RFFT, "inverse"))
+    assert_close(module(y), torch.fft.irfft2(y))
 
 
 def test_a_plan_lives_as_long_as_a_gradient_needs_it_and_no_longer(uncompiled):  # noqa: F811
