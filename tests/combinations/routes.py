@@ -68,7 +68,7 @@ def _computer(draw, route, log):
     patches = [
         mock.patch.object(host, "machine", lambda threads=1: machine(threads=threads)),
         mock.patch.dict(os.environ, LATTICEWAVE_RANDOM_COSTS=random_costs),
-        mock.patch.object(runner, "_WORTH_A_KERNEL", 0),
+        mock.patch.object(runner, "WORTH_A_KERNEL", 0),
         mock.patch.multiple(layouts, _SHORTEST_ROW=2 * 8, _arranged=layouts._arranged.__wrapped__),
         mock.patch.object(dask_arrays, "SMALLEST_BLOCK", 1),
         mock.patch.object(Executor, "shortcut", return_value=None),
