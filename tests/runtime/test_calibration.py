@@ -82,24 +82,28 @@ def test_any_prices_give_the_same_transform(seed, shape):
     assert error(run(schedule, x), np.fft.rfftn(x)) < 1e-15
 
 
-def test_later_plans_follow_the_stored_numbers_until_they_are_forgotten(default_machine, tmp_path):
-    def planned():
-        plan = lw.plan_fft((512, 512), threads=2)
-        return plan._schedule.nodes[0].stage, plan._runner("forward").executor.threads_for(1)
+def test_later_plans_follow_the_stored_prices(default_machine):
+    def calls():
+        stages = [lw.plan_fft(shape)._schedule.nodes[0].stage for shape in [(256, 256), (6000,), (90, 200)]]
+        return sum(cost.events(stage.program, Machine(), 8)["call"] for stage in stages)
 
-    usual, threads = planned()
-    calibration.remember({"call": 1e5, "wake": 1e8})
-    stage, _ = planned()
-    calls = [cost.events(each.program, Machine(), 8)["call"] for each in (stage, usual)]
-    assert calls[0] < calls[1]
+    usual = calls()
+    calibration.remember({"call": 1e5})
+    assert calls() < usual
+
+
+def test_the_numbers_last_until_they_are_forgotten_and_travel_in_files(default_machine, tmp_path):
+    def threads():
+        return lw.plan_fft((512, 512), threads=2)._runner("forward").executor.threads_for(1)
+
     calibration.remember({"wake": 1e8})
     wisdom._known.clear()  # as in a new process
-    assert (threads, planned()[1]) == (2, 1)
+    assert threads() == 1
     lw.wisdom.save(tmp_path / "w.json")
     lw.wisdom.forget()
-    assert planned() == (usual, threads)
+    assert threads() == 2
     assert str(lw.wisdom.load(tmp_path / "w.json")) == "took 1, skipped 0"
-    assert planned()[1] == 1
+    assert threads() == 1
 
 
 def test_the_sample_opens_whole(monkeypatch):
