@@ -239,6 +239,14 @@ def test_an_inverse_that_iterates_has_the_gradient_of_least_squares(rng):
     assert error(y.grad.ravel(), weights @ np.linalg.pinv(dense(plan))) < 1e-14
 
 
+@interpreted
+def test_an_orthonormal_hexagonal_wavelet_keeps_the_gradient_of_the_energy(rng):
+    plan, x = lw.plan_wavelet(lw.Lattice.hex_grid(8, 8), 2, lw.hex_orthonormal()), leaf(rng.standard_normal((8, 8)))
+    c = plan.coefficients(apply(plan, x))
+    energy = sum(c[key].square().sum() for key in plan.band_slices())
+    assert_close(*torch.autograd.grad(energy, x), 2 * x, 1e-14)
+
+
 def test_a_program_that_never_asked_for_tensors_gets_arrays(monkeypatch):
     monkeypatch.setattr(libraries, "loaded", [])
     assert type(wavelets().coefficients(torch.zeros(96)).approx) is np.ndarray
