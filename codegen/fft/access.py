@@ -101,7 +101,8 @@ class _PortAccess:
         self._starts: dict[tuple[int, int], Int64] = {}
         for j, part in itertools.product(self.legs, range(1 if port.imag is None else 2)):
             stretch = j * (port.leg is None), part * port.apart
-            self._places[j, part] = stretch, port.offset(j, unit.itemsize) + part * (not port.apart) * (port.imag or 0)
+            column = port.offset(j, legs, unit.itemsize) + part * (not port.apart) * (port.imag or 0)
+            self._places[j, part] = stretch, column
             if stretch not in self._starts:
                 self._starts[stretch] = address + (leg * j if stretch[0] else 0) + (imag if stretch[1] else 0)
         if (port.lane or 0) < 0 and unit.lanes * unit.itemsize == 32:

@@ -60,10 +60,10 @@ class Port(NamedTuple):
     layouts: tuple[str, ...] = ()
     """Those of the formula's further operands (`riding.Rider`), whose addresses follow the port's."""
 
-    def offset(self, leg: int, itemsize: int) -> int:
+    def offset(self, leg: int, legs: int, itemsize: int) -> int:
         if not (self.grouped and self.imag):
             return leg * (self.leg or 0)
-        return leg // self.imag * 2 * self.imag + lane_order(self.imag, itemsize).index(leg % self.imag)
+        return leg // self.imag * 2 * self.imag + lane_order(min(legs, self.imag), itemsize).index(leg % self.imag)
 
 
 def spelled(record: Any) -> str:

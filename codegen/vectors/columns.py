@@ -1,13 +1,10 @@
 """Move columns between memory and vectors: column c of line l is the real at c + l·stride, and lines fill the lanes."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 
 from latticewave.codegen.vectors.index import Int64
-from latticewave.codegen.vectors.shuffles import (
-    joined,
-    transposed,
-    unzipped,
-)
+from latticewave.codegen.vectors.shuffles import joined, transposed, unzipped
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.lanes import lane_order
 
@@ -24,28 +21,25 @@ class Columns:
         self._order = lane_order(lanes, unit.itemsize)
         self._chunk = min(16 // unit.itemsize, unit.lanes)
         self._held: dict[int, Vector] = {}
-        self._runs: dict[int, range] = {}
-        wanted = set(columns)
-        for first in sorted(wanted):
-            if first not in self._runs:
-                length = 1
-                while length < max(self._chunk, 2) and wanted.issuperset(range(first, first + 2 * length)):
-                    length *= 2
-                self._runs |= dict.fromkeys(run := range(first, first + length), run)
-        self._groups: dict[range, list[range]] = {}
-        for run in sorted(set(self._runs.values()), key=lambda run: run.start):
-            if run not in self._groups:
-                group = self._neighbours(run)
-                self._groups |= dict.fromkeys(group, group)
+        self._groups: dict[int, list[list[range]]] = {}
+        """For each column, the one or two groups of runs that it moves in."""
+        for _, numbered in itertools.groupby(enumerate(sorted(set(columns))), lambda pair: pair[1] - pair[0]):
+            for group in self._covering([column for _, column in numbered]):
+                for column in range(group[0].start, group[-1].stop):
+                    self._groups.setdefault(column, []).append(group)
 
-    def _neighbours(self, run: range) -> list[range]:
-        """The run and the full runs that follow it: one, two or four, and no more than a vector holds."""
-        if len(run) == self._chunk and not self._is_dense(run):
-            for count in (4, 2):
-                group = [range(run.start + i * len(run), run.stop + i * len(run)) for i in range(count)]
-                if count * len(run) <= self._unit.lanes and all(self._runs.get(each.start) == each for each in group):
-                    return group
-        return [run]
+    def _covering(self, columns: Sequence[int]) -> Iterator[list[range]]:
+        """Neighbouring columns in groups of one, two or four runs, which hold no more than a vector does.
+
+        The last group reaches back into the one before, if that makes one group of what would be several.
+        """
+        longest = max(self._chunk, 2)
+        widest = longest if self._is_dense(range(longest)) else max(self._unit.lanes, 2)
+        widest = min(widest, 1 << len(columns).bit_length() - 1)
+        for done in range(0, len(columns), widest):
+            size = min(widest, 1 << (len(columns) - done - 1).bit_length())
+            first, length = columns[min(done, len(columns) - size)], min(size, longest)
+            yield [range(start, start + length) for start in range(first, first + size, length)]
 
     def _place(self, line: int, column: int) -> tuple[Int64, int]:
         return (self._starts[line], column) if self._starts else (self._address, column + line * self._stride)
@@ -54,12 +48,18 @@ class Columns:
         """Whether the run of all lines is one stretch of memory."""
         if self._stride < 0 and self._unit.lanes * self._unit.itemsize == 32 and len(run) == self._chunk:
             return False  # reversing 256 bits costs more than moving their halves one by one
-        return self._lanes == self._unit.lanes and len(run) <= 2 and (abs(self._stride) == len(run) or self._lanes == 1)
+        return len(run) <= 2 and (abs(self._stride) == len(run) or self._lanes == 1)
 
-    def _dense_places(self, run: range) -> tuple[int, list[list[int]]]:
-        """The start of that stretch, and where in it each lane of each column lies."""
-        start = run.start + min(0, self._stride * (self._lanes - 1))
-        return start, [[column + line * self._stride - start for line in self._order] for column in run]
+    def _dense_places(self, run: range) -> tuple[list[int], int, list[list[int]]]:
+        """The starts and the size of the one or two pieces of that stretch, and where in them each column's lanes lie.
+
+        The two overlap if the lines do not fill the vector.
+        """
+        width, length = self._unit.lanes, self._lanes * len(run)
+        size = length if width == 1 else width if length >= width else width // 2
+        start, lines = run.start + min(0, self._stride * (self._lanes - 1)), lane_order(width, self._unit.itemsize)
+        firsts = [len(run) * (width - 1 - line if self._stride < 0 else line) for line in lines]
+        return sorted({start, start + length - size}), size, [[at + i for at in firsts] for i in range(len(run))]
 
     def _pieces(self, run: range) -> list[list[int]]:
         """The lanes whose runs, side by side, make up each vector before it is unzipped."""
@@ -73,8 +73,8 @@ class Columns:
 
     def load(self, column: int) -> Vector:
         if column not in self._held:
-            run = self._runs[column]
-            group = self._groups[run]
+            group = self._groups[column][0]
+            run = next(run for run in group if column in run)
             if self._is_dense(run):
                 self._held |= zip(run, self._load_dense(run), strict=True)
             elif len(group) == 4:
@@ -93,10 +93,8 @@ class Columns:
         return [self._unit.load(*self._place(self._order[lane], start), length) for lane in lanes]
 
     def _load_dense(self, run: range) -> list[Vector]:
-        unit, (start, places) = self._unit, self._dense_places(run)
-        if unit.lanes == 1:
-            return [unit.load(self._address, start, len(run)).shuffle(lanes) for lanes in places]
-        vectors = [unit.load(self._address, start + i * unit.lanes) for i in range(len(run))]
+        starts, size, places = self._dense_places(run)
+        vectors = [self._unit.load(self._address, start, size) for start in starts]
         return [vectors[0].shuffle(lanes, vectors[-1]) for lanes in places]
 
     def _unzipped(self, vectors: list[Vector]) -> list[Vector]:
@@ -106,12 +104,14 @@ class Columns:
     def store(self, column: int, vector: Vector) -> None:
         """The store is made once its whole group of runs is there."""
         self._held[column] = vector
-        group = self._groups[self._runs[column]]
-        if any(c not in self._held for run in group for c in run):
-            return
-        if self._is_dense(group[0]):
-            self._store_dense(group[0])
-            return
+        for group in self._groups[column]:
+            if all(c in self._held for run in group for c in run):
+                if self._is_dense(group[0]):
+                    self._store_dense(group[0])
+                else:
+                    self._store_lines(group)
+
+    def _store_lines(self, group: list[range]) -> None:
         size = len(group[0])
         lines: dict[int, Vector] = {}
         for lanes, *vectors in zip(self._pieces(group[0]), *map(self._zipped, group), strict=True):
@@ -126,12 +126,11 @@ class Columns:
             self._unit.store(piece, *self._place(line, group[0].start))
 
     def _store_dense(self, run: range) -> None:
-        start, places = self._dense_places(run)
+        starts, size, places = self._dense_places(run)
         flat = [place for lanes in places for place in lanes]
-        size = len(run) if self._unit.lanes == 1 else self._unit.lanes
-        for first in range(0, len(flat), size):
-            picks = [flat.index(first + i) for i in range(size)]
-            self._unit.store(self._held[run[0]].shuffle(picks, self._held[run[-1]]), self._address, start + first)
+        for number, start in enumerate(starts):
+            picks = [flat.index(number * size + i) for i in range(size)]
+            self._unit.store(self._held[run[0]].shuffle(picks, self._held[run[-1]]), self._address, start)
 
     def _zipped(self, run: range) -> list[Vector]:
         """The runs of all lines, in the order of `_pieces`."""
