@@ -138,10 +138,11 @@ def untangle_dft(dtype: str, legs: int, **layout: Any) -> Any:
     return _codelet(rule, dtype, legs=legs, **layout)
 
 
-def untangle(dtype: str, **layout: Any) -> Any:
+def untangle(dtype: str, legs: int = 1, **layout: Any) -> Any:
     def rule(x: Callable[[int], Complex], factors: TableReader) -> Iterable[tuple[int, Complex]]:
-        a, b = x(0), x(1).conjugate()
-        total, turned = a + b, factors.apply(a - b, 0)
-        return enumerate([total + turned, (total - turned).conjugate()])
+        for leg in range(legs):
+            a, b = x(leg), x(legs + leg).conjugate()
+            total, turned = a + b, factors.apply(a - b, leg)
+            yield from ((leg, total + turned), (legs + leg, (total - turned).conjugate()))
 
-    return _codelet(rule, dtype, **layout)
+    return _codelet(rule, dtype, legs=legs, **layout)

@@ -81,7 +81,7 @@ def definition(call: CodeletCall, vectors: str, ports: Sequence[Port], twiddle: 
         "dft": f"legs={call.legs}, sign={call.sign}",
         "copy": f"legs={call.legs}",
         "mix": f"legs={call.legs}, " * (call.legs > 1) + f"matrix={call.matrix}",
-        "untangle": tables,
+        "untangle": f"legs={call.legs}, " * (call.legs > 1) + tables,
         "convolve": f"legs={call.legs}, {tables}",
         "untangle_dft": f"legs={call.legs}, {tables}",
     }[call.kind]

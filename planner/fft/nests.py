@@ -119,7 +119,7 @@ class CodeletCall:
     copy          the legs as they are
     mix           the real `matrix` times (re, im, re, im, …) of the live legs of one source after another
     convolve      a DFT, a product with the `twiddle`, and a DFT back; a second target gets the first DFT
-    untangle      from (a, b) to (s + d, conj(s − d)), with s = a + conj(b) and d = twiddle·(a − conj(b))
+    untangle      from each leg of (a, b) to (s + d, conj(s − d)), with s = a + conj(b) and d = twiddle·(a − conj(b))
     untangle_dft  the DFT of the twiddle times a₀ + conj(b₀), (a₀ − conj(b₀))/i, a₁ + conj(b₁), …; the first target gets
                   its first half, and the second the conjugates of the rest, from the end
 
@@ -172,7 +172,7 @@ class CodeletCall:
             "dft": arithmetic(self.legs)[1] if self.kind == "dft" else 0,
             "convolve": 2 * arithmetic(self.legs)[1] + 6 * self.legs if self.kind == "convolve" else 0,
             "untangle_dft": arithmetic(self.legs)[1] + 8 * self.legs if self.kind == "untangle_dft" else 0,
-            "untangle": 8 + 6 * len(self.twiddle),
+            "untangle": (8 + 6 * len(self.twiddle)) * self.legs,
             "mix": sum(max(sum(map(bool, row)) - 1, 0) for row in self.matrix),
         }.get(self.kind, 0)
         views = self.sources + self.targets

@@ -95,6 +95,21 @@ def with_large_prime(driver: LineDriver, line: Line, source: View, target: View)
     return by_convolution(driver, line.name, line.n, source, target, line.sign)
 
 
+def by_cache_lines(block: Block, loops: Mapping[str, int], call: CodeletCall, stride: int) -> Body:
+    """A call of one leg that transposes, with as many values of the last loop as legs as fill a cache line.
+
+    That loop steps through memory by `stride` reals.
+    """
+    name, legs = list(loops)[-1], max(block.context.cache_line // abs(stride), block.context.lanes)
+    whole, rest = divmod(loops[name], legs)
+    body: Body = ()
+    for start, count, size in ((0, whole, legs), (whole * legs, 1, rest)):
+        if count and size:
+            where = {name: weighted({name: legs, LEG: 1}) + start}
+            body += block.loop({**loops, name: count}, call.at(where).sized(0, size))
+    return body
+
+
 def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inward: bool) -> tuple[View, Body]:
     """If lanes lie far apart in the view but a line is contiguous: scratch to stand in for it, and the copy between.
 
@@ -113,17 +128,11 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
     if outer and far.index.stride(outer[-1]) == count * far.index.stride(inner):
         near, far = (each.at({outer[-1]: Index()}) for each in (near, far))
         count *= extents.pop(outer[-1])
-    legs = max(context.cache_line // abs(far.index.stride(inner)), context.lanes)
-    body: Body = ()
     with context.scope("transposed load" if inward else "transposed store"):
         if view.is_bounded:
             return buffer.times(*view.factors, scale=view.scale), moved(block, inner, count, far, near, inward)
-        for start, chunks, size in ((0, count // legs, legs), (count - count % legs, 1, count % legs)):
-            if chunks and size:
-                where = {inner: weighted({inner: legs, LEG: 1}) + start}
-                views = (far.at(where),), (near.at(where),)
-                call = CodeletCall("copy", *(views if inward else views[::-1]), 0, size)
-                body += block.loop(extents | {inner: chunks}, call)
+        call = copy(count, *((far, near) if inward else (near, far))).call
+        body = by_cache_lines(block, extents | {inner: count}, call, far.index.stride(inner))
     return buffer.times(*view.factors, scale=view.scale), body
 
 

@@ -4,6 +4,7 @@ An `_Area` is the set of cache lines that an iteration touches in one array. Its
 codelet calls of the iteration before, since a core can have only a few in flight.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -14,7 +15,8 @@ from latticewave.planner.fft.indices import LANE, LEG, Index, digit, variable
 from latticewave.planner.fft.nests import PRIVATE, Body, CodeletCall, Loop, Prefetch, Program, View, placed
 from latticewave.planner.fft.radices import divisors
 
-_MOST_PER_CALL = 32
+_MOST_PER_CALL = 40  # cache lines of one area; a radix-16 codelet of 512 bits takes 32
+_LONG_RUN = 256  # cache lines
 
 
 @dataclass(frozen=True)
@@ -29,28 +31,29 @@ class _Area:
     def lines(self) -> int:
         return math.prod(extent for extent, _ in self.axes)
 
-    def at(self, number: Index) -> Index:
-        index, below = self.start, 1
-        for extent, stride in self.axes:
-            index += digit(number, below, extent if len(self.axes) > 1 else 0) * stride
-            below *= extent
-        return index
-
-    def portion(self, calls: int) -> int:
-        """Lines per call: enough to finish, and such that every portion has the same shape."""
-        least, below = -(-self.lines // calls), 1
+    def tile(self, calls: int) -> tuple[int, ...]:
+        """The extents of what each of so many calls asks for: the smallest tile that lets them cover the area."""
+        least = -(-self.lines // calls)
         if len(self.axes) == 1:
-            return least
-        for extent, _ in self.axes:
-            if below * extent >= least:
-                return next(below * d for d in divisors(extent) if below * d >= least)
-            below *= extent
-        return below
+            return (least,)
+        sides = ([d for d in reversed(divisors(extent)) if d <= _MOST_PER_CALL] for extent, _ in self.axes)
+        tiles = (tile for tile in itertools.product(*sides) if math.prod(tile) >= least)
+        return min(tiles, key=math.prod, default=tuple(extent for extent, _ in self.axes))
+
+    def request(self, tile: tuple[int, ...], number: Index) -> Prefetch:
+        """For the tile with this number."""
+        index, below, offsets = self.start, 1, [0]
+        for (extent, stride), side in zip(self.axes, tile, strict=True):
+            index += digit(number, below, extent // side if len(self.axes) > 1 else 0) * (side * stride)
+            below *= extent // side
+            offsets = [i * stride + offset for i in range(side) for offset in offsets]
+        return Prefetch(self.buffer, index, tuple(offsets))
 
 
 def _area(view: View, loops: Mapping[str, int], line: int, first_leg: int) -> _Area:
     start = view.index.substitute(dict.fromkeys(loops, Index())) + first_leg * view.index.stride(LEG)
-    strides = [(view.index.stride(name), extent) for name, extent in loops.items()] + [(view.imag or 0, 2)]
+    imag = 1 if view.grouped else view.imag or 0  # a group of legs fills the memory that they would interleaved
+    strides = [(view.index.stride(name), extent) for name, extent in loops.items()] + [(imag, 2)]
     start += sum(stride * (extent - 1) for stride, extent in strides if stride < 0)
     axes = [(1, 1)]
     for stride, extent in sorted((abs(stride), extent) for stride, extent in strides if stride and extent > 1):
@@ -93,7 +96,7 @@ def _gain_areas(body: Body, around: Mapping[str, int], line: int) -> Iterator[_A
 
 def _spread(body: Body, areas: list[_Area]) -> Body:
     total, issued = sum(math.prod(loops.values()) for _, loops in placed(body, {})), 0
-    portions = {area: area.portion(total) for area in areas}
+    tiles = {area: area.tile(total) for area in areas}
 
     def visit(node: CodeletCall | Loop, loops: Mapping[str, int]) -> CodeletCall | Loop:
         nonlocal issued
@@ -101,21 +104,31 @@ def _spread(body: Body, areas: list[_Area]) -> Body:
             inner = {**loops, node.variable: node.extent}
             return replace(node, body=tuple(visit(child, inner) for child in node.body))
         number, count = dense(loops, 1)
-        requests = []
-        for area, portion in portions.items():
-            if issued * portion < area.lines and portion <= _MOST_PER_CALL:
-                offsets = (area.at(Index((), i)).constant - area.start.constant for i in range(portion))
-                requests.append(Prefetch(area.buffer, area.at((number + issued) * portion), tuple(offsets)))
+        requests = [
+            area.request(tile, number + issued)
+            for area, tile in tiles.items()
+            if issued * math.prod(tile) < area.lines and math.prod(tile) <= _MOST_PER_CALL
+        ]
         issued += count
         return replace(node, ahead=tuple(requests))
 
     return tuple(visit(node, {}) for node in body)
 
 
+def _streams(loop: Loop, line: int) -> bool:
+    """Whether a loop only takes one butterfly along long runs, which the hardware prefetches better by itself."""
+    calls = [call for call, _ in placed(loop.body, {})]
+    if len({call.lanes for call in calls}) < len(calls):  # more than one call and its remainder
+        return False
+    if any(call.kind != "dft" or PRIVATE in (call.sources[0].buffer, call.targets[0].buffer) for call in calls):
+        return False
+    return all(area.axes[0][0] >= _LONG_RUN for area in _areas((loop,), line))
+
+
 def _looking_ahead(body: Body, itemsize: int, budget: int, around: Mapping[str, int]) -> Body:
     result, outer = [], next(reversed(list(around)), None)
     for node in body:
-        if isinstance(node, Loop):
+        if isinstance(node, Loop) and not _streams(node, 64 // itemsize):
             loops = {**around, node.variable: node.extent} if node.extent > 1 else around
             areas = [*_areas(node.body, 64 // itemsize), *_gain_areas(node.body, loops, 64 // itemsize)]
             if 64 * sum(area.lines for area in areas) > budget or node.extent == 1:

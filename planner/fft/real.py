@@ -21,7 +21,7 @@ from latticewave.planner.fft.indices import Index, variable
 from latticewave.planner.fft.lanes import Block, elementwise, needs_transposing, vectorise
 from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, Body, Task, View, fuse, nest
 from latticewave.planner.fft.panels import Loops, in_panels, panel_width, through_scratch
-from latticewave.planner.fft.passes import Line, block_pass, block_vectors, moved
+from latticewave.planner.fft.passes import Line, block_pass, block_vectors, by_cache_lines, moved
 from latticewave.planner.fft.untangling import LAST_DIGIT, Untangling
 
 _Values = Mapping[str, Index]
@@ -140,32 +140,43 @@ class Rows:
     def _in_blocks(self, samples: View, spectra: list[View], apart: View | None) -> Task:
         """One row to a lane. The spectra are untangled in the block's scratch, where that takes no shuffles."""
         context, name, length, backward = self.context, self.name, self._length, self.transform.backward
-        untangling, k = Untangling(self.transform, name, self.n, context.name("k")), variable(name)
 
         def build(block: Block, rewrite: Callable[[Index], Index]) -> Body:
             rows, packed = samples.map(rewrite), block.scratch({name: length})
-            far = near = [view.map(rewrite) for view in spectra]
-            moves: Body = ()
-            if needs_transposing(far[0], name):
-                buffers = [packed, packed.at({name: k * -1 + length})]
-                near = [
-                    buffer.times(*view.factors, scale=view.scale) for view, buffer in zip(far, buffers, strict=False)
-                ]
-                count = self.n // 2 + self.n % 2
-                for number, (view, buffer) in enumerate(zip(far, buffers, strict=False)):
-                    rest = {name: k + number}  # frequency 0 of a second spectrum lies apart
-                    moves += moved(block, name, count - number, view.plain().at(rest), buffer.at(rest), backward)
-            calls = untangling.calls(packed, near, apart and apart.map(rewrite))
-            untangled = AcrossLines(block).each(untangling.counter, calls)
+            far, edge = [view.map(rewrite) for view in spectra], apart and apart.map(rewrite)
+            untangled = self._untangled(block, packed, far, edge)
             with context.scope(self._heading(spectra)):
                 if backward:
-                    return moves + untangled + block_pass(block, [Line(name, length, 1)], packed, rows)
-                return block_pass(block, [Line(name, length, -1)], rows, packed) + untangled + moves
+                    return untangled + block_pass(block, [Line(name, length, 1)], packed, rows)
+                return block_pass(block, [Line(name, length, -1)], rows, packed) + untangled
 
         # Loops may merge into one for the lanes only if they do in `apart` too.
         first = replace(spectra[0], further=spectra[0].further + (apart.segments if apart else ()))
         views = [first, *spectra[1:], samples] if backward else [samples, first, *spectra[1:]]
         return vectorise(context, self.loops, views, build, block_vectors(context, [length, 2]), self.around)
+
+    def _untangled(self, block: Block, packed: View, spectra: list[View], apart: View | None) -> Body:
+        """Between a block's packed rows and their spectra in memory."""
+        name, k, backward, driver = self.name, variable(self.name), self.transform.backward, AcrossLines(block)
+        untangling = Untangling(self.transform, name, self.n, self.context.name("k"))
+        counter, first = untangling.counter, spectra[0]
+        if not needs_transposing(first, name):
+            return driver.each(counter, untangling.calls(packed, spectra, apart))
+        if self.n % 2 == 0 and not (first.is_bounded or first.further or self.context.settings.quick):
+            ends, *pairs = untangling.calls(packed, spectra, apart)
+            body = driver.each(counter, [ends])
+            for times, call in pairs:  # the codelet that untangles also transposes
+                body += by_cache_lines(block, {counter: times}, call, first.index.stride(name))
+            return body
+        buffers = [packed, packed.at({name: k * -1 + self._length})]
+        near = [buffer.times(*view.factors, scale=view.scale) for view, buffer in zip(spectra, buffers, strict=False)]
+        count = self.n // 2 + self.n % 2
+        moves: Body = ()
+        for number, (view, buffer) in enumerate(zip(spectra, buffers, strict=False)):
+            rest = {name: k + number}  # frequency 0 of a second spectrum lies apart
+            moves += moved(block, name, count - number, view.plain().at(rest), buffer.at(rest), backward)
+        untangled = driver.each(counter, untangling.calls(packed, near, apart))
+        return moves + untangled if backward else untangled + moves
 
     def _in_passes(self, samples: View, spectra: list[View], apart: View | None) -> list[Task]:
         """The passes of the packed rows' DFT, and one more that untangles. `apart` is as in `Untangling.calls`."""
