@@ -1,8 +1,9 @@
 """The FFT against its peers and against itself. Arrays are preallocated and aligned, and every result is checked.
 
-Usage: python benchmarks/fft.py [--seed N] [table ...]    The seed draws the ten further sizes.
+Usage: python benchmarks/fft.py [--seed N] [table ...]    The seed draws the further sizes.
 """
 
+import itertools
 import os
 import re
 import subprocess
@@ -14,6 +15,8 @@ from unittest import mock
 
 import ducc0
 import numpy as np
+import peers
+import scipy.fft
 from fft_cases import SUITE, Case, arrays, box, contest, drawn, ours
 from samples import error
 from timing import Table, check, duration, geometric_mean, race, run_tables
@@ -28,9 +31,10 @@ print(time.perf_counter() - start)
 """
 
 
-def against_peers(title: str, cases: list[Case]) -> None:
+def against_peers(title: str, cases: list[Case], target: float) -> None:
     columns = [f"{name}, {threads}" for threads in ("1 thread", "2 threads") for name in ("time", "best peer", "gain")]
-    table, gains = Table(f"{title} (targets: geometric mean 2, none below 1.25)", ("case", "dtype", *columns)), []
+    title += f" (targets: geometric mean {target}, none below 1.25; peers: {', '.join(peers.available())})"
+    table, gains = Table(title, ("case", "dtype", *columns)), []
     for case in cases:
         cells = []
         for threads in (1, 2):
@@ -45,11 +49,11 @@ def against_peers(title: str, cases: list[Case]) -> None:
 
 
 def suite(_: int) -> None:
-    against_peers("FFT: gain over the fastest peer", SUITE)
+    against_peers("FFT: gain over the fastest peer", SUITE, 2)
 
 
 def further(seed: int) -> None:
-    against_peers(f"FFT: ten sizes drawn from the seed {seed}", drawn(seed))
+    against_peers(f"FFT: ten sizes drawn from the seed {seed}", drawn(seed), 2.4)
 
 
 def avx2(_: int) -> None:
@@ -97,6 +101,33 @@ def ratios(_: int) -> None:
     x, y = arrays(small, small.plan())
     times = race({"ours": ours(small), "ducc0": partial(ducc0.fft.c2c, x, out=y)})
     table.row("a call on 4×4 with out=", "ducc0's call", f"{times['ours'] / times['ducc0']:.2f}", "≤ 1.5")
+
+
+def real_planes(seed: int) -> None:
+    table = Table("FFT: real over complex, a few hundred squared (target: 0.55)", ("case", "dtype", "time", "ratio"))
+    rng, ratios = np.random.default_rng(seed), []
+    sides = [scipy.fft.next_fast_len(int(n)) for n in rng.integers(150, 600, 12)]
+    for number, shape in enumerate([(256, 256), (512, 512), *zip(sides[::2], sides[1::2], strict=True)]):
+        real, whole = (box(shape, dtype) for dtype in [("float64", "complex128"), ("float32", "complex64")][number % 2])
+        times = race({"real": ours(real), "complex": ours(whole)}, budget=0.4)
+        ratios.append(times["real"] / times["complex"])
+        table.row(real.name, real.dtype, duration(times["real"]), f"{ratios[-1]:.2f}")
+    table.row("geometric mean", "", "", f"{geometric_mean(ratios):.2f}")
+
+
+def copies(seed: int) -> None:
+    columns = ("case", "dtype", "MiB", "time", "copies")
+    table = Table("FFT: complex, of 16 to 64 MiB, in copies of the input (targets: 3 in 2-D, 5 in 1-D)", columns)
+    cases = [box(shape, "complex128") for shape in [(1024, 1024), (2048, 2048), (2**20,), (2**22,)]]
+    rng = np.random.default_rng(seed)
+    for d, dtype in itertools.product((2, 1), ("complex128", "complex64")):
+        side = (2 ** rng.uniform(24, 26) / np.dtype(dtype).itemsize) ** (1 / d)
+        cases.append(box(tuple(scipy.fft.next_fast_len(int(side * skew)) for skew in [(1,), (0.9, 1.1)][d - 1]), dtype))
+    for case in cases:
+        x, y = arrays(case, case.plan())
+        times = race({"ours": ours(case), "copy": partial(np.copyto, y, x)}, budget=0.6)
+        ratio = times["ours"] / times["copy"]
+        table.row(case.name, case.dtype, x.nbytes >> 20, duration(times["ours"]), f"{ratio:.2f}")
 
 
 def growth(_: int) -> None:
@@ -149,4 +180,4 @@ def first_calls(_: int) -> None:
 
 
 if __name__ == "__main__":
-    run_tables(__doc__, [suite, further, avx2, bergmann, ratios, growth, errors, first_calls])
+    run_tables(__doc__, [suite, further, avx2, bergmann, ratios, real_planes, copies, growth, errors, first_calls])

@@ -1,9 +1,12 @@
 """The FFT libraries that latticewave is compared with. Each prepares a call on arrays that already exist."""
 
+import contextlib
 import ctypes
 import os
+import sys
 from collections.abc import Callable
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 import ducc0
@@ -15,6 +18,20 @@ FFTW_FOLDER = os.environ.get("FFTW_LIB")
 """The folder of a natively built libfftw3.so and libfftw3f.so, with their _threads libraries, if there is one."""
 PLANNING_SECONDS = 60.0
 _WISDOM = Path(__file__).parent.parent / "output" / "fftw-wisdom"
+_DFTI = {  # the numbers of MKL's parameters and values
+    "NUMBER_OF_TRANSFORMS": 7,
+    "CONJUGATE_EVEN_STORAGE": 10,
+    "PLACEMENT": 11,
+    "INPUT_STRIDES": 12,
+    "OUTPUT_STRIDES": 13,
+    "INPUT_DISTANCE": 14,
+    "OUTPUT_DISTANCE": 15,
+    "THREAD_LIMIT": 27,
+    "COMPLEX": 32,
+    "REAL": 33,
+    "COMPLEX_COMPLEX": 39,
+    "NOT_INPLACE": 44,
+}
 
 Call = Callable[[], np.ndarray]
 
@@ -76,6 +93,47 @@ def real_to_real(x: np.ndarray, y: np.ndarray, name: str) -> dict[str, Call]:
     return calls
 
 
+@cache
+def _mkl() -> ctypes.CDLL | None:
+    """Intel's library, if pip or conda has put it into this environment."""
+    paths = list(Path(sys.prefix).glob("lib/libmkl_rt.*"))
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        paths += [Path(file.locate()) for file in metadata.files("mkl") or () if "mkl_rt" in file.name]
+    return ctypes.CDLL(str(paths[0])) if paths else None
+
+
+def mkl(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
+    """A descriptor that is committed once, as in a C program. `mkl_fft` would make a new one for each axis."""
+    library, handle, long = _mkl(), ctypes.c_void_p(), ctypes.c_long
+
+    def call(name: str, *arguments: object) -> None:
+        if status := getattr(library, f"Dfti{name}")(*arguments):
+            raise SystemExit(f"MKL's Dfti{name} failed with status {status}")
+
+    def strides(array: np.ndarray) -> object:
+        return (long * (rank + 1))(0, *(stride // array.itemsize for stride in array.strides[-rank:]))
+
+    shape, count = x.shape[-rank:], int(np.prod(x.shape[:-rank]))
+    create = f"CreateDescriptor_{'s' if y.dtype == np.complex64 else 'd'}_{'1d' if rank == 1 else 'md'}"
+    lengths = [long(shape[0])] if rank == 1 else [long(rank), (long * rank)(*shape)]
+    call(create, ctypes.byref(handle), _DFTI["REAL" if x.dtype.kind == "f" else "COMPLEX"], *lengths)
+    values = {
+        "PLACEMENT": _DFTI["NOT_INPLACE"],
+        "CONJUGATE_EVEN_STORAGE": _DFTI["COMPLEX_COMPLEX"],
+        "NUMBER_OF_TRANSFORMS": long(count),
+        "INPUT_DISTANCE": long(x.size // count),
+        "OUTPUT_DISTANCE": long(y.size // count),
+        "INPUT_STRIDES": strides(x),
+        "OUTPUT_STRIDES": strides(y),
+        "THREAD_LIMIT": long(threads),
+    }
+    for name, value in values.items():
+        call("SetValue", handle, _DFTI[name], value)
+    call("CommitDescriptor", handle)
+    compute, source, target = library.DftiComputeForward, *(ctypes.c_void_p(a.ctypes.data) for a in (x, y))
+    return lambda: compute(handle, source, target) or y
+
+
 def ducc(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
     transform, axes = ducc0.fft.r2c if x.dtype.kind == "f" else ducc0.fft.c2c, tuple(range(x.ndim - rank, x.ndim))
     return lambda: transform(x, axes=axes, out=y, nthreads=threads)
@@ -89,4 +147,5 @@ def scipy_fft(x: np.ndarray, y: np.ndarray, rank: int, threads: int) -> Call:
 def available() -> dict[str, Callable[[np.ndarray, np.ndarray, int, int], Call]]:
     """Planning overwrites the arrays, so fill them afterwards. FFTW's plans are kept between runs."""
     _WISDOM.mkdir(parents=True, exist_ok=True)
-    return {"pyFFTW": wheel_fftw, "ducc0": ducc, "SciPy": scipy_fft} | ({"FFTW": native_fftw} if FFTW_FOLDER else {})
+    optional = ({"FFTW": native_fftw} if FFTW_FOLDER else {}) | ({"MKL": mkl} if _mkl() else {})
+    return {"pyFFTW": wheel_fftw, "ducc0": ducc, "SciPy": scipy_fft} | optional

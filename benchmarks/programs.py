@@ -35,9 +35,11 @@ def _checked(calls: dict[str, Callable[[], np.ndarray]], expected: np.ndarray) -
 
 
 def axes(seed: int) -> None:
-    table = Table("FFT along some axes: gain over ducc0 (targets: mean 1.5, none below 1)", ("case", "time", "gain"))
+    targets = "mean 1.5, none below 1; 1.8 for 1800×1500"
+    table = Table(f"FFT along some axes: gain over ducc0 (targets: {targets})", ("case", "time", "gain"))
     rng = np.random.default_rng(seed)
-    cases = [((2048, 2048), (0,)), ((4096, 64), (0,)), ((128, 128, 128), (1,)), ((512, 512, 3), (0, 1))]
+    cases = [(shape, (0,)) for shape in [(2048, 2048), (1800, 1500), (4096, 64)]]
+    cases += [((128, 128, 128), (1,)), ((512, 512, 3), (0, 1))]
     for d in (2, 2, 3, 3):
         shape = tuple(scipy.fft.next_fast_len(int(2 ** (rng.uniform(14, 21) / d))) for _ in range(d))
         cases.append((shape, tuple(sorted(map(int, rng.choice(d - 1, rng.integers(1, d), replace=False))))))
@@ -60,12 +62,13 @@ def layouts(_: int) -> None:
     for orders, words in (("FC", "input"), ("FF", "input and output")):
         ratio = f"{times[orders] / times['CC']:.2f}"
         table.row(f"real 1024×1024, Fortran {words}: time over C order's", duration(times[orders]), ratio, "≤ 1.1")
-    x, plan = _noise((2048, 2048)), lw.plan_fft((2048, 2048), norm="ortho", threads=1)
-    expected = scipy.fft.fftn(x, norm="ortho")
-    check("in place", error(plan.forward(x, x), expected), 1e-15)
-    times = race({"ours": partial(plan.forward, x, x), "ducc0": partial(ducc0.fft.c2c, x, inorm=1, out=x)})
-    gain = f"{times['ducc0'] / times['ours']:.2f}"
-    table.row("2048×2048 in place: gain over ducc0", duration(times["ours"]), gain, "≥ 1.5")
+    for shape, target in (((2048, 2048), 1.5), ((1800, 1500), 1.8)):
+        x, plan = _noise(shape), lw.plan_fft(shape, norm="ortho", threads=1)
+        expected = scipy.fft.fftn(x, norm="ortho")
+        check("in place", error(plan.forward(x, x), expected), 1e-15)
+        times = race({"ours": partial(plan.forward, x, x), "ducc0": partial(ducc0.fft.c2c, x, inorm=1, out=x)})
+        gain = f"{times['ducc0'] / times['ours']:.2f}"
+        table.row(f"{_name(shape)} in place: gain over ducc0", duration(times["ours"]), gain, f"≥ {target}")
 
 
 def _shifted(array: np.ndarray) -> np.ndarray:

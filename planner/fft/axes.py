@@ -101,6 +101,9 @@ def split(context: Context, name: str, n: int, row: int, lines: int) -> Axis:
         sizes = radices.row_digits(n, lead, settings.row, settings.radix, lanes, row)
     elif row > 1:
         sizes = radices.column_digits(n, settings.line, settings.radix)[1]
+    elif settings.far and n > LONGEST_ROW:
+        block = (settings.block << 10) // (2 * context.itemsize)
+        sizes = radices.far_digits(n, settings.lead or 64, settings.row, settings.radix, lanes, block)
     elif n > LONGEST_ROW or (settings.lead and n > 1 and not (is_short(context, n) and lines >= lanes)):
         sizes = radices.row_digits(n, settings.lead or 64, settings.row, settings.radix, lanes)
     else:

@@ -16,7 +16,7 @@ from latticewave.planner.fft.nests import PRIVATE, Body, CodeletCall, Loop, Pref
 from latticewave.planner.fft.radices import divisors
 
 _MOST_PER_CALL = 40  # cache lines of one area; a radix-16 codelet of 512 bits takes 32
-_LONG_RUN = 256  # cache lines
+_SHORT_RUN, _LONG_RUN = 8, 256  # cache lines
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class _Area:
     buffer: str | Factor
     start: Index
     axes: tuple[tuple[int, int], ...]
+    end: int = 0
+    """If the runs are short, the offset of the last real in each. Off a cache line's border, that is in one more."""
 
     @property
     def lines(self) -> int:
@@ -36,17 +38,19 @@ class _Area:
         least = -(-self.lines // calls)
         if len(self.axes) == 1:
             return (least,)
-        sides = ([d for d in reversed(divisors(extent)) if d <= _MOST_PER_CALL] for extent, _ in self.axes)
+        sides = [[d for d in reversed(divisors(extent)) if d <= _MOST_PER_CALL] for extent, _ in self.axes]
+        sides[0] = [self.axes[0][0]] if self.end else sides[0]
         tiles = (tile for tile in itertools.product(*sides) if math.prod(tile) >= least)
         return min(tiles, key=math.prod, default=tuple(extent for extent, _ in self.axes))
 
     def request(self, tile: tuple[int, ...], number: Index) -> Prefetch:
         """For the tile with this number."""
-        index, below, offsets = self.start, 1, [0]
+        index, below, offsets = self.start, 1, list[int]()
         for (extent, stride), side in zip(self.axes, tile, strict=True):
             index += digit(number, below, extent // side if len(self.axes) > 1 else 0) * (side * stride)
             below *= extent // side
-            offsets = [i * stride + offset for i in range(side) for offset in offsets]
+            steps = range(0, side * stride, stride)
+            offsets = [i + offset for i in steps for offset in offsets] or [*steps, *[self.end] * bool(self.end)]
         return Prefetch(self.buffer, index, tuple(offsets))
 
 
@@ -64,7 +68,9 @@ def _area(view: View, loops: Mapping[str, int], line: int, first_leg: int) -> _A
             axes[-1] = axes[-1][0] * extent, axes[-1][1]
         else:
             axes.append((extent, stride))
-    return _Area(view.buffer, start, ((-(-axes[0][0] // line), line), *axes[1:]))
+    run, *others = axes
+    is_short = others and run[0] <= _SHORT_RUN * line
+    return _Area(view.buffer, start, ((-(-run[0] // line), line), *others), run[0] - 1 if is_short else 0)
 
 
 def _areas(body: Body, line: int) -> list[_Area]:

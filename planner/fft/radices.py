@@ -1,6 +1,8 @@
 """How a length is cut up: into the digits that take one pass over memory each, and a digit into codelet radices."""
 
+import itertools
 import math
+import operator
 from functools import lru_cache
 
 from latticewave.planner.lattices.integers import prime_factors
@@ -9,6 +11,7 @@ LARGEST_PRIME = 31
 """Larger primes have no codelet and become convolutions."""
 _RADICES = (*range(2, 17), 17, 19, 20, 23, 25, 29, 31, 32)
 _PASS = 3.0  # the price of one more pass, in the units of `line_cost`
+_RUN = 40.0  # that of starting a run in main memory
 
 
 def codelet_split(radix: int) -> tuple[int, int] | None:
@@ -105,6 +108,33 @@ def column_digits(n: int, longest: int, largest: int) -> tuple[float, tuple[int,
 def idle_lanes(lines: int, lanes: int) -> float:
     """The work on full vectors over the work that is needed."""
     return -(-lines // lanes) * lanes / lines
+
+
+@lru_cache(maxsize=256)
+def far_digits(n: int, lead: int, longest: int, largest: int, lanes: int, block: int) -> tuple[int, ...]:
+    """As `row_digits`, for an axis beyond the caches, where each run of neighbouring elements is slow to start.
+
+    The first pass reads runs as long as the last digit, and writes runs as long as the first. A later pass that goes
+    through scratch for `block` elements has runs of that over its digit.
+    """
+
+    def cost(digits: tuple[int, ...]) -> float:
+        first, *later = digits
+        lines = [later[-1], *itertools.accumulate(digits[:-1], operator.mul)]
+        work = (
+            _digit_cost(size, size, largest) * idle_lanes(count, lanes)
+            for size, count in zip(digits, lines, strict=True)
+        )
+        return sum(work) + _RUN * lanes * (1 / first + 1 / later[-1] + sum(size / block for size in later))
+
+    options = [
+        (first, *column_digits(n // (first * last), longest, largest)[1], last)
+        for first in divisors(n)[1:]
+        if first <= lead
+        for last in divisors(n // first)[1:]
+        if last <= longest
+    ]
+    return min(options, key=cost) if options and is_smooth(n) else row_digits(n, lead, longest, largest, lanes)
 
 
 @lru_cache(maxsize=1024)

@@ -1,5 +1,6 @@
 """Choose the settings of a DFT with no timing: change one at a time, and keep what the cost model prefers."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -35,44 +36,69 @@ def _takes_whole_columns(transform: Descriptor, machine: Machine) -> bool:
     return all(transform.grid.shape[k] <= _WHOLE_COLUMN and strides[k] * transform.itemsize % _CROWDING for k in outer)
 
 
+def _is_plain(transform: Descriptor) -> bool:
+    return not (transform.kinds or transform.band or transform.filtering)
+
+
+def _row_length(transform: Descriptor) -> int:
+    """That of the contiguous axis, or 1 if it is not transformed."""
+    lengths = enumerate(transform.lengths)
+    return next((n for k, n in lengths if n > 1 and transform.stride(k, not transform.backward) == 1), 1)
+
+
 def first_guess(transform: Descriptor, machine: Machine) -> Settings:
+    last, is_plain = _row_length(transform), _is_plain(transform)
+    # In a row far beyond the L2 cache, the lengths of the runs in memory set the pace. The model underrates that.
+    row_bytes = last * transform.itemsize * (2 - transform.real)
+    if is_plain and row_bytes > 4 * machine.l2 and all(map(is_smooth, transform.lengths)):
+        return Settings(prime=1, line=16, lead=16, row=256, radix=16, block=64, prefetch=256, outer_first=0, far=1)
     far = transform.nbytes > 2 * machine.l2
     padded = machine.l2 // 2 < transform.nbytes <= 4 * machine.l2
     # Lines that are gathered from far apart need larger blocks, to be read in longer runs.
     transposes = transform.order(spectrum=False) != transform.order(spectrum=True)
-    block = 8 if not far else 64 if transform.in_place else 32 if transposes else 16
+    gathers = transform.in_place or (is_plain and last == 1 and transform.nbytes > machine.l3 // 2)
+    block = 8 if not far else 64 if gathers else 32 if transposes else 16
     line = _WHOLE_COLUMN if _takes_whole_columns(transform, machine) else 16
     return Settings(1, line, 16, 64, 16, block, 256 if far else 0, 0, int(padded))
 
 
-def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[tuple[str, tuple[int, ...]]]:
-    """The values that are worth a look, in turn. Of limits that no axis reaches, one stands for all."""
+def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[list[dict[str, int]]]:
+    """Rounds of changes that are worth a look. Of limits that no axis reaches, one stands for all."""
     lengths = {k: n for k, n in enumerate(transform.lengths) if n > 1}
     rows = {k: transform.stride(k, not transform.backward) for k in lengths}
-    last = next((n for k, n in lengths.items() if rows[k] == 1), 1)  # the contiguous axis, if it is transformed
+    last, is_plain = _row_length(transform), _is_plain(transform)
     outer = [n for k, n in lengths.items() if rows[k] > 1]
     fills_lanes = [n for k, n in lengths.items() if rows[k] <= _SHORT_ROW] or [1]
 
     def reached(limits: tuple[int, ...], n: int) -> tuple[int, ...]:
         return tuple(limit for below, limit in zip((0, *limits), limits, strict=False) if below < n)
 
+    def each(name: str, values: tuple[int, ...]) -> list[dict[str, int]]:
+        return [{name: value} for value in values]
+
+    lines = () if guess.line == _WHOLE_COLUMN else reached((8, 16, 64, 256), max(outer, default=0))
+    if guess.far:
+        return [each("line", lines)]
     leads = (0, *reached((8, 16, 64), last // 2))
-    # The model overrates the few extra calls that a cut row needs, and would put rows in the lanes that overflow the L1
-    # cache there. Those measure a third slower.
-    if (transform.band or transform.filtering) and last * machine.vector_bytes * (2 - transform.real) > machine.l1 // 2:
+    # The model would put rows in the lanes that overflow the L1 cache there, the more readily where it overrates the
+    # few extra calls of a cut row. Those measure up to a third slower.
+    in_lanes = last * machine.vector_bytes * (2 - transform.real) / machine.l1
+    if in_lanes > (
+        0.5 if transform.band or transform.filtering else 0.75 if is_plain and is_smooth(last) else math.inf
+    ):
         leads = leads[1:]
+    # Rows fill the lanes along one digit of an outer axis, so they may need a longer one than the other leads.
+    long_digits = [{"lead": 0, "line": line} for line in lines if line > guess.line and is_plain and 0 in leads]
     # Untangling in the last pass gains nothing measurable beside other axes, and loses beyond the L2 cache.
-    is_real_row = transform.real and not (
-        transform.backward or transform.kinds or transform.band or transform.filtering or outer
-    )
+    is_real_row = transform.real and is_plain and not (transform.backward or outer)
     return [
-        ("prime", () if all(map(is_smooth, transform.lengths)) else (0, 1, 2, 3)),
-        ("lead", leads),
-        ("line", () if guess.line == _WHOLE_COLUMN else reached((8, 16, 64, 256), max(outer, default=0))),
-        ("row", reached((8, 16, 64, 256)[machine.registers >= 32 :], max(fills_lanes) // 8)),
-        ("lead", leads),  # the best one depends on the two since
-        ("block", (8,) if transform.count * transform.grid.size > 2**18 and guess.block <= 16 else ()),
-        ("untangled", (1,) if is_real_row and last * transform.itemsize <= machine.l2 // 2 else ()),
+        each("prime", () if all(map(is_smooth, transform.lengths)) else (0, 1, 2, 3)),
+        each("lead", leads),
+        each("line", lines),
+        each("row", reached((8, 16, 64, 256)[machine.registers >= 32 :], max(fills_lanes) // 8)),
+        each("lead", leads) + long_digits,  # the best one depends on the two since
+        each("block", (8,) if transform.count * transform.grid.size > 2**18 and guess.block <= 16 else ()),
+        each("untangled", (1,) if is_real_row and last * transform.itemsize <= machine.l2 // 2 else ()),
     ]
 
 
@@ -137,7 +163,7 @@ def solution(transform: Descriptor, machine: Machine, fixed: tuple[tuple[str, in
         best = _solve(transform, machine, solution(transform, machine, ()).settings._replace(**dict(fixed)))
     else:
         best = _solve(transform, machine, first_guess(transform, machine))
-        for name, values in _options(transform, machine, best.settings):
-            others = (_solve(transform, machine, best.settings._replace(**{name: value})) for value in values)
+        for changes in _options(transform, machine, best.settings):
+            others = (_solve(transform, machine, best.settings._replace(**change)) for change in changes)
             best = min([best, *others], key=lambda found: found.cycles + _exchanges(found.program, transform, machine))
     return prefetching(best, transform)

@@ -34,6 +34,8 @@ class Settings(NamedTuple):
     quick: int = 0
     """Whether to keep to the few kinds of codelet whose kernels serve every shape.
     A new shape then compiles nothing, but runs slower. It is no knob."""
+    far: int = 0
+    """Whether the contiguous axis lies beyond the caches, and is cut for long runs in memory. It is no knob."""
 
 
 KNOBS = {

@@ -79,6 +79,19 @@ def test_untangling_inside_the_last_pass(n, dtype, vector_bytes, threads, rng):
     assert set(room[:64]) == set(room[-64:]) == {7}
 
 
+@pytest.mark.parametrize(
+    ("shape", "dtype", "lead"), [((15, 12), "complex64", 16), ((11, 46), "float32", 0), ((7, 14), "float64", 0)]
+)
+def test_vectors_of_512_bits_that_are_partly_filled(shape, dtype, lead, rng):
+    """Their halves overlap in memory, and so do the last columns of a transposition."""
+    steps = schedule(shape, dtype, {"lead": lead}, Machine(64, 32))
+    x, room = noise(rng, shape, dtype), np.full(steps.codomain.size + 128, 7, steps.codomain.dtype)
+    Executor(steps, 1).run(x, room[64:-64], 1)
+    expected = np.fft.fftn(x.astype(complex))[:, : steps.codomain.shape[1]]
+    assert error(room[64:-64], expected.ravel()) < tolerance(dtype)
+    assert set(room[:64]) == set(room[-64:]) == {7}
+
+
 @pytest.mark.parametrize("bits", [128, 256, 512])
 def test_a_vector_width_can_be_forced(bits, monkeypatch, rng):
     monkeypatch.setenv("LATTICEWAVE_VECTOR_BITS", str(bits))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from latticewave import Lattice
+from latticewave.planner.fft.indices import LANE, LEG, weighted
+from latticewave.planner.fft.nests import PRIVATE, SOURCE, CodeletCall, Program, View, nest, placed
+from latticewave.planner.fft.prefetch import with_prefetch
 from latticewave.planner.fft.problem import NORMS, FftProblem
 from latticewave.planner.schedule import Machine
 from tests.fft.definitions import dense_fft, half, schedule, with_untangling
@@ -150,3 +154,41 @@ def test_odd_real_rows_need_no_large_temporary(shape):
 def test_rader_is_taken_only_if_its_convolution_has_small_radices(p, solver):
     stage = schedule(Lattice.box((p, 64)), "complex128", {"prime": 1}, Machine()).nodes[0].stage
     assert f"{solver}: {p} by a convolution" in "\n".join(stage.describe())
+
+
+@settings(max_examples=15)
+@given(st.sampled_from([4200, 4913, 6144, 8250, 10000, 2 * 4099]), machines, st.booleans(), seeds)
+def test_rows_beyond_the_caches(n, machine, real, seed):
+    rng, dtype, n = np.random.default_rng(seed), "float64" if real else "complex128", n << real
+    forward = schedule((n,), dtype, some_choices(rng, Lattice.box((n,)), dtype), replace(machine, l2=4096))
+    x = noise(rng, n, dtype)
+    expected = (np.fft.rfft if real else np.fft.fft)(x)
+    assert error(run(forward, x), expected) < 2e-15
+    assert error(run(forward.towards("inverse"), expected), x) < 2e-15
+
+
+WIDE = Machine(64, 32, 48 << 10, 1 << 20, 32 << 20)
+
+
+@pytest.mark.parametrize("machine", [Machine(), WIDE], ids=["256 bits", "512 bits"])
+@pytest.mark.parametrize(("n", "dtype"), [(2**20, "complex128"), (3_000_000, "complex64")])
+def test_a_long_row_is_read_in_long_runs(n, dtype, machine):
+    program = schedule((n,), dtype, {}, machine).nodes[0].stage.program
+    call, loops = next(placed(program.body, {}))
+    assert loops["v"] * call.lanes * np.dtype(dtype).itemsize >= 512
+
+
+@pytest.mark.parametrize("machine", [Machine(), WIDE], ids=["256 bits", "512 bits"])
+def test_rows_that_overflow_the_cache_do_not_fill_the_lanes(machine):
+    assert schedule((1080, 1920), "float32", {}, machine).nodes[0].stage.settings.lead > 0
+
+
+@pytest.mark.parametrize(("legs", "vectors", "stride"), [(15, 8, 3000), (16, 4, 4096), (7, 1, 1002), (12, 17, 9000)])
+def test_an_iteration_prefetches_the_cache_lines_of_the_next(legs, vectors, stride):
+    view = View(SOURCE, weighted({"b": 16 * vectors, "v": 16, LANE: 2, LEG: stride}))
+    call = CodeletCall("dft", (view,), (View(PRIVATE, weighted({LANE: 2, LEG: 16})),), 8, legs)
+    program = with_prefetch(Program(nest({"b": 2, "v": vectors}, (call,)), 0, 0, ()), 8, 1 << 20)
+    (request,) = next(placed(program.body, {}))[0].ahead
+    asked = np.add.outer(request.index.evaluate({"b": 0, "v": np.arange(vectors)}), request.offsets)
+    v, lane, leg = np.ix_(range(vectors), range(8), range(legs))
+    assert set(asked.ravel() // 8) == set(view.index.evaluate({"b": 1, "v": v, LANE: lane, LEG: leg}).ravel() // 8)
