@@ -95,12 +95,9 @@ def with_large_prime(driver: LineDriver, line: Line, source: View, target: View)
     return by_convolution(driver, line.name, line.n, source, target, line.sign)
 
 
-def by_cache_lines(block: Block, loops: Mapping[str, int], call: CodeletCall, stride: int) -> Body:
-    """A call of one leg that transposes, with as many values of the last loop as legs as fill a cache line.
-
-    That loop steps through memory by `stride` reals.
-    """
-    name, legs = list(loops)[-1], max(block.context.cache_line // abs(stride), block.context.lanes)
+def in_legs(block: Block, loops: Mapping[str, int], call: CodeletCall, legs: int) -> Body:
+    """Loops around a call of one leg, with so many values of the last one as its legs. It can then transpose them."""
+    name = list(loops)[-1]
     whole, rest = divmod(loops[name], legs)
     body: Body = ()
     for start, count, size in ((0, whole, legs), (whole * legs, 1, rest)):
@@ -128,11 +125,12 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
     if outer and far.index.stride(outer[-1]) == count * far.index.stride(inner):
         near, far = (each.at({outer[-1]: Index()}) for each in (near, far))
         count *= extents.pop(outer[-1])
+    legs = max(context.cache_line // abs(far.index.stride(inner)), context.lanes)
     with context.scope("transposed load" if inward else "transposed store"):
         if view.is_bounded:
             return buffer.times(*view.factors, scale=view.scale), moved(block, inner, count, far, near, inward)
         call = copy(count, *((far, near) if inward else (near, far))).call
-        body = by_cache_lines(block, extents | {inner: count}, call, far.index.stride(inner))
+        body = in_legs(block, extents | {inner: count}, call, legs)
     return buffer.times(*view.factors, scale=view.scale), body
 
 

@@ -21,7 +21,7 @@ from latticewave.planner.fft.indices import Index, variable
 from latticewave.planner.fft.lanes import Block, elementwise, needs_transposing, vectorise
 from latticewave.planner.fft.nests import ONCE, PRIVATE, SHARED, SOURCE, Body, Task, View, fuse, nest
 from latticewave.planner.fft.panels import Loops, in_panels, panel_width, through_scratch
-from latticewave.planner.fft.passes import Line, block_pass, block_vectors, by_cache_lines, moved
+from latticewave.planner.fft.passes import Line, block_pass, block_vectors, in_legs, moved
 from latticewave.planner.fft.untangling import LAST_DIGIT, Untangling
 
 _Values = Mapping[str, Index]
@@ -165,8 +165,8 @@ class Rows:
         if self.n % 2 == 0 and not (first.is_bounded or first.further or self.context.settings.quick):
             ends, *pairs = untangling.calls(packed, spectra, apart)
             body = driver.each(counter, [ends])
-            for times, call in pairs:  # the codelet that untangles also transposes
-                body += by_cache_lines(block, {counter: times}, call, first.index.stride(name))
+            for times, call in pairs:  # it transposes too, a vector of each row at a time; more would spill
+                body += in_legs(block, {counter: times}, call, max(self.context.lanes // 2, 4))
             return body
         buffers = [packed, packed.at({name: k * -1 + self._length})]
         near = [buffer.times(*view.factors, scale=view.scale) for view, buffer in zip(spectra, buffers, strict=False)]
