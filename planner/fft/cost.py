@@ -46,9 +46,8 @@ def _call_events(call: CodeletCall, machine: Machine, itemsize: int) -> dict[str
     transforms = {"dft": 1, "untangle_dft": 1, "convolve": 2}.get(call.kind, 0)
     events: dict[str, float] = dict.fromkeys(prices.EVENTS, 0)
     events["call"] = 1
-    events["arithmetic"] = (
-        transforms * arithmetic(call.legs)[0] if transforms else 8 * call.legs * (call.kind != "copy")
-    )
+    per_call = transforms * arithmetic(call.legs)[0] if transforms else 8 * call.legs
+    events["arithmetic"] = per_call * (call.kind != "copy")
     events["arithmetic"] += 2 * call.legs * (call.kind == "untangle_dft")
     events["spill"] = transforms * max(2 * call.legs + 4 - machine.registers, 0) * math.log2(call.legs)
     for factor in call.twiddle + tuple(f for view in call.sources + call.targets for f in view.factors):

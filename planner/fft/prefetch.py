@@ -27,7 +27,7 @@ class _Area:
     start: Index
     axes: tuple[tuple[int, int], ...]
     end: int = 0
-    """If the runs are short, the offset of the last real in each. Off a cache line's border, that is in one more."""
+    """If the runs are short, the offset of the last real in each. In an unaligned run it lies in one more line."""
 
     @property
     def lines(self) -> int:
@@ -45,18 +45,18 @@ class _Area:
 
     def request(self, tile: tuple[int, ...], number: Index) -> Prefetch:
         """For the tile with this number."""
-        index, below, offsets = self.start, 1, list[int]()
+        index, below = self.start, 1
         for (extent, stride), side in zip(self.axes, tile, strict=True):
             index += digit(number, below, extent // side if len(self.axes) > 1 else 0) * (side * stride)
             below *= extent // side
-            steps = range(0, side * stride, stride)
-            offsets = [i + offset for i in steps for offset in offsets] or [*steps, *[self.end] * bool(self.end)]
-        return Prefetch(self.buffer, index, tuple(offsets))
+        run, *others = (range(0, side * stride, stride) for (_, stride), side in zip(self.axes, tile, strict=True))
+        steps = itertools.product(*reversed(others), [*run, self.end] if self.end else run)
+        return Prefetch(self.buffer, index, tuple(map(sum, steps)))
 
 
 def _area(view: View, loops: Mapping[str, int], line: int, first_leg: int) -> _Area:
     start = view.index.substitute(dict.fromkeys(loops, Index())) + first_leg * view.index.stride(LEG)
-    imag = 1 if view.grouped else view.imag or 0  # a group of legs fills the memory that they would interleaved
+    imag = 1 if view.grouped else view.imag or 0  # grouped legs fill the same memory as interleaved ones
     strides = [(view.index.stride(name), extent) for name, extent in loops.items()] + [(imag, 2)]
     start += sum(stride * (extent - 1) for stride, extent in strides if stride < 0)
     axes = [(1, 1)]
@@ -121,14 +121,23 @@ def _spread(body: Body, areas: list[_Area]) -> Body:
     return tuple(visit(node, {}) for node in body)
 
 
+def _run_length(call: CodeletCall, view: View, loops: Mapping[str, int]) -> int:
+    """The consecutive reals that each leg goes through in these loops before it jumps."""
+    reals = 2 * call.lanes
+    for name in reversed([name for name, extent in loops.items() if extent > 1]):
+        if view.index.stride(name) != reals:
+            break
+        reals *= loops[name]
+    return reals
+
+
 def _streams(loop: Loop, line: int) -> bool:
     """Whether a loop only takes one butterfly along long runs, which the hardware prefetches better by itself."""
-    calls = [call for call, _ in placed(loop.body, {})]
-    if len({call.lanes for call in calls}) < len(calls):  # more than one call and its remainder
-        return False
-    if any(call.kind != "dft" or PRIVATE in (call.sources[0].buffer, call.targets[0].buffer) for call in calls):
-        return False
-    return all(area.axes[0][0] >= _LONG_RUN for area in _areas((loop,), line))
+    (call, loops), *others = placed((loop,), {})
+    has_only_a_remainder = len(others) <= 1 and all(other.lanes < call.lanes for other, _ in others)
+    views = call.sources + call.targets
+    are_long = all(view.buffer != PRIVATE and _run_length(call, view, loops) >= _LONG_RUN * line for view in views)
+    return call.kind == "dft" and has_only_a_remainder and are_long
 
 
 def _looking_ahead(body: Body, itemsize: int, budget: int, around: Mapping[str, int]) -> Body:

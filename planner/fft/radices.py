@@ -121,11 +121,9 @@ def far_digits(n: int, lead: int, longest: int, largest: int, lanes: int, block:
     def cost(digits: tuple[int, ...]) -> float:
         first, *later = digits
         lines = [later[-1], *itertools.accumulate(digits[:-1], operator.mul)]
-        work = (
-            _digit_cost(size, size, largest) * idle_lanes(count, lanes)
-            for size, count in zip(digits, lines, strict=True)
-        )
-        return sum(work) + _RUN * lanes * (1 / first + 1 / later[-1] + sum(size / block for size in later))
+        idle = (idle_lanes(count, lanes) for count in lines)
+        work = sum(_digit_cost(size, size, largest) * factor for size, factor in zip(digits, idle, strict=True))
+        return work + _RUN * lanes * (1 / first + 1 / later[-1] + sum(size / block for size in later))
 
     options = [
         (first, *column_digits(n // (first * last), longest, largest)[1], last)

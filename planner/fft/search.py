@@ -1,6 +1,5 @@
 """Choose the settings of a DFT with no timing: change one at a time, and keep what the cost model prefers."""
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -82,10 +81,9 @@ def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[l
     leads = (0, *reached((8, 16, 64), last // 2))
     # The model would put rows in the lanes that overflow the L1 cache there, the more readily where it overrates the
     # few extra calls of a cut row. Those measure up to a third slower.
-    in_lanes = last * machine.vector_bytes * (2 - transform.real) / machine.l1
-    if in_lanes > (
-        0.5 if transform.band or transform.filtering else 0.75 if is_plain and is_smooth(last) else math.inf
-    ):
+    share = last * machine.vector_bytes * (2 - transform.real) / machine.l1
+    is_cut = transform.band or transform.filtering
+    if (is_cut and share > 0.5) or (is_plain and is_smooth(last) and share > 0.75):
         leads = leads[1:]
     # Rows fill the lanes along one digit of an outer axis, so they may need a longer one than the other leads.
     long_digits = [{"lead": 0, "line": line} for line in lines if line > guess.line and is_plain and 0 in leads]
