@@ -106,7 +106,7 @@ def seconds(call):
 
 
 def new(seed):
-    table = Table("A shape never seen: the first call's time beyond the second's", ("call", "median", "most", "target"))
+    table = Table("A shape never seen: the first call's time beyond a planned one's", ("call", "median", "most", "target"))
     rng = np.random.default_rng(seed)
     for label, function, ndim, longest, others in [
         ("lw.fft, 1-D", lw.fft, 1, 20_000, ()),
@@ -120,8 +120,8 @@ def new(seed):
             call = partial(function, np.ones((*rng.integers(longest // 4, longest, ndim), *others)))
             kernels, first = lw.cache.info().kernels, seconds(call)
             if lw.cache.info().kernels == kernels:  # else its quick kernels were not on disk yet
-                extra.append(first - seconds(call))
-        table.row(label, duration(np.median(extra)), duration(max(extra)), "≤ 20 ms")
+                extra.append(first - min(seconds(call) for _ in range(12)))
+        table.row(label, duration(np.median(extra)), duration(max(extra)), "≤ 0.5 ms")
 
 
 def rule(seed):

@@ -21,14 +21,13 @@ from latticewave.runtime.compiling import cache as kernel_cache
 from latticewave.runtime.compiling import templates
 from latticewave.runtime.compiling.native import Library
 from latticewave.runtime.running import arrays, pool
-from latticewave.runtime.tuning import calibration
 
 _spare = arrays.Spare(64 << 20)
 _LEAST_BYTES = 8 << 20  # growing in small steps would touch new pages again and again
 _JOB, _SECTION = (struct.Struct(f"{len(fields)}q") for fields in (driver.JOB, driver.SECTION))
 _INPUT, _OUTPUT = 1, 2  # among the driver's bases
 _PIECES_PER_THREAD = 2
-_CYCLES_FOR_THREADS = 2_000_000  # more than in a plan, since the tables have to move to the other cores too
+_CYCLES_PER_THREAD = 1_000_000  # more than in a plan, since the tables have to move to the other cores too
 
 
 class _LoadedRoutines:
@@ -84,9 +83,8 @@ class UnplannedFft:
     def _run(self, source: NDArray[Any], target: NDArray[Any], copy_bytes: int) -> None:
         """The memory holds the tables, the driver's sections and job, the scratch, and perhaps a copy of the source."""
         (content, routines, trips), items, threads = self._records, self._items, 1
-        if self.cycles > _CYCLES_FOR_THREADS:
-            most = host.checked_threads(self._threads)
-            threads = calibration.thread_rule().between_work(self.cycles, target.nbytes, most)
+        if self.cycles >= 2 * _CYCLES_PER_THREAD:
+            threads = min(host.checked_threads(self._threads), int(self.cycles / _CYCLES_PER_THREAD))
         loaded, pieces = _routines(*self._vectors), [min(panels, _PIECES_PER_THREAD * threads) for panels, _ in trips]
         sections = [
             _SECTION.pack(loaded.walker, panels, count, offset, _INPUT, _OUTPUT, 0, 0, 0)
