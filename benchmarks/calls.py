@@ -106,7 +106,7 @@ def seconds(call):
 
 
 def new(seed):
-    table = Table("A shape never seen: the first call's time beyond a planned one's", ("call", "median", "most", "target"))
+    table = Table("A new shape: the first call's time beyond a planned one's", ("call", "median", "most", "target"))
     rng = np.random.default_rng(seed)
     for label, function, ndim, longest, others in [
         ("lw.fft, 1-D", lw.fft, 1, 20_000, ()),

@@ -52,4 +52,4 @@ def on_box(
     scale = 1 / (scale_for(norm, period) * period) if is_inverse else scale_for(norm, period)
     kinds = (each.inverse() if is_inverse else each,) * len(axes)
     transform = BoxTransform(taken, axes, real.itemsize, True, False, scale, kinds)
-    return resized(first_unplanned(transform, planned, threads, effort), shape, taken)
+    return resized(first_unplanned(transform, axes, planned, threads, effort), shape, taken)

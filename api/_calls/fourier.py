@@ -50,7 +50,7 @@ def _of_sides(
     def planned() -> PreparedCall:
         return _planned(kind, shape, dtype, Lattice.box(sides), axes, norm, threads, effort)
 
-    return first_unplanned(transform, planned, threads, effort)
+    return first_unplanned(transform, axes, planned, threads, effort)
 
 
 def on_lattice(

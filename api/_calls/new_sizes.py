@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from latticewave._calls.kept import checked_effort
-from latticewave._calls.prepared import SMALL, PreparedCall
+from latticewave._calls.prepared import SMALL, PreparedCall, Shape
 from latticewave.planner.fft.box.program import BoxTransform, box_program
 from latticewave.planner.limits import MAX_DIMENSION
 from latticewave.planner.schedule import Space
@@ -47,14 +47,19 @@ def _in_turn(first: UnplannedFft, planned: Callable[[], PreparedCall], same_bits
     return call
 
 
-def first_unplanned(t: BoxTransform, planned: Callable[[], PreparedCall], threads: Any, effort: Any) -> PreparedCall:
-    """The call for a transform of a whole array. `planned` prepares the call by a plan, if and when one is due."""
+def first_unplanned(
+    t: BoxTransform, axes: Shape, planned: Callable[[], PreparedCall], threads: Any, effort: Any
+) -> PreparedCall:
+    """The call for a transform of a whole array. `planned` prepares the call by a plan, if and when one is due.
+
+    The array is cut into items as for that plan, by the call's `axes`, among which some may have length 1.
+    """
     machine, effort, size = host.machine(), checked_effort(effort), math.prod(t.shape)
     if threads is not None:
         host.checked_threads(threads)
     if effort not in ("auto", "quick") or not 0 < size <= _MOST_POINTS or len(t.shape) > MAX_DIMENSION:
         return planned()
-    element, first = t.itemsize * (1 if t.real else 2), min(t.axes) if size > SMALL else 0
+    element, first = t.itemsize * (1 if t.real else 2), min(axes) if size > SMALL else 0
     items = math.prod(t.shape[:first])
     is_grouped = size // items * element <= QUICK_GROUP_BYTES and items > 1  # a plan would take the items in groups
     if is_grouped or not first:
