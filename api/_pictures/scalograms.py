@@ -11,7 +11,7 @@ _MOST_COLUMNS = 4096  # of a longer signal, each column shows the largest of som
 def _edges(centres: NDArray[np.float64]) -> NDArray[np.float64]:
     """The borders of the rows: halfway between their centres, and as far beyond the first and the last."""
     if len(centres) == 1:
-        return centres + np.array([-0.5, 0.5])
+        return np.array([centres[0] - 0.5, centres[0] + 0.5])
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 

@@ -104,6 +104,9 @@ class CWTPlan(Plan[ContinuousProblem]):
             result[index] = getattr(self._least_squares, direction)(source[index])
         return result
 
+    def _unbounded(self, direction: str, x: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(getattr(self, direction)(x))
+
     def inverse(self, y: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """The samples whose transform is nearest to `y`, among those whose frequencies the bands cover.
 

@@ -87,7 +87,7 @@ class LeastSquares:
     def inverse(self, y: NDArray[Any]) -> NDArray[Any]:
         """Of one item."""
         size = float(np.abs(y).max()) or 1.0  # so that no energy overflows
-        return self._solved(y / size, 0.0) * size
+        return np.asarray(self._solved(y / size, 0.0) * size)
 
     def inverse_adjoint(self, x: NDArray[Any]) -> NDArray[Any]:
         """Of one item."""

@@ -33,7 +33,8 @@ def opposite(spectrum: NDArray[Any], lattice: Lattice) -> NDArray[Any]:
     """The values at −k, of whole spectra."""
     order = layout(lattice)
     index = order.frequency_index([-h for h in order.frequencies(orders.mesh(lattice.shape))])
-    return np.asarray(spectrum[(..., *np.broadcast_arrays(*index))])
+    places: Any = (..., *np.broadcast_arrays(*index))
+    return np.asarray(spectrum[places])
 
 
 @dataclass(frozen=True)

@@ -51,13 +51,13 @@ def _shared_out(
     for number, reach in enumerate(reaches):
         costs = {period: cycles[period]} if period in cycles else {}
         if reach is not None:
-            costs |= {w: -(-n // (w - 2 * reach)) * cycles[w] for w in cycles if 2 * reach < w < period}
+            costs |= {w: -(-n // (w - 2 * reach)) * cycles[w] for w in cycles if 2 * reach < w != period}
         if not costs:
             return math.inf, []
         members.setdefault(min(costs, key=costs.__getitem__), []).append(number)
     total, groups = 0.0, []
-    for window, numbers in sorted(members.items()):
-        margin = max(reaches[number] or 0 for number in numbers) if window < period else 0
+    for window, numbers in sorted(members.items(), key=lambda member: (member[0] == period, member[0])):
+        margin = max(reaches[number] or 0 for number in numbers) if window != period else 0
         count = -(-n // (window - 2 * margin))
         groups.append(BandGroup(tuple(numbers), window, margin, -(-n // count)))
         total += (len(numbers) + 1) * count * cycles[window]
@@ -65,9 +65,12 @@ def _shared_out(
 
 
 def grouped(bank: ContinuousBank, machine: Machine, least_window: int = _LEAST_WINDOW) -> list[BandGroup]:
-    """The bands by rising windows. Sizes are given up one by one, while that costs less than their own FFTs do."""
+    """The bands by their windows, with the whole period last. Sizes are given up one by one, for as long as that pays.
+
+    A window may be longer than a period that has a large prime factor.
+    """
     period, itemsize = bank.period.size, np.dtype(bank.dtype).itemsize
-    windows = [*(window for window in WINDOWS if least_window <= window < period), period]
+    windows = [*(window for window in WINDOWS if least_window <= window < 4 * period), period]
     cycles = {window: sizes.filter_cycles((window,), itemsize, machine) for window in windows}
     cycles[period] *= _LONG_PERIOD if period * itemsize > machine.l2 else 1
     reaches = [bank.reach(number) for number in range(bank.count)]

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError
 
-Profile = Callable[[NDArray[np.float64]], NDArray[Any]]
+Profile = Callable[[NDArray[Any]], NDArray[Any]]
 """A function of wave numbers along one direction."""
 NEGLIGIBLE = {"float32": 2.0**-25, "float64": 2.0**-49}
 """The part of a wavelet's peak, or of its spectrum's, below which a value is lost in rounding."""

@@ -21,6 +21,8 @@ def case(draw):
     angles = [draw.uniform(-4, 4), 1.0] if ndim == 2 and draw.chance() else None
     name, spectrum = ("cmor1.5-1.0", morlet) if angles or (ndim == 1 and draw.chance()) else ("mexh", hat)
     dense = matrices(lattice, scales, spectrum, angles, boundary)
+    if np.abs(dense).max() < 1e-3:  # a tiny lattice has no frequency that these scales pass
+        return case(draw)
     dense = dense.real if spectrum is hat else dense
     bands = (len(scales), 2) if angles else (len(scales),)
     options = {"angles": angles, "boundary": boundary, "axes": axes, "shape": shape}
