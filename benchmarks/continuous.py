@@ -5,6 +5,7 @@ Usage: python benchmarks/continuous.py [--seed N] [table ...]    The seed draws 
 
 import os
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 import pywt
@@ -49,7 +50,10 @@ def pywavelets(seed, powers=(4, 5, 6), cases=PYWAVELETS_CASES):
             calls = {"ours": partial(interface.cwt, *arguments), "theirs": partial(pywt.cwt, *arguments, 1, method)}
             wanted = pywt.cwt(arguments[0], scales[::9], wavelet, method="fft")[0]
             check(wavelet, error(calls["ours"]()[0][::9], wanted), 2000 * np.finfo(dtype).eps)
-            times = race(calls, rounds=10 if n < 500_000 else 1, budget=1)
+            if n < 500_000:
+                times = race(calls, rounds=10, budget=1)
+            else:  # a call of theirs takes seconds
+                times = race({"ours": calls["ours"]}, rounds=3) | {"theirs": timeit(calls["theirs"], number=1)}
             span, gain = f"{scales[0]:g} to {scales[-1]:g}", times["theirs"] / times["ours"]
             table.row(n, wavelet, dtype, span, duration(times["ours"]), method, f"{gain:.1f}")
 

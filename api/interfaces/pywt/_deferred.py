@@ -27,7 +27,7 @@ _GROUPS = [
     _Group("_stationary", "swt swt2 swtn", 3e4, 40, 1e5),
     _Group("_stationary", "iswt iswt2 iswtn", 3e4, 40, 0),
     _Group("_mra", "mra mra2 mran", 2e5, 80, 0),
-    _Group("_continuous", "cwt", 5e5, 40, 1e8),
+    _Group("_continuous", "cwt", 5e5, 70, 4e8),
     _Group("_thresholds", "threshold threshold_firm", 1e4, 6, 3e5),
 ]
 
