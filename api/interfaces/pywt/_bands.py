@@ -18,16 +18,16 @@ _spare = arrays.Spare(128 << 20)
 
 def _shared(problem: WaveletProblem, bands: Sequence[NDArray[Any]]) -> NDArray[Any] | None:
     """The flat coefficients, if these are still the views that a forward transform gave."""
-    owner, starts = bands[0].base, set()
+    owner, dtype, starts = bands[0].base, np.dtype(problem.dtype), set()
     if not isinstance(owner, np.ndarray) or not owner.flags.c_contiguous:
         return None
     for given, band in zip(bands, problem.bands, strict=True):
-        if given.base is not owner or given.dtype != problem.dtype or not given.flags.c_contiguous:
+        if given.base is not owner or given.dtype != dtype or not given.flags.c_contiguous:
             return None
         starts.add(arrays.address(given) - band.offset * given.itemsize)
     if len(starts) > 1:
         return None
-    return np.ndarray(problem.size, problem.dtype, owner, starts.pop() - arrays.address(owner))
+    return np.ndarray(problem.size, dtype, owner, starts.pop() - arrays.address(owner))
 
 
 class BandCalls(BoxCalls):
@@ -45,7 +45,7 @@ class BandCalls(BoxCalls):
         if coefficients is None:
             exact = self._readied(samples) if samples.dtype.char in "gG" else samples  # a plan warns of longdouble
             flat = super()._by_plan(exact, None, levels)
-            return tuple([view(flat, band) for band in problem.bands])
+            return tuple([flat[band.offset : band.offset + band.size].reshape(band.shape) for band in problem.bands])
         only_if([given.shape for given in coefficients] == [band.shape for band in problem.bands])
         if problem.size * self.dtype.itemsize < _LARGE_BYTES:
             return super()._by_plan(samples, np.concatenate(coefficients, None, dtype=self.dtype), levels)
