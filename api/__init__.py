@@ -43,6 +43,7 @@ _MODULES = {
     "_files.plans": ["load_plan"],
     "_one_call": ["fft", "ifft", "rfft", "irfft", "wavedec", "waverec"],
     "_fuse.function": ["fuse", "FusedFunction"],
+    "_best_basis": ["best_basis"],
     "_denoise": ["denoise", "estimate_sigma"],
     "_interpolation": ["interpolate", "interpolation_operator"],
     "_scipy_backend": ["scipy_backend"],
@@ -60,6 +61,7 @@ if TYPE_CHECKING:
     from latticewave import plot as plot
     from latticewave import wisdom as wisdom
     from latticewave._arrays import empty_aligned as empty_aligned
+    from latticewave._best_basis import best_basis as best_basis
     from latticewave._calls.continuous import cwt as cwt
     from latticewave._calls.convolutions import convolve as convolve
     from latticewave._calls.resampling import resample as resample

@@ -42,7 +42,7 @@ class Setting(NamedTuple):
     problem: WaveletProblem
     axes: Shape
     margins: Shape
-    """What is added at both ends of each axis, since a stationary plan has no modes."""
+    """What is added at both ends of each axis. It is far less than a stationary plan adds for a mode, and as good."""
     mode: Any = "symmetric"
 
     def padded(self, samples: NDArray[Any]) -> NDArray[Any]:
@@ -181,7 +181,8 @@ class _Analysis:
         self.plan = kept_plan(WaveletPlan, problem, threads, effort)
         self.coefficients = c = self.plan.forward(setting.padded(self.samples))
         gains = zip(problem.bands[1:], noise.gains(problem, threads, effort), strict=True)
-        self.details = {band: (setting.inner(_with_every_axis(c, band)), gain) for band, gain in gains if band.size}
+        bands = ((band, _with_every_axis(c, band)[problem.interior], gain) for band, gain in gains if band.size)
+        self.details = {band: (setting.inner(values), gain) for band, values, gain in bands}
 
     def deviation(self) -> NDArray[np.float64]:
         """The noise in the samples, from the last band, which in an image is the diagonal one. Axes keep length 1."""
@@ -308,7 +309,7 @@ def denoise(
         the default on a region, for filters that have a stationary transform and work on samples.
     boundary, mode
         By default a named wavelet or filter bank on an ordinary array has ``mode="symmetric"``, and any other transform
-        is periodic. A stationary one takes the modes "symmetric", "reflect" and "periodization". A region takes none.
+        is periodic. A region takes none.
 
     Returns
     -------

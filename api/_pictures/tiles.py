@@ -87,7 +87,7 @@ def _band_sites(
     problem: WaveletProblem, band: Band, shape: tuple[int, ...], basis: ArrayLike | None, centred: bool
 ) -> Sites:
     """Where the real coefficients of a band of this shape lie in the picture of the samples."""
-    form, coarse = problem.form, problem.levels[band.level].coarse
+    form, coarse = problem.form, problem.lattice_of(band)
     if isinstance(form, OnRegion | Extended):
         exists = form.band_sites(problem, band)
         elements = np.arange(math.prod(shape)) if exists is None else np.flatnonzero(exists)
@@ -121,8 +121,8 @@ def shown(c: Coefficients, index: Any, basis: ArrayLike | None, plane: Any, cent
         if not len(own.elements):
             continue
         own, is_detail = sites.layer(own, cut), band is not problem.bands[0]
-        if band.path:
-            label = key if isinstance(key, str) else " ".join(map(str, key))
+        if problem.form.has_paths:
+            label = (key if isinstance(key, str) else " ".join(map(str, key))) or "samples"
         else:
             label = f"{band.level}: {band.coset}{_direction(problem, band, basis)}" if is_detail else "approx"
         values = values.reshape(-1, 3) if values.shape[-1] == 3 else values.ravel()
@@ -186,7 +186,7 @@ def tiled(ax: Any, problem: WaveletProblem, bands: list[Shown], style: dict[str,
     frame = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     corners = (
         _in_a_grid(problem, boxes)
-        if problem.form.has_paths
+        if problem.form.has_paths and paths.is_full(problem)
         else cells.packed(boxes, np.array([frame.height, frame.width]))
     )
     artists = {}

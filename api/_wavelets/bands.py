@@ -13,6 +13,7 @@ from latticewave._wavelets import paths
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
 from latticewave.planner.wavelets.levels import Coset, Level
+from latticewave.planner.wavelets.paths import names
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
 from latticewave.runtime.running.arrays import as_array
 
@@ -22,7 +23,7 @@ _DEEP_INSIDE = 8  # coarse samples from an edge, beyond the reach of ordinary fi
 
 def letters(level: Level) -> dict[str, Coset]:
     """PyWavelets' name of each detail band, if the level has such."""
-    return {name: coset for name, coset in paths.names(level).items() if any(coset)}
+    return {name: coset for name, coset in names(level).items() if any(coset)}
 
 
 def as_coset(key: Any, level: Level) -> Any:
@@ -38,7 +39,10 @@ def find_band(problem: WaveletProblem, level: Any, coset: Any) -> Band:
     level = checks.integer(level, "level", -count, count - 1) % count
     if problem.form.has_paths:
         if level != count - 1:
-            raise InvalidValueError(f"packets keep only the leaves of the last level, {count - 1}; got level {level}")
+            raise InvalidValueError(
+                f"packets keep only the leaves, which go by their paths and the last level, {count - 1};"
+                f" got level {level}"
+            )
         return problem.bands[0] if coset is None else paths.leaf(problem, coset)
     split = problem.levels[level]
     cosets = split.cosets

@@ -141,7 +141,7 @@ class Coefficients(Arithmetic):
 
         With dilations of 1s and 2s a path is a string, as in `pywt.WaveletPacket` and `pywt.WaveletPacketND`: an "a" or
         a "d" for each halved axis of each level. Otherwise it is a tuple of cosets. ``c[path]`` takes both, and the
-        letters "a", "h", "v" and "d" of `pywt.WaveletPacket2D`.
+        letters "a", "h", "v" and "d" of `pywt.WaveletPacket2D`: in a tuple, or for a full tree in a string.
 
         Parameters
         ----------
@@ -158,6 +158,24 @@ class Coefficients(Arithmetic):
         if not self._problem.form.has_paths:
             raise InvalidValueError("only a transform with packets=True has paths; these bands are in c.details")
         return paths.listed(self._problem, order)
+
+    @property
+    def interior(self) -> tuple[Any, ...]:
+        """The index of the part of a band that lies over the samples, for a stationary transform on a lattice.
+
+        Under a `mode` that pads, the bands also have margins, which the inverse needs. Otherwise it selects everything.
+
+        Examples
+        --------
+        >>> import latticewave as lw
+        >>> c = lw.wavedec([1.0, 2, 4], "haar", stationary=True, norm=True, mode="zero")
+        >>> c.approx.round(9).tolist(), c.approx[c.interior].round(9).tolist()
+        ([0.5, 1.5, 3.0, 2.0], [1.5, 3.0, 2.0])
+        """
+        problem = self._problem
+        if problem.form.decimates or problem.form.region:
+            raise InvalidValueError("only the bands of a stationary transform on a lattice lie over the samples")
+        return problem.interior
 
     @property
     def lattices(self) -> tuple[Lattice, ...]:

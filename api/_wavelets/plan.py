@@ -320,7 +320,7 @@ def plan_wavelet(
     shape: Sequence[int] | None = None,
     stationary: bool = False,
     norm: bool = False,
-    packets: bool = False,
+    packets: bool | Sequence[Any] = False,
     spectra: bool = False,
     threads: int | None = None,
     effort: str = "estimate",
@@ -360,10 +360,12 @@ def plan_wavelet(
         No level decimates, so every band has the input's shape and no dilation needs to divide the lattice. It is
         ``pywt.swtn(x, filters, levels, trim_approx=True)``, and `inverse` is the mean over all shifts.
         Only `two_scale` and `vallee_poussin` still need a lattice that the dilations divide.
+        A `mode` that pads gives the bands margins: see `Coefficients.interior`.
     norm : bool
         With `stationary`: divide each level by the root of its number of bands, so orthogonal wavelets keep energy.
-    packets : bool
-        Split the detail bands too, at every level.
+    packets : bool or list of paths
+        Split the detail bands too, at every level. A list gives the leaves of any other tree, in any order, as from
+        `Coefficients.paths`. Its longest path sets `levels`, unless that is above 1.
     spectra : bool
         For the Fourier-domain families and a complex dtype: the input is ``fft(x, lattice)``, and each band is the
         `fft` of its coefficients on its own lattice. No FFT runs.

@@ -12,6 +12,7 @@ from latticewave.planner import checks
 from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.schedule import Space
 from latticewave.planner.wavelets.levels import Coset, shown_dilation
+from latticewave.planner.wavelets.paths import PathReader
 from latticewave.planner.wavelets.problem import Band, WaveletProblem
 from latticewave.runtime.running import arrays
 
@@ -88,10 +89,21 @@ def _zeros(problem: WaveletProblem, band: Band, given: Any) -> NDArray[Any]:
     return data
 
 
+def _in_tree(problem: WaveletProblem, tree: Any) -> dict[Any, Any]:
+    """What one of PyWavelets' packet trees holds at the problem's leaves. Some have one letter for each level."""
+    reader, found = PathReader(problem.levels), {}
+    for depth in {len(band.path) for band in problem.bands}:
+        for node in tree.get_level(depth):
+            path = reader.path(list(node.path) if len(node.path) == depth else node.path)
+            if path is None or path in problem.bands_by_key:
+                found[node.path if path is None else path] = node.data
+    return found
+
+
 def _from_leaves(problem: WaveletProblem, given: Any) -> NDArray[Any]:
     """A leaf that is None or missing stands for zeros."""
     if hasattr(given, "get_level"):
-        given = {node.path: node.data for node in given.get_level(len(problem.levels))}
+        given = _in_tree(problem, given)
     if not isinstance(given, Mapping) or all(values is None for values in given.values()):
         raise InvalidValueError(
             f"expected a pywt.WaveletPacket or a mapping from path to leaf, got {checks.shown(given)}"

@@ -34,6 +34,8 @@ def check_covered(problem: WaveletProblem) -> None:
         raise InvalidValueError(
             f"lw.dask.wavedec takes named wavelets, filter_bank and coset_sum, not {problem.family.name}; {REMEDY}"
         )
+    if problem.pads and not problem.form.decimates:
+        raise InvalidValueError(f"lw.dask.wavedec takes no mode that pads with stationary=True; {REMEDY}")
     if problem.lattice.order != "grid":
         raise InvalidValueError(f"lw.dask.wavedec takes grid order, not order={problem.lattice.order!r}; {REMEDY}")
     for level in problem.levels:

@@ -77,7 +77,7 @@ def wavedec(
     (((4, 4),), [0, 2, 4, 6, 8, 10, 12, 14])
     """
     for name, value in {"packets": packets, "spectra": spectra}.items():
-        if checks.flag(value, name):
+        if checks.is_sequence(value) or checks.flag(value, name):
             raise InvalidValueError(f"lw.dask.wavedec does not take {name}=True; {REMEDY}")
     if isinstance(lattice, Aperiodic):
         raise InvalidValueError("lw.dask.wavedec does not take a Region; compute the array, and call lw.wavedec")

@@ -62,7 +62,7 @@ class Extended(WaveletForm):
 
     def _numerators(self, problem: WaveletProblem, band: Band) -> list[NDArray[Any]]:
         """Where the elements of a band lie in the period: for each axis, numerators that broadcast to its shape."""
-        level, whole = problem.levels[band.level], problem.lattice
+        coarse, whole = problem.lattice_of(band), problem.lattice
         inverse = integers.scaled_inverse(rows(whole))[0]
 
         def after(levels: int) -> NDArray[np.int64]:
@@ -70,10 +70,10 @@ class Extended(WaveletForm):
             steps = integers.multiply(inverse, surroundings.product(self.dilations[:levels], whole.ndim))
             return np.array([[a % whole.size for a in row] for row in steps], np.int64)
 
-        path = enumerate(band.path) if band.path else [(band.level, band.coset)]
+        path = enumerate(band.path) if self.has_paths else [(band.level, band.coset)]
         shift = sum((after(index) @ coset for index, coset in path), np.zeros(whole.ndim, np.int64))
-        if math.prod(len(each.cosets) for each in problem.levels[: band.level + 1]) * level.coarse.size == whole.size:
-            points = [y * (whole.size // level.coarse.size) for y in _points(level.coarse)]
+        if math.prod(len(each.cosets) for each in problem.levels[: band.level + 1]) * coarse.size == whole.size:
+            points = [y * (whole.size // coarse.size) for y in _points(coarse)]
         elif self.decimates:  # the bands of a spline on an interval do not divide its box
             placement = problem.band_placement
             index = orders.mesh([band.shape[axis] for axis in placement.axes] if placement else band.shape)
@@ -123,4 +123,4 @@ class ExtendedPackets(Extended, Packets):
     """The packets of the extended samples."""
 
     def _periodic_form(self) -> WaveletForm:
-        return Packets(self.tree)
+        return Packets(self.tree, basis=self.basis)

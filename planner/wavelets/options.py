@@ -99,10 +99,6 @@ def checked_flags(family: Abilities, dtype: str, boundary: tuple[str, ...], **gi
             raise InvalidTypeError(
                 f"the stationary transform takes means, so it needs a floating-point dtype, got {dtype}"
             )
-        if any(name in PADDING for name in boundary):
-            raise InvalidValueError(
-                "stationary=True keeps the shape, so it takes no mode that pads; use boundary='periodic' or 'mirror'"
-            )
     return flags
 
 

@@ -51,6 +51,7 @@ from latticewave.planner.wavelets.options import (
     checked_flags,
     dividing_axes,
 )
+from latticewave.planner.wavelets.paths import Branches, as_basis
 from latticewave.planner.wavelets.strided import transposing
 
 
@@ -144,7 +145,10 @@ def _misfit(reason: LevelDoesNotFitError, fitting: int, asked: int | None) -> st
 
 @dataclass(frozen=True)
 class Band:
-    """A stored band. The approximation has the last level and the zero coset. A packet has a coset for each level."""
+    """A stored band. The approximation has the last level and the zero coset. A packet has a coset for each split.
+
+    Samples that no level splits are a packet of the level −1.
+    """
 
     level: int
     coset: Coset
@@ -154,7 +158,7 @@ class Band:
 
     @property
     def key(self) -> Any:
-        return self.path or (self.level, self.coset)
+        return self.path if self.path or self.level < 0 else (self.level, self.coset)
 
     @property
     def size(self) -> int:
@@ -174,6 +178,8 @@ class WaveletForm:
     """The levels before the first, if this is a part of a larger transform. Some filters depend on them."""
     region: Region | None = None
     """The sites of the samples, if they are not those of a periodic lattice."""
+    basis: Branches | None = None
+    """The tree of packets, if it is given by a list of paths."""
 
     def most_levels(self, fine: Lattice, dilation: Matrix) -> int:
         """Where ``levels=None`` stops, if more levels would fit."""
@@ -206,6 +212,10 @@ class WaveletForm:
         """True at the coefficients of one transform's band that lie on a site, unless all do."""
         return self.band_mask(band)
 
+    def interior(self) -> Mapping[int, slice]:
+        """For each axis of the lattice on which the bands have margins, the part that lies over the samples."""
+        return {}
+
     def periodic(self, problem: "WaveletProblem") -> "WaveletProblem":
         """The problem on a lattice that gives the bands, if this form only extends the samples for it."""
         return problem
@@ -231,6 +241,15 @@ class WaveletForm:
     def flags(self) -> list[str]:
         """Those of `options.FLAGS` that ask for this form."""
         return ["spectra"] * self.spectra
+
+    def to_json(self, problem: "WaveletProblem") -> dict[str, Any]:
+        """The members that ask for this form in the problem's JSON object."""
+        return dict.fromkeys(self.flags(), True)
+
+    @property
+    def version(self) -> int:
+        """See `Problem.version`."""
+        return 2 if self.flags() else 1
 
 
 class Decimated(WaveletForm):
@@ -296,6 +315,10 @@ class WaveletProblem(Problem):
         family = as_family(filters)
         forms.require_matrix_order(fine, "a wavelet transform")
         dilations, open_ended = as_dilations(dilation, levels, fine.ndim)
+        basis = None
+        if not isinstance(flags.get("packets", False), bool | np.bool_):
+            basis, dilations = as_basis(flags["packets"], fine, dilation, None if levels == 1 else levels)
+            flags["packets"], open_ended = True, False
         dtype = checks.dtype_name(dtype, "a wavelet plan", FLOATS + INTEGERS)
         if dtype not in family.dtypes:
             raise InvalidTypeError(f"{family.name} takes the dtypes {', '.join(family.dtypes)}; got {dtype}")
@@ -304,6 +327,10 @@ class WaveletProblem(Problem):
         boundary = checked_boundary(boundary, mode, fine.ndim, family, dtype)
         flags = checked_flags(family, dtype, boundary, **flags)
         form = _form("regions.form", region, family, dtype, flags) if region else form_of_flags(**flags)
+        if basis is not None:
+            form = replace(form, basis=basis)
+        if flags["stationary"] and any(name in PADDING for name in boundary):
+            form = _form("wavelets.margins", flags["norm"], boundary=boundary)
         if flags["stationary"] and family.must_divide:
             decimated = cls.create(grid, dilation, family, levels, dtype, None, axes, shape)
             family, dilations = decimated.family, tuple(level.dilation for level in decimated.levels)
@@ -339,6 +366,21 @@ class WaveletProblem(Problem):
             bands.append(Band(band.level, band.coset, spread(self.band_placement, band.shape), offset, band.path))
             offset += bands[-1].size
         return tuple(bands)
+
+    @cached_property
+    def bands_by_key(self) -> dict[Any, Band]:
+        return {band.key: band for band in self.bands}
+
+    def lattice_of(self, band: Band) -> Lattice:
+        """The lattice of the approximation at a band's level."""
+        return self.levels[band.level].coarse if band.level >= 0 else self.lattice
+
+    @property
+    def interior(self) -> tuple[Any, ...]:
+        """The index of a band, with any batch, that leaves out any margins."""
+        axes = self.placement.axes if self.placement else range(self.lattice.ndim)
+        inner = {axes[k]: part for k, part in self.form.interior().items()}
+        return ..., *(inner.get(axis, slice(None)) for axis in range(len(self.item_shape)))
 
     @cached_property
     def band_placement(self) -> Placement | None:
@@ -440,7 +482,7 @@ class WaveletProblem(Problem):
             "dtype": self.dtype,
             **({} if region else ends),
             **(self.placement.to_json() if self.placement else {}),
-            **dict.fromkeys(self.form.flags(), True),
+            **self.form.to_json(self),
         }
 
     def canonical(self) -> dict[str, Any]:
@@ -455,7 +497,7 @@ class WaveletProblem(Problem):
             return regions.VERSION
         if self.family.takes_spectra and not self.form.decimates:
             return 3
-        return max(self.family.version, 2 if self.placement or self.form.flags() or self.pads else 1)
+        return max(self.family.version, self.form.version, 2 if self.placement or self.pads else 1)
 
     @classmethod
     def from_json(cls, data: object) -> Self:

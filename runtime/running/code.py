@@ -92,7 +92,8 @@ class Code:
             for unit in self.all_units
         }
         for stage, kernels in self.kernels.items():
+            start = self.starts[stage]  # hashing a stage that calls many others takes long
             for offset, unit in kernels.callees.items():
-                at = self.starts[stage] + offset
+                at = start + offset
                 tables[at : at + 8].view(np.int64)[0] = libraries[unit].bodies[unit.functions[0]]
         return Loaded(tables, libraries)

@@ -139,6 +139,14 @@ def test_packets_lie_in_the_order_of_their_frequencies(rng, ax):
     assert list(lw.plot.bands(line, ax=ax)) == rising
 
 
+@pytest.mark.parametrize("lattice", [lw.Lattice.hex_grid(8, 12), lw.Region.hex_grid(7, 9)])
+@pytest.mark.parametrize("basis", [[""], ["aa", "ad", "da", "ddaa", "ddad", "ddda", "dddd"]])
+def test_a_basis_shows_each_leaf_with_a_share_of_the_sites(ax, lattice, basis):
+    artists = lw.plot.bands(lw.plan_wavelet(lattice, 2, "haar", packets=basis).coefficients(), ax=ax)
+    assert sorted(artists) == basis
+    assert sum(len(artist.get_array()) for artist in artists.values()) == lattice.size
+
+
 def test_other_axes_are_colours_or_are_chosen_by_an_index(rng, ax):
     plan = lw.plan_wavelet((8, 3, 4), 2, "haar", axes=(2, 0))
     c = plan.coefficients(rng.standard_normal((2, 96)))

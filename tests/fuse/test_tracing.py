@@ -30,6 +30,8 @@ PLANS = {
     "bank": lambda: lw.plan_filter((6,), 1 + np.arange(8.0).reshape(2, 4)),
     "wavelet": lambda: lw.plan_wavelet((8, 8), 2, "db2", levels=2),
     "packets": lambda: lw.plan_wavelet(8, 2, "haar", levels=2, packets=True),
+    "basis": lambda: lw.plan_wavelet(8, 2, "haar", packets=["a", "da", "dd"]),
+    "margins": lambda: lw.plan_wavelet(5, 2, "haar", mode="symmetric", stationary=True),
     "dirichlet": lambda: lw.plan_wavelet((8, 4), (2, 1), lw.dirichlet(), dtype=complex),
     "region": lambda: lw.plan_wavelet(lw.Region((6, 8), mask=MASK), 2, lw.coset_sum()),
     "chebyshev": lambda: lw.plan_chebyshev("A2", 4),

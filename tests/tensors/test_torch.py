@@ -210,7 +210,16 @@ def test_errors_name_their_cause(call, message):
 
 
 @interpreted
-@pytest.mark.parametrize("options", [{}, {"stationary": True}, {"packets": True}, {"axes": (1, 0), "mode": "zero"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"stationary": True},
+        {"packets": True},
+        {"packets": ["aa", "ad", "da", "ddaa", "ddad", "ddda", "dddd"]},
+        {"axes": (1, 0), "mode": "zero"},
+    ],
+)
 def test_bands_are_views_whose_gradients_are_joined_once(options, rng):
     plan = wavelets(**options)
     flat = leaf(input_for(rng, plan, "inverse", (2,)))

@@ -141,7 +141,6 @@ def test_merging_keeps_its_ring_where_the_bands_rows_would_leave_the_cache(width
     ("filters", "options", "message"),
     [
         ("haar", {"dtype": "int32"}, "floating-point"),
-        ("haar", {"mode": "symmetric"}, "'periodic' or 'mirror'"),
         ("haar", {"packets": True}, "not both"),
         ("db2", {"boundary": "mirror"}, "symmetric about a sample"),
         ("haar", {"stationary": False, "norm": True}, "stationary=True"),

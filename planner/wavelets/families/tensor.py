@@ -74,7 +74,7 @@ class Tensor(SpatialFamily):
     boundaries: ClassVar[tuple[str, ...]] = BOUNDARIES + PADDING
     axes: tuple[Wavelet | None, ...]
 
-    def _taps(self, boundary: tuple[str, ...]) -> list[int]:
+    def taps(self, boundary: tuple[str, ...]) -> list[int]:
         """The length of the filters on each axis that a mode pads, and 0 on the others."""
         if len(self.axes) not in (1, len(boundary)):
             raise InvalidValueError(
@@ -88,11 +88,11 @@ class Tensor(SpatialFamily):
         return [len(wavelet.filters[0]) if isinstance(wavelet, FilterBank) else 0 for wavelet in padded]
 
     def split(self, fine: Lattice, dilation: Matrix, boundary: tuple[str, ...], index: int) -> Level:
-        return _separable.split(fine, dilation, boundary, index, self._taps(boundary))
+        return _separable.split(fine, dilation, boundary, index, self.taps(boundary))
 
     def most_levels(self, fine: Lattice, dilation: Matrix, boundary: tuple[str, ...]) -> int:
         """Padded bands never get down to one sample, so they stop as `pywt.dwt_max_level` does."""
-        axes = enumerate(zip(box_sides(fine) or (), self._taps(boundary), strict=False))
+        axes = enumerate(zip(box_sides(fine) or (), self.taps(boundary), strict=False))
         most = [(n // (taps - 1)).bit_length() - 1 for k, (n, taps) in axes if taps and dilation[k][k] == 2]
         return max(1, min(most, default=MAX_LEVELS))
 
@@ -105,7 +105,7 @@ class Tensor(SpatialFamily):
                     f"axis {axis} is halved, so it needs a wavelet; a dilation of 1 leaves it alone"
                 )
             wavelets[axis] = _label(wavelet), _steps(wavelet, problem.dtype)
-        return _separable.stage(problem, level, wavelets, tuning, self._taps(problem.boundary))
+        return _separable.stage(problem, level, wavelets, tuning, self.taps(problem.boundary))
 
     def describe(self, problem: WaveletProblem) -> list[str]:
         lines = []

@@ -10,13 +10,27 @@ def flat(bands):
 
 
 def tree(split, x, levels, packets=False, level=0):
-    """The bands in stored order. ``split(x, level)`` gives those of one level, the approximation first."""
-    if level == levels:
+    """The bands in stored order. ``split(x, level)`` gives those of one level, the approximation first.
+
+    `packets` is a flag, or what `pruned` draws.
+    """
+    if level == levels or packets == []:
         return [x]
     low, *highs = split(x, level)
+    if isinstance(packets, list):
+        parts = zip((low, *highs), packets, strict=True)
+        return [leaf for band, below in parts for leaf in tree(split, band, levels, below, level + 1)]
     if packets:
         return [leaf for band in (low, *highs) for leaf in tree(split, band, levels, packets, level + 1)]
     return tree(split, low, levels, packets, level + 1) + highs
+
+
+def pruned(draw, cosets, levels):
+    """A tree as a list of the trees of its bands, and the paths of its leaves."""
+    if not levels or draw.chance(0.3):
+        return [], [()]
+    trees, paths = zip(*(pruned(draw, cosets, levels - 1) for _ in cosets), strict=True)
+    return list(trees), [(coset, *path) for coset, some in zip(cosets, paths, strict=True) for path in some]
 
 
 def separable(halve, axes):

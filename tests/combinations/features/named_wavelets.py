@@ -1,5 +1,6 @@
 """Named wavelets on boxes of any shape, with a wavelet and an edge for each axis, against PyWavelets' single level."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ import pywt
 
 import latticewave as lw
 from tests.combinations.cases import COMPLEX, INTEGER, REAL, Case
-from tests.combinations.features._wavelets import flat, halving, separable, tree
+from tests.combinations.features._wavelets import flat, halving, pruned, separable, tree
 
 SHARE = 3
 _SYMMETRIC = ("bior2.2", "bior4.4", "rbio2.4")
@@ -85,6 +86,9 @@ def case(draw):
     options[edges_by] = (
         [edge.replace("periodization", "periodic") for edge in edges] if edges_by == "boundary" else edges
     )
+    packets = form == "packets"
+    if packets and draw.chance():
+        packets, options["packets"] = pruned(draw, list(itertools.product(*map(range, dilation))), levels)
     halve = _lossless if is_lossless else _decimated
     if form == "stationary":
         options["norm"] = draw.chance()
@@ -99,7 +103,7 @@ def case(draw):
     is_rounded = _ROUNDED_TABLES & set(names) and dtype in ("float64", "complex128")
     return Case(
         partial(lw.plan_wavelet, shape, dilation, names, levels, **options),
-        lambda x: flat(tree(split, x, levels, form == "packets")),
+        lambda x: flat(tree(split, x, levels, packets)),
         directions=("forward", "inverse") if is_lossless else Case.directions,
         roundings=(1e5 if is_rounded else 60) * min(growth, 100),
         lazy=None if form == "packets" else (wavedec, lw.dask.waverec),
