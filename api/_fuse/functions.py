@@ -140,7 +140,9 @@ def _called(name: str, function: Function, arguments: Sequence[Any], keywords: d
 def of_function(function: Function, arguments: Sequence[Any], keywords: dict[str, Any]) -> Any:
     name = _name(function)
     if function not in _FUNCTIONS:
-        raise refusal(name, "use a plan") if name.startswith("np.fft.") else refusal(name)
+        if name.startswith("np.fft."):
+            raise refusal(name, "use a plan from plan_fft or plan_rfft, made outside the function")
+        raise refusal(name)
     return _called(name, _FUNCTIONS[function], arguments, keywords)
 
 

@@ -27,7 +27,9 @@ def as_lattice(value: Any) -> Lattice:
     """The lattice of a plan: a `Lattice`, or a shape that stands for a box."""
     require_period(value)
     if checks.is_sequence(value) and len(value) and checks.is_sequence(value[0]):
-        raise InvalidTypeError(f"expected a Lattice or a shape, got {checks.shown(value)}; wrap a matrix in Lattice()")
+        is_table = len(value) > len(value[0])
+        advice = "wrap a table of coordinates in Region.from_points()" if is_table else "wrap a matrix in Lattice()"
+        raise InvalidTypeError(f"expected a Lattice or a shape, got {checks.shown(value)}; {advice}")
     lattice = value if isinstance(value, Lattice) else Lattice.box(value)
     checks.within_point_limit(lattice.size, "a plan for this lattice")
     return lattice

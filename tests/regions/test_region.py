@@ -128,6 +128,14 @@ def test_an_array_is_no_lattice():
         Region(np.eye(3, dtype=bool))
 
 
+def test_a_table_of_coordinates_is_no_lattice():
+    points, values = np.argwhere(np.ones((3, 4))), np.ones(12)
+    with pytest.raises(lw.LatticewaveError, match=r"wrap a table of coordinates in Region\.from_points"):
+        lw.denoise(values, lattice=points)
+    with pytest.raises(lw.LatticewaveError, match=r"wrap a matrix in Lattice"):
+        lw.denoise(values, lattice=[[2, 1], [1, 2]])
+
+
 def test_stored_regions_open():
     cases = stored_cases()
     assert pickle.loads((SAMPLES / "regions-v3.pickle").read_bytes()) == cases
