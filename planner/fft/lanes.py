@@ -176,7 +176,8 @@ def vectorise(
             )
         vectors = math.ceil(full / math.ceil(full / vectors))  # no more blocks than before, but of more even size
         # If every block starts a new round of a short first loop, a table over that loop serves all blocks.
-        if len(chain) > 1 and loops[chain[0]] <= 2 * lanes:
+        has_table = any(chain[0] in factor.extents(loops) for view in views for factor in view.factors)
+        if has_table and len(chain) > 1 and loops[chain[0]] <= 2 * lanes:
             whole = loops[chain[0]] // math.gcd(loops[chain[0]], lanes)
             vectors = min(-(-vectors // whole) * whole, full)
         count, name = -(-full // vectors), "b"

@@ -102,7 +102,7 @@ def in_legs(block: Block, loops: Mapping[str, int], call: CodeletCall, legs: int
     body: Body = ()
     for start, count, size in ((0, whole, legs), (whole * legs, 1, rest)):
         if count and size:
-            where = {name: weighted({name: legs, LEG: 1}) + start}
+            where = {name: weighted({name: legs, LEG: 1} if legs > 1 else {name: 1}) + start}
             body += block.loop({**loops, name: count}, call.at(where).sized(0, size))
     return body
 
@@ -137,17 +137,16 @@ def _transposed(block: Block, lines: Sequence[Line], view: View, line: Line, inw
 def moved(block: Block, name: str, n: int, far: View, near: View, inward: bool) -> Body:
     """Copy a block's lines of length n from memory (`far`) to scratch (`near`), or back if not `inward`.
 
-    A contiguous line moves in whole cache lines, and its rest singly.
+    A contiguous line moves in whole cache lines, and for kernels that serve every shape its rest singly.
     """
     body: Body = ()
     for times, call in cut(name, [copy(n, *((far, near) if inward else (near, far)))]):
         (view,) = call.sources if inward else call.targets
         is_row = needs_transposing(view, name) and not view.is_bounded
         legs = max(block.context.cache_line // abs(view.index.stride(name)), block.context.lanes) if is_row else 1
-        for start, count, size in ((0, times // legs, legs), (times - times % legs, times % legs, 1)):
-            if count:
-                where = {name: weighted({name: size, LEG: 1} if size > 1 else {name: 1}) + start}
-                body += block.loop({name: count}, call.at(where).sized(0, size))
+        rest = times % legs if block.context.settings.quick else 0
+        body += in_legs(block, {name: times - rest}, call, legs)
+        body += in_legs(block, {name: rest}, call.at({name: variable(name) + (times - rest)}), 1)
     return body
 
 

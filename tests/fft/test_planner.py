@@ -183,6 +183,12 @@ def test_rows_that_overflow_the_cache_do_not_fill_the_lanes(machine):
     assert schedule((1080, 1920), "float32", {}, machine).nodes[0].stage.settings.lead > 0
 
 
+def test_a_block_of_rows_grows_only_for_a_table():
+    """Its rows come from a digit of 10, of which 5 vectors would take whole rounds."""
+    program = schedule((360, 480), "float32", {"lead": 0, "line": 16}, Machine(), "inverse").nodes[0].stage.program
+    assert "  pass along i1 (240), 1 × 8 lines at a time" in program.outline
+
+
 @pytest.mark.parametrize(("legs", "vectors", "stride"), [(15, 8, 3000), (16, 4, 4096), (7, 1, 1002), (12, 17, 9000)])
 def test_an_iteration_prefetches_the_cache_lines_of_the_next(legs, vectors, stride):
     view = View(SOURCE, weighted({"b": 16 * vectors, "v": 16, LANE: 2, LEG: stride}))
