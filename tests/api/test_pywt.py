@@ -245,9 +245,9 @@ def test_names_and_signatures():
         assert parameters(getattr(ours, name)) == parameters(getattr(pywt, name))
         assert pickle.loads(pickle.dumps(getattr(ours, name))) is getattr(ours, name)
     assert sorted(ours.__all__) == sorted(pywt.__all__)
-    assert (ours.Wavelet, ours.cwt, ours.data, ours.__version__) == (
+    assert (ours.Wavelet, ours.pad, ours.data, ours.__version__) == (
         pywt.Wavelet,
-        pywt.cwt,
+        pywt.pad,
         pywt.data,
         pywt.__version__,
     )
