@@ -136,6 +136,13 @@ def test_a_table_of_coordinates_is_no_lattice():
         lw.denoise(values, lattice=[[2, 1], [1, 2]])
 
 
+@pytest.mark.parametrize("function", [lw.denoise, lw.wavedec])
+@pytest.mark.parametrize("sites", [lw.Lattice.hex_grid(4, 4), lw.Region.hex_grid(4, 4)])
+def test_sites_are_no_filters(function, sites):
+    with pytest.raises(TypeError, match="in the place of the filters; pass it as lattice="):
+        function(np.ones((4, 4)), sites)
+
+
 def test_stored_regions_open():
     cases = stored_cases()
     assert pickle.loads((SAMPLES / "regions-v3.pickle").read_bytes()) == cases

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 from latticewave.planner import checks
 from latticewave.planner.errors import InvalidTypeError, InvalidValueError
+from latticewave.planner.lattices.forms import Aperiodic
 from latticewave.planner.lattices.integers import Matrix
 from latticewave.planner.lattices.lattice import Lattice
 from latticewave.planner.lifting.modes import PADDING
@@ -38,6 +39,8 @@ def _wavelet(value: Any) -> Wavelet | None:
         return Lifting.from_json(value) if "steps" in value else _banks.from_filters(value)
     if checks.is_sequence(getattr(value, "filter_bank", None)) and len(value.filter_bank) == 4:
         return _banks.from_pywt(value)
+    if isinstance(value, Lattice | Aperiodic):
+        raise InvalidTypeError("got a lattice or a region in the place of the filters; pass it as lattice=")
     raise InvalidTypeError(
         "filters must be a wavelet's name such as 'db4', a discrete pywt.Wavelet, or the result of a function such as"
         f" coset_sum() or filter_bank(); got {checks.shown(value)}"
