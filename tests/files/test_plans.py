@@ -204,5 +204,6 @@ def test_the_examples_in_the_manual_load(path):
         module.name for module in pkgutil.iter_modules(families.__path__) if module.name[0] != "_"
     }
     for filters in examples:
-        path.write_text(json.dumps({"kind": "wavelet", "lattice": [12], "dilation": 2, "filters": filters}))
-        assert lw.load_plan(path).output_shape == (12,)
+        ndim = {"hex_orthonormal": 2, "bcc_orthonormal": 3}.get(filters["family"], 1)
+        path.write_text(json.dumps({"kind": "wavelet", "lattice": [12] * ndim, "dilation": 2, "filters": filters}))
+        assert lw.load_plan(path).output_shape == (12**ndim,)
