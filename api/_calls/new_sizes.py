@@ -32,7 +32,7 @@ def _in_turn(first: UnplannedFft, planned: Callable[[], PreparedCall], same_bits
     """With `same_bits`, arrays for which a plan would make other kernels stay with the first calls' program."""
     calls = 0
 
-    def counted(x: NDArray[Any], out: Any) -> NDArray[Any]:
+    def counted(x: "NDArray[Any]", out: Any) -> "NDArray[Any]":  # quoted, as evaluating them takes microseconds
         nonlocal calls
         calls += 1
         if calls <= CALLS_WITHOUT_PLAN and (calls - 1) * first.cycles < _CYCLES_WITHOUT_PLAN:

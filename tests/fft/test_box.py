@@ -58,6 +58,41 @@ def test_programs_on_any_machine(name, where, machine, seed):
     assert error(run(forward.towards("inverse"), expected), x) < 2e-15
 
 
+@pytest.mark.parametrize("name", ["dctn", "dstn"])
+@pytest.mark.parametrize("number", [2, 3])
+def test_lone_cosines_of_every_remainder_dense_or_interleaved(name, number, rng):
+    options = {"type": number, "axes": (0,), "norm": "ortho"}
+    for shape in ((n, *beside) for n in range(1000, 1004) for beside in ((), (2,))):
+        x = noise(rng, shape)
+        assert (
+            error(getattr(scipy_fft, name)(x, effort="quick", **options), getattr(scipy.fft, name)(x, **options))
+            < 1e-15
+        )
+
+
+@pytest.mark.parametrize("name", ["rfftn", "dctn", "dstn"])
+@pytest.mark.parametrize("shape", [(16, 9), (35, 33), (33, 131), (3, 11, 15)])
+def test_real_lines_of_odd_length_go_in_pairs(name, shape, rng):
+    forward, x = schedule(name, shape, None, Machine()), noise(rng, shape)
+    expected = getattr(scipy.fft, name)(x)
+    assert "separate" in "".join(forward.nodes[0].stage.describe())
+    assert error(run(forward, x), expected) < 2e-15
+    assert error(run(forward.towards("inverse"), expected), x) < 2e-15
+
+
+@pytest.mark.parametrize("name", ["rfft", "dct"])
+def test_a_nan_stays_in_its_own_line(name, rng):
+    x = noise(rng, (32, 15))
+    x[3, 4] = np.nan
+    assert np.flatnonzero(np.isnan(getattr(scipy_fft, name)(x, effort="quick")).any(axis=1)).tolist() == [3]
+
+
+def test_the_scratch_of_an_inverse_real_fft_has_the_arrays_order():
+    inverse = schedule("rfftn", (64, 8, 8), (1, 2), Machine()).towards("inverse")
+    last = inverse.nodes[0].stage.program.trips[-1]
+    assert (last.rounds, last.lines) == (1, 64 * 8)
+
+
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 def test_every_routine_between_guards(dtype, rng):
     used, tolerance = set(), 6 * np.finfo(dtype).eps

@@ -97,10 +97,20 @@ class Steps:
     def entries(self, table, count, by_line):
         return self.table(table, 1, len(self.lines)).T if by_line else self.table(table, 1, count)
 
-    def multiply(self, by_line, at, to, count, order, table):
+    def multiply(self, by_line, at, to, count, order, table, row):
         cells = self.cells[..., at // self.cell + self.ordered(order, count)]
         cells.imag *= self.factors[1]
-        self.span(to, count)[...] = cells * self.entries(table, count, by_line)
+        rows = [self.entries(table + k * row, count, by_line) for k in range(count if by_line else 1)]
+        self.span(to, count)[...] = cells * np.hstack(rows)
+
+    def separate(self, backward, to, length, order):
+        count, places = length // 2 + 1, self.ordered(order, length + 1)
+        low, high, (first, second) = places[:count], places[::-1][:count], np.split(self.span(to, 2 * count), 2, -1)
+        if backward:
+            self.cells[..., low], self.cells[..., high] = first - 1j * second, (first + 1j * second).conj()
+        else:
+            a, b = self.cells[..., low], self.cells[..., [0, *high[1:]]].conj()
+            first[...], second[...] = a + b, -1j * (a - b)
 
     def untangle(self, by_line, at, half, partner, order, table):
         count, cells = half // 2 + 1, self.cells[..., at // self.cell :]
@@ -113,7 +123,9 @@ class Steps:
     def roots(self, chirp, table, rows, columns, first, step, modulus):
         c = first + np.arange(-(-columns // ROW) * ROW)
         exponents = np.where(c < step, c, c - columns) ** 2 if chirp else np.outer(np.arange(rows) * step, c)
-        values = exact_roots(exponents if chirp or step else c, modulus, -1).ravel().view(float)
+        values = (
+            exact_roots(np.sign(modulus) * (exponents if chirp or step else c), abs(modulus), -1).ravel().view(float)
+        )
         self.buffers[TABLES][table // self.size + np.arange(len(values))] = values
 
     def order(self, table, length, passes, *radices):

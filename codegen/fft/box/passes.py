@@ -82,10 +82,10 @@ def _entry(panel: PanelAccess, table: Int64, vector: Int64, k: Int64, by_line: i
 
 @step
 def multiply(panel: PanelAccess, by_line: int) -> None:
-    unit, (at, to, count, order, table), sign = panel.unit, panel.numbers(5), panel.factors()[1]
-    with panel.counting(panel.vectors) as vector, panel.counting(panel.integer(1) if by_line else count) as k:
+    unit, (at, to, count, order, table, row), sign = panel.unit, panel.numbers(6), panel.factors()[1]
+    with panel.counting(panel.vectors) as vector, panel.counting(count) as k:
         re, im = Complex.load(unit, panel.cells(vector, at) + panel.ordered(order, k)).vectors(unit)
-        product = Complex.of(re, im * sign) * _entry(panel, table, vector, k, by_line)
+        product = Complex.of(re, im * sign) * _entry(panel, table + k * row if by_line else table, vector, k, by_line)
         product.store(unit, panel.cells(vector, to) + k * panel.cell)
 
 
@@ -99,3 +99,21 @@ def untangle(panel: PanelAccess, by_line: int) -> None:
         total, turned = a + b, (a - b) * _entry(panel, table, vector, k, by_line) * -1j
         (total + turned).store(unit, cells + low)
         (total - turned).conjugate().store(unit, cells + high)
+
+
+@step
+def separate(panel: PanelAccess, backward: int) -> None:
+    unit, (to, length, order) = panel.unit, panel.numbers(3)
+    count = length // 2 + 1
+    with panel.counting(panel.vectors) as vector, panel.counting(count) as k:
+        cells, first = panel.cells(vector, panel.integer(0)), panel.cells(vector, to) + k * panel.cell
+        low, high, second = panel.ordered(order, k), panel.ordered(order, length - k), first + count * panel.cell
+        if backward:
+            a, b = Complex.load(unit, first), Complex.load(unit, second) * 1j
+            (a - b).store(unit, cells + low)
+            (a + b).conjugate().store(unit, cells + high)
+        else:
+            a = Complex.load(unit, cells + low)
+            b = Complex.load(unit, cells + high.where(k.compare(">", 0), 0)).conjugate()
+            (a + b).store(unit, first)
+            ((a - b) * -1j).store(unit, second)

@@ -45,16 +45,23 @@ class LonePlanner(PanelPlanner):
         load = self.load(memory, lines, count, factors)
         return [self.clear(0, count), load] if memory.real else [load]
 
-    def _down(self, rounds: int, n: int, source: Lines, middle: Lines, first: Factors, kept: int) -> PanelTrip:
-        """Transform the columns, and store the first `kept` results of each, twiddled, as a row of `middle`."""
-        lanes, rows = self.lanes, lengths.folding(n, self.lanes).rows
-        columns, (steps, order) = n // rows, self.dft(rows)
+    def _twiddled(self, n: int, middle: Lines, lines: int, kept: int, order: int, at: int = 0) -> PanelStep:
+        """Store the first `kept` results of each of a matrix's columns, twiddled, as a row of `middle`."""
         if (twiddles := self._twiddles.get((n, kept))) is None:
-            by_vector = self.tables.roots(-(-columns // lanes), kept, n, 0, lanes)
-            twiddles = self._twiddles[n, kept] = by_vector, self.tables.roots(kept, lanes, n)
-        store = _TWIDDLED, 0, 0, -1, *middle.folded(1, kept)[:-1], 0, kept, order, *twiddles
-        loads = self._loads(source.folded(columns, 1), columns, rows, first)
-        return self.trip(rounds, columns, rows, [*loads, *steps, store], True)
+            by_vector = self.tables.roots(-(-lines // self.lanes), kept, n, 0, self.lanes)
+            twiddles = self._twiddles[n, kept] = by_vector, self.tables.roots(kept, self.lanes, n)
+        return _TWIDDLED, 0, 0, -1, *middle.folded(1, kept)[:-1], at, kept, order, *twiddles
+
+    def _down(
+        self, rounds: int, n: int, source: Lines, middle: Lines, first: Factors, kept: int, filled: int = 0
+    ) -> PanelTrip:
+        """Transform the columns into `middle`. If only so many rows are `filled`, the others count as 0."""
+        rows = lengths.folding(n, self.lanes).rows
+        columns, (steps, order) = n // rows, self.dft(rows)
+        loads = self._loads(source.folded(columns, 1), columns, filled or rows, first)
+        if filled:
+            loads.append(self.clear(filled, rows))
+        return self.trip(rounds, columns, rows, [*loads, *steps, self._twiddled(n, middle, columns, kept, order)], True)
 
     def _folded(
         self, rounds: int, n: int, source: Lines, middle: Lines, target: Lines, first: Factors, last: Factors
@@ -82,7 +89,7 @@ class LonePlanner(PanelPlanner):
         ]
         return [self._down(rounds, n, source, middle, PLAIN, kept), self.trip(rounds, kept, columns, steps, True)]
 
-    def _over_positions(self, rounds: int, count: int, steps: Steps) -> PanelTrip:
+    def over_positions(self, rounds: int, count: int, steps: Steps) -> PanelTrip:
         cycles = len(steps) * (rounds * lengths.MOVE_CYCLES * count / self.lanes + lengths.STEP_CYCLES)
         return PanelTrip(rounds, count, _POSITIONS_VECTORS * self.lanes, _POSITIONS_CELLS * self.cell, cycles, steps)
 
@@ -91,14 +98,42 @@ class LonePlanner(PanelPlanner):
     ) -> PanelTrip:
         """Store what the steps leave in the first cell, for each of `count` positions from the `first` on."""
         store = self.store(target.folded(0, 1, first), count, 1, self.tables.order(1), last)
-        return self._over_positions(rounds, count, [*steps, store])
+        return self.over_positions(rounds, count, [*steps, store])
 
     def copy(self, rounds: int, count: int, source: Lines, target: Lines, factor: float = 1.0) -> PanelTrip:
         return self.each(rounds, count, [self.load(source.folded(0, 1), count, 1, (factor, factor))], target)
 
-    def by_line(self, table: int) -> PanelStep:
-        """The product of each position with its entry of a table."""
-        return _MULTIPLY, *PLAIN, 0, 0, 1, self.tables.order(1), table
+    def by_line(self, table: int, count: int = 1, row: int = 0) -> PanelStep:
+        """The product of each line with its entry of a table, which has a `row` of bytes for each of `count` cells."""
+        return _MULTIPLY, *PLAIN, 0, 0, count, self.tables.order(count), table, row
+
+    def untangle_by_line(self, half: int) -> PanelStep:
+        """`untangle` where line l holds the positions 1 + l and half − 1 − l."""
+        return _UNTANGLE, 0, 0, 0, 1, self.cell, self.tables.order(1), self.tables.powers(half // 2, 2 * half, 1)
+
+    def _filtered(self, rounds: int, n: int, a: Lines, filled: int, spectrum: int, wanted: range) -> Trips:
+        """Turn `a` into conj(DFT(conj(DFT(a))·spectrum)), given its `filled` rows, for the `wanted` rows.
+
+        The second DFT takes the matrix transposed, so its columns are the first one's rows, and one trip serves both.
+        """
+        rows, b = lengths.folding(n, self.lanes).rows, self.temporary(rounds, n)
+        columns, (down, row_order), (along, order) = n // rows, self.dft(rows), self.dft(n // rows)
+        other, matrix = columns * self.cell, a.folded(columns, 1)
+        both = [
+            self.load(b.folded(rows, 1), rows, columns),
+            *along,
+            (_MULTIPLY, *CONJUGATE, 0, other, columns, order, spectrum, rows * self._number),
+            *[(*step[:3], other, *step[4:]) for step in along],
+            self._twiddled(n, a, rows, columns, order, other),
+        ]
+        store = self.store(
+            matrix.from_position(wanted.start), columns, len(wanted), row_order + 4 * wanted.start, CONJUGATE
+        )
+        return [
+            self._down(rounds, n, a, b, PLAIN, rows, filled),
+            self.trip(rounds, rows, columns, both, True),
+            self.trip(rounds, columns, rows, [self.load(matrix, columns, rows), *down, store], True),
+        ]
 
     def _product(self, source: Lines, count: int, first: Factors, table: int) -> Steps:
         return [*self._loads(source.folded(0, 1), count, 1, first), self.by_line(table)]
@@ -120,14 +155,13 @@ class LonePlanner(PanelPlanner):
         """
         length, count = lengths.padded(given + len(wanted) - 1).cells, len(wanted)
         chirp, spectrum = self.convolution_tables(n, length, wanted.stop)
-        a, b = self.temporary(rounds, length), self.temporary(rounds, length)
+        a, columns = self.temporary(rounds, length), length // lengths.folding(length, self.lanes).rows
+        filled, rows = given // columns + 1, range(wanted.start // columns, -(-wanted.stop // columns))
         result = self._product(a.from_position(wanted.start), count, PLAIN, chirp + wanted.start * self._number)
         return [
             self.each(rounds, given, self._product(source, given, first, chirp), a),
-            self.each(rounds, length - given, [self.clear(0, 1)], a, given),
-            *self._folded(rounds, length, a, b, b, PLAIN, CONJUGATE),
-            self.each(rounds, length, self._product(b, length, PLAIN, spectrum), b),
-            *self._folded(rounds, length, b, a, a, PLAIN, CONJUGATE),
+            self.each(rounds, filled * columns - given, [self.clear(0, 1)], a, given),
+            *self._filtered(rounds, length, a, filled, spectrum, rows),
             self.each(rounds, count, result, target, 0, last),
         ]
 
@@ -145,7 +179,7 @@ class LonePlanner(PanelPlanner):
         steps = [
             self.load(source.folded(0, 1, 1), pairs, 1, first),
             self.load(source.folded(0, -1, half - 1), pairs, 1, first, cell),
-            (_UNTANGLE, 0, 0, 0, 1, cell, order, self.tables.powers(pairs, 2 * half, 1)),
+            self.untangle_by_line(half),
             self.store(target.folded(0, 1, 1), pairs, 1, order, last),
             self.store(target.folded(0, -1, half - 1), pairs, 1, order, last, cell),
         ]
@@ -155,7 +189,7 @@ class LonePlanner(PanelPlanner):
             self.untangle(1, order, backward),
             self.store(target.folded(half, 0), 1, 2 - backward, order, last),
         ]
-        return [self._over_positions(rounds, pairs, steps), self._over_positions(rounds, 1, ends)]
+        return [self.over_positions(rounds, pairs, steps), self.over_positions(rounds, 1, ends)]
 
     def _odd(self, rounds: int, n: int, source: Lines, target: Lines, scale: float) -> Trips:
         """A real DFT of odd length as a complex one. Backwards it is twice the real part of a one-sided sum."""
@@ -178,7 +212,7 @@ class LonePlanner(PanelPlanner):
         return trips + self._complex(rounds, n, whole, target, CONJUGATE, last)
 
     def alone(self, rounds: int, n: int, source: Lines, target: Lines, backward: bool, scale: float) -> Trips:
-        """All trips of a DFT of n points, as `in_panels` takes it."""
+        """All trips of a DFT of n points, where a real source or target makes the other a half spectrum."""
         half, sign = n // 2, -1.0 if backward else 1.0
         if not (source.real or target.real):
             return self._complex(rounds, n, source, target, (1.0, sign), (scale, sign * scale))

@@ -5,7 +5,7 @@ in the store.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from latticewave.planner.fft.box import lengths
@@ -29,6 +29,17 @@ class RealRun(NamedTuple):
     length: int
     memory: Lines
     sign: float = 1.0
+
+
+class RealSide(NamedTuple):
+    """The samples of some real lines, and the steps on the other side of their transform.
+
+    `frequencies(at, order, factor)` stores a half spectrum from the cells there, and `frequencies(at)` loads its
+    conjugate, for the way back.
+    """
+
+    runs: list[RealRun]
+    frequencies: Callable[..., Steps]
 
 
 class PanelPlanner(ABC):
@@ -80,7 +91,7 @@ class PanelPlanner(ABC):
         return _END, factor, 0, at
 
     def multiply(self, at: int, to: int, count: int, order: int, table: int, factors: Factors = PLAIN) -> PanelStep:
-        return _MULTIPLY, *factors, at, to, count, order, table
+        return _MULTIPLY, *factors, at, to, count, order, table, 0
 
     def _by_passes(self, n: int, radices: tuple[int, ...]) -> Steps:
         steps: Steps = []
@@ -129,55 +140,75 @@ class PanelPlanner(ABC):
         """
         return _UNTANGLE, 0, 0, 0, half, partner * self.cell, order, self.tables.powers(half // 2 + 1, 2 * half)
 
-    def _parts(self, runs: list[RealRun], n: int) -> Iterator[tuple[int, int, int, Lines, float]]:
-        """The runs in cells, each with the part of them that it takes: a line of even length is packed."""
-        for first, length, memory, sign in runs:
-            if n % 2:
-                yield first, 0, length, memory, sign
-            elif length == n and memory.leg == self.itemsize:
-                yield 0, 0, n // 2, memory._replace(leg=2 * memory.leg, real=False), sign
-            else:
-                for skip in (0, 1):
-                    yield *divmod(first + skip, 2), (length - skip + 1) // 2, memory.from_position(skip, 2), sign
+    def separate(self, n: int, order: int, backward: bool) -> tuple[PanelStep, tuple[int, int]]:
+        """From the DFT Z of two real lines a + i·b of odd length to twice their half spectra, and where those lie:
 
-    def load_runs(self, runs: list[RealRun], lines: int, n: int) -> Steps:
-        steps = [self.clear(0, n)] if n % 2 else []
-        for first, part, length, memory, sign in self._parts(runs, n):
+            2·A[k] = Z[k] + conj Z[n − k]        2·B[k] = −i·(Z[k] − conj Z[n − k])
+
+        Backward, it takes conj A and conj B to conj Z.
+        """
+        first = (n + 1) * self.cell
+        return (ROUTINE["separate", backward], 0, 0, first, n, order), (first, first + first // 2)
+
+    def _parts(self, sides: list[RealSide], n: int) -> Iterator[tuple[int, int, int, Lines, float]]:
+        """The runs in cells, each with the part of them that it takes: a line of even length is packed."""
+        for part, side in enumerate(sides):
+            for first, length, memory, sign in side.runs:
+                if n % 2:
+                    yield first, part, length, memory, sign
+                elif length == n and memory.leg == self.itemsize:
+                    yield 0, 0, n // 2, memory._replace(leg=2 * memory.leg, real=False), sign
+                else:
+                    for skip in (0, 1):
+                        yield *divmod(first + skip, 2), (length - skip + 1) // 2, memory.from_position(skip, 2), sign
+
+    def from_samples(self, n: int, sides: list[RealSide], lines: int, scale: float) -> Steps:
+        """All steps of a real DFT. If n is odd there may be two sides, which take the two parts of the cells."""
+        steps = [self.clear(0, n)] if n % 2 and len(sides) == 1 else []
+        for first, part, length, memory, sign in self._parts(sides, n):
             steps.append(self.load(memory, lines, length, (sign, sign), first * self.cell + part * self.cell // 2))
+        passes, order = self.dft(n if n % 2 else n // 2)
+        if len(sides) == 1:
+            last, factor = (self.end(0), scale) if n % 2 else (self.untangle(n // 2, order, 0), scale / 2)
+            return [*steps, *passes, last, *sides[0].frequencies(0, order, factor)]
+        (last, places), natural = self.separate(n, order, False), self.tables.order(n)
+        steps += [*passes, last]
+        for side, at in zip(sides, places, strict=True):
+            steps += [self.end(at), *side.frequencies(at, natural, scale / 2)]
         return steps
 
-    def store_runs(self, runs: list[RealRun], lines: int, n: int, order: int, scale: float) -> Steps:
-        """The reverse of `load_runs`, from cells that hold the conjugate."""
-        steps = []
-        for first, part, length, memory, sign in self._parts(runs, n):
+    def to_samples(self, n: int, sides: list[RealSide], lines: int, scale: float) -> Steps:
+        """The reverse of `from_samples`. A single odd side is twice the real part of a one-sided sum."""
+        half, (passes, order) = n // 2, self.dft(n if n % 2 else n // 2)
+        if len(sides) == 2:
+            (joining, places), steps = self.separate(n, self.tables.order(n), True), []
+            for side, at in zip(sides, places, strict=True):
+                steps += [*side.frequencies(at), self.end(at)]
+            steps.append(joining)
+        elif n % 2:
+            steps, scale = [*sides[0].frequencies(0), self.end(0, 0.5), self.clear(half + 1, n)], 2 * scale
+        else:
+            ends = self.end(0), self.end(half * self.cell)
+            steps = [*sides[0].frequencies(0), *ends, self.untangle(half, self.tables.order(half), half)]
+        steps += passes
+        for first, part, length, memory, sign in self._parts(sides, n):
             factor = -sign * scale if part else sign * scale
             steps.append(self.store(memory, lines, length, order + 4 * first, (factor, -factor), part * self.cell // 2))
         return steps
 
-    def to_half_spectrum(self, n: int) -> tuple[Steps, int, float]:
-        """The steps from loaded real lines to their half spectra, the order of those, and the factor that they need."""
-        steps, order = self.dft(n if n % 2 else n // 2)
-        return ([*steps, self.end(0)], order, 1.0) if n % 2 else ([*steps, self.untangle(n // 2, order, 0)], order, 0.5)
+    def real_side(self, n: int, source: Lines, target: Lines, lines: int) -> RealSide:
+        """Of a real DFT. One of the source and the target is real, and the other a half spectrum."""
 
-    def from_half_spectrum(self, n: int) -> tuple[Steps, int, float]:
-        """The reverse of `to_half_spectrum`, from conjugates. An odd line is twice the real part of a one-sided sum."""
-        half = n // 2
-        steps, order = self.dft(n if n % 2 else half)
-        if n % 2:
-            return [self.end(0, 0.5), self.clear(half + 1, n), *steps], order, 2.0
-        ends = self.end(0), self.end(half * self.cell)
-        return [*ends, self.untangle(half, self.tables.order(half), half), *steps], order, 1.0
+        def load(at: int) -> Steps:
+            return [self.load(source, lines, n // 2 + 1, CONJUGATE, at)]
+
+        def store(at: int, order: int, factor: float) -> Steps:
+            return [self.store(target, lines, n // 2 + 1, order, (factor, factor), at)]
+
+        return RealSide([RealRun(0, n, source)], store) if source.real else RealSide([RealRun(0, n, target)], load)
 
     def in_panels(self, n: int, source: Lines, target: Lines, lines: int, backward: bool, scale: float) -> Steps:
-        """All steps of a DFT of n points. If the source or the target is real, the other is a half spectrum."""
-        if source.real:
-            steps, order, factor = self.to_half_spectrum(n)
-            store = self.store(target, lines, n // 2 + 1, order, (scale * factor, scale * factor))
-            return [*self.load_runs([RealRun(0, n, source)], lines, n), *steps, store]
-        if target.real:
-            steps, order, factor = self.from_half_spectrum(n)
-            stores = self.store_runs([RealRun(0, n, target)], lines, n, order, scale * factor)
-            return [self.load(source, lines, n // 2 + 1, CONJUGATE), *steps, *stores]
+        """All steps of a complex DFT of n points."""
         (steps, order), sign = self.dft(n), -1.0 if backward else 1.0
         store = self.store(target, lines, n, order, (scale, sign * scale))
         return [self.load(source, lines, n, (1.0, sign)), *steps, store]

@@ -1,6 +1,7 @@
 """The program of a box's FFT: its axes in turn, each in panels of whole lines or as lone lines."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from latticewave.planner.fft.box import cosines, lengths
@@ -58,6 +59,14 @@ def _contiguous(shape: Shape, element: int) -> Shape:
     return tuple(strides[::-1])
 
 
+def _without_gaps(shape: Shape, like: Shape, element: int) -> Shape:
+    """The strides of a dense array whose axes lie in the order of these strides."""
+    strides = list(like)
+    for axis in sorted(range(len(shape)), key=lambda k: abs(like[k])):
+        strides[axis], element = element, element * shape[axis]
+    return tuple(strides)
+
+
 def _loops(shape: Shape, axis: int, source: Shape, target: Shape) -> list[_Loop]:
     """The loops over the other axes, the fastest first. Those that step through both arrays as one are one."""
     loops: list[_Loop] = []
@@ -67,6 +76,19 @@ def _loops(shape: Shape, axis: int, source: Shape, target: Shape) -> list[_Loop]
         else:
             loops.append((n, here, there))
     return loops
+
+
+def _in_pairs(t: BoxTransform, n: int, lines: int, lanes: int) -> list[tuple[int, Shape]]:
+    """For each trip over real lines, their number, and the first line of each of its sides.
+
+    Lines of odd length go in pairs if that saves vectors. A pair shares its rounding errors and any NaN, so the lines
+    of separate transforms never form one.
+    """
+    pairs, rest = divmod(lines, 2)
+    saves = n % 2 and -(-pairs // lanes) + rest < -(-lines // lanes)
+    if not saves or math.prod([t.shape[axis] for axis in t.axes]) < math.prod(t.shape):
+        return [(lines, (0,))]
+    return [(pairs, (0, pairs)), (1, (lines - 1,))] if rest else [(pairs, (0, pairs))]
 
 
 def _along(
@@ -98,11 +120,17 @@ def _along(
         if kind:
             return cosines.alone(planner, kind, rounds[0], n, first, last, scale)
         return planner.alone(rounds[0], n, first, last, t.backward, scale)
-    if kind:
-        steps = cosines.in_panels(planner, kind, n, first, last, within[0], scale)
-    else:
+    in_columns = within[1] < legs[0] or within[2] < legs[1]
+    if not (source.real or target.real):
         steps = planner.in_panels(n, first, last, within[0], t.backward, scale)
-    return [planner.trip(rounds[0], within[0], packed, steps, within[1] < legs[0] or within[2] < legs[1])]
+        return [planner.trip(rounds[0], within[0], n, steps, in_columns)]
+    side = partial(cosines.real_side, planner, kind) if kind else planner.real_side
+    transform = planner.to_samples if (kind.type == 3 if kind else t.backward) else planner.from_samples
+    trips = []
+    for count, starts in _in_pairs(t, n, within[0], lanes):
+        sides = [side(n, first.from_line(start), last.from_line(start), count) for start in starts]
+        trips.append(planner.trip(rounds[0], count, packed, transform(n, sides, count, scale), in_columns))
+    return trips
 
 
 def box_program(t: BoxTransform, machine: Machine) -> BoxProgram | None:
@@ -122,7 +150,7 @@ def box_program(t: BoxTransform, machine: Machine) -> BoxProgram | None:
         source, target = _Strided(SOURCE, samples, t.real), _Strided(TARGET, spectrum, bool(t.kinds))
     work, axes = target, t.axes if t.backward else t.axes[::-1]
     if t.backward and t.real and len(axes) > 1:
-        work = _Strided(SHARED, _contiguous(shape, elements[1]), False)
+        work = _Strided(SHARED, _without_gaps(shape, spectrum, elements[1]), False)
         planner.temporary(1, math.prod(shape))
     taken = planner.shared_in_use
     for axis in axes:

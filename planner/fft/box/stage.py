@@ -20,6 +20,8 @@ def _operations(step: PanelStep) -> int:
         return int(numbers[1] * numbers[2] * (arithmetic(radix)[1] + 6 * (radix - 1) * twiddled))
     if name == "store" and options[2]:
         return int(12 * numbers[len(MEMORY) + 1])
+    if name == "separate":
+        return int(2 * numbers[1] + 2)
     return int(14 * (numbers[1] // 2 + 1) if name == "untangle" else 6 * numbers[2] if name == "multiply" else 0)
 
 

@@ -29,7 +29,7 @@ class TableList:
         return offset
 
     def powers(self, count: int, modulus: int, first: int = 0) -> int:
-        """Entry c is exp(−2πi·(first + c)/modulus)."""
+        """Entry c is exp(−2πi·(first + c)/modulus). The modulus may be negative."""
         return self.roots(1, count, modulus, first, 0)
 
     def chirp(self, n: int, length: int, rising: int) -> int:

@@ -16,14 +16,16 @@ tables. Below, c[k] is the cell at ``at + order[k]``, and m[j] is position j of 
 | end | at | The cell's real part is multiplied by the first factor, and its imaginary part becomes 0 |
 | butterflies(radix, twiddled) | at, groups, span, table | One pass in place, by decimation in frequency |
 | prime | at, groups, span, table, radix, table, spare | That pass for any odd radix, by sums with the second table |
-| multiply(by_line) | at, to, count, order, table | Cell k of `to` becomes c[k]·table[k], with the factors on c[k] |
+| multiply(by_line) | at, to, count, order, table, row | Cell k of `to` becomes c[k]·table[k], with factors on c[k] |
 | untangle(by_line) | at, half, partner, order, table | See `PanelPlanner.untangle` |
+| separate(backward) | to, length, order | See `PanelPlanner.separate` |
 | roots(chirp) | table, rows, columns, first, step, modulus | Fills a table: see `TableList` |
 | order | order, length, passes, radices… | Fills in where the passes leave each frequency |
 
 A load or store with a `lane` of ±1 moves whole vectors of neighbouring lines, and then has the routine `rest` move the
 others. One with 0 moves lines one by one. A real one moves the part of each cell that `at` points to. A table that goes
-`by_line` has one entry for each line, in place of one for each position.
+`by_line` has one entry for each line, in place of one for each position. To multiply, it has such a row for each
+position, `row` bytes apart.
 """
 
 from typing import Any, NamedTuple
@@ -33,14 +35,14 @@ SOURCE, TARGET, SHARED, TABLES = range(4)
 MEMORY = ("rest", "buffer", "offset", "leg", "line", "outer")
 """The first numbers of a load or a store. `rest` is a routine or −1, and the others are those of `Lines`."""
 
-_MOVES = [(0, 0), (0, 1), (0, -1), (1, 0), (1, 1)]
+_MOVES = [(0, 0), (0, 1), (0, -1), (1, 0), (1, 1), (1, -1)]
 ROUTINES: list[tuple[Any, ...]] = [
     *(("load", *options) for options in _MOVES),
     *(("store", *options, 0) for options in _MOVES),
     ("store", 0, 0, 1),
     *(("butterflies", radix, 1) for radix in (3, 4, 5, 7, 8)),
     *(("butterflies", radix, 0) for radix in (2, 4, 8)),
-    *((name, option) for name in ("multiply", "untangle", "roots") for option in (0, 1)),
+    *((name, option) for name in ("multiply", "untangle", "separate", "roots") for option in (0, 1)),
     *((name,) for name in ("clear", "end", "prime", "order")),
 ]
 """The name of each kernel that steps call, and the options that are built into it. Loads and stores come first."""
@@ -65,6 +67,10 @@ class Lines(NamedTuple):
         """The positions `position`, `position` + `step`, … of these lines."""
         buffer, offset, leg, line, outer, real = self
         return _new(Lines, (buffer, offset + position * leg, step * leg, line, outer, real))
+
+    def from_line(self, first: int) -> "Lines":
+        buffer, offset, leg, line, outer, real = self
+        return _new(Lines, (buffer, offset + first * line, leg, line, outer, real))
 
     def folded(self, along: int, across: int, first: int = 0) -> "Lines":
         """A lone line as many: position j of line l is its position first + j·along + l·across."""
