@@ -15,6 +15,7 @@ from latticewave.planner.schedule import Machine
 
 _QUICK_CALL, _QUICK_OPERATION = 500, 0.7  # cycles, and cycles for an operation on a vector, with its share of the moves
 _WHOLE_COLUMN, _CROWDING = 256, 4096  # points, and bytes
+_ROWS_IN_L1, _CUT_ROWS_IN_L1 = 1.25, 0.5  # the most of that cache which one vector of rows may take
 _SHORT_ROW = 32  # an axis with no more elements between its own may have to fill the lanes itself
 
 
@@ -83,7 +84,7 @@ def _options(transform: Descriptor, machine: Machine, guess: Settings) -> list[l
     # few extra calls of a cut row. Those measure up to a third slower.
     share = last * machine.vector_bytes * (2 - transform.real) / machine.l1
     is_cut = transform.band or transform.filtering
-    if (is_cut and share > 0.5) or (is_plain and is_smooth(last) and share > 0.75):
+    if (is_cut and share > _CUT_ROWS_IN_L1) or (is_plain and is_smooth(last) and share > _ROWS_IN_L1):
         leads = leads[1:]
     # Rows fill the lanes along one digit of an outer axis, so they may need a longer one than the other leads.
     long_digits = [{"lead": 0, "line": line} for line in lines if line > guess.line and is_plain and 0 in leads]
