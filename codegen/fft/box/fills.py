@@ -12,6 +12,7 @@ from latticewave.codegen.vectors.shuffles import interleaved
 from latticewave.codegen.vectors.unit import Unit, Vector
 from latticewave.planner.fft.box.tables import ROW
 
+_GROUPS = 4
 _SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 9)]
 _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(1, 9)]
 """Taylor's series after their first terms. Up to π/4, they leave out less than 2⁻⁵⁸."""
@@ -64,30 +65,35 @@ class _Circle:
 
 @step
 def roots(panel: PanelAccess, chirp: int) -> None:
-    """Two groups of a row are computed together, which hides the latency of the series. The last may come twice."""
+    """Several groups of a row are computed together, which hides the latency of the series. The rest go singly."""
     table, rows, columns, first, stride, modulus = panel.numbers(6)
-    builder, doubles = panel.unit.builder, Unit(panel.unit.builder, "float64", 2 * ROW)
+    builder = panel.unit.builder
 
-    def spread(*numbers: Int64) -> Vector:
-        vector = doubles.zeros().value
-        for lane, number in enumerate(numbers):
-            vector = builder.insert_element(vector, builder.sitofp(number.value, ir.DoubleType()), I32(lane))
-        return Vector(doubles, vector).shuffle([lane * len(numbers) // doubles.lanes for lane in range(doubles.lanes)])
+    def fill(groups: int, start: Int64, stop: Int64) -> None:
+        doubles = Unit(builder, "float64", groups * ROW)
 
-    circle = _Circle(spread(modulus))
-    with panel.counting(rows) as row, counting(panel.integer(0), columns, 2 * ROW) as column:
-        starts = column, (column + ROW).least((columns - 1) & -ROW)
-        counts = spread(*(first + start for start in starts)) + doubles.constant([*range(ROW)] * 2)
-        if chirp:
-            is_rising = builder.fcmp_ordered("<", counts.value, spread(stride).value)
-            distance = Vector(doubles, builder.select(is_rising, counts.value, (counts - spread(columns)).value))
-            exponent = distance * distance
-        else:
-            exponent = counts * spread((row * stride).where(stride.compare(">", 0), 1))
-        parts = [narrowed(panel.unit, part) for part in circle.root(exponent)]
-        for group, start in enumerate(starts):
-            entries = interleaved([part.shuffle(range(group * ROW, (group + 1) * ROW)) for part in parts])
-            panel.unit.store(entries, panel.tables + table + row * panel.row_bytes(columns) + start * panel.number)
+        def spread(number: Int64) -> Vector:
+            value = builder.insert_element(doubles.zeros().value, builder.sitofp(number.value, ir.DoubleType()), I32(0))
+            return Vector(doubles, value).shuffle([0] * doubles.lanes)
+
+        circle = _Circle(spread(modulus))
+        with panel.counting(rows) as row, counting(start, stop, doubles.lanes) as column:
+            counts = spread(first + column) + doubles.constant(range(doubles.lanes))
+            if chirp:
+                is_rising = builder.fcmp_ordered("<", counts.value, spread(stride).value)
+                distance = Vector(doubles, builder.select(is_rising, counts.value, (counts - spread(columns)).value))
+                exponent = distance * distance
+            else:
+                exponent = counts * spread((row * stride).where(stride.compare(">", 0), 1))
+            parts = [narrowed(panel.unit, part) for part in circle.root(exponent)]
+            address = panel.tables + table + row * panel.row_bytes(columns) + column * panel.number
+            for lane in range(0, doubles.lanes, ROW):
+                entries = interleaved([part.shuffle(range(lane, lane + ROW)) for part in parts])
+                panel.unit.store(entries, address + lane * panel.number)
+
+    together = (columns + (ROW - 1)) & -(_GROUPS * ROW)
+    fill(_GROUPS, panel.integer(0), together)
+    fill(1, together, columns)
 
 
 @step
