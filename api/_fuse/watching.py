@@ -29,6 +29,7 @@ import numpy as np
 from latticewave._fuse.refusals import has_labelled_arrays, is_library, is_users_code, refusal
 from latticewave._fuse.state import ABSENT, State, Variable, entry, holds
 from latticewave._wavelets.coefficients import Coefficients
+from latticewave.runtime.compiling.native import uncollected
 
 PLAIN = (numbers.Number, str, bytes, np.number, np.bool_, type(None))
 _CONSTANT = (*PLAIN, np.ufunc, np.dtype, enum.Enum, enum.EnumMeta, property, CodeType, FrameType)
@@ -240,11 +241,12 @@ class Watch:
         before = sys.gettrace() if is_profiled else None
         if before is not None and not callable(before):
             raise refusal("a function under two profilers at once", "call it once before they start", place)
-        install(note)
-        try:
-            result = sys.call_tracing(function, ())  # hooks are off at a debugger's prompt
-        finally:
-            install(before)
+        with uncollected():  # the callbacks and finalisers of a collection are not the function's code
+            install(note)
+            try:
+                result = sys.call_tracing(function, ())  # hooks are off at a debugger's prompt
+            finally:
+                install(before)
         self.add(*map(sys.modules.get, self._imported))
         if self._faults or any(_progress(generator) != was for generator, was in self._generators):
             raise refusal(*CHANGING, (*self._faults, place)[0])

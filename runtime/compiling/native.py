@@ -37,8 +37,8 @@ class ObjectCode:
 
 
 @contextlib.contextmanager
-def _uncollected() -> Iterator[None]:
-    """Rest the garbage collector. A compiler's objects all live to its end, and are then freed in one young sweep."""
+def uncollected() -> Iterator[None]:
+    """Rest the garbage collector."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -70,7 +70,7 @@ def compiler() -> Iterator[None]:
 def compile_source(source: str, functions: Sequence[str], filename: str) -> dict[str, ObjectCode]:
     """Run a generated module, and compile these of its kernels."""
     namespace: dict[str, Any] = {"__name__": "latticewave_generated"}
-    with compiler(), _uncollected():
+    with compiler(), uncollected():  # a compiler's objects all live to its end, and are then freed in one young sweep
         exec(compile(source, filename, "exec"), namespace)
         return {name: _object_code(namespace[name]) for name in functions}
 

@@ -6,6 +6,7 @@ import contextvars
 import cProfile
 import dataclasses
 import functools
+import gc
 import itertools
 import logging
 import sys
@@ -226,3 +227,20 @@ def test_state_that_reaches_the_result_is_refused(function, words):
     with pytest.raises(lw.LatticewaveError, match=f'(?s){words}.*test_state.py", line'):
         lw.fuse(function)(X)
     assert (type(TICKS), type(Stateful.log)) == (int, list)
+
+
+def test_a_callback_of_the_garbage_collector_is_not_part_of_the_step():
+    times, usual = [], gc.get_threshold()
+
+    def note_the_time(phase, details):
+        times.append(time.perf_counter())
+
+    gc.callbacks.append(note_the_time)
+    gc.set_threshold(50)
+    try:
+        result = lw.fuse(lambda x: sum(x * k for k in range(30)))(np.ones(3))
+    finally:
+        gc.set_threshold(*usual)
+        gc.callbacks.remove(note_the_time)
+    assert times
+    assert result.tolist() == [435] * 3
