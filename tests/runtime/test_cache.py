@@ -69,7 +69,7 @@ def test_a_kill_in_mid_compile_and_truncated_templates_block_nobody(warm):
     processes.run(code, status=processes.KILLED)
     assert len(kernels(warm, "*.lock")) == 1
     assert len([path.write_bytes(path.read_bytes()[:-99]) for path in warm.glob("templates/*")]) >= 2
-    patient = "        from latticewave.runtime.compiling import store; shelves, store._LOCK_SECONDS = 1e9\n"
+    patient = "        from latticewave.runtime.compiling import store; store._LOCK_SECONDS = 1e9\n"
     assert processes.run(patient + RUN, arguments=[2, 3]) == "compiling\n"
     assert kernels(warm, "*.lock") == []
 
