@@ -135,7 +135,7 @@ def posing_as(original: Function, function: Function, full_name: str, **further:
     keywords = [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=each) for key, each in further.items()]
     vars(function)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), *keywords])
     function.__module__, _, function.__name__ = full_name.rpartition(".")
-    function.__qualname__, function.__doc__ = function.__name__, function.__doc__ or original.__doc__
+    function.__qualname__ = function.__name__
     return function
 
 

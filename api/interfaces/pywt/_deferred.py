@@ -49,6 +49,7 @@ def _function(name: str, group: _Group) -> Function:
 
     original = without_new_nans if group.module == "_thresholds" else ORIGINALS[name]
     function = deferred(Versions(load_ours, original, cycles, group.new_size))
+    function.__doc__ = f"`pywt.{name}`, with its arguments and results."
     return posing_as(ORIGINALS[name], function, f"{__package__}.{name}")
 
 
