@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 import zlib
@@ -18,7 +19,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=50,
+    max_examples=lengths.draws(75),
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
@@ -37,6 +38,12 @@ def pytest_collection_modifyitems(config, items):
     dropped = lengths.left_out(items)
     config.hook.pytest_deselected(items=list(dropped))
     items[:] = [item for item in items if item not in dropped]
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the many objects of the imported libraries, which would take a tenth of the time."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

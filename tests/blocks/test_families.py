@@ -30,6 +30,7 @@ DIRICHLET = [
 ]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("samples", [False, True])
 @pytest.mark.parametrize(("order", "dtype"), [("grid", "float64"), ("cycles", "float64"), ("grid", "complex128")])
 @pytest.mark.parametrize(("matrix", "dilations"), DIRICHLET)

@@ -46,6 +46,7 @@ CASES = {
 }
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", ["forward", "inverse"])
 @pytest.mark.parametrize("case", CASES)
 def test_block_kernels_match_the_interpreter_and_stay_inside_their_arrays(case, direction, rng):

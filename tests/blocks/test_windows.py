@@ -57,6 +57,7 @@ def test_a_singular_block_is_found_in_any_window(shrink_windows):
         problem((8192,), 2, lw.two_scale([{0: 1}, notch]))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("shape", "dilation", "filters", "least"),
     [

@@ -47,6 +47,7 @@ def test_plans_match_the_dense_matrix_on_a_batch(rng, group, n, keywords, direct
         assert error(y, [applied(matrix, direction, item) for item in x]) < tolerance(y.dtype)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", DIRECTIONS[:2])
 @pytest.mark.parametrize(
     ("group", "n", "dtype", "bits"),

@@ -66,6 +66,7 @@ def test_transposed_arrays_are_not_copied(batch, shape, dtype, taken, given, rng
     assert error(back, x) < tolerance(dtype)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("lattice", [Lattice.box((540, 300)), Lattice.bcc(42)], ids=str)
 def test_in_place_with_an_eighth_as_scratch(lattice, rng):
     plan, x = lw.plan_fft(lattice, threads=2), noise(rng, lattice.shape, "complex128")

@@ -20,6 +20,7 @@ def tolerance(dtype):
     return 1.5e-15 if dtype in ("float64", "complex128") else 5e-7
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("lattice", "dtype", "norm"),
     [

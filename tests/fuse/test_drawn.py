@@ -14,6 +14,7 @@ import latticewave as lw
 from tests.combinations.cases import Draw
 from tests.combinations.routes import FEATURES
 from tests.fuse import support
+from tests.lengths import draws
 from tests.support import noise
 
 DTYPES = ["float64", "float64", "complex128", "float32", "complex64", "int32", "bool"]
@@ -169,7 +170,7 @@ def check(seed, lines, sides, with_plans=True):
     compare(fused(*arguments, out=out))
 
 
-@settings(max_examples=60)
+@settings(max_examples=draws(60))
 @given(st.integers(0, 2**32), st.integers(1, 12))
 def test_drawn_programs_on_the_interpreter(seed, lines):
     with support.interpreted():

@@ -22,6 +22,7 @@ from latticewave.runtime.running import cascade as built_ins
 from latticewave.runtime.running.runner import ITEM
 from latticewave.runtime.tuning import adaptive
 from tests import interpreter
+from tests.lengths import draws
 from tests.support import error, noise
 from tests.uncompiled import uncompiled  # noqa: F401
 
@@ -85,7 +86,7 @@ def check_decimated(case, data):
 
 
 @pytest.mark.filterwarnings("ignore:Level value")
-@settings(max_examples=150)
+@settings(max_examples=draws(150))
 @given(arrays(), st.data())
 def test_every_mode_is_pywavelets(case, data):
     check_decimated(case, data)

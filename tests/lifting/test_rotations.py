@@ -10,6 +10,7 @@ import latticewave as lw
 from latticewave.planner.lifting.pipeline.layout import Pipeline
 from latticewave.planner.lifting.pipeline.rotations import rotations
 from tests.interpreter import run
+from tests.lengths import draws
 from tests.lifting.levels import AVX2, AVX512, assert_matches
 from tests.support import error, noise
 
@@ -41,7 +42,7 @@ def test_filters_that_are_not_exactly_orthogonal_have_no_rotations(filters):
     assert rotations(filters) is None
 
 
-@settings(max_examples=40)
+@settings(max_examples=draws(40))
 @given(st.data(), st.sampled_from(["db2", "db3", "db4", "db7", "coif1"]), st.sampled_from(pywt.Modes.modes))
 def test_both_directions_give_the_values_of_pywt(data, name, mode):
     shape = data.draw(st.lists(st.integers(2, 21), min_size=1, max_size=3).map(tuple))

@@ -26,6 +26,7 @@ from latticewave.planner.schedule import DIRECTIONS, Machine
 from tests.interpreter import run
 from tests.interpreter.lifting.level import STRATEGIES
 from tests.interpreter.lifting.memory import TableError
+from tests.lengths import draws
 from tests.lifting.levels import AVX2, AVX512, CDF53, CDF97, HAAR, SSE2, bank
 from tests.support import error, noise
 
@@ -156,7 +157,7 @@ def test_the_interpreter_catches_a_spoilt_table(rng, monkeypatch, case, owner, t
         run(CASES[case](), x)
 
 
-@settings(max_examples=80)
+@settings(max_examples=draws(80))
 @given(st.data(), st.sampled_from(DIRECTIONS), st.sampled_from([TINY_CACHES, SSE2, AVX2, AVX512]))
 def test_the_tables_of_drawn_boxes_give_the_definition_and_the_bands_of_pywt(data, direction, machine):
     shape = data.draw(st.lists(st.integers(2, 19), min_size=1, max_size=3).map(tuple))

@@ -98,6 +98,7 @@ PASSES = {
 }
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("direction", BOTH_WAYS)
 @pytest.mark.parametrize("name", PIPELINES)
 def test_pipelines_on_two_threads(rng, name, direction):

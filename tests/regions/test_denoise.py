@@ -65,6 +65,7 @@ def test_the_rim_of_a_masked_slide_is_about_as_good_as_its_inside(rng):
     assert np.sqrt(np.mean(errors[:, edge] ** 2)) < 0.05 / 2
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("whole", "count"),
     [(lw.Region(300), 3000), (lw.Region((40, 40)), 200), (lw.Region((18, 18, 18)), 100)],

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import latticewave as lw
 from latticewave import Lattice, Region
 from latticewave.planner.regions import region as regions
+from tests.lengths import draws
 
 HEIGHT = 3**0.5 / 2
 STEPS = {
@@ -48,7 +49,7 @@ def assert_same_lattice(region, sites):
     assert np.array_equal((sites - sites[0]) @ change, found - found[0])
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=draws(40), deadline=None, derandomize=True)
 @given(
     kind=KINDS,
     seed=SEEDS,

@@ -75,6 +75,7 @@ def test_coset_sums_follow_the_definition(rng, matrix, order, p, G, H, filters):
     assert error(plan.inverse(c), x) < 1e-15
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("lattice", "dtype"),
     [

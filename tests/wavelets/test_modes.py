@@ -19,6 +19,7 @@ MODES = pywt.Modes.modes
 pytestmark = pytest.mark.filterwarnings("ignore:Level value", "ignore:axis . has length 1")
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("name", ["haar", "db3", "bior2.2", "rbio3.5", "db13"])

@@ -53,6 +53,7 @@ def test_every_name_on_even_odd_and_short_lengths(rng, name):
             assert error(plan.inverse(c), x) < 1e-14
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("name", "shape", "dtype"),
     [

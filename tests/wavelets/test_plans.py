@@ -59,6 +59,7 @@ def plan_of(case):
     return lw.plan_wavelet(*(CASES | FOURIER)[case])
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("case", CASES)
 def test_adjoints_are_the_transposed_matrices(case):
@@ -69,6 +70,7 @@ def test_adjoints_are_the_transposed_matrices(case):
     assert error(inverse @ forward, np.eye(len(inverse))) < (0.05 if case == "dmey" else 2e-15)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -96,6 +96,7 @@ def test_norms_and_open_ended_levels():
     assert [lw.plan_wavelet(n, 2, "haar", None, stationary=True).levels for n in (1, 8, 15, (64, 16))] == [1, 3, 3, 4]
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("case", "direction"),
     [
