@@ -64,7 +64,8 @@ def in_cycles(events: Sequence[Floats], seconds: Sequence[Floats], listed: Float
 def fitted(problems: Sequence[Timed], listed: Floats) -> tuple[Floats, list[float]]:
     """New prices, and the `regret` of each problem under the prices that the other problems give.
 
-    The pull is the one that best predicts each problem from the others. If none helps, the listed prices stay.
+    The pull is the one that best predicts each problem from the others. A pull whose prices would choose slower programs
+    than the listed ones is left out, so those may stay.
     """
     others = [[*problems[:k], *problems[k + 1 :]] for k in range(len(problems))]
     unseen = {pull: [_pulled(some, listed, pull) for some in others] for pull in _PULLS}
@@ -72,5 +73,6 @@ def fitted(problems: Sequence[Timed], listed: Floats) -> tuple[Floats, list[floa
     def error(pull: float) -> float:
         return sum(np.abs(_errors(*pair)[0]).sum() for pair in zip(problems, unseen[pull], strict=True))
 
-    best = min(_PULLS, key=error)
-    return _pulled(problems, listed, best), list(map(regret, problems, unseen[best]))
+    regrets = {pull: list(map(regret, problems, unseen[pull])) for pull in _PULLS}
+    best = min((pull for pull in _PULLS if math.prod(regrets[pull]) <= math.prod(regrets[math.inf])), key=error)
+    return _pulled(problems, listed, best), regrets[best]

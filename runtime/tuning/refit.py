@@ -55,8 +55,9 @@ _LEAST_PROBLEMS = 4
 _PROGRAMS, _DRAWS, _REACH = 5, 20, 1.5
 _CHANCES = {"line": 0.6, "lead": 0.5, "row": 0.4, "block": 0.3}  # the knobs among which an estimate chooses
 _ROUNDS, _ROUND_SECONDS = 7, 0.001
+_SETTLING_SECONDS = 0.005  # until the system has given a worker that woke up a core of its own
 _THREADED_BYTES = 12 << 20  # beyond, any rule takes threads
-_FACTORS = [2 ** (k / 2) for k in range(-4, 5)]
+_FACTORS = [2 ** (k / 2) for k in range(-6, 7)]
 _PULL = 0.01  # the share of one problem's time that doubling a constant must save
 
 
@@ -127,8 +128,17 @@ def measured(problem: FftProblem, machine: Machine, threads: int) -> Measurement
     nbytes = runners[0].domain.nbytes + runners[0].codomain.nbytes
     if threads == 1 or nbytes > _THREADED_BYTES:
         return Measurement(events, seconds, None)
-    pair = [runners[0], Runner(problem, schedules[0], "forward", replace(machine, threads=2), item_threads=2)]
-    looped = _in_turns(lambda runner, repeats: ground.seconds(runner, 4 * repeats), pair).min(axis=0)
+    with native.lock:  # a schedule that is planned for one thread has no work items to share
+        two = replace(machine, threads=2)
+        pair = [runners[0], Runner(problem, problem.schedule({}, two), "forward", two, item_threads=2)]
+
+    def in_a_loop(runner: Runner, repeats: int) -> float:
+        settled = perf_counter() + _SETTLING_SECONDS
+        while perf_counter() < settled:
+            ground.seconds(runner, repeats)
+        return ground.seconds(runner, 2 * repeats)
+
+    looped = _in_turns(in_a_loop, pair).min(axis=0)
     apart = np.median(_in_turns(ground.seconds_between_work, pair), axis=0)
     return Measurement(events, seconds, Sharing(events[0], nbytes, looped[1] / looped[0], apart[1] / apart[0]))
 

@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -137,6 +138,15 @@ def test_the_command_measures_fits_and_stores(monkeypatch, tmp_path, capsys):
     assert entry.problem == {"kind": "machine"}
     assert set(entry.choices) == {*prices.EVENTS, *ThreadRule._fields}
     assert {name: entry.choices[name] / 1000 for name in prices.EVENTS} == dict(calibration.machine().prices)
+
+
+def test_threads_are_timed_on_a_schedule_that_was_planned_for_them(monkeypatch):
+    timed = []
+    monkeypatch.setattr(refit, "_in_turns", lambda _, runners: timed.append(runners) or np.ones((1, len(runners))))
+    monkeypatch.setattr(refit.duel, "Ground", lambda *_: mock.Mock())
+    refit.measured(refit.PROBLEMS[0], Machine(), threads=2)
+    kernels = timed[-1][1].executor.code.kernels.values()
+    assert min(section.items for each in kernels for section in each.sections) > 1
 
 
 @pytest.mark.parametrize("line", ["tune", "tune fft:8", "tune fft:8 --machine", "tune -o w.json"])
