@@ -59,7 +59,7 @@ test-interfaces: $(VENV)/has-test
 	$(call their_tests,numpy,numpy.fft.tests)
 	$(call their_tests,scipy,scipy.fft)
 
-# The same for PyWavelets. ARGS=--compiled runs them on kernels rather than on the interpreter.
+# The same for PyWavelets.
 PYWT_TESTS = dwt_idwt modes multidim multilevel swt mra cwt_wavelets thresholding perfect_reconstruction matlab_compatibility concurrent
 test-pywt: $(VENV)/has-test
 	mkdir -p $(ENVS)
