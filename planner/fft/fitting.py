@@ -64,7 +64,7 @@ def in_cycles(events: Sequence[Floats], seconds: Sequence[Floats], listed: Float
 def fitted(problems: Sequence[Timed], listed: Floats) -> tuple[Floats, list[float]]:
     """New prices, and the `regret` of each problem under the prices that the other problems give.
 
-    The pull is the one that best predicts each problem from the others. A pull whose prices would choose slower programs
+    The pull is the one that best predicts each problem from the others. One whose prices would choose slower programs
     than the listed ones is left out, so those may stay.
     """
     others = [[*problems[:k], *problems[k + 1 :]] for k in range(len(problems))]

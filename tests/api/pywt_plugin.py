@@ -18,7 +18,7 @@ from latticewave.interfaces.pywt import _serving
 os.environ["LATTICEWAVE_EFFORT"] = "auto"  # so no call waits on PyWavelets
 NAMES = [name for name in ours.__all__ if getattr(ours, name) is not getattr(pywt, name)]
 FLOAT32_ROUND_TRIP = 2e-6
-"""What stands in for the 6e-7 of `test_perfect_reconstruction`, which holds for the order in which PyWavelets rounds."""
+"""In place of the 6e-7 of `test_perfect_reconstruction`, which holds for the order in which PyWavelets rounds."""
 calls, computed = collections.Counter(), collections.Counter()
 
 
