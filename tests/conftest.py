@@ -55,3 +55,9 @@ def rng(request):
 def default_machine(monkeypatch):
     """Plan for `Machine`'s default vectors and caches, in a test of sizes that depend on them."""
     monkeypatch.setattr(host, "machine", lambda threads=1: Machine(threads=threads))
+
+
+@pytest.fixture
+def estimated_choices(monkeypatch):
+    """No random choices, in a test of the version that a file needs: some choices need a later one."""
+    monkeypatch.delenv("LATTICEWAVE_RANDOM_COSTS", raising=False)

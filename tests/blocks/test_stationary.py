@@ -70,11 +70,10 @@ def test_a_lattice_that_is_not_divided_gives_the_bands_of_several_periods(rng, l
     places = lattice.index(periods * large.points())
     plan = lw.plan_wavelet(lattice, dilation, filters, 3, stationary=True)
     ours, theirs = plan.forward(x), lw.plan_wavelet(large, dilation, filters, 3, stationary=True).forward(x[places])
-    scale = (
-        periods**0.5 if filters.name == "dirichlet" else 1
-    )  # coefficients of samples shrink with the root of their number
+    # Coefficients of samples shrink with the root of their number.
+    scale = periods**0.5 if filters.name == "dirichlet" else 1
     for band in plan._problem.bands:
-        assert error(ours[band.key][places], scale * theirs[band.key]) < 1e-13
+        assert abs(ours[band.key][places] - scale * theirs[band.key]).max() < 1e-13 * abs(x).max()  # some bands are 0
     assert error(plan.inverse(ours), x) < 1e-13
 
 

@@ -160,6 +160,7 @@ def test_the_cells_of_a_plot_tile_the_domain_around_their_nodes(group, offset, a
         assert np.array_equal([path.contains_points(points[inner]) for path in paths], np.eye(len(x))[:, inner])
 
 
+@pytest.mark.usefixtures("estimated_choices")
 def test_what_is_new_is_stored_as_version_2(tmp_path):
     sample = lw.load_plan(Path(__file__).parents[1] / "samples" / "chebyshev-plan-v2.json")
     assert sample._problem == lw.plan_chebyshev("G2", 13, axes=(2, 0), shape=(13, 2, 13, 3))._problem

@@ -87,6 +87,7 @@ def test_an_output_that_is_the_transposed_input_goes_through_a_copy(rng):
 
 
 @pytest.mark.usefixtures("uncompiled")
+@pytest.mark.usefixtures("estimated_choices")
 def test_files_and_pickles_keep_the_axes(tmp_path, rng):
     plan = lw.plan_rfft(Lattice.hex_grid(6, 10), axes=(2, 0), shape=(10, 7, 6))
     plan.save(tmp_path / "plan.json")

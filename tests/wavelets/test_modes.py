@@ -88,6 +88,7 @@ def test_open_ended_levels_stop_as_in_pywavelets(shape, name):
     assert lw.plan_wavelet(shape, 2, name, None, mode="symmetric").levels == max(1, pywt.dwtn_max_level(shape, name))
 
 
+@pytest.mark.usefixtures("estimated_choices")
 def test_a_mode_is_stored_only_where_it_pads():
     plain, same = lw.plan_wavelet((9, 8), 2, "db2"), lw.plan_wavelet((9, 8), 2, "db2", mode="periodization")
     assert same._document() == plain._document()

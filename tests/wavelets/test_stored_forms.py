@@ -29,6 +29,7 @@ THIRD_FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.usefixtures("estimated_choices")
 def test_files_pickles_and_the_sample_hold_the_same_problem(tmp_path, form):
     plan = FORMS[form]()
     plan.save(tmp_path / "plan.json")
