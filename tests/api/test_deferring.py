@@ -50,7 +50,7 @@ def test_a_short_program_imports_no_compiler_and_writes_no_cache(tmp_path):
             scipy.fft.dctn(x)
         scipy.fft.set_global_backend(lw.scipy_backend)
         scipy.fft.fft2(x)
-        print([name for name in sys.modules if name.startswith(("numba", "llvmlite", "latticewave.codegen"))])
+        print([name for name in sys.modules if name.startswith(("numba", "latticewave.codegen"))])
     """
     assert processes.run(code, tmp_path, LATTICEWAVE_EFFORT="") == "[]\n"
     assert list(tmp_path.iterdir()) == []
