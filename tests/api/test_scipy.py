@@ -105,6 +105,7 @@ def test_an_infinity_stays_in_its_line_and_leaves_nothing_finite_there():
     assert np.isfinite(scipy_fft.fft(x)).tolist() == np.isfinite(scipy.fft.fft(x)).tolist()
 
 
+@pytest.mark.skipif(np.lib.NumpyVersion(scipy.__version__) < "1.17.0", reason="an older SciPy may compute it itself")
 def test_with_the_array_api_a_dask_array_stays_lazy():
     program = """
 import dask, dask.array as da, numpy as np, pytest, scipy.fft, latticewave as lw
