@@ -14,6 +14,7 @@ from latticewave.planner.errors import InvalidValueError
 from latticewave.planner.schedule import INPUT, OUTPUT, Schedule, Subarray
 from latticewave.runtime.running import arena, arrays, pool, shortcut
 from latticewave.runtime.running.code import Code
+from latticewave.runtime.running.thread_rule import ThreadRule
 from latticewave.runtime.tuning import calibration
 
 _CYCLES_PER_PIECE = 250_000  # smaller pieces balance the load no better, and move data between the cores
@@ -73,7 +74,7 @@ class Executor:
                 words = [s.items, pieces, tables, *[*subarrays, 0][:3], offsets[step]]
                 self._sections.append((self.code.units[node.stage], s.function, words, subarrays[3:]))
         self._idle: list[Workspace] = []
-        self._thread_rule = calibration.thread_rule()
+        self._thread_rule = calibration.thread_rule() if threads > 1 else ThreadRule()  # one needs no look at wisdom
         self._threads_for_one = self.threads_for(1), self.threads_in_a_loop(1)
 
     @property
