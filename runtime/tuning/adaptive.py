@@ -20,6 +20,7 @@ from latticewave.runtime.compiling import native, notes
 from latticewave.runtime.running.executor import Executor
 from latticewave.runtime.running.runner import ITEM, Runner, Variant
 from latticewave.runtime.running.shortcut import Shortcut
+from latticewave.runtime.tuning import calibration
 from latticewave.runtime.tuning.request import Outcome, Request
 
 # benchmarks/calls.py prints what these come to on the computer at hand.
@@ -68,7 +69,7 @@ class AdaptiveRunner(Runner):
     @cached_property
     def _specialised(self) -> Runner:
         """What a plan with the default effort would run, so wisdom counts."""
-        problem, direction, machine = self._problem, self._direction, self._machine
+        problem, direction, machine = self._problem, self._direction, calibration.machine(self._machine.threads)
         tuning = Request.checked(machine.threads).serve(problem).tuning
         schedule = problem.schedule(tuning.towards(direction, problem), machine)
         return Runner(problem, schedule, direction, machine, tuning.item_threads)

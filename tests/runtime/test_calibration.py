@@ -18,7 +18,7 @@ from latticewave.planner.fft.problem import FftProblem
 from latticewave.planner.schedule import Machine
 from latticewave.runtime import host
 from latticewave.runtime.running.thread_rule import ThreadRule
-from latticewave.runtime.tuning import calibration, refit, wisdom
+from latticewave.runtime.tuning import adaptive, calibration, refit, wisdom
 from tests.interpreter import run
 from tests.support import error, noise
 from tests.tuned import no_wisdom  # noqa: F401
@@ -91,6 +91,14 @@ def test_later_plans_follow_the_stored_prices(default_machine):
     usual = calls()
     calibration.remember({"call": 1e5})
     assert calls() < usual
+
+
+def test_a_call_without_a_plan_specialises_to_the_program_of_a_plan(default_machine):
+    usual = lw.plan_fft((256, 256), threads=1)
+    calibration.remember({"call": 1e5})
+    fitted = lw.plan_fft((256, 256), threads=1)
+    specialised = adaptive.serve(fitted._problem, 1).runners["forward"]._specialised
+    assert specialised.executor.source == fitted.source != usual.source
 
 
 def test_the_numbers_last_until_they_are_forgotten_and_travel_in_files(default_machine, tmp_path):
